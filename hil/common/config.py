@@ -1,0 +1,126 @@
+"""TOML and JSON files into validated models, with messages that name the file, the key and the cause."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
+
+from hil.common.errors import InputError
+from hil.common.text import read_text
+
+_MOST_PROBLEMS = 5
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name: the nearest known one, or else the choice."""
+    names = {name.lower(): name for name in known}
+    if near := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"did you mean {names[near[0]]!r}?"
+    shown = list(names.values())[:20]
+    return "known: " + (", ".join(shown) or "none") + (", ..." if len(names) > len(shown) else "")
+
+
+class Model(BaseModel):
+    """A table in a user's file: frozen, finite, and with no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in known:
+                    raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
+        return data
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _truth_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, bool) for item in items):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if not {bool, Any} & set(_leaf_types(annotation)):
+                raise ValueError("true or false is not a value for this key")
+        return value
+
+
+class Document(Model):
+    """The top table of a stored file. Files that state no version are of version 1."""
+
+    format_version: int = 1
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != 1:
+            raise ValueError(f"this release reads version 1, not {version}; upgrade relay-hil")
+        return version
+
+
+def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> dict[str, Any]:
+    """The tables of a TOML or JSON text."""
+    try:
+        data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {cause}", source) from None
+    if not isinstance(data, dict):
+        raise InputError("the top level must be an object", source)
+    return data
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The tables of a file: JSON by its extension, otherwise TOML."""
+    return parse_document(read_text(path), path, is_json=path.suffix.lower() == ".json")
+
+
+def validate(model: type[M], data: Any, source: str | Path, place: str = "") -> M:
+    """`data` as a `model`. `place` names the table when `data` is a part of a file."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        problems = [_describe(problem, place) for problem in error.errors()]
+        more = [f"and {len(problems) - _MOST_PROBLEMS} more"] if len(problems) > _MOST_PROBLEMS else []
+        raise InputError("\n  ".join(problems[:_MOST_PROBLEMS] + more), source) from None
+
+
+def load(model: type[M], path: Path) -> M:
+    """A TOML or JSON file as a `model`."""
+    return validate(model, read_document(path), path)
+
+
+def _describe(problem: Mapping[str, Any], place: str) -> str:
+    for part in problem["loc"]:
+        place += f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+    if problem["type"] == "missing":
+        cause = "is required"
+    elif problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    else:
+        cause = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
+    return f"{place.lstrip('.')}: {cause}" if place else cause
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {key!r} stands twice")
+        table[key] = value
+    return table
+
+
+def _leaf_types(annotation: Any) -> Iterator[Any]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _leaf_types(argument)
+    elif isinstance(annotation, type):
+        yield annotation

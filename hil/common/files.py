@@ -1,0 +1,39 @@
+"""Writing files so that a crash leaves the old content or the new, and text stays text."""
+
+import contextlib
+import os
+import re
+from pathlib import Path
+
+from hil.common.errors import InputError
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    """Replace `path` in one step. Raises `OSError`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(data.encode() if isinstance(data, str) else data)
+        partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+
+
+def write_output(path: Path, data: bytes | str) -> None:
+    """Write a file that the user asked for; a place that cannot be written is bad input."""
+    try:
+        write_atomically(path, data)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", path) from None
+
+
+def safe_name(text: str) -> str:
+    """`text` as one part of a path on any system. Different texts give different names."""
+    return re.sub(r"[^A-Za-z0-9_.-]|^\.|\.$", lambda found: "".join(f"%{b:02X}" for b in found[0].encode()), text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text and never runs as a formula."""
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text

@@ -1,0 +1,42 @@
+"""The benches, campaigns, lines, studies, settings and RSCAD cases that travel with the package."""
+
+from pathlib import Path
+
+from hil.common.config import suggest
+from hil.common.errors import InputError
+
+FOLDERS = ("config", "relay_settings", "rscad_models")
+
+
+def shipped_root() -> Path:
+    """The folder that holds `FOLDERS`: inside an installed wheel, or the top of a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "_shipped" if (package / "_shipped").is_dir() else package.parent
+
+
+def shipped_names(kind: str) -> list[str]:
+    """The names of the shipped files of one kind, which is a folder of `config/`."""
+    return sorted(path.stem for path in (shipped_root() / "config" / kind).glob("*.toml"))
+
+
+def resolve(kind: str, name: str | Path, beside: Path | None = None) -> Path:
+    """The file that `name` means: a path, else a copy made by `hil init`, else a shipped file.
+
+    `beside` is the folder of the file that gives the name; without it, the working folder.
+    """
+    folder = beside or Path()
+    text = str(name)
+    candidates = [folder / text]
+    bare = Path(text).name == text and not Path(text).suffix
+    if bare:
+        copies = folder / ".." if beside else folder / "config"
+        candidates += [root / kind / f"{text}.toml" for root in (copies, shipped_root() / "config")]
+    for candidate in candidates:
+        try:
+            if candidate.is_file():
+                return candidate
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror})", f"{text:.200}") from None
+    if bare:
+        raise InputError(f"no such file, and not one of the shipped {kind}; {suggest(text, shipped_names(kind))}", text)
+    raise InputError("no such file", candidates[0])

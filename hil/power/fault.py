@@ -1,0 +1,94 @@
+"""A shunt fault: its type, place, resistance and timing."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from hil.common import InputError
+
+FaultClass = Literal["LG", "LL", "LLG", "LLL"]
+
+
+class FaultType(StrEnum):
+    AG = "AG"
+    BG = "BG"
+    CG = "CG"
+    AB = "AB"
+    BC = "BC"
+    CA = "CA"
+    ABG = "ABG"
+    BCG = "BCG"
+    CAG = "CAG"
+    ABC = "ABC"
+
+    @classmethod
+    def parse(cls, text: str) -> "FaultType":
+        """The type named by its letters in any order or case. `ABCG` is `ABC`."""
+        letters = sorted(text.strip().upper())
+        for member in cls:
+            if letters == sorted(member.value):
+                return member
+        if letters == list("ABCG"):
+            return cls.ABC
+        raise InputError(f"{text!r} is not a fault type; use one of {' '.join(cls)}")
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        """The faulted phases, with A as 0."""
+        return tuple("ABC".index(letter) for letter in self.value.rstrip("G"))
+
+    @property
+    def grounded(self) -> bool:
+        return self.value.endswith("G")
+
+    @property
+    def fault_class(self) -> FaultClass:
+        if self is FaultType.ABC:
+            return "LLL"
+        if len(self.value) == 3:
+            return "LLG"
+        return "LG" if self.grounded else "LL"
+
+    @property
+    def phase_order(self) -> tuple[int, int, int]:
+        """The phases `(p, q, r)` that make this fault an AG, BC, BCG or ABC fault."""
+        phases = self.phases
+        p = 3 - sum(phases) if len(phases) == 2 else phases[0]
+        return p, (p + 1) % 3, (p + 2) % 3
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Each faulted phase reaches a common joint through a leg; a ground fault's joint reaches ground."""
+
+    type: FaultType
+    position: float
+    """Per unit of the line, from its first end (S)."""
+    resistance_ohm: float = 0.0
+    """In each leg; for AB, BC and CA, the whole resistance between the two phases."""
+    ground_resistance_ohm: float = 0.0
+    """From the joint to ground, for the types that end in G."""
+    inception_deg: float = 0.0
+    """After a rising zero of the phase A voltage at S."""
+    duration_s: float = 0.1
+    """How long the fault is applied. It then goes out at current zeros."""
+    line: str | None = None
+    """The faulted branch of a network; None on a bench of one line."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "type", FaultType.parse(self.type))
+        if not 0 <= self.position <= 1:
+            raise InputError(f"position must lie between 0 and 1 (per unit of the line), not {self.position}")
+        for name in ("resistance_ohm", "ground_resistance_ohm"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
+        if not math.isfinite(self.inception_deg):
+            raise InputError(f"inception_deg must be a number, not {self.inception_deg}")
+        if not 0 < self.duration_s < math.inf:
+            raise InputError(f"duration_s must be above 0, not {self.duration_s}")
+
+    @property
+    def leg_ohm(self) -> float:
+        """The resistance from each faulted phase to the joint."""
+        return self.resistance_ohm / 2 if self.type.fault_class == "LL" else self.resistance_ohm

@@ -1,0 +1,18 @@
+"""The bench: its description, the `Simulator` and `Relay` interfaces, their drivers, and the preflight."""
+
+from hil.bench.description import Bench, load_bench
+from hil.bench.interfaces import Download, Event, FatalBenchError, Firing, Identity, Relay, SerRow, Setup, Simulator
+
+__all__ = [
+    "Bench",
+    "Download",
+    "Event",
+    "FatalBenchError",
+    "Firing",
+    "Identity",
+    "Relay",
+    "SerRow",
+    "Setup",
+    "Simulator",
+    "load_bench",
+]

@@ -1,0 +1,85 @@
+"""The tables of a bench file."""
+
+import cmath
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from hil.bench.rscad.config import SimulatorConfig
+from hil.bench.sel.config import SelConfig
+from hil.common.config import Document, Model
+from hil.power import Source
+
+MOST_RELAYS = 200
+
+Name = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Impedance = tuple[NonNegativeFloat, PositiveFloat]
+
+
+class SourceConfig(Model):
+    z1_ohm: Impedance
+    z0_ohm: Impedance
+    voltage_pu: PositiveFloat = 1.0
+    angle_deg: float = 0.0
+
+    def source(self, voltage_kv: float) -> Source:
+        emf_v = cmath.rect(self.voltage_pu * voltage_kv * 1000 / math.sqrt(3), math.radians(self.angle_deg))
+        return Source(emf_v, complex(*self.z1_ohm), complex(*self.z0_ohm))
+
+
+class SystemConfig(Model):
+    """The sources at the ends of the line, as drawn in the simulator's case."""
+
+    voltage_kv: PositiveFloat
+    source_s: SourceConfig
+    source_r: SourceConfig
+    breaker_time_s: NonNegativeFloat = 0.04
+    """From a trip to the parting of the contacts. Each pole then opens at its next current zero."""
+
+
+class SignalConfig(Model):
+    """From the simulator's analogue outputs to the relays' low-level inputs. Voltages are instantaneous."""
+
+    amperes_per_volt: PositiveFloat = 110.60
+    volts_per_volt: PositiveFloat = 223.97
+    limiter_v: PositiveFloat = 3.5
+    damage_peak_to_peak_v: PositiveFloat = 9.0
+
+
+class RelayConfig(SelConfig):
+    name: Name
+    end: Literal["S", "R"] | None = None
+    """On a bench of one line. On a network, `name` is the relay's id in the study."""
+    settings: str | None = None
+    """The settings that the relay should hold: a file, or a folder of them."""
+    ct_ratio: PositiveFloat
+    """As scaled in the simulator's case. The relay's CTR and PTR must agree."""
+    pt_ratio: PositiveFloat
+
+
+class BenchConfig(Document):
+    name: Name | None = None
+    description: str = ""
+    line: str | None = None
+    network: str | None = None
+    system: SystemConfig | None = None
+    signal: SignalConfig = Field(default_factory=SignalConfig)
+    simulator: SimulatorConfig
+    relays: list[RelayConfig] = Field(min_length=1, max_length=MOST_RELAYS)
+    twin: dict[str, Any] | None = None
+    """Present on a simulated bench, which the harness then starts itself. `hil.twin` reads it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.line is None) == (self.network is None):
+            raise ValueError("give either `line` or `network`")
+        names = [relay.name.casefold() for relay in self.relays]
+        if len(set(names)) < len(names):
+            raise ValueError("relays: two have the same name")
+        ends = sorted(relay.end or "" for relay in self.relays)
+        if self.line is not None and ends not in (["S"], ["R", "S"]):
+            raise ValueError('relays: a line needs one relay with end = "S", and at most one with end = "R"')
+        if self.network is not None and any(ends):
+            raise ValueError("relays: `end` belongs to a bench of one line; a network's study places its relays")
+        return self

@@ -1,0 +1,1 @@
+"""The driver for RSCAD RunTime's script server."""

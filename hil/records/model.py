@@ -1,0 +1,70 @@
+"""A fault record in memory, whatever file it came from."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.power import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class AnalogChannel:
+    name: str
+    unit: str
+    values: Floats
+    """Instantaneous values in `unit`, as `a * raw + b`; NaN where the file marks a value as missing."""
+    phase: str = ""
+    circuit: str = ""
+    skew_s: float = 0.0
+    primary: float = 1.0
+    secondary: float = 1.0
+    is_secondary: bool = False
+    """Whether `values` must be multiplied by `primary / secondary` to be primary quantities."""
+    step: float | None = None
+    """One count of the file in `unit`, where the file holds whole counts."""
+
+
+@dataclass(frozen=True, eq=False)
+class StatusChannel:
+    name: str
+    values: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    time_s: Floats
+    """Of each sample, from the first."""
+    analog: tuple[AnalogChannel, ...]
+    status: tuple[StatusChannel, ...] = ()
+    frequency_hz: float | None = None
+    start: datetime | None = None
+    """Of the first sample, on the recorder's clock; None where the file has no usable date."""
+    trigger_s: float | None = None
+    """From the first sample."""
+    stamp_resolution_s: float = 1e-6
+    """How finely the file states `start`: a millisecond in a CEV report."""
+    filtered: bool = False
+    """Whether the samples have passed the relay's one-cycle cosine filter."""
+    station: str = ""
+    device: str = ""
+    source: str = ""
+    """The file, for messages."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """The phase currents and voltages of one line end, picked from a record, in primary amperes and volts."""
+
+    record: Record
+    currents: Floats
+    """Rows A, B, C at `record.time_s`; NaN where missing."""
+    voltages: Floats | None
+    current_names: tuple[str, ...]
+    voltage_names: tuple[str, ...]
+    skew_s: tuple[float, ...] = (0.0,) * 6
+    """How long after `record.time_s` each of IA, IB, IC, VA, VB, VC was sampled."""
+    warnings: tuple[str, ...] = ()
+    """What was chosen among several candidates, or assumed."""

@@ -1,0 +1,149 @@
+"""A relay's settings in memory: one list of them, and the whole set of classes."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hil.common import InputError
+from hil.common.config import Document, suggest, validate
+from hil.settings.values import HIDDEN, as_number, check_setting, is_secret
+
+_MODEL = re.compile(r"(?:SEL[- ]?|0)?(\d{3}[A-Z]{0,2})(?![A-Z0-9])")
+
+
+class _Stored(Document):
+    info: dict[str, str]
+    settings: dict[str, str]
+
+
+class Settings(Mapping[str, str]):
+    """Setting names to their text, in the relay's order. Read-only, and blind to the case of names.
+
+    `info` holds what an `[INFO]` section does: RELAYTYPE, FID, BFID, PARTNO. A password is dropped on the way in,
+    so that nothing made from this object can show it.
+    """
+
+    def __init__(self, values: Mapping[str, str], *, info: Mapping[str, str] | None = None, source: str = "") -> None:
+        self._items = {name.upper(): (name, HIDDEN if is_secret(name) else text) for name, text in values.items()}
+        self.info = {key.upper(): HIDDEN if is_secret(key) else text for key, text in (info or {}).items()}
+        self.source = source
+
+    def __getitem__(self, name: str) -> str:
+        return self._items[name.upper()][1]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, _ in self._items.values())
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.values()))
+
+    def __repr__(self) -> str:
+        return f"Settings({dict(self)!r})"
+
+    @property
+    def model(self) -> str | None:
+        """Such as `351A`, `351S` or `751`; None where nothing names it."""
+        found = (_MODEL.match(self.info.get(key, "").strip().upper()) for key in ("FID", "RELAYTYPE"))
+        return next((match[1] for match in found if match), None)
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """The nominal frequency; None without the global settings."""
+        name = next((name for name in ("NFREQ", "FNOM") if name in self), None)
+        if name and self.number(name) not in (50, 60):
+            raise InputError(f"must be 50 or 60, not {self[name]}", self.source, name)
+        return self.number(name) if name else None
+
+    def text(self, name: str) -> str:
+        """A setting that must be there."""
+        if name not in self:
+            raise InputError(f"the setting {name} is missing", self.source)
+        return self[name].strip()
+
+    def number(self, name: str) -> float:
+        """A setting that must be there, and a number."""
+        value = as_number(self.text(name))
+        if value is None:
+            raise InputError(f"must be a number, not {self[name]!r:.60}", self.source, name)
+        return value
+
+    def optional_number(self, name: str) -> float | None:
+        """None where the setting is absent or OFF."""
+        return None if self.get(name, "OFF").strip().upper() == "OFF" else self.number(name)
+
+    def flag(self, name: str) -> bool:
+        """A setting that must be Y or N."""
+        letter = self.text(name).upper()
+        if letter not in ("Y", "N"):
+            raise InputError(f"must be Y or N, not {self[name]!r:.60}", self.source, name)
+        return letter == "Y"
+
+    def changed(self, changes: Mapping[str, str]) -> "Settings":
+        """A copy with other values for settings that it holds."""
+        values = dict(self)
+        for name, text in changes.items():
+            if name not in self:
+                raise InputError(f"no setting {name!r:.40}; {suggest(name, self)}", self.source)
+            check_setting(name, text, self.source)
+            values[self._items[name.upper()][0]] = text
+        return Settings(values, info=self.info, source=self.source)
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON."""
+        return _Stored(info=self.info, settings=dict(self)).model_dump()
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], source: str = "") -> "Settings":
+        """The reverse of `to_dict`."""
+        stored = validate(_Stored, data, source)
+        return cls(stored.settings, info=stored.info, source=source)
+
+
+@dataclass(frozen=True)
+class RelaySettings:
+    """All that is known of one relay, by class: groups `1` to `6`, their logic `L1` to `L6`, `G`, `R`, `P1` and so on."""
+
+    classes: Mapping[str, Settings]
+    info: Mapping[str, str] = field(default_factory=dict)
+    source: str = ""
+
+    @property
+    def groups(self) -> tuple[int, ...]:
+        """The groups that have settings or logic here."""
+        found = (re.fullmatch(r"[LS]?([1-9])", name) for name in self.classes)
+        return tuple(sorted({int(match[1]) for match in found if match}))
+
+    def classes_of(self, group: int) -> list[str]:
+        """The classes here that are in force while `group` is active. The 400 series calls a group `S1`."""
+        return [name for name in (f"{group}", f"S{group}", f"L{group}", "G", "R") if name in self.classes]
+
+    def group(self, number: int | None = None) -> Settings:
+        """One group with its logic, the global and the report settings. Without a number: the lowest group here."""
+        if number is None:
+            number = min(self.groups, default=1)
+        elif number not in self.groups:
+            held = ", ".join(map(str, self.groups)) or "none"
+            raise InputError(f"has no group {number}; its groups: {held}", self.source)
+        values: dict[str, str] = {}
+        for name in self.classes_of(number):
+            values |= {key: text for key, text in self.classes[name].items() if key not in values}
+        return Settings(values, info=self.info, source=self.source)
+
+    def class_of(self, name: str, group: int) -> str:
+        """The class that holds a setting of `group`."""
+        for candidate in self.classes_of(group):
+            if name in self.classes[candidate]:
+                return candidate
+        raise InputError(f"no setting {name!r:.40} in group {group}; {suggest(name, self.group(group))}", self.source)
+
+    def changed(self, changes: Mapping[str, str], group: int) -> "RelaySettings":
+        """A copy with other values in `group`, its logic, the global or the report settings."""
+        classes = dict(self.classes)
+        for name, text in changes.items():
+            holder = self.class_of(name, group)
+            classes[holder] = classes[holder].changed({name: text})
+        return replace(self, classes=classes)

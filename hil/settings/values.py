@@ -1,0 +1,44 @@
+"""What a setting's name and text may be, and when two texts mean the same."""
+
+import re
+
+from hil.common import InputError
+
+HIDDEN = "(hidden)"
+LONGEST_VALUE = 4096
+NAME = r"[A-Za-z0-9_]{1,32}"
+
+_NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
+_SECRET = re.compile(
+    r"PASS(?!BAND|IVE)|PWD|PSWD|SECRET|PSK|KEY$|^PW(?!R)|PW\d*$|^PAS(_|\d|$)|COMMUNITY|^(ACC|BAC|2AC|CAL)$",
+    re.IGNORECASE,
+)
+
+
+def as_number(text: str) -> float | None:
+    """The value of a plain decimal, which is all that a relay takes; otherwise None."""
+    return float(text) if _NUMBER.fullmatch(text.strip()) else None
+
+
+def is_secret(name: str) -> bool:
+    """Whether the name is that of a password or key."""
+    return _SECRET.search(name) is not None
+
+
+def check_setting(name: str, text: str, source: str = "") -> None:
+    """Refuse what could not stand on one line of a settings file."""
+    if not re.fullmatch(NAME, name):
+        raise InputError(f"{name!r:.40} is not a setting's name", source)
+    if is_secret(name):
+        raise InputError("passwords are never written or sent", source, name)
+    if odd := re.search(r"[^ -~]", text):
+        raise InputError(f"a value holds printable ASCII only, not {odd[0]!r}", source, name)
+    if len(text) > LONGEST_VALUE:
+        raise InputError(f"longer than the limit of {LONGEST_VALUE} characters", source, name)
+
+
+def check_answer(name: str, text: str, source: str = "") -> None:
+    """Refuse also what the relay's SET dialogue would take for a move, or for "keep", and not for a value."""
+    check_setting(name, text, source)
+    if text.strip().upper() in ("", "^", "<", ">", "END") or text.rstrip().endswith("\\"):
+        raise InputError(f"{text!r:.60} cannot be sent: the SET dialogue does not read it as a value", source, name)

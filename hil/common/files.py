@@ -8,12 +8,16 @@ from pathlib import Path
 from hil.common.errors import InputError
 
 
-def write_atomically(path: Path, data: bytes | str) -> None:
-    """Replace `path` in one step. Raises `OSError`."""
+def write_atomically(path: Path, data: bytes | str, *, durable: bool = False) -> None:
+    """Replace `path` in one step; if `durable`, with the data on the disk first. Raises `OSError`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        partial.write_bytes(data.encode() if isinstance(data, str) else data)
+        with partial.open("wb") as file:
+            file.write(data.encode() if isinstance(data, str) else data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
     except BaseException:
         with contextlib.suppress(OSError):

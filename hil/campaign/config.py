@@ -1,0 +1,126 @@
+"""The tables of a campaign file."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Span, axis_of, name, number, whole
+from hil.common.config import Document, Model, suggest
+from hil.power import FaultType
+
+_OHMS = number(0, 1e6)
+
+
+def _fault_type(value: Any) -> str:
+    return FaultType.parse(name(value)).value
+
+
+class SweepConfig(Model):
+    fault_type: Annotated[AnyAxis, axis_of(_fault_type)]
+    position: Annotated[AnyAxis, axis_of(number(0, 1, " (per unit of the line)"))]
+    resistance_ohm: Annotated[AnyAxis, axis_of(_OHMS)] = (0.0,)
+    ground_resistance_ohm: Annotated[AnyAxis, axis_of(_OHMS)] = None
+    inception_deg: Annotated[AnyAxis, axis_of(number(-360, 360))] = (0.0,)
+    duration_s: Annotated[AnyAxis, axis_of(number(0.001, 300))] = None
+    line: Annotated[AnyAxis, axis_of(name)] = None
+    scenario: Annotated[AnyAxis, axis_of(name)] = None
+    failed_breaker: Annotated[AnyAxis, axis_of(name)] = None
+    setting_group: Annotated[AnyAxis, axis_of(whole(1, 6))] = None
+    load_angle_deg: Annotated[AnyAxis, axis_of(number(-90, 90))] = None
+    source_impedance_scale: Annotated[AnyAxis, axis_of(number(0.01, 100))] = None
+    frequency_hz: Annotated[AnyAxis, axis_of(number(40, 70))] = None
+    noise_mv: Annotated[AnyAxis, axis_of(number(0, 1000))] = None
+    clock_error_s: Annotated[AnyAxis, axis_of(number(-3600, 3600))] = None
+    ct_knee_v: Annotated[AnyAxis, axis_of(number(0, 10_000))] = None
+    line_error_pct: Annotated[AnyAxis, axis_of(number(-50, 50))] = None
+
+    repeats: int = Field(1, ge=1, le=1000)
+    sampling: Literal["grid", "random", "sobol"] = "grid"
+    samples: int | None = Field(None, ge=1, le=MOST_SHOTS)
+    seed: int = Field(0, ge=0, le=1_000_000)
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The axes that have values, slowest first."""
+        return {key: value for key, value in self if isinstance(value, tuple | Span)}
+
+    @model_validator(mode="after")
+    def _sampling_is_whole(self) -> Self:
+        if (self.sampling == "grid") != (self.samples is None):
+            raise ValueError('`samples` and sampling = "random" or "sobol" go together')
+        return self
+
+
+class SearchConfig(Model):
+    """Halve one range of the sweep until the verdict's flip is known within `tolerance`."""
+
+    axis: str
+    tolerance: float = Field(ge=1e-5)
+    expect: tuple[float, float] | None = None
+    """The least and the greatest value at which the flip may lie."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.expect and self.expect[0] > self.expect[1]:
+            raise ValueError("`expect` is [least, greatest]")
+        return self
+
+
+class AnalysisConfig(Model):
+    method: str | None = None
+    """None lets the locator recommend one."""
+    estimator: str | None = None
+    ends: Literal["both", "S"] = "both"
+
+
+class ChecksConfig(Model):
+    fault_type: bool | None = None
+    """By default on, where the bench is one line and no check of the trip is asked for."""
+    location_error_pct: NonNegativeFloat | None = None
+    relay_location_error_pct: NonNegativeFloat | None = None
+    measurement: bool = True
+    measurement_error_pct: PositiveFloat = 5.0
+    trip: bool | None = None
+    trip_time_max_s: PositiveFloat | None = None
+
+
+class RunConfig(Model):
+    attempts: int = Field(5, ge=1, le=50)
+    """Firings of one shot before it is an ERROR."""
+    stop_after_errors: int = Field(5, ge=1)
+    """Shots in a row that the bench could not deliver."""
+    keep_records: Literal["all", "failures", "none"] | None = None
+    """Of a direct run, `failures` by default. Over the wire, everything is kept."""
+
+
+class CampaignConfig(Document):
+    name: str | None = Field(None, min_length=1, max_length=100)
+    description: str = ""
+    bench: str
+    sweep: SweepConfig
+    search: SearchConfig | None = None
+    analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
+    checks: ChecksConfig = Field(default_factory=ChecksConfig)
+    run: RunConfig = Field(default_factory=RunConfig)
+
+    @property
+    def swept_axes(self) -> dict[str, Axis]:
+        """The sweep's axes, less the one that is searched."""
+        return {key: axis for key, axis in self.sweep.axes.items() if not self.search or key != self.search.axis}
+
+    @model_validator(mode="after")
+    def _ranges_have_a_use(self) -> Self:
+        spans = [key for key, axis in self.sweep.axes.items() if isinstance(axis, Span)]
+        if self.search and self.search.axis not in spans:
+            raise ValueError(
+                f"search.axis: {self.search.axis!r} must be an axis of the sweep given as {{ start, stop }} "
+                f"with no step; {suggest(self.search.axis, spans)}"
+            )
+        if self.sweep.sampling == "grid":
+            for key in self.swept_axes.keys() & spans:
+                raise ValueError(f"sweep.{key}: on a grid, a range needs `step` or `count`")
+            size = math.prod(len(axis) for axis in self.swept_axes.values() if isinstance(axis, tuple))
+            if size > MOST_SHOTS:
+                raise ValueError(f"sweep: {size:,} shots; the limit is {MOST_SHOTS:,}")
+        return self

@@ -1,0 +1,113 @@
+"""What one firing left behind, and its folder on disk."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from hil.bench import Download, Event, SerRow
+from hil.common import InputError
+from hil.common.config import load
+from hil.common.files import safe_name, write_atomically
+from hil.records import encode_comtrade, read_record
+
+_INDEX = "evidence.json"
+
+
+@dataclass(frozen=True)
+class RelayEvidence:
+    downloads: tuple[Download, ...]
+    """The events stamped while the shot ran, oldest first."""
+    ser: tuple[SerRow, ...] = ()
+    doubt: str = ""
+    """Why these may not be the shot's events, or not all of them."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    relays: Mapping[str, RelayEvidence]
+    trip_times_s: Mapping[str, float | None] = field(default_factory=dict)
+    attempts: int = 1
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class _StoredEvent(_Stored):
+    event: Event
+    comtrade: str
+    raw: list[str]
+    stamp_resolution_s: float
+    filtered: bool
+    warnings: tuple[str, ...]
+
+
+class _StoredRelay(_Stored):
+    events: list[_StoredEvent]
+    ser: tuple[SerRow, ...]
+    doubt: str
+
+
+class _Index(_Stored):
+    format_version: int = 1
+    attempts: int
+    trip_times_s: dict[str, float | None]
+    relays: dict[str, _StoredRelay]
+
+
+def evidence_files(evidence: Evidence) -> dict[str, bytes]:
+    """Each event raw and as COMTRADE, by file name. The index comes last: a folder that has it is whole."""
+    files: dict[str, bytes] = {}
+    relays = {}
+    for name, relay in evidence.relays.items():
+        events = []
+        for count, download in enumerate(relay.downloads, 1):
+            stem, record = f"{safe_name(name)}-{count}", download.record
+            raw = {f"raw/{stem}.{safe_name(extension)}": data for extension, data in download.files.items()}
+            files |= raw
+            files[f"{stem}.cfg"], files[f"{stem}.dat"] = encode_comtrade(record)
+            events.append(
+                _StoredEvent(
+                    event=download.event,
+                    comtrade=f"{stem}.cfg",
+                    raw=list(raw),
+                    stamp_resolution_s=record.stamp_resolution_s,
+                    filtered=record.filtered,
+                    warnings=record.warnings,
+                )
+            )
+        relays[name] = _StoredRelay(events=events, ser=relay.ser, doubt=relay.doubt)
+    index = _Index(attempts=evidence.attempts, trip_times_s=dict(evidence.trip_times_s), relays=relays)
+    return files | {_INDEX: json.dumps(index.model_dump(mode="json"), indent=1).encode()}
+
+
+def write_evidence(folder: Path, files: Mapping[str, bytes], *, durable: bool = False) -> None:
+    for name, data in files.items():
+        write_atomically(folder / name, data, durable=durable)
+
+
+def read_evidence(folder: Path) -> Evidence | None:
+    """None where nothing was kept, or the writing was cut short."""
+    if not (folder / _INDEX).is_file():
+        return None
+    index = load(_Index, folder / _INDEX)
+    if index.format_version != 1:
+        raise InputError(f"format version {index.format_version} is newer than this release", folder / _INDEX)
+    relays = {
+        name: RelayEvidence(tuple(_download(folder, stored) for stored in relay.events), relay.ser, relay.doubt)
+        for name, relay in index.relays.items()
+    }
+    return Evidence(relays, index.trip_times_s, index.attempts)
+
+
+def _download(folder: Path, stored: _StoredEvent) -> Download:
+    record = read_record(folder / Path(stored.comtrade).name)
+    return Download(
+        stored.event,
+        replace(
+            record, stamp_resolution_s=stored.stamp_resolution_s, filtered=stored.filtered, warnings=stored.warnings
+        ),
+    )

@@ -1,0 +1,178 @@
+"""What a run found. One record a shot feeds every output."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Value = str | int | float | None
+Complex = tuple[float, float]
+RunStatus = Literal["running", "complete", "interrupted", "stopped"]
+
+
+class Verdict(StrEnum):
+    PASS = "PASS"
+    FAIL = "FAIL"
+    """The relay or the method missed a limit."""
+    ERROR = "ERROR"
+    """The bench failed or spoiled the shot, which therefore says nothing of the relay."""
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Check(_Stored):
+    """A measurement with its limits. `measured` is None where there was nothing to measure."""
+
+    name: str
+    passed: bool
+    message: str
+    subject: str = ""
+    """The relay, or the pair as `primary>backup`."""
+    measured: Value = None
+    low: float | None = None
+    high: float | None = None
+    unit: str = ""
+
+
+class EndPhasors(_Stored):
+    """RMS primary phasors of phases A, B, C, as `(real, imaginary)`."""
+
+    voltage_v: tuple[Complex, ...]
+    current_a: tuple[Complex, ...]
+
+
+class RelayResult(_Stored):
+    name: str
+    events: tuple[str, ...] = ()
+    """The types of the events that this shot left, oldest first."""
+    record: int | None = None
+    """Which of those events was analysed, from 0."""
+    window_s: tuple[float, float] | None = None
+    """The fault, from the first sample of that record."""
+    prefault: EndPhasors | None = None
+    fault: EndPhasors | None = None
+    own_fault_type: str | None = None
+    own_position: float | None = None
+    """The relay's own estimate. Like the shot's `position`, it is per unit from the line's first end."""
+    trip_time_s: float | None = None
+    trip_clock: Literal["simulator", "relay"] | None = None
+    expected_trip_time_s: float | None = None
+    element: str | None = None
+    """The element that should have tripped first, such as `51P`."""
+    multiple: float | None = None
+    """Of that element's pickup, with all breakers closed."""
+
+
+class ShotResult(_Stored):
+    number: int
+    """The shot's place in the sweep, from 1. Shots may be fired in another order."""
+    parameters: dict[str, Value]
+    """By axis. Always has `fault_type`, `position`, `resistance_ohm` and `inception_deg`."""
+    verdict: Verdict
+    reason: str = ""
+    """Why it did not pass."""
+    estimated_position: float | None = None
+    estimated_fault_type: str | None = None
+    estimated_resistance_ohm: float | None = None
+    method: str | None = None
+    uncertainty: float | None = None
+    estimates: dict[str, float | str] = {}
+    """By method: its position, or its reason for declining."""
+    relays: tuple[RelayResult, ...] = ()
+    checks: tuple[Check, ...] = ()
+    warnings: tuple[str, ...] = ()
+    attempts: int = 1
+    has_records: bool = False
+
+    def error_pct(self, estimate: float | str | None) -> float | None:
+        """`100 (estimate - position)`, in percent of the line; None where `estimate` is no position."""
+        truth = self.parameters["position"]
+        if isinstance(estimate, float) and isinstance(truth, int | float):
+            return 100 * (estimate - truth)
+        return None
+
+    @property
+    def location_error_pct(self) -> float | None:
+        return self.error_pct(self.estimated_position)
+
+    def to_dict(self) -> dict[str, Any]:
+        """An item of `hil export --format json`: the parameters and the fields, side by side."""
+        fields = self.model_dump(mode="json", exclude={"parameters"})
+        return {"number": self.number, **self.parameters, **fields, "location_error_pct": self.location_error_pct}
+
+
+class RelayFound(_Stored):
+    """A relay as it was when the run began."""
+
+    name: str
+    firmware: str
+    identity: dict[str, str] = {}
+    active_group: int
+    settings: dict[int, dict[str, str]]
+    """By setting group: the active one, and those that the sweep selects."""
+
+
+class Flip(_Stored):
+    """What a search found for one combination of the other axes."""
+
+    parameters: dict[str, Value]
+    axis: str
+    passes_at: float | None
+    fails_at: float | None
+    verdict: Verdict
+    """PASS when the flip was found, and lies where the campaign expects it."""
+    message: str
+
+
+class RunInfo(_Stored):
+    name: str
+    bench: str
+    simulated: bool
+    direct: bool
+    release: str
+    """Of relay-hil."""
+    campaign: dict[str, Any]
+    """The campaign's tables."""
+    fingerprint: str
+    planned: int
+    """Shots in the sweep; for a search, the most that it can take."""
+    started: datetime
+    ended: datetime | None = None
+    status: RunStatus = "running"
+    """A run whose process was killed stays `running`; `Run.active` tells the two apart."""
+    note: str = ""
+    """Why it stopped."""
+    relays: tuple[RelayFound, ...] = ()
+    findings: tuple[dict[str, Any], ...] = ()
+    """Of the preflight."""
+    flips: tuple[Flip, ...] = ()
+
+
+class Summary(_Stored):
+    folder: str
+    status: RunStatus
+    planned: int
+    shots: int
+    passed: int
+    failed: int
+    errors: int
+    mean_error_pct: float | None
+    """Of the absolute location errors, over the shots that have one."""
+    worst_error_pct: float | None
+    note: str = ""
+    flips: tuple[Flip, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        """Of the run. A search fails shots on purpose, so it is judged by its flips."""
+        if self.errors or self.status != "complete":
+            return Verdict.ERROR
+        failed = any(flip.verdict != Verdict.PASS for flip in self.flips) if self.flips else self.failed
+        return Verdict.FAIL if failed else Verdict.PASS
+
+    @property
+    def exit_status(self) -> int:
+        return {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ERROR: 3}[self.verdict]

@@ -1,19 +1,117 @@
 """Where a SEL relay is, and how to talk to it."""
 
-from typing import Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from hil.common.config import Model
 
+_BITS_PER_BYTE = 10  # with the start and the stop bit
+
+
+def _variable_name(name: str) -> str:
+    # The message leaves the value out: it may be a password typed in the wrong place.
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,99}", name):
+        raise ValueError("give the name of an environment variable, such as RELAY_PASSWORD, and not the password")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable_name)]
+Host = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:%-]{1,253}$")]
+Port = Annotated[int, Field(ge=1, le=65535)]
+Baud = Annotated[int, Field(ge=300, le=1_000_000)]
+Device = Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,250}$")]
+
 
 class LinkConfig(Model):
+    """The link that carries SEL ASCII."""
+
     transport: Literal["telnet", "tcp", "serial"] = "telnet"
     """`tcp` is a terminal server in raw mode."""
-    host: str = "127.0.0.1"
-    port: int = Field(23, ge=1, le=65535)
+    host: Host = "127.0.0.1"
+    port: Port = 23
+    device: Device | None = None
+    """The serial port: `COM3`, `/dev/ttyUSB0`."""
+    baud: Baud = 9600
+    """Of the relay's serial port, also when a terminal server stands before it."""
+    rtscts: bool = False
+
+    @model_validator(mode="after")
+    def _device_is_serial(self) -> Self:
+        if self.device and self.transport != "serial":
+            raise ValueError('`device` needs transport = "serial"')
+        return self
+
+    @property
+    def bytes_per_s(self) -> float:
+        return self.baud / _BITS_PER_BYTE
+
+
+class FtpConfig(Model):
+    host: Host | None = None
+    """The link's host, if left out."""
+    port: Port = 21
+    user: str = Field("FTPUSER", pattern=r"^[!-~]{1,40}$")
+    password_level: Literal[1, 2] = 2
+    """The access level whose password the FTP server wants."""
+
+
+class RegisterConfig(Model):
+    address: int = Field(ge=0, le=65534)
+    """Counted from 0, as on the wire."""
+    scale: PositiveFloat | None = None
+    """The quantity for one count. Left out, it is the usual one for the label."""
+    words: Literal[1, 2] = 1
+
+
+class ModbusConfig(Model):
+    transport: Literal["tcp", "rtu"] = "tcp"
+    host: Host | None = None
+    """The link's host, if left out."""
+    port: Port = 502
+    device: Device | None = None
+    baud: Baud = 9600
+    parity: Literal["N", "E", "O"] = "N"
+    unit: int = Field(1, ge=1, le=247)
+    map: str | None = None
+    """The relay's SET_M.TXT."""
+    registers: dict[str, RegisterConfig] = Field(default_factory=dict, max_length=250)
+    """By label, each an address or a table. These add to `map` and override it."""
+    event_types: dict[int, str] = Field(default_factory=dict)
+    """What the codes of EVE_TYPE mean."""
+
+    @field_validator("registers", mode="before")
+    @classmethod
+    def _bare_addresses(cls, registers: Any) -> Any:
+        if not isinstance(registers, dict):
+            return registers
+        return {label: entry if isinstance(entry, dict) else {"address": entry} for label, entry in registers.items()}
+
+
+class TimeoutConfig(Model):
+    silence_s: float = Field(10.0, gt=0, le=3600)
+    """The longest wait for a connection, or for the next byte of a reply."""
+    reply_s: float = Field(60.0, gt=0, le=86400)
+    """The longest wait for a whole reply, beyond twice the time that its bytes need at the link's baud rate."""
 
 
 class SelConfig(Model):
     profile: Literal["legacy", "ethernet"] = "legacy"
     link: LinkConfig = Field(default_factory=LinkConfig)
+    ftp: FtpConfig | None = None
+    """With it, the Ethernet profile fetches its files by FTP; without it, by Ymodem over the link."""
+    modbus: ModbusConfig | None = None
+    timeouts: TimeoutConfig = Field(default_factory=TimeoutConfig)
+    password_env: Variable | None = None
+    """The environment variable that holds the level 1 password."""
+    level_b_password_env: Variable | None = None
+    level_2_password_env: Variable | None = None
+    factory_passwords: bool = False
+    """Whether to send SEL's factory password where the environment has none. The twin sets this for itself."""
+
+    @model_validator(mode="after")
+    def _ftp_is_ethernet(self) -> Self:
+        if self.ftp and self.profile != "ethernet":
+            raise ValueError('`ftp` needs profile = "ethernet": a legacy relay has no files')
+        return self

@@ -1,0 +1,1 @@
+"""The servers of a simulated SEL relay: ASCII, Ymodem, FTP and Modbus."""

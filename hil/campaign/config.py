@@ -97,7 +97,7 @@ class RunConfig(Model):
 class CampaignConfig(Document):
     name: str | None = Field(None, min_length=1, max_length=100)
     description: str = ""
-    bench: str
+    bench: str | None = None
     sweep: SweepConfig
     search: SearchConfig | None = None
     analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)

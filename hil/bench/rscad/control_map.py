@@ -1,0 +1,161 @@
+"""The tables of a control map: what a case's author has named its controls, and what their values mean."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from hil.bench.interfaces import CONDITIONS
+from hil.common.config import Document, Model, suggest
+
+LARGEST_VALUE = 2**24
+"""A control holds a 32-bit float, which is exact for whole numbers up to here."""
+MOST_CONTROLS = 500
+
+FAULT_QUANTITIES = ("position", "resistance_ohm", "ground_resistance_ohm", "inception_deg", "duration_s")
+CHOICES = ("fault_type", "line", "scenario", "failed_breaker")
+
+
+def path_of(name: str) -> str:
+    """A name or a path as scripts write it. Files join the same parts with `|`."""
+    return " : ".join(part.strip() for part in re.split(r"[|:]", name))
+
+
+def _script_name(name: str) -> str:
+    # A name stands between quotes in a script, so nothing that could end the text or the statement may pass.
+    if not re.fullmatch(r"[A-Za-z0-9 _#:|.()+-]{1,200}", name) or "" in path_of(name).split(" : "):
+        raise ValueError(f"{name!r:.60} is not a name: use up to 200 letters, digits, spaces and _ # : | . ( ) + -")
+    return path_of(name)
+
+
+Name = Annotated[str, AfterValidator(_script_name)]
+Value = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Seconds = Annotated[float, Field(ge=0, le=3600)]
+
+
+class ControlConfig(Model):
+    name: Name
+    draft: bool = False
+    """Whether a change needs stop, compile, start."""
+    meter: Name | None = None
+    """A meter that shows the value which the running case holds."""
+
+
+class SliderConfig(ControlConfig):
+    """A number. The slider is set to `scale` times the quantity; `min`, `max` and `zero` are in the slider's unit."""
+
+    scale: float = Field(1.0, ge=1e-6, le=1e6)
+    min: Value = 0.0
+    max: Value
+    zero: Value | None = None
+    """What is sent in place of 0, for a component that cannot take it."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("`min` must be below `max`")
+        if self.zero is not None and not (self.min <= self.zero <= self.max and round(self.zero, 6) == self.zero):
+            raise ValueError("`zero` must lie between `min` and `max`, and have at most six decimals")
+        return self
+
+
+class ResistanceConfig(SliderConfig):
+    per_leg: bool = False
+    """Whether a phase-to-phase fault passes through two such resistances, so that each must be half."""
+
+
+class ConditionConfig(SliderConfig):
+    default: float | None = None
+    """For a shot that leaves the condition out, where the bench file does not tell."""
+
+
+class SelectorConfig(ControlConfig):
+    """One of the controls that together make a choice. A switch lists where it is `on`; the others give `values`."""
+
+    kind: Literal["dial", "switch", "slider"]
+    values: dict[str, Annotated[int, Field(ge=0, le=LARGEST_VALUE)]] = Field(default_factory=dict)
+    on: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        wanted, unwanted = ("on", "values") if self.kind == "switch" else ("values", "on")
+        if not getattr(self, wanted) or getattr(self, unwanted):
+            raise ValueError(f"a {self.kind} needs `{wanted}` and no `{unwanted}`")
+        if self.draft and self.kind != "slider":
+            raise ValueError('a draft variable has kind = "slider"')
+        if self.kind == "dial" and self.meter is None:
+            raise ValueError("a dial needs a `meter` on its output: no known statement reads a dial back")
+        if self.kind == "dial" and 0 in self.values.values():
+            raise ValueError("a dial's positions are counted from 1 here")
+        return self
+
+
+class ButtonsConfig(Model):
+    fault: Name
+    reset: Name | None = None
+    """Ends the fault at once, and puts the time meters to 0."""
+    reclose: Name | None = None
+
+
+class MetersConfig(Model):
+    heartbeat: Name | None = None
+    """Changes all the time while the case runs."""
+    fault_count: Name | None = None
+    clear_time: Name | None = None
+    """From inception to the end of the fault current; 0 until then."""
+    trip_time: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    """From inception to a relay's trip; 0 until then. By the line's end, or on a network by the relay's name."""
+    breaker_closed: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    time_scale: float = Field(1000.0, ge=1, le=1e6)
+    """What the time meters show for one second."""
+
+
+class TimingConfig(Model):
+    compile_s: Seconds = 30.0
+    """For estimates only."""
+    settle_s: Seconds = 1.0
+    press_s: float = Field(0.1, gt=0, le=5)
+    record_s: Seconds = 1.0
+    """After the fault, for the relays to finish their reports."""
+
+
+Selectors = Annotated[list[SelectorConfig], Field(max_length=MOST_CONTROLS)]
+
+
+class ControlMap(Document):
+    description: str = ""
+    buttons: ButtonsConfig
+    meters: MetersConfig = Field(default_factory=MetersConfig)
+    timing: TimingConfig = Field(default_factory=TimingConfig)
+    position: SliderConfig | None = None
+    resistance_ohm: ResistanceConfig | None = None
+    ground_resistance_ohm: SliderConfig | None = None
+    inception_deg: SliderConfig | None = None
+    duration_s: SliderConfig | None = None
+    fixed: dict[str, Annotated[float, Field(ge=0, le=LARGEST_VALUE)]] = Field(default_factory=dict)
+    """The fault's quantities that are drawn into the case and have no control."""
+    conditions: dict[str, ConditionConfig] = Field(default_factory=dict)
+    fault_type: Selectors = Field(min_length=1)
+    line: Selectors = Field(default_factory=list)
+    scenario: Selectors = Field(default_factory=list)
+    failed_breaker: Selectors = Field(default_factory=list)
+
+    @field_validator("conditions")
+    @classmethod
+    def _known_conditions(cls, conditions: dict[str, ConditionConfig]) -> dict[str, ConditionConfig]:
+        for name in conditions:
+            if name not in CONDITIONS:
+                raise ValueError(f"unknown condition {name!r}; {suggest(name, CONDITIONS)}")
+        return conditions
+
+    @model_validator(mode="after")
+    def _each_quantity_once(self) -> Self:
+        for name in self.fixed:
+            if name not in FAULT_QUANTITIES:
+                raise ValueError(f"fixed: unknown key {name!r}; {suggest(name, FAULT_QUANTITIES)}")
+            if getattr(self, name):
+                raise ValueError(f"fixed.{name}: it has a control too")
+        for name in ("position", "duration_s"):
+            if not getattr(self, name) and name not in self.fixed:
+                raise ValueError(f"give a control [{name}], or its value under [fixed]")
+        return self

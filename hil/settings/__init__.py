@@ -1,6 +1,25 @@
 """SEL settings: files, names, ranges and differences; and the line that they or a line file describe."""
 
+from hil.settings.compare import Difference, differences
+from hil.settings.elements import DefiniteTime, InverseTime
+from hil.settings.files import edit_settings, read_settings, write_settings
 from hil.settings.line import read_line
 from hil.settings.model import RelaySettings, Settings
+from hil.settings.overcurrent import overcurrent_elements
+from hil.settings.ranges import Problem, check_ranges
 
-__all__ = ["RelaySettings", "Settings", "read_line"]
+__all__ = [
+    "DefiniteTime",
+    "Difference",
+    "InverseTime",
+    "Problem",
+    "RelaySettings",
+    "Settings",
+    "check_ranges",
+    "differences",
+    "edit_settings",
+    "overcurrent_elements",
+    "read_line",
+    "read_settings",
+    "write_settings",
+]

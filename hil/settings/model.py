@@ -1,7 +1,7 @@
 """A relay's settings in memory: one list of them, and the whole set of classes."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,6 +31,9 @@ class Settings(Mapping[str, str]):
 
     def __getitem__(self, name: str) -> str:
         return self._items[name.upper()][1]
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name.upper() in self._items
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, _ in self._items.values())
@@ -105,11 +108,22 @@ class Settings(Mapping[str, str]):
 
 @dataclass(frozen=True)
 class RelaySettings:
-    """All that is known of one relay, by class: groups `1` to `6`, their logic `L1` to `L6`, `G`, `R`, `P1` and so on."""
+    """One relay's settings by class: groups `1` to `6`, their logic `L1` to `L6`, `G`, `R`, `P1` and so on."""
 
     classes: Mapping[str, Settings]
     info: Mapping[str, str] = field(default_factory=dict)
     source: str = ""
+
+    @classmethod
+    def of(cls, classes: Mapping[str, Mapping[str, str]], info: Mapping[str, str], source: str = "") -> "RelaySettings":
+        """From plain tables of name to text."""
+        held = {name: Settings(values, info=info, source=source) for name, values in classes.items()}
+        return cls(held, Settings({}, info=info).info, source)
+
+    @property
+    def model(self) -> str | None:
+        """As `Settings.model`."""
+        return Settings({}, info=self.info).model
 
     @property
     def groups(self) -> tuple[int, ...]:
@@ -121,15 +135,21 @@ class RelaySettings:
         """The classes here that are in force while `group` is active. The 400 series calls a group `S1`."""
         return [name for name in (f"{group}", f"S{group}", f"L{group}", "G", "R") if name in self.classes]
 
-    def group(self, number: int | None = None) -> Settings:
-        """One group with its logic, the global and the report settings. Without a number: the lowest group here."""
-        if number is None:
-            number = min(self.groups, default=1)
-        elif number not in self.groups:
+    def chosen_group(self, number: int | None) -> int:
+        """`number` if that group is here; without a number, the lowest group here."""
+        if number is not None and number not in self.groups:
             held = ", ".join(map(str, self.groups)) or "none"
             raise InputError(f"has no group {number}; its groups: {held}", self.source)
+        return number or min(self.groups, default=1)
+
+    def group(self, number: int | None = None) -> Settings:
+        """One group with its logic, the global and the report settings. Without a number: the lowest group here."""
+        return self.merged(self.classes_of(self.chosen_group(number)))
+
+    def merged(self, classes: Iterable[str]) -> Settings:
+        """Several classes as one list. A name in two of them has its value from the first."""
         values: dict[str, str] = {}
-        for name in self.classes_of(number):
+        for name in classes:
             values |= {key: text for key, text in self.classes[name].items() if key not in values}
         return Settings(values, info=self.info, source=self.source)
 

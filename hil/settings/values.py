@@ -1,14 +1,16 @@
 """What a setting's name and text may be, and when two texts mean the same."""
 
 import re
+from functools import lru_cache
 
 from hil.common import InputError
 
 HIDDEN = "(hidden)"
 LONGEST_VALUE = 4096
-NAME = r"[A-Za-z0-9_]{1,32}"
+NAME = r"[A-Za-z0-9_][A-Za-z0-9_.]{0,39}"
 
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
+_LABEL = re.compile(r"[RTS]ID|[NCSP]LB\d+|DP\d+_[01]|79[LS]L|PMSTN|FTPUSER|\w*BAN")
 _SECRET = re.compile(
     r"PASS(?!BAND|IVE)|PWD|PSWD|SECRET|PSK|KEY$|^PW(?!R)|PW\d*$|^PAS(_|\d|$)|COMMUNITY|^(ACC|BAC|2AC|CAL)$",
     re.IGNORECASE,
@@ -20,6 +22,7 @@ def as_number(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text.strip()) else None
 
 
+@lru_cache(maxsize=8192)
 def is_secret(name: str) -> bool:
     """Whether the name is that of a password or key."""
     return _SECRET.search(name) is not None
@@ -42,3 +45,8 @@ def check_answer(name: str, text: str, source: str = "") -> None:
     check_setting(name, text, source)
     if text.strip().upper() in ("", "^", "<", ">", "END") or text.rstrip().endswith("\\"):
         raise InputError(f"{text!r:.60} cannot be sent: the SET dialogue does not read it as a value", source, name)
+
+
+def is_label(name: str) -> bool:
+    """Whether the setting is free text, in which digits, signs and spaces are only characters."""
+    return _LABEL.fullmatch(name.upper()) is not None

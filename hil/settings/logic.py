@@ -1,0 +1,125 @@
+"""SELOGIC control equations, in the symbols of the 300 series or the words of the 700 series."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+from hil.common import InputError
+from hil.settings.model import Settings
+from hil.settings.values import LONGEST_VALUE
+
+Operator = Literal["0", "1", "bit", "rise", "fall", "not", "and", "or"]
+
+_DEEPEST = 32
+_WORDS = {"OR": "+", "AND": "*", "NOT": "!", "R_TRIG": "/", "F_TRIG": "\\"}
+_BIT = re.compile(r"\d*[A-Z][A-Z0-9_]*|\d{2,5}")
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A node of the tree. `bit`, `rise` and `fall` name a Relay Word bit; `not`, `and` and `or` have operands."""
+
+    operator: Operator
+    bit: str = ""
+    operands: tuple["Equation", ...] = ()
+
+    @cached_property
+    def bits(self) -> frozenset[str]:
+        """Every bit that the equation reads."""
+        return frozenset([self.bit] if self.bit else (bit for operand in self.operands for bit in operand.bits))
+
+    def evaluate(self, now: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> Any:
+        """The value for bits given as bools, or as arrays of them. A bit that is not given is 0.
+
+        `before` holds the bits one processing interval earlier; without it there are no edges.
+        """
+        match self.operator:
+            case "bit":
+                return now.get(self.bit, False)
+            case "or" | "and":
+                value = self.operands[0].evaluate(now, before)
+                for operand in self.operands[1:]:
+                    other = operand.evaluate(now, before)
+                    value = value | other if self.operator == "or" else value & other
+                return value
+            case "not":
+                return self.operands[0].evaluate(now, before) ^ True
+            case "rise" | "fall":
+                new, old = now.get(self.bit, False), (now if before is None else before).get(self.bit, False)
+                return (new ^ old) & (new if self.operator == "rise" else old)
+        return self.operator == "1"
+
+    def asserted_by(self, *bits: str, given: Iterable[str] = ()) -> bool:
+        """Whether the rise of `bits` turns the equation from 0 to 1, while `given` are 1 and all others 0."""
+        before = dict.fromkeys(given, True)
+        return not self.evaluate(before) and bool(self.evaluate(before | dict.fromkeys(bits, True), before))
+
+
+@lru_cache(maxsize=1024)
+def parse_equation(text: str) -> Equation:
+    """The tree of a Boolean equation. Edges bind first, then NOT, AND, OR. `NA` is 0, and `#` starts a comment."""
+    if len(text) > LONGEST_VALUE:
+        raise InputError(f"an equation is at most {LONGEST_VALUE} characters long")
+    words = re.findall(r"\w+|\S", text.partition("#")[0].upper(), re.ASCII)
+    tokens = [_WORDS.get(word, word) for word in reversed(words)]
+    try:
+        equation = _chain(tokens, "+", 0)
+        if tokens:
+            raise InputError(f"{tokens[-1]!r:.40} stands where an operator or the end should")
+    except InputError as error:
+        raise InputError(f"{text!r:.80} is not a Boolean SELOGIC equation: {error}") from None
+    return equation
+
+
+def equation_of(settings: Settings, name: str) -> Equation:
+    """The equation that a setting holds."""
+    text = settings.text(name)
+    try:
+        return parse_equation(text)
+    except InputError as error:
+        raise InputError(str(error), settings.source, name) from None
+
+
+def _chain(tokens: list[str], sign: str, depth: int) -> Equation:
+    """Operands joined by `sign`, taken from the end of `tokens`."""
+    operands = []
+    while True:
+        operands.append(_chain(tokens, "*", depth) if sign == "+" else _operand(tokens, depth))
+        if not _take(tokens, sign):
+            return operands[0] if len(operands) == 1 else Equation("or" if sign == "+" else "and", "", tuple(operands))
+
+
+def _operand(tokens: list[str], depth: int) -> Equation:
+    if depth > _DEEPEST:
+        raise InputError(f"nested deeper than {_DEEPEST}")
+    if _take(tokens, "!"):
+        return Equation("not", "", (_operand(tokens, depth + 1),))
+    if _take(tokens, "("):
+        inner = _chain(tokens, "+", depth + 1)
+        if not _take(tokens, ")"):
+            raise InputError("a parenthesis is not closed")
+        return inner
+    if _take(tokens, "/"):
+        return Equation("rise", _bit(tokens))
+    if _take(tokens, "\\"):
+        return Equation("fall", _bit(tokens))
+    if _take(tokens, "0") or _take(tokens, "NA"):
+        return Equation("0")
+    return Equation("1") if _take(tokens, "1") else Equation("bit", _bit(tokens))
+
+
+def _bit(tokens: list[str]) -> str:
+    if not tokens:
+        raise InputError("it ends where a bit should stand")
+    if not _BIT.fullmatch(tokens[-1]):
+        raise InputError(f"{tokens[-1]!r:.40} stands where a bit should")
+    return tokens.pop()
+
+
+def _take(tokens: list[str], token: str) -> bool:
+    found = tokens[-1:] == [token]
+    if found:
+        tokens.pop()
+    return found

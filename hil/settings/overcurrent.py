@@ -1,0 +1,169 @@
+"""Finds the overcurrent elements in a group's settings, under the names of the 351 family or of the 751."""
+
+import logging
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hil.common import InputError
+from hil.power import CURVES
+from hil.settings.elements import DefiniteTime, Direction, InverseTime, Quantity
+from hil.settings.logic import Equation, equation_of
+from hil.settings.model import Settings
+
+_PICKUP = re.compile(r"(50[PGNQ][1-6]|51[PGNQ][12]?|51[ABC])P")
+_QUANTITIES: dict[str, Quantity] = {
+    "P": "phase",
+    "G": "ground",
+    "N": "neutral",
+    "Q": "negative",
+    "A": "phase_a",
+    "B": "phase_b",
+    "C": "phase_c",
+}
+_DIRECTIONS: dict[str, Direction | None] = {"F": "forward", "R": "reverse", "N": None}
+_ALWAYS = Equation("1")
+
+log = logging.getLogger(__name__)
+
+
+def overcurrent_elements(
+    settings: Settings, *, nominal_a: float | None = None, frequency_hz: float | None = None
+) -> tuple[DefiniteTime | InverseTime, ...]:
+    """The elements that are enabled and not OFF, of a relay of the 351 family or a 751.
+
+    `frequency_hz` serves where the global settings are absent. `nominal_a`, the 5 A or 1 A rating, only sets the
+    pickup's tolerance; without it that is the 5 A model's, the wider.
+    """
+    if not has_known_elements(settings):
+        raise InputError(f"the elements of an SEL-{settings.model} are not known, only 351 and 751", settings.source)
+    frequency_hz = settings.frequency_hz or frequency_hz
+    if not frequency_hz:
+        raise InputError("the frequency (NFREQ, a global setting) is missing; give all the settings", settings.source)
+    is_751 = settings.model.startswith("751") if settings.model else "50P1D" in settings
+    reader = _Reader(settings, is_751, nominal_a or 5, frequency_hz)
+    elements: list[DefiniteTime | InverseTime] = []
+    for name in sorted(found[1] for key in settings if (found := _PICKUP.fullmatch(key.upper()))):
+        if is_enabled(settings, name) and settings.optional_number(f"{name}P") is not None:
+            elements += reader.definite(name) if name.startswith("50") else [reader.inverse(name)]
+    if elements and "TR" not in settings:
+        log.warning("%s: no logic settings; torque control is taken as 1", settings.source or "settings")
+    return tuple(elements)
+
+
+def has_known_elements(settings: Settings) -> bool:
+    """Whether the model is one whose names are known. Settings that name no model are judged by their names."""
+    return (settings.model or "351").startswith(("351", "751"))
+
+
+def is_enabled(settings: Settings, element: str) -> bool:
+    """Whether E50P, E51G or their like lets an element such as `50P2` or `51G` work. The 751 has no such settings."""
+    single_phase = element[2] in "ABC"
+    enable = "E51P" if single_phase else f"E{element[:3]}"
+    count = settings.get(enable, "6").strip().upper()
+    if not re.fullmatch("[NY0-6]", count):
+        raise InputError(f"must be N, Y or a count of levels, not {count!r:.40}", settings.source, enable)
+    return int({"N": 0, "Y": 1}.get(count, count)) >= (2 if single_phase else int(element[3:] or 1))
+
+
+def trips(settings: Settings, element: DefiniteTime | InverseTime) -> Literal["yes", "depends", "no"]:
+    """Whether the element asserts TR with every other bit at 0; `depends` if it reaches a trip through other logic."""
+    bits = {element.pickup_bit, element.timeout_bit}
+    if isinstance(element, DefiniteTime):
+        bits.add(element.raw_bit)
+    if element.timeout_bit.startswith(("50", "51")):
+        bits.add(f"ORED{element.name[:2]}T")
+    if equation_of(settings, "TR").asserted_by(*bits):
+        return "yes"
+    reached: set[str] = set()
+    waiting = {"TR", "TRQUAL", "TRCOMM", "TRSOTF"}
+    while waiting:
+        reached.add(name := waiting.pop())
+        # A timer's output SV1T follows the setting SV1, and the latch LT1 follows SET1.
+        holder = re.sub(r"^LT(?=\d)", "SET", re.sub(r"(?<=\d)T$", "", name))
+        if re.fullmatch(r"TR[A-Z]*|(SV|LV|SET)\d+", holder):
+            waiting |= set(re.findall(r"\w+", settings.get(holder, "").partition("#")[0].upper())) - reached
+    return "depends" if bits & reached else "no"
+
+
+@dataclass(frozen=True)
+class _Reader:
+    settings: Settings
+    is_751: bool
+    nominal_a: float
+    frequency_hz: float
+
+    def definite(self, name: str) -> list[DefiniteTime]:
+        level, directional = int(name[3]), f"67{name[2:]}"
+        direction = self._direction(name, level)
+
+        def element(name: str, control: str, delay_s: float, way: Direction | None, *bits: str) -> DefiniteTime:
+            raw, pickup, timeout = bits
+            common = self._common(name, f"50{name[2:]}P", control, way)
+            return DefiniteTime(
+                **common, pickup_bit=pickup, timeout_bit=timeout, raw_bit=raw, level=level, delay_s=delay_s
+            )
+
+        if self.is_751:
+            # Its 50 element is never directional; the 67 element beside it shares its settings.
+            ways = {name: None, directional: direction} if direction else {name: None}
+            delay_s = self._seconds(f"{name}D")
+            return [element(n, f"{name}TC", delay_s, way, f"{n}P", f"{n}P", f"{n}T") for n, way in ways.items()]
+        if level > 4 or "351A-1-" in self.settings.info.get("FID", ""):
+            return [element(name, "", 0.0, None, name, name, name)]
+        delay_s = self._seconds(f"{directional}D")
+        return [element(name, f"{directional}TC", delay_s, direction, name, directional, f"{directional}T")]
+
+    def inverse(self, name: str) -> InverseTime:
+        settings = self.settings
+        curve = settings.text(f"{name}C").upper()
+        if not re.fullmatch("[UC][1-5]", curve):
+            raise InputError(f"the curve {curve!r:.40} is not one of U1-U5, C1-C5", settings.source, f"{name}C")
+        return InverseTime(
+            **self._common(name, f"{name}P", f"{name}TC", self._direction(name, 1)),
+            pickup_bit=f"{name}P" if self.is_751 else name,
+            timeout_bit=f"{name}T",
+            curve=CURVES[curve],
+            time_dial=self._positive(f"{name}TD"),
+            disk_reset=settings.flag(f"{name}RS"),
+            adder_s=self._seconds(f"{name}CT") if f"{name}CT" in settings else 0.0,
+            minimum_s=self._seconds(f"{name}MR") if f"{name}MR" in settings else 0.0,
+        )
+
+    def _common(self, name: str, pickup: str, control: str, direction: Direction | None) -> dict[str, Any]:
+        pickup_a = self._positive(pickup)
+        of_nominal, of_pickup = (0.02, 0.05) if self.is_751 else (0.01, 0.03)
+        return {
+            "name": name,
+            "quantity": _QUANTITIES[name[2]],
+            "pickup_a": pickup_a,
+            "pickup_tolerance_a": of_nominal * self.nominal_a + of_pickup * pickup_a,
+            "direction": direction,
+            "torque_control": equation_of(self.settings, control) if control in self.settings else _ALWAYS,
+            "frequency_hz": self.frequency_hz,
+        }
+
+    def _direction(self, name: str, level: int) -> Direction | None:
+        settings = self.settings
+        enabled = settings.get("EDIR" if self.is_751 else "E32", "N").strip().upper() != "N"
+        # The relay drops directional control where it has nothing to polarise with.
+        polarising = settings.get("ORDER" if name[2] in "GN" else "VNOM", "").strip().upper()
+        if not enabled or level > 4 or polarising == "OFF" or (polarising, name[2]) == ("P", "G"):
+            return None
+        letter = settings.text(f"DIR{level}").upper()
+        if letter not in _DIRECTIONS:
+            raise InputError(f"must be F, R or N, not {letter!r:.40}", settings.source, f"DIR{level}")
+        return _DIRECTIONS[letter]
+
+    def _seconds(self, name: str) -> float:
+        """The 751 counts seconds, and the 351 family cycles."""
+        value = self.settings.number(name)
+        if value < 0:
+            raise InputError(f"must be 0 or more, not {value:g}", self.settings.source, name)
+        return value if self.is_751 else value / self.frequency_hz
+
+    def _positive(self, name: str) -> float:
+        value = self.settings.number(name)
+        if value <= 0:
+            raise InputError(f"must be above 0, not {value:g}", self.settings.source, name)
+        return value

@@ -1,0 +1,52 @@
+"""RSCAD's line files with sequence data: blocks in braces that hold `key = value`."""
+
+import math
+import re
+from pathlib import Path
+
+from hil.common import InputError
+from hil.power import Line
+
+
+def parse_tli(text: str, source: Path) -> Line:
+    """Length is in km, R and X in ohm/km; "Series Cap Reactance" is the shunt reactance in megohm km."""
+    rows = [line.strip() for line in text.split("\n")]
+    values: dict[str, list[tuple[int, str]]] = {}
+    for row_number, row in enumerate(rows, 1):
+        key, equals, value = row.partition("=")
+        if equals and not row.startswith("!"):
+            values.setdefault(" ".join(key.lower().split()), []).append((row_number, value.strip()))
+
+    def number(key: str, *, may_be_zero: bool = False) -> float:
+        if key.lower() not in values:
+            raise InputError(f"{key!r} is missing", source)
+        (first, value), *others = values[key.lower()]
+        if any(other != value for _, other in others):
+            raise InputError(f"{key!r} stands twice, with different values", source, f"line {others[-1][0]}")
+        figure = float(value) if re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", value[:64]) else math.nan
+        if len(value) > 64 or not (1e-12 < figure < 1e15 or (may_be_zero and figure == 0)):
+            least = "0 or more" if may_be_zero else "above 0"
+            raise InputError(f"{key!r} must be a number, {least}, not {value!r:.40}", source, f"line {first}")
+        return figure
+
+    if "data entry format" not in values and any(row.lower().startswith("line constants tower") for row in rows):
+        raise InputError(
+            "a tower-geometry line file, which has no sequence data; give the line's sequence impedances in a line "
+            "file (.toml), or a .tli saved with RLC data",
+            source,
+        )
+    if number("Data Entry Format", may_be_zero=True) != 0:
+        raise InputError("only 'Data Entry Format = 0' (ohms) is read; save the line with its data in ohms", source)
+    if "number of phases" in values and number("Number of Phases") != 3:
+        raise InputError("only a single three-phase circuit is read ('Number of Phases = 3')", source)
+    if rows.count("{") != rows.count("}"):
+        raise InputError("its braces do not pair; the file is cut short", source)
+    frequency_hz = number("Steady State Frequency")
+    (z1, c1), (z0, c0) = (
+        (
+            complex(number(f"{prefix} Resistance", may_be_zero=True), number(f"{prefix} Ind Reactance")),
+            1e3 / (2 * math.pi * frequency_hz * number(f"{prefix} Cap Reactance")),
+        )
+        for prefix in ("Positive Sequence Series", "Zero Sequence Series")
+    )
+    return Line(frequency_hz, number("Line Length"), z1, z0, c1, c0)

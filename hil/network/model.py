@@ -1,5 +1,6 @@
 """A balanced network in physical units, and the states of its switches and machines."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,6 +29,8 @@ class Bus:
     id: str
     kv: float
     """Nominal, line to line."""
+    band_pu: tuple[float, float] | None = None
+    """The voltage band that a MATPOWER case states for the bus."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,8 @@ class Infeed:
     id: str
     bus: str
     voltage_pu: float = 1.0
-    angle_deg: float = 0.0
+    angle_deg: float | None = None
+    """None for the angle that the transformers' vector groups give its bus."""
     z1_ohm: complex | None = None
     z0_ohm: complex | None = None
     grounded: bool = True
@@ -142,6 +146,28 @@ class State:
         return self.open_ends.isdisjoint(branch.ends)
 
 
+@dataclass(frozen=True)
+class Limits:
+    """What a switch state must keep to. None is no limit."""
+
+    voltage_min_pu: float | None = None
+    voltage_max_pu: float | None = None
+    current_max_a: float | None = None
+    """For the lines that have no ampacity of their own."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and not 0 <= value < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {value}")
+        low, high = self.voltage_min_pu or 0.0, self.voltage_max_pu
+        if max(low, high or 0.0) > 2:
+            raise InputError(f"voltage limits are per unit (0.95, not 95), and {max(low, high or 0.0):g} is too high")
+        if high is not None and low >= high:
+            raise InputError(f"the lowest voltage ({low:g} pu) must lie below the highest ({high:g} pu)")
+        if self.current_max_a == 0:
+            raise InputError("current_max_a must be above 0")
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     name: str
@@ -155,6 +181,7 @@ class Network:
     switches: tuple[Switch, ...] = ()
     scenarios: Mapping[str, State] = field(default_factory=lambda: {NORMAL: State()})
     """Every named state, `normal` first."""
+    limits: Limits = Limits()
     frequency_hz: float | None = None
     prefault: Prefault = "load_flow"
     voltage_factor: float = 1.0
@@ -181,6 +208,18 @@ class Network:
             cause = f"branch {branch.id!r} joins {branch.from_bus!r} and {branch.to_bus!r}, not {end.bus!r}"
             raise InputError(cause, self.name)
         return self.branch_index[branch.id], int(end.bus == branch.to_bus)
+
+    def ends_of(self, name: str) -> tuple[End, ...]:
+        """What opens under a name: a switch; a branch's switches; both ends of a branch that has none."""
+        if name not in self._operable:
+            raise InputError(f"no switch or branch {name!r}; {suggest(name, self._operable)}", self.name)
+        return self._operable[name]
+
+    @cached_property
+    def _operable(self) -> Mapping[str, tuple[End, ...]]:
+        switched = {switch.end for switch in self.switches}
+        branches = {b.id: tuple(end for end in b.ends if end in switched) or b.ends for b in self.branches}
+        return branches | {switch.id: (switch.end,) for switch in self.switches}
 
     def state(self, scenario: str | State | None = None) -> State:
         """The state of a scenario; without one, the normal state."""

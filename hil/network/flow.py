@@ -1,0 +1,208 @@
+"""Balanced load flow by power-grid-model: one state, or many switch states in a batch."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.common import InputError, NoAnswerError
+from hil.network.model import Network, State
+from hil.network.solution import Solution
+from hil.network.topology import bus_pairs, island_formers, nominal_angles_deg
+from hil.power import Floats, Phasors, to_phases
+
+Flags = NDArray[np.bool_]
+
+_IDEAL_SOURCE_VA = 1e20
+_TOLERANCE_PU = 1e-9
+_MOST_ITERATIONS = 30
+_REGULATED_PU = 1e-8
+_PROBE_VAR = 1e3
+_OUTPUT = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """A batch of load flows, one on each row. Rows that did not converge hold zeros."""
+
+    converged: Flags
+    voltage_pu: Phasors
+    """By bus; 0 at a dead one."""
+    power_va: Phasors
+    """Into each branch at its from and to end."""
+
+
+class FlowModel:
+    """A network with the loads and machines of `state`, ready to be solved with any branch ends open."""
+
+    def __init__(self, network: Network, state: State) -> None:
+        from power_grid_model import PowerGridModel
+
+        self._network = network
+        self.buses = np.array(bus_pairs(network))
+        self._base_v = np.array([1000 * bus.kv for bus in network.buses])
+        formers = island_formers(network, state)
+        sources = [source for source in network.sources if source.id not in state.off]
+        if not sources and not formers:
+            raise InputError(
+                "nothing feeds the network: no source is on, and no generator that forms a grid", network.name
+            )
+        index, angles = network.bus_index, nominal_angles_deg(network)
+        held = {index[g.bus]: (g.voltage_pu or 1.0, angles[index[g.bus]]) for g in formers}
+        for source in sources:
+            bus = index[source.bus]
+            voltage = (source.voltage_pu, angles[bus] if source.angle_deg is None else source.angle_deg)
+            if held.setdefault(bus, voltage) != voltage:
+                raise InputError(f"the sources at bus {source.bus!r} hold different voltages", network.name)
+        running = [generator for generator in network.generators if generator.id not in state.off]
+        targets = {index[g.bus]: g.voltage_pu for g in running if g.voltage_pu and index[g.bus] not in held}
+        self._regulated, self._target_pu = np.array(list(targets), dtype=int), np.array(list(targets.values()))
+        drawn = [(index[load.bus], complex(load.p_kw, load.q_kvar) * state.load_scale) for load in network.loads]
+        drawn += [(index[generator.bus], -complex(generator.p_kw, generator.q_kvar)) for generator in running]
+        self._input = _components(network, held, drawn, list(targets))
+        self._model = PowerGridModel(self._input)
+
+    def solve(self, closed: Flags) -> Flows:
+        """`closed` is by case, branch and end."""
+        if not self._regulated.size:
+            return self._batch(closed)
+        cases = [self._regulate(case) for case in closed]
+        return Flows(*(np.concatenate(column) for column in zip(*(vars(case).values() for case in cases), strict=True)))
+
+    def currents_a(self, flows: Flows) -> Phasors:
+        """Phase A's current, by case, branch and end."""
+        voltage = (flows.voltage_pu * self._base_v)[:, self.buses] * math.sqrt(3)
+        return np.divide(flows.power_va, voltage, out=np.zeros_like(voltage), where=voltage != 0).conj()
+
+    def _regulate(self, closed: Flags) -> Flows:
+        """Newton's method on the reactive power of the generators that hold a voltage, which the library lacks."""
+        count = len(self._regulated)
+        reactive_var, step = np.zeros(count), np.zeros(count)
+        for _ in range(_MOST_ITERATIONS):
+            flows = self._batch(closed[None], reactive_var[None])
+            if not flows.converged[0]:
+                if not step.any():
+                    return flows
+                step /= 2
+                reactive_var -= step
+                continue
+            voltage = np.abs(flows.voltage_pu[0, self._regulated])
+            error = np.where(voltage > 0, self._target_pu - voltage, 0)
+            if np.abs(error).max() < _REGULATED_PU:
+                return flows
+            probes = self._batch(np.repeat(closed[None], count, axis=0), reactive_var + _PROBE_VAR * np.eye(count))
+            slopes = (np.abs(probes.voltage_pu[:, self._regulated]) - voltage).T / _PROBE_VAR
+            step = np.linalg.lstsq(slopes, error)[0]
+            reactive_var += step
+        return Flows(np.array([False]), 0 * flows.voltage_pu, 0 * flows.power_va)
+
+    def _batch(self, closed: Flags, reactive_var: Floats | None = None) -> Flows:
+        status = closed.astype(np.int8)
+        update: Any = {"generic_branch": {"from_status": status[..., 0].copy(), "to_status": status[..., 1].copy()}}
+        if reactive_var is not None:
+            update["sym_gen"] = {"q_specified": reactive_var}
+        output: Any = self._model.calculate_power_flow(
+            update_data=update,
+            error_tolerance=_TOLERANCE_PU,
+            max_iterations=_MOST_ITERATIONS,
+            output_component_types=_OUTPUT,  # type: ignore[call-overload]
+            continue_on_batch_error=True,
+        )
+        node, branch = output["node"], output["generic_branch"]
+        converged = np.ones(len(closed), dtype=bool)
+        if self._model.batch_error:
+            converged[self._model.batch_error.failed_scenarios] = False
+        for column in (*node.values(), *branch.values()):
+            column[~converged] = 0
+        power = np.stack([branch["p_from"] + 1j * branch["q_from"], branch["p_to"] + 1j * branch["q_to"]], axis=-1)
+        return Flows(converged, node["u_pu"] * np.exp(1j * node["u_angle"]), power)
+
+
+def closed_ends(network: Network, state: State) -> Flags:
+    """By branch and end."""
+    closed = np.ones((len(network.branches), 2), dtype=bool)
+    for end in state.open_ends:
+        closed[network.end_index(end)] = False
+    return closed
+
+
+def load_flow(network: Network, scenario: str | State | None = None) -> Solution:
+    """The steady state with constant-power loads. Raises `NoAnswerError` if it does not converge."""
+    state = network.state(scenario)
+    model = FlowModel(network, state)
+    flows = model.solve(closed_ends(network, state)[None])
+    if not flows.converged[0]:
+        where = f" in scenario {scenario!r}" if isinstance(scenario, str) else ""
+        raise NoAnswerError(f"{network.name}: the load flow does not converge{where}; {overload_hint(network, state)}")
+    turns = to_phases([0, 1, 0])
+    voltage_v = flows.voltage_pu[0] * [1000 * bus.kv / math.sqrt(3) for bus in network.buses]
+    solution = Solution(
+        network, np.multiply.outer(turns, voltage_v), np.multiply.outer(turns, model.currents_a(flows)[0])
+    )
+    _warn_of_overloaded_islands(network, state, flows.power_va[0], model.buses)
+    return solution
+
+
+def overload_hint(network: Network, state: State) -> str:
+    load_mw = sum(load.p_kw for load in network.loads) * state.load_scale / 1000
+    return f"the network may be unable to carry {load_mw:.6g} MW; check the units of its loads and impedances"
+
+
+def _warn_of_overloaded_islands(network: Network, state: State, power_va: Phasors, buses: NDArray[np.intp]) -> None:
+    for former in island_formers(network, state):
+        beside = [g for g in network.generators if g.bus == former.bus and g.id not in state.off]
+        local_kva = sum(complex(load.p_kw, load.q_kvar) for load in network.loads if load.bus == former.bus)
+        mva = abs(power_va[buses == network.bus_index[former.bus]].sum() / 1e6 + local_kva * state.load_scale / 1e3)
+        if mva > (rating_mva := sum(generator.rating_mva or math.inf for generator in beside)):
+            message = "%s: generator %r carries an island with %.3g MVA, above the %.3g MVA installed at its bus"
+            log.warning(message, network.name, former.id, mva, rating_mva)
+
+
+def _components(
+    network: Network, held: dict[int, tuple[float, float]], drawn_kva: list[tuple[int, complex]], regulated: list[int]
+) -> Any:
+    from power_grid_model import initialize_array
+
+    components: dict[str, Any] = {}
+
+    def add(kind: Any, count: int, **columns: Any) -> None:
+        array = initialize_array("input", kind, count)  # type: ignore[call-overload]
+        array["id"] = sum(map(len, components.values())) + np.arange(count)
+        for name, column in columns.items():
+            array[name] = column
+        components[kind] = array
+
+    branches, ends = network.branches, np.array(bus_pairs(network))
+    z, y = np.array([b.z1_ohm for b in branches]), np.array([b.y1_siemens for b in branches])
+    add("node", len(network.buses), u_rated=[1000 * bus.kv for bus in network.buses])
+    add(
+        "generic_branch",
+        len(branches),
+        **{"from_node": ends[:, 0], "to_node": ends[:, 1], "from_status": 1, "to_status": 1},
+        **{"r1": z.real, "x1": z.imag, "g1": y.real, "b1": y.imag},
+        k=[b.transformer.ratio if b.transformer else 1.0 for b in branches],
+        theta=[math.radians(b.transformer.shift_deg) if b.transformer else 0.0 for b in branches],
+    )
+    volts, degrees = np.array(list(held.values())).T
+    add(
+        "source",
+        len(held),
+        node=list(held),
+        status=1,
+        u_ref=volts,
+        u_ref_angle=np.radians(degrees),
+        sk=_IDEAL_SOURCE_VA,
+    )
+    drawn_va = 1000 * np.array([power for _, power in drawn_kva])
+    nodes = [bus for bus, _ in drawn_kva]
+    add("sym_load", len(nodes), node=nodes, status=1, type=0, p_specified=drawn_va.real, q_specified=drawn_va.imag)
+    add("sym_gen", len(regulated), node=regulated, status=1, type=0, p_specified=0, q_specified=0)
+    shunts = np.array([complex(s.p_kw, -s.q_kvar) / (1000 * network.bus(s.bus).kv ** 2) for s in network.shunts])
+    nodes = [network.bus_index[shunt.bus] for shunt in network.shunts]
+    add("shunt", len(nodes), node=nodes, status=1, g1=shunts.real, b1=shunts.imag, g0=0, b0=0)
+    return {kind: array for kind, array in components.items() if len(array)}

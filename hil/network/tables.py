@@ -1,0 +1,211 @@
+"""The tables of a network file, as users write them."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hil.common.config import Document, Model
+from hil.network.model import Prefault
+
+VECTOR_GROUP = re.compile(r"(D|YN|Y)(d|yn|y)(1[01]|\d)")
+LARGEST = 1e9
+"""No quantity of a real network comes near this, and products of such numbers stay finite."""
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value.strip() if isinstance(value, str) else value
+
+
+def _passive(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] < 0:
+        raise ValueError("the resistance must be 0 or more")
+    return pair
+
+
+def _not_zero(pair: tuple[float, float]) -> tuple[float, float]:
+    if abs(complex(*pair)) < 1 / LARGEST:
+        raise ValueError("an impedance cannot be zero; give a small one, or make the two buses one")
+    return pair
+
+
+Name = Annotated[str, Field(min_length=1, max_length=100), BeforeValidator(_as_text)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+NotNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+PerUnit = Annotated[float, Field(ge=0.5, le=1.5)]
+Reactance = Annotated[float, Field(ge=0.001, le=100)]
+Earthing = Annotated[tuple[Number, Number], AfterValidator(_passive)]
+Impedance = Annotated[Earthing, AfterValidator(_not_zero)]
+
+
+class BusTable(Model):
+    id: Name
+    kv: float = Field(ge=0.01, le=2000)
+
+
+class LineTable(Model):
+    id: Name
+    from_bus: Name
+    to_bus: Name
+    length_km: float | None = Field(None, ge=1e-6, le=2000)
+    z1_ohm_per_km: Impedance | None = None
+    z0_ohm_per_km: Impedance | None = None
+    c1_nf_per_km: float | None = Field(None, ge=0, le=1e4)
+    c0_nf_per_km: float | None = Field(None, ge=0, le=1e4)
+    z1_ohm: Impedance | None = None
+    z0_ohm: Impedance | None = None
+    ampacity_a: Positive | None = None
+    closed: bool = True
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        per_km = (self.z1_ohm_per_km, self.z0_ohm_per_km, self.c1_nf_per_km, self.c0_nf_per_km)
+        if (self.z1_ohm is None) == (self.z1_ohm_per_km is None):
+            raise ValueError("give either z1_ohm, or z1_ohm_per_km and length_km")
+        if self.z0_ohm and self.z0_ohm_per_km:
+            raise ValueError("give either z0_ohm or z0_ohm_per_km")
+        if self.length_km is None and any(value is not None for value in per_km):
+            raise ValueError("data per kilometre needs length_km")
+        return self
+
+
+class TransformerTable(Model):
+    id: Name
+    from_bus: Name
+    to_bus: Name
+    rating_mva: float = Field(ge=1e-3, le=1e5)
+    impedance_pct: float = Field(ge=0.01, le=100)
+    resistance_pct: NotNegative = 0.0
+    vector_group: str
+    ratio: PerUnit = 1.0
+    z0_over_z1: Reactance = 1.0
+    from_neutral_ohm: Earthing | None = None
+    to_neutral_ohm: Earthing | None = None
+    closed: bool = True
+
+    @model_validator(mode="after")
+    def _buildable(self) -> Self:
+        group = VECTOR_GROUP.fullmatch(self.vector_group)
+        if not group or ((group[1] == "D") != (group[2] == "d")) != int(group[3]) % 2:
+            raise ValueError(f"{self.vector_group!r} is not a vector group such as Dyn11, YNd1 or YNyn0")
+        if self.resistance_pct > self.impedance_pct:
+            raise ValueError("resistance_pct cannot exceed impedance_pct")
+        if (self.from_neutral_ohm and group[1] != "YN") or (self.to_neutral_ohm and group[2] != "yn"):
+            raise ValueError(f"a neutral impedance is given for a winding of {self.vector_group} that has no neutral")
+        return self
+
+
+class SourceTable(Model):
+    id: Name
+    bus: Name
+    voltage_pu: PerUnit = 1.0
+    angle_deg: Number | None = None
+    z1_ohm: Impedance | None = None
+    z0_ohm: Impedance | None = None
+    short_circuit_mva: float | None = Field(None, ge=1e-3, le=LARGEST)
+    x_over_r: Positive | None = None
+    z0_over_z1: Reactance | None = None
+    grounded: bool = True
+    on: bool = True
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.z1_ohm and self.short_circuit_mva:
+            raise ValueError("give either z1_ohm or short_circuit_mva")
+        if (self.short_circuit_mva is None) != (self.x_over_r is None):
+            raise ValueError("short_circuit_mva and x_over_r go together")
+        if bool(self.z0_ohm) + bool(self.z0_over_z1) + (not self.grounded) > 1:
+            raise ValueError("give only one of z0_ohm, z0_over_z1 and grounded = false")
+        return self
+
+
+class GeneratorTable(Model):
+    id: Name
+    bus: Name
+    kind: Literal["synchronous", "inverter"]
+    rating_mva: float = Field(ge=1e-4, le=1e5)
+    p_kw: Number
+    q_kvar: Number = 0.0
+    voltage_pu: PerUnit | None = None
+    x1_pu: Reactance | None = None
+    x2_pu: Reactance | None = None
+    x0_pu: Reactance | None = None
+    r_pu: float = Field(0.0, ge=0, le=100)
+    neutral_ohm: Earthing | None = None
+    current_limit_pu: float | None = Field(None, ge=1, le=10)
+    grid_forming: bool | None = None
+    on: bool = True
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if (self.kind == "inverter") != (self.current_limit_pu is not None):
+            raise ValueError("an inverter needs current_limit_pu, and a synchronous generator takes none")
+        if self.kind == "inverter" and self.x0_pu:
+            raise ValueError("an inverter is unearthed and takes no x0_pu; earth it through a transformer")
+        if self.neutral_ohm and not self.x0_pu:
+            raise ValueError("neutral_ohm needs x0_pu")
+        if abs(complex(self.p_kw, self.q_kvar)) > 1000.001 * self.rating_mva:
+            raise ValueError("p_kw and q_kvar exceed rating_mva")
+        return self
+
+
+class LoadTable(Model):
+    id: Name | None = None
+    bus: Name
+    p_kw: Number
+    q_kvar: Number = 0.0
+    priority: float = Field(1.0, ge=1e-3, le=1e6)
+
+
+class ShuntTable(Model):
+    id: Name | None = None
+    bus: Name
+    q_kvar: Number
+    p_kw: NotNegative = 0.0
+
+
+class SwitchTable(Model):
+    id: Name
+    branch: Name
+    bus: Name
+    closed: bool = True
+
+
+class ScenarioTable(Model):
+    open: tuple[Name, ...] = ()
+    close: tuple[Name, ...] = ()
+    off: tuple[Name, ...] = ()
+    on: tuple[Name, ...] = ()
+    load_scale: float | None = Field(None, ge=0, le=1000)
+
+
+class ShortCircuitTable(Model):
+    prefault: Prefault | None = None
+    voltage_factor: PerUnit | None = None
+    line_z0_over_z1: Reactance | None = None
+    machine_x_pu: Reactance | None = None
+
+
+class LimitsTable(Model):
+    voltage_min_pu: float | None = None
+    voltage_max_pu: float | None = None
+    current_max_a: Positive | None = None
+
+
+class NetworkTables(Document):
+    title: str = ""
+    case: str | None = Field(None, min_length=1)
+    base_kv: float | None = Field(None, ge=0.01, le=2000)
+    frequency_hz: float | None = Field(None, ge=10, le=400)
+    buses: tuple[BusTable, ...] = ()
+    lines: tuple[LineTable, ...] = ()
+    transformers: tuple[TransformerTable, ...] = ()
+    sources: tuple[SourceTable, ...] = ()
+    generators: tuple[GeneratorTable, ...] = ()
+    loads: tuple[LoadTable, ...] = ()
+    shunts: tuple[ShuntTable, ...] = ()
+    switches: tuple[SwitchTable, ...] = ()
+    scenarios: dict[Name, ScenarioTable] = Field(default_factory=dict)
+    short_circuit: ShortCircuitTable = Field(default_factory=ShortCircuitTable)
+    limits: LimitsTable = Field(default_factory=LimitsTable)

@@ -20,7 +20,7 @@ POLL_S = 0.25
 """How often the meters are read during a fault."""
 
 _IDLE = {"scenario": "normal", "failed_breaker": "none"}
-_MAP_FILE = "map.toml"
+_MAP_FILE = "controls.toml"
 
 
 class Case:
@@ -67,6 +67,11 @@ class Case:
                 raise InputError(f"unknown condition {name!r}; {suggest(name, CONDITIONS)}")
         return dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS)))
 
+    def initial_values(self) -> dict[Control, float]:
+        """Each control at the low end of its range, and each condition at the bench's own value."""
+        idle = {condition.quantity.control: condition.idle for condition in self._conditions.values()}
+        return {control: idle.get(control, control.low) for control in self.controls}
+
     def draft_key(self, setup: Setup) -> tuple[float, ...]:
         """The draft variables' values. Shots with the same key need no compile between them. Keys can be sorted."""
         return tuple([value for control, value in self._encode(setup, self._drafted) if control.draft])
@@ -95,9 +100,16 @@ class Case:
 
     def as_metered(self, firing: Firing) -> Firing:
         """`firing` as the driver reads it: rounded, and only where the case has a meter."""
-        scale = self.map.meters.time_scale
         times = {relay: firing.trip_times_s.get(relay) for relay in self.trip_meters}
-        return Firing({relay: None if t is None else round(t * scale, DECIMALS) / scale for relay, t in times.items()})
+        shown = {relay: 0 if t is None else self.time_reading(t) for relay, t in times.items()}
+        return Firing({relay: self.time_s(reading) for relay, reading in shown.items()})
+
+    def time_reading(self, time_s: float) -> float:
+        """What a time meter shows. 0 means "not yet", so an instant that has come is a little later."""
+        return round(max(time_s, 1e-6) * self.map.meters.time_scale, DECIMALS)
+
+    def time_s(self, reading: float) -> float | None:
+        return round(reading / self.map.meters.time_scale, 2 * DECIMALS) if reading > 0 else None
 
     @property
     def compile_s(self) -> float:

@@ -124,6 +124,8 @@ Selectors = Annotated[list[SelectorConfig], Field(max_length=MOST_CONTROLS)]
 
 class ControlMap(Document):
     description: str = ""
+    drawn_as: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,60}$")] | None = None
+    """A shipped case. The twin then has only the names of its drawing, as a rack would."""
     buttons: ButtonsConfig
     meters: MetersConfig = Field(default_factory=MetersConfig)
     timing: TimingConfig = Field(default_factory=TimingConfig)

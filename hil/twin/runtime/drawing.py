@@ -1,0 +1,38 @@
+"""Which names the twin's RunTime panel has."""
+
+from pydantic import Field
+
+from hil.bench.rscad.case import Case
+from hil.bench.rscad.control_map import Name
+from hil.bench.rscad.controls import Control
+from hil.common import InputError
+from hil.common.config import Document, load, suggest
+from hil.common.shipped import shipped_root
+
+
+class Drawing(Document):
+    slider: list[Name] = Field(default_factory=list)
+    switch: list[Name] = Field(default_factory=list)
+    dial: list[Name] = Field(default_factory=list)
+    button: list[Name] = Field(default_factory=list)
+    meter: list[Name] = Field(default_factory=list)
+
+
+def same_control(name: str, other: str) -> bool:
+    """A bare name stands for any path that ends in it."""
+    return name == other or name == other.rpartition(" : ")[2] or other == name.rpartition(" : ")[2]
+
+
+def drawn_controls(case: Case) -> list[Control]:
+    """The map's names that are in the drawing. Were they all, a misspelt one would work here and fail on a rack."""
+    if case.map.drawn_as is None:
+        return list(case.panel)
+    panels = {path.parent.name: path for path in shipped_root().glob("rscad_models/*/panel.toml")}
+    if case.map.drawn_as not in panels:
+        raise InputError(f"not a shipped case; {suggest(case.map.drawn_as, sorted(panels))}", case.path, "drawn_as")
+    drawing = load(Drawing, panels[case.map.drawn_as])
+    return [
+        control
+        for control in case.panel
+        if control.place == "twin" or any(same_control(control.name, name) for name in getattr(drawing, control.kind))
+    ]

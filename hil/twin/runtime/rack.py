@@ -1,0 +1,160 @@
+"""The loaded case as RunTime shows it: controls, buttons and meters in front of a `Rig`."""
+
+import asyncio
+from collections.abc import Callable
+
+from hil.bench.rscad.case import Case
+from hil.bench.rscad.control_map import path_of
+from hil.bench.rscad.controls import Control
+from hil.twin.rig import Rig
+from hil.twin.runtime.chaos import Chaos
+from hil.twin.runtime.drawing import drawn_controls, same_control
+
+_BEATS_PER_S = 50
+
+
+class StatementError(Exception):
+    """RunTime prints the text. The fragments that real clients look for are in it; the rest is our wording."""
+
+
+class Rack:
+    def __init__(self, rig: Rig, case: Case, chaos: Chaos, say: Callable[[str], None]) -> None:
+        self.faults = 0
+        self.compiles = 0
+        self._rig = rig
+        self._case = case
+        self._chaos = chaos
+        self._say = say
+        self._variants = rig.config.runtime.variants
+        self._drawn = drawn_controls(case)
+        self._named: dict[tuple[str, str], Control] = {(control.kind, control.name): control for control in self._drawn}
+        self._values = case.initial_values()
+        self._compiled: dict[Control, float] | None = None
+        self._pushed: set[str] = set()
+        self._starts_at: float | None = None
+        self._running_since: float | None = None
+        self._timers_run = False
+        self._may_be_open = False
+        self._failed_breaker: str | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._running_since is not None
+
+    @property
+    def fault_on(self) -> bool:
+        """Whether the fault's timer may still run: no reset or stop has followed the last press."""
+        return self._timers_run
+
+    async def suspend(self, seconds: float) -> None:
+        if self._rig.config.pace == "real":
+            await asyncio.sleep(seconds)
+        self._rig.advance(seconds)
+        if self._starts_at is not None and self._rig.now >= self._starts_at:
+            self._run()
+
+    async def start(self) -> None:
+        if self.running or self._starts_at is not None:
+            self._say("courier is not in a valid download state")
+            return
+        if self._chaos.strikes("failed_compile"):
+            self._say("ERROR: the case could not be compiled")
+            return
+        drafts = {control: value for control, value in self._values.items() if control.draft}
+        takes_s = self._case.compile_s if drafts != self._compiled else 0.0
+        self.compiles += drafts != self._compiled
+        self._compiled = drafts
+        if "start-returns-early" in self._variants:
+            self._starts_at = self._rig.now + takes_s
+        else:
+            await self.suspend(takes_s)
+            self._run()
+
+    def stop(self) -> None:
+        self._running_since = self._starts_at = None
+        self._timers_run = self._may_be_open = False
+
+    def set(self, kind: str, name: str, value: float) -> None:
+        control = self._find(kind, name)
+        if kind == "dial" and "dials-from-0" in self._variants:
+            value += 1
+        low, high = (0, 1) if kind == "switch" else (control.low, control.high)
+        if low <= value <= high or value == self._case.initial_values()[control]:
+            self._values[control] = value
+        elif "out-of-range-refused" in self._variants:
+            raise StatementError(f"ERROR: {value:g} is out of range for {name}")
+        else:
+            self._values[control] = min(max(value, low), high)
+
+    def push(self, name: str) -> None:
+        button = self._find("button", name)
+        edge = button.place not in self._pushed
+        self._pushed.add(button.place)
+        if not (edge and self.running):
+            return
+        if button.place == "buttons.fault":
+            self._fire()
+        elif button.place == "buttons.reset":
+            self._timers_run = False
+        else:
+            self._may_be_open = False
+
+    def release(self, name: str) -> None:
+        self._pushed.discard(self._find("button", name).place)
+
+    def capture(self, kind: str, name: str) -> float:
+        control = self._find(kind, name)
+        if kind != "meter":
+            return self._values[control]
+        return self._meter(control.name) if self._running_since is not None else 0.0
+
+    def _find(self, kind: str, name: str) -> Control:
+        if control := self._named.get((kind, name)):
+            return control
+        found = [c for c in self._drawn if c.kind == kind and same_control(c.name, path_of(name))]
+        if len(found) != 1:
+            raise StatementError(f"ERROR: cannot find a unique {kind} {name}")
+        return found[0]
+
+    def _run(self) -> None:
+        self._starts_at, self._running_since, self.faults = None, self._rig.now, 0
+        if "start-resets-controls" in self._variants:
+            self._values |= {c: value for c, value in self._case.initial_values().items() if not c.draft}
+        self._say("Case started Successfully")
+
+    def _in_force(self) -> dict[Control, float]:
+        return self._values | (self._compiled or {})
+
+    def _fire(self) -> None:
+        self._chaos.drop_if("drop_before_button")
+        if not self._chaos.strikes("dead_button"):
+            try:
+                setup = self._case.setup(self._in_force())
+                self._rig.prepare(setup)
+            except ValueError as error:
+                raise StatementError(f"ERROR: the twin cannot apply this fault: {error}") from None
+            self._rig.fire()
+            self.faults += 1
+            self._timers_run = self._may_be_open = True
+            self._failed_breaker = setup.failed_breaker
+        self._chaos.drop_if("drop_after_button")
+
+    def _meter(self, name: str) -> float:
+        case, meters = self._case, self._case.map.meters
+        if name == meters.heartbeat:
+            return round((self._rig.now - (self._running_since or 0.0)) * _BEATS_PER_S) % 2**20
+        if name == meters.fault_count:
+            return self.faults
+        if name == meters.clear_time:
+            return self._timer(self._rig.clear_time_s)
+        for relay, meter in case.trip_meters.items():
+            if name == meter:
+                return self._timer(self._rig.trip_times_s.get(relay))
+        for relay, meter in case.breaker_meters.items():
+            if name == meter:
+                tripped = self._rig.trip_times_s.get(relay) is not None and relay != self._failed_breaker
+                return not (tripped and self._may_be_open and case.map.buttons.reclose)
+        return next(value for control, value in self._in_force().items() if control.meter == name)
+
+    def _timer(self, time_s: float | None) -> float:
+        return self._case.time_reading(time_s) if self._timers_run and time_s is not None else 0.0

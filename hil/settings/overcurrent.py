@@ -67,13 +67,15 @@ def is_enabled(settings: Settings, element: str) -> bool:
 
 
 def trips(settings: Settings, element: DefiniteTime | InverseTime) -> Literal["yes", "depends", "no"]:
-    """Whether the element asserts TR with every other bit at 0; `depends` if it reaches a trip through other logic."""
-    bits = {element.pickup_bit, element.timeout_bit}
-    if isinstance(element, DefiniteTime):
-        bits.add(element.raw_bit)
+    """Whether the element alone asserts TR; `depends` if its way to a trip passes torque control or other logic."""
+    control = element.torque_control
+    free = {element.raw_bit} if isinstance(element, DefiniteTime) and element.pickup_bit != element.raw_bit else set()
+    bits = free | {element.pickup_bit, element.timeout_bit}
     if element.timeout_bit.startswith(("50", "51")):
         bits.add(f"ORED{element.name[:2]}T")
-    if equation_of(settings, "TR").asserted_by(*bits):
+    if not control.bits and not control.evaluate({}):
+        bits = free
+    if equation_of(settings, "TR").asserted_by(*(free if control.bits else bits)):
         return "yes"
     reached: set[str] = set()
     waiting = {"TR", "TRQUAL", "TRCOMM", "TRSOTF"}

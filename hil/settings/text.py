@@ -158,7 +158,8 @@ def _entry(settings_class: str, line: str, number: int, offset: int, source: str
     setting, _, comment = line.partition("\x1c")
     name = _NAME.match(setting)
     value = name and next((found for form in _VALUES if (found := form.fullmatch(setting, name.end()))), None)
-    if not name or not value or "\x1c" in comment.strip():
+    # What follows the 0x1C is a comment, unless a lost line end has put the next setting there.
+    if not name or not value or re.match(rf'\s*{NAME},"', comment):
         raise InputError('expected one setting as NAME,"value"', source, f"line {number}")
     text = value[1][1:-1] if value[1].startswith('"') else value[1]
     if value.re is _VALUES[0]:

@@ -12,7 +12,7 @@ NAME = r"[A-Za-z0-9_][A-Za-z0-9_.]{0,39}"
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
 _LABEL = re.compile(r"[RTS]ID|[NCSP]LB\d+|DP\d+_[01]|79[LS]L|PMSTN|FTPUSER|\w*BAN")
 _SECRET = re.compile(
-    r"PASS(?!BAND|IVE)|PWD|PSWD|SECRET|PSK|KEY$|^PW(?!R)|PW\d*$|^PAS(_|\d|$)|COMMUNITY|^(ACC|BAC|2AC|CAL)$",
+    r"(?<!BY)PASS(?!BAND|IVE)|PWD|PSWD|SECRET|PSK|KEY$|^PW(?!R)|PW\d*$|^PAS(_|\d|$)|COMMUNITY|^(ACC|BAC|2AC|CAL)$",
     re.IGNORECASE,
 )
 

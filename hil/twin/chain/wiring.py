@@ -1,0 +1,53 @@
+"""One relay's CTs, PTs, wiring and converter."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.bench.config import RelayConfig, SignalConfig
+from hil.power import Floats, Phasors
+from hil.twin.chain.antialias import AntiAlias
+from hil.twin.config import ChainConfig, RelayOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    config: ChainConfig
+    to_volts: Phasors
+    """From primary IA, IB, IC, VA, VB, VC to the six low-level inputs, with every error of ratio, angle and wiring."""
+    per_volt: Floats
+    """A column: the secondary amperes or volts that one volt at each input stands for."""
+    limiter_v: float
+    anti_alias: AntiAlias
+
+    @classmethod
+    def of(cls, relay: RelayConfig, signal: SignalConfig, options: RelayOptions) -> "Chain":
+        per_volt = np.repeat([signal.amperes_per_volt, signal.volts_per_volt], 3)
+        ratios = np.repeat([options.ct_ratio or relay.ct_ratio, options.pt_ratio or relay.pt_ratio], 3)
+        gains = 1 + np.array(options.ct_error_pct + options.pt_error_pct) / 100
+        gains[["ABC".index(phase) for phase in set(options.reversed_cts)]] *= -1
+        turns = np.exp(1j * np.radians(options.ct_error_deg + options.pt_error_deg))
+        inputs = [*map("ABC".index, options.current_phases), *(3 + "ABC".index(p) for p in options.voltage_phases)]
+        return cls(
+            options.chain,
+            np.diag(gains * turns / ratios / per_volt)[inputs],
+            per_volt[:, None],
+            signal.limiter_v,
+            AntiAlias(options.chain.filter_hz, options.chain.filter_order),
+        )
+
+    def changed(self, **values: float) -> "Chain":
+        """This chain with another `noise_mv` or `ct_knee_v`."""
+        return replace(self, config=self.config.model_copy(update=values)) if values else self
+
+    def converted(self, volts: Floats, noise: Floats) -> Floats:
+        """Secondary amperes and volts as the relay reads them. `noise` has unit variance."""
+        config = self.config
+        volts = np.minimum(np.maximum(volts, -self.limiter_v), self.limiter_v)
+        if config.dead_band_mv:
+            volts -= np.clip(volts, -config.dead_band_mv / 1000, config.dead_band_mv / 1000)
+        volts += noise * (config.noise_mv / 1000)
+        half_range = 2.0 ** (config.converter_bits - 1)
+        step_v = config.converter_range_v / half_range
+        counts = np.minimum(np.maximum(np.rint(volts / step_v), -half_range), half_range - 1)
+        return counts * (step_v * self.per_volt)

@@ -1,0 +1,157 @@
+"""The nodal equations `(s diag(storage) + static) x = drive` of two sources and a line of pi sections.
+
+They are written in Clarke's orthonormal components (zero, alpha, beta). A transposed line is uncoupled there, so only
+the switches, which act on phases, join the three. The unknowns, three at a time, are
+
+    voltages   bus S, the line's nodes from S to R, bus R
+    currents   source S, the sections, source R; breaker S, breaker R; the legs of the fault
+
+and last the voltage of the fault's joint. A closed switch has no impedance at all, and a section may have no length.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hil.common import InputError
+from hil.power import Fault, Floats, Line, Phasors, Source
+
+MOST_SECTIONS = 40
+SWITCHES = 9
+"""The poles A, B, C of the breaker at S, those at R, and the legs of the fault."""
+
+_TO_PHASES = np.array([[1, 1, 1], [2, -1, -1], [0, 1, -1]]).T / np.sqrt([3, 6, 2])
+_BALANCED = _TO_PHASES.T @ np.exp(-2j * np.pi / 3 * np.arange(3))
+_LEAKAGE_SIEMENS = 1e-10  # gives a voltage to a conductor that is open at both ends and has no capacitance
+
+
+@dataclass(frozen=True)
+class Sections:
+    """How a line is cut up."""
+
+    longest_km: float = 100.0
+    equivalent: bool = True
+    """Whether each has the values that make it exact at the system frequency, or the nominal ones."""
+    damping: float = 0.0
+
+    def counts(self, line: Line, position: float) -> tuple[int, int]:
+        """On each side of the fault."""
+        if line.length_km / self.longest_km > MOST_SECTIONS:
+            raise InputError(f"section_km = {self.longest_km:g} cuts the line into more than {MOST_SECTIONS} sections")
+        near, far = (max(1, math.ceil(part * line.length_km / self.longest_km)) for part in (position, 1 - position))
+        return near, far
+
+    def pi(self, line: Line, sequence: int, fraction: float) -> tuple[complex, complex]:
+        """The series impedance, and the shunt admittance at each end: `Zc sinh(g)` and `tanh(g / 2) / Zc`."""
+        z, y = line.series_ohm(sequence) * fraction, line.shunt_siemens(sequence) * fraction
+        g = cmath.sqrt(z * y)
+        if abs(g) > 1.5:
+            raise InputError("a section is near a quarter of a wavelength long; lower section_km")
+        if self.equivalent and g:
+            return z * cmath.sinh(g) / g, y * cmath.tanh(g / 2) / g
+        return z, y / 2
+
+    def split(self, z_ohm: complex) -> tuple[complex, float]:
+        """An impedance and a parallel conductance that together are `z_ohm`."""
+        if not self.damping or not z_ohm:
+            return z_ohm, 0.0
+        siemens = self.damping * (1 / z_ohm).real
+        return 1 / (1 / z_ohm - siemens), siemens
+
+
+class Ladder:
+    """The circuit for one fault. `line` and the sources are given at the system frequency."""
+
+    def __init__(self, line: Line, s: Source, r: Source, fault: Fault, sections: Sections) -> None:
+        self.omega = 2 * math.pi * line.frequency_hz
+        near, far = sections.counts(line, fault.position)
+        fractions = [fault.position / near] * near + [(1 - fault.position) / far] * far
+        self._layout = layout = _layout(near, far)
+        series, parallel, shunt = _elements(line, (s, r), fractions, sections)
+        diagonal = np.concatenate([shunt, series, np.zeros(10)])
+        storage = diagonal.imag / self.omega
+        self._static = layout.wiring + np.diag(diagonal.real)
+        self.drive = np.zeros(len(diagonal), dtype=complex)
+        """Peak phasors."""
+        emfs = np.zeros(len(series), dtype=complex)
+        emfs[:3], emfs[-3:] = math.sqrt(2) * s.emf_v * _BALANCED, math.sqrt(2) * r.emf_v * _BALANCED
+        self.drive[len(shunt) : -10] = emfs
+        if sections.damping:
+            self._static[: len(shunt), : len(shunt)] += (layout.incidence * parallel) @ layout.incidence.T
+            self.drive[: len(shunt)] = -layout.incidence @ (parallel * emfs)
+        self.storage = np.diag(storage)
+        self.to_states = np.sqrt(np.maximum(self.storage[storage > 0], 0))
+        """Gives `sqrt(L) i` and `sqrt(C) v`. Scaled by energy, the modes of a passive circuit are well conditioned."""
+        self.to_outputs = np.concatenate([layout.outputs, self.to_states])
+        """Gives the currents in the nine switches, the voltages of bus S and of bus R, and then the states."""
+        self._fault = fault
+
+    def static(self, closed: Sequence[bool]) -> Floats:
+        """The matrix for one position of the switches."""
+        matrix = self._static.copy()
+        rows = matrix[-10:]
+        rows[:SWITCHES] = np.where(np.array(closed)[:, None], self._layout.across, self._layout.outputs[:SWITCHES])
+        for leg in (6, 7, 8):
+            if closed[leg]:
+                rows[leg, leg - 10] = -self._fault.leg_ohm
+        if self._fault.type.grounded or not any(closed[6:]):
+            rows[-1, -4:] = *[self._fault.ground_resistance_ohm] * 3, -1
+        else:
+            rows[-1, -4:-1] = 1
+        return matrix
+
+
+def _elements(
+    line: Line, sources: tuple[Source, Source], fractions: Sequence[float], sections: Sections
+) -> tuple[Phasors, Floats, Phasors]:
+    """Each branch's impedance and parallel conductance, and each node's admittance, in the three components."""
+    branches, nodes = [], []
+    for sequence in (0, 1):
+        pis = [sections.pi(line, sequence, fraction) for fraction in fractions]
+        z_s, z_r = (source.z1_ohm if sequence else source.z0_ohm for source in sources)
+        branches.append([sections.split(z) for z in (z_s, *(z for z, _ in pis), z_r)])
+        halves = [y for _, y in pis]
+        nodes.append([0, *(a + b + _LEAKAGE_SIEMENS for a, b in zip([0, *halves], [*halves, 0], strict=True)), 0])
+    series, parallel = np.array([*branches, branches[1]]).T.reshape(2, -1)
+    return series, parallel.real, np.array([*nodes, nodes[1]], dtype=complex).T.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    incidence: Floats
+    """Nodes by branches: 1 where a branch leaves, -1 where it arrives."""
+    wiring: Floats
+    across: Floats
+    """The voltage across each switch."""
+    outputs: Floats
+
+
+@cache
+def _layout(near: int, far: int) -> _Layout:
+    """All that depends only on the number of sections on each side."""
+    count = near + far
+    node_count = count + 3
+    branches = np.zeros((node_count, count + 2))
+    branches[0, 0] = branches[-1, -1] = -1
+    for section in range(1, count + 1):
+        branches[section : section + 2, section] = 1, -1
+    switches = np.zeros((node_count, 3))
+    switches[[0, 1], 0] = switches[[-1, -2], 1] = 1, -1
+    switches[near + 1, 2] = 1
+    incidence, switched = np.kron(branches, np.eye(3)), np.kron(switches, _TO_PHASES.T)
+
+    nodes, size = 3 * node_count, sum(incidence.shape) + 10
+    wiring = np.zeros((size, size))
+    wiring[:nodes, nodes:-1] = np.hstack([incidence, switched])
+    wiring[nodes:-10, :nodes] = -incidence.T
+    across = np.zeros((SWITCHES, size))
+    across[:, :nodes] = switched.T
+    across[6:, -1] = -1
+    outputs = np.zeros((SWITCHES + 6, size))
+    outputs[:SWITCHES, -10:-1] = np.eye(SWITCHES)
+    outputs[9:12, :3] = outputs[12:, nodes - 3 : nodes] = _TO_PHASES
+    return _Layout(incidence, wiring, across, outputs)

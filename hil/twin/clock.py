@@ -1,0 +1,32 @@
+"""The twin's time."""
+
+import math
+import time
+from datetime import datetime, timedelta
+
+
+class Clock:
+    """Seconds since the whole second in which the twin started: the wall's if `real`, else only those it is given."""
+
+    def __init__(self, *, real: bool) -> None:
+        started = datetime.now()
+        self.real = real
+        self._epoch = started.replace(microsecond=0)
+        self._wall_origin_s = time.monotonic() - started.microsecond / 1e6
+        self._virtual_s = 0.0
+
+    @property
+    def now(self) -> float:
+        return time.monotonic() - self._wall_origin_s if self.real else self._virtual_s
+
+    def advance_to(self, instant_s: float) -> None:
+        """Never backwards. Real time passes by itself."""
+        self._virtual_s = max(self._virtual_s, instant_s)
+
+    def next_start(self, earliest_s: float) -> float:
+        """When a shot or a report can begin. A whole second keeps the fractions of virtual stamps repeatable."""
+        earliest_s = max(earliest_s, self.now)
+        return earliest_s if self.real else math.floor(earliest_s) + 1
+
+    def date(self, instant_s: float) -> datetime:
+        return self._epoch + timedelta(seconds=instant_s)

@@ -1,0 +1,25 @@
+"""The plant that a bench file describes."""
+
+from hil.bench import Bench
+from hil.common import InputError
+from hil.common.shipped import resolve
+from hil.settings import read_line
+from hil.twin.circuit import LinePlant, Plant
+from hil.twin.circuit.ladder import Sections
+from hil.twin.config import TwinConfig
+
+
+def plant_of(bench: Bench, config: TwinConfig) -> Plant:
+    line, system = bench.line, bench.config.system
+    if line is None:
+        raise InputError("the twin simulates a bench of one line, not a network", bench.path, "network")
+    if system is None:
+        raise InputError("is required by the twin, for the sources at the ends of the line", bench.path, "system")
+    return LinePlant(
+        read_line(resolve("lines", config.true_line, bench.path.parent)) if config.true_line else line,
+        system.source_s.source(system.voltage_kv),
+        system.source_r.source(system.voltage_kv),
+        {relay.name: relay.end for relay in bench.config.relays if relay.end},
+        Sections(config.section_km, config.line_model == "equivalent-pi", config.damping),
+        system.breaker_time_s,
+    )

@@ -1,0 +1,93 @@
+"""All that one relay saw and did during one shot."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hil.power import Floats, Phasors
+from hil.twin.chain import SAMPLES_PER_CYCLE, Sampler
+from hil.twin.circuit import Piece
+from hil.twin.config import RelayOptions
+from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured, Metering
+from hil.twin.relay.scheme import Scheme
+from hil.twin.relay.timers import Bits, rises
+from hil.twin.relay.word import Word
+
+
+class Observation:
+    """Times are seconds from inception; the relay's own account is in steps of a quarter cycle.
+
+    `opened_s` is when its breaker's auxiliary contact, wired to IN101, opens.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        options: RelayOptions,
+        sampler: Sampler,
+        signal: Sequence[Piece],
+        until_s: float,
+        opened_s: float = math.inf,
+    ) -> None:
+        self.scheme = scheme
+        self.frequency_hz = sampler.frequency_hz
+        self.step_s = sampler.step_s * SAMPLES_PER_STEP
+        self._first_s = sampler.first_s + WARM_UP_CYCLES / sampler.frequency_hz
+        self._sampler, self._signal = sampler, signal
+        self._samples = sampler.samples(signal, until_s)
+        self.measured = Measured(self._samples, acb=scheme.acb)
+        closed = np.arange(self.measured.steps) < (opened_s - self._first_s) / self.step_s
+        self.word = Word(scheme, options, self.measured, self.step_s, closed)
+
+    def time_s(self, step: int) -> float:
+        return self._first_s + step * self.step_s
+
+    def step_at(self, time_s: float) -> int:
+        return math.floor((time_s - self._first_s) / self.step_s)
+
+    @property
+    def trip_s(self) -> float | None:
+        wanted = self.word.trip_wanted
+        step = int(wanted.argmax())
+        return self.time_s(step) if wanted[step] else None
+
+    @cached_property
+    def fault_seen(self) -> Bits:
+        """Whether any overcurrent element is above its pickup."""
+        seen = np.zeros(self.measured.steps, dtype=bool)
+        for element in self.scheme.elements:
+            seen |= self.word.detector(element)
+        return seen
+
+    def report_steps(self, trigger: int) -> range:
+        first = trigger - self.scheme.prefault_cycles * STEPS_PER_CYCLE
+        return range(first, first + self.scheme.report_cycles * STEPS_PER_CYCLE)
+
+    def holds_report(self, trigger: int) -> bool:
+        steps = self.report_steps(trigger)
+        return steps.start >= 0 and steps.stop < self.measured.steps
+
+    def triggers(self) -> list[int]:
+        """The steps at which a rise of TRIP or ER starts a report. None starts while another is being recorded."""
+        started, free = [], 0
+        for step in np.flatnonzero(rises(self.word["TRIP"]) | rises(self.word["ER"])).tolist():
+            if step >= free and self.holds_report(step):
+                started.append(step)
+                free = self.report_steps(step).stop
+        return started
+
+    def samples(self, steps: range, per_cycle: int) -> Floats:
+        """Secondary samples, 16 or 128 a cycle. `steps` may begin as early as the warm-up."""
+        begin, end = (WARM_UP_CYCLES * SAMPLES_PER_CYCLE + SAMPLES_PER_STEP * step for step in (steps[0], steps.stop))
+        if per_cycle == SAMPLES_PER_CYCLE:
+            return self._samples[:, begin:end]
+        return self._sampler.fine_samples(self._signal, begin, end)
+
+    def metering(self, step: int, reference: int | None = None) -> Metering:
+        """With VA at 0 degrees, as it was at the step `reference` if that is given."""
+        reference = step if reference is None else reference
+        va = self.measured.phasors[3, reference] * 1j ** ((step - reference) % 4)
+        turned: Phasors = self.measured.phasors[:, step] * np.exp(-1j * np.angle(va))
+        return Metering(turned[:3] * self.scheme.ct_ratio, turned[3:] * self.scheme.pt_ratio, self.frequency_hz)

@@ -1,0 +1,88 @@
+"""The relay's memory: its event reports and its sequential events recorder."""
+
+from collections import deque
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from hil.bench import SerRow
+from hil.twin.clock import Clock
+from hil.twin.relay.observation import Observation
+from hil.twin.relay.report import EventReport
+
+FIRST_SERIAL = 10_000
+LAST_SERIAL = 42_767
+SER_ROWS = 512
+
+_MOST_REPORTS = 29
+_CYCLES_HELD = 450
+
+
+class Recorder:
+    """A shot is known whole when it is fired. Its rows and reports wait here until the clock reaches them."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._reports: deque[EventReport] = deque()
+        self._rows: deque[SerRow] = deque(maxlen=SER_ROWS)
+        self._coming: deque[tuple[float, EventReport | SerRow]] = deque()
+        self._serial = FIRST_SERIAL
+        self._lit: EventReport | None = None
+
+    def reports(self) -> deque[EventReport]:
+        """Newest first."""
+        self._catch_up()
+        return self._reports
+
+    def rows(self) -> deque[SerRow]:
+        """Oldest first."""
+        self._catch_up()
+        return self._rows
+
+    def targets(self) -> str:
+        self._catch_up()
+        return self._lit.targets if self._lit else ""
+
+    def reset_targets(self) -> None:
+        self._catch_up()
+        self._lit = None
+
+    def add_shot(self, seen: Observation, inception_s: float, inception: datetime) -> None:
+        """`inception_s` is on the twin's clock, and `inception` the same instant on the relay's."""
+        names = seen.scheme.ser_bits
+        bits = np.array([seen.word[name] for name in names]).reshape(len(names), seen.measured.steps)
+        steps, rows = np.nonzero((bits[:, 1:] != bits[:, :-1]).T)
+        coming: list[tuple[float, EventReport | SerRow]] = []
+        for step, row in zip((steps + 1).tolist(), rows.tolist(), strict=True):
+            time_s = seen.time_s(step)
+            coming.append((time_s, SerRow(inception + timedelta(seconds=time_s), names[row], bool(bits[row, step]))))
+        for step in seen.triggers():
+            report = EventReport(0, inception + timedelta(seconds=seen.time_s(step)), seen, step)
+            coming.append((seen.time_s(seen.report_steps(step).stop), report))
+        self.add(*((inception_s + time_s, item) for time_s, item in coming))
+
+    def add(self, *items: tuple[float, EventReport | SerRow]) -> None:
+        """Each with the instant on the twin's clock from which it can be read."""
+        self._catch_up()
+        self._coming = deque(sorted([*self._coming, *items], key=lambda item: item[0]))
+
+    def forget_coming(self) -> None:
+        self._catch_up()
+        self._coming.clear()
+
+    def _catch_up(self) -> None:
+        while self._coming and self._coming[0][0] <= self._clock.now:
+            _, item = self._coming.popleft()
+            if isinstance(item, SerRow):
+                self._rows.append(item)
+            else:
+                self._keep(replace(item, serial=self._serial))
+
+    def _keep(self, report: EventReport) -> None:
+        self._serial = self._serial + 1 if self._serial < LAST_SERIAL else FIRST_SERIAL
+        self._reports.appendleft(report)
+        while len(self._reports) > min(_CYCLES_HELD // report.cycles, _MOST_REPORTS):
+            self._reports.pop()
+        if report.seen.word["TRIP"][report.trigger_step : report.seen.report_steps(report.trigger_step).stop].any():
+            self._lit = report

@@ -1,0 +1,150 @@
+"""An event report. Its summary and its samples are worked out only when they are asked for."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from hil.bench import Event
+from hil.common import InputError
+from hil.power import Floats
+from hil.records.model import AnalogChannel, Record, StatusChannel
+from hil.settings import Settings
+from hil.twin.chain import SAMPLES_PER_CYCLE
+from hil.twin.relay.observation import Observation
+from hil.twin.relay.phasors import STEPS_PER_CYCLE, Metering, cosine_filter
+from hil.twin.relay.summary import Summary, summarise
+
+_STATION_BATTERY_V = 125.0
+
+
+@dataclass(frozen=True, eq=False)
+class EventReport:
+    serial: int
+    """The fixed number."""
+    time: datetime
+    """Of the trigger, on the relay's clock."""
+    seen: Observation
+    trigger_step: int
+    manual: bool = False
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return summarise(self.seen, self.trigger_step, manual=self.manual)
+
+    @property
+    def kind(self) -> str:
+        """`AG` or `AG T` where the locator gave an answer; otherwise `TRIP`, `ER` or `TRIG`."""
+        return self._summary.kind
+
+    @property
+    def location(self) -> float | None:
+        """In the unit of LL."""
+        return self._summary.location
+
+    @property
+    def locator_enabled(self) -> bool:
+        return self.seen.scheme.line is not None
+
+    @property
+    def targets(self) -> str:
+        return self._summary.targets
+
+    @property
+    def fault_s(self) -> float:
+        """From the trigger to the row that the location and the currents are taken from."""
+        return (self._summary.fault_step - self.trigger_step) * self.seen.step_s
+
+    @property
+    def currents_a(self) -> tuple[float, ...]:
+        """Primary RMS IA, IB, IC, IN, IG and 3I2."""
+        amperes, step = self.seen.measured.amperes, self._summary.fault_step
+        quantities = ("phase_a", "phase_b", "phase_c", "neutral", "ground", "negative")
+        return tuple(float(amperes[quantity][step]) * self.seen.scheme.ct_ratio for quantity in quantities)
+
+    @property
+    def current_a(self) -> float:
+        return max(self.currents_a[:3])
+
+    @property
+    def prefault(self) -> Metering:
+        """At the report's first row, with VA at 0 degrees."""
+        return self.seen.metering(self.seen.report_steps(self.trigger_step).start)
+
+    @property
+    def fault(self) -> Metering:
+        """At `fault_s`, with the angle reference of `prefault`."""
+        return self.seen.metering(self._summary.fault_step, self.seen.report_steps(self.trigger_step).start)
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.seen.frequency_hz
+
+    @property
+    def group(self) -> int:
+        return self.seen.scheme.group
+
+    @property
+    def settings(self) -> Settings:
+        return self.seen.scheme.settings
+
+    @property
+    def cycles(self) -> int:
+        return self.seen.scheme.report_cycles
+
+    def event(self, number: int) -> Event:
+        """As a row of the history."""
+        return Event(number, self.time, self.kind, self.location, self.current_a, self.group, self.targets)
+
+    def record(
+        self, samples_per_cycle: int = 16, *, filtered: bool = False, cycles: int | None = None, status: bool = True
+    ) -> Record:
+        """Primary instantaneous values, unrounded. A raw report starts a cycle earlier; `cycles` keeps the first."""
+        if samples_per_cycle not in (4, 16, 128):
+            raise InputError(f"a report has 4, 16 or 128 samples a cycle, not {samples_per_cycle}")
+        whole = self.seen.report_steps(self.trigger_step)
+        steps = range(whole.start - (0 if filtered else STEPS_PER_CYCLE), whole.stop)
+        if cycles is not None:
+            steps = steps[: max(cycles, 1) * STEPS_PER_CYCLE]
+        values = self._values(steps, samples_per_cycle, filtered=filtered)
+        trigger_s = (self.trigger_step - steps.start) * self.seen.step_s
+        return Record(
+            np.arange(values.shape[1]) / (samples_per_cycle * self.frequency_hz),
+            self._analog(values),
+            self._status(steps, samples_per_cycle) if status else (),
+            frequency_hz=self.frequency_hz,
+            start=self.time - timedelta(seconds=trigger_s),
+            trigger_s=trigger_s,
+            filtered=filtered,
+            station=self.settings.get("TID", ""),
+            device=self.settings.get("RID", ""),
+            source=f"{self.settings.get('RID', '')} event {self.serial}".lstrip(),
+        )
+
+    def _values(self, steps: range, per_cycle: int, *, filtered: bool) -> Floats:
+        taken = max(per_cycle, SAMPLES_PER_CYCLE)
+        # Always the whole raw report, so that a shorter or a filtered one has the same noise.
+        whole = self.seen.report_steps(self.trigger_step)
+        values = self.seen.samples(range(whole.start - STEPS_PER_CYCLE, whole.stop), taken)
+        if filtered:
+            values = cosine_filter(values, taken)[:, taken:]
+        return values[:, : len(steps) * taken // STEPS_PER_CYCLE : taken // per_cycle]
+
+    def _analog(self, secondary: Floats) -> tuple[AnalogChannel, ...]:
+        ct_ratio, pt_ratio = self.seen.scheme.ct_ratio, self.seen.scheme.pt_ratio
+        currents, voltages = secondary[:3] * ct_ratio, secondary[3:] * (pt_ratio / 1000)
+        unwired = np.zeros(secondary.shape[1])
+        return (
+            *(AnalogChannel(f"I{p}", "A", row, p, primary=ct_ratio) for p, row in zip("ABC", currents, strict=True)),
+            AnalogChannel("IN", "A", unwired, primary=ct_ratio),
+            AnalogChannel("IG", "A", currents.sum(axis=0), primary=ct_ratio),
+            *(AnalogChannel(f"V{p}", "kV", row, p, primary=pt_ratio) for p, row in zip("ABC", voltages, strict=True)),
+            AnalogChannel("VS", "kV", unwired, primary=pt_ratio),
+            AnalogChannel("VDC", "V", unwired + _STATION_BATTERY_V),
+            AnalogChannel("FREQ", "Hz", unwired + self.frequency_hz),
+        )
+
+    def _status(self, steps: range, per_cycle: int) -> tuple[StatusChannel, ...]:
+        rows = np.maximum(np.arange(steps.start, steps.stop), 0).repeat(per_cycle // STEPS_PER_CYCLE)
+        return tuple(StatusChannel(bit, self.seen.word[bit][rows]) for bit in self.seen.scheme.bits)

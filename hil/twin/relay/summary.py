@@ -1,0 +1,69 @@
+"""What a relay says of an event in its history."""
+
+from dataclasses import dataclass
+
+from hil.power import FaultType
+from hil.settings import DefiniteTime
+from hil.twin.relay import locator
+from hil.twin.relay.observation import Observation
+from hil.twin.relay.phasors import STEPS_PER_CYCLE
+
+_SETTLING_STEPS = STEPS_PER_CYCLE + 1
+_LATEST_STEPS = 2 * STEPS_PER_CYCLE
+_INSTANT_STEPS = 3 * STEPS_PER_CYCLE
+
+
+@dataclass(frozen=True)
+class Summary:
+    kind: str
+    location: float | None
+    fault_step: int
+    """The step that the location and the currents are taken from."""
+    targets: str
+
+
+def summarise(seen: Observation, trigger: int, *, manual: bool) -> Summary:
+    steps, line = seen.report_steps(trigger), seen.scheme.line
+    tripping = seen.word["TRIP"][trigger : steps.stop]
+    trip_step = trigger + int(tripping.argmax()) if tripping.any() else None
+    pickup = _pickup(seen, trigger, steps)
+    kind = place = None
+    if pickup is None or len(pickup) < 2 * _SETTLING_STEPS - 2:
+        # The filter never held the fault alone.
+        fault_step = steps.start + int(seen.measured.amperes["phase"][steps.start : steps.stop].argmax())
+    else:
+        settled = pickup.start + min(len(pickup) // 2, _LATEST_STEPS)
+        fault_step = min(max(settled, steps.start + _SETTLING_STEPS), steps[-1])
+        phasors = seen.measured.phasors
+        kind = locator.fault_type((phasors[:3, settled] - phasors[:3, settled % 4]).tolist())
+        if line:
+            place = locator.position(kind, phasors[:, fault_step].tolist(), line, acb=seen.scheme.acb)
+    targets = "" if trip_step is None else _targets(seen, trip_step, pickup, kind)
+    if line and place is not None:
+        return Summary(
+            f"{kind}{'' if trip_step is None else ' T'}", round(place * line.length, 2) + 0.0, fault_step, targets
+        )
+    return Summary("TRIP" if trip_step is not None else "TRIG" if manual else "ER", None, fault_step, targets)
+
+
+def _pickup(seen: Observation, trigger: int, steps: range) -> range | None:
+    """The unbroken pickup of the fault detectors that the trigger lies in, or else the next one in the report."""
+    picked_up = seen.fault_seen
+    ahead = picked_up[trigger : steps.stop]
+    if not ahead.any():
+        return None
+    inside = trigger + int(ahead.argmax())
+    # Where an element is picked up on load, or stays so to the end, argmin finds no gap and gives 0.
+    before, after = int(picked_up[inside::-1].argmin()), int(picked_up[inside:].argmin())
+    return range(inside - before + 1, inside + after if after else len(picked_up)) if before else None
+
+
+def _targets(seen: Observation, trip_step: int, pickup: range | None, kind: FaultType | None) -> str:
+    read = seen.scheme.equations["TR"].bits
+    operated = {
+        "50" if isinstance(element, DefiniteTime) else "51"
+        for element in seen.scheme.elements
+        if any(seen.word[bit][trip_step] for bit in read & {element.timeout_bit, element.pickup_bit, element.name})
+    }
+    instant = ["INST"] if pickup and trip_step - pickup.start < _INSTANT_STEPS else []
+    return " ".join([*instant, *sorted(operated), *sorted(kind or "")])

@@ -1,0 +1,86 @@
+"""The Relay Word over a whole shot."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from hil.power import Floats
+from hil.settings import DefiniteTime, InverseTime
+from hil.settings.logic import Equation
+from hil.twin.config import RelayOptions
+from hil.twin.relay import directional
+from hil.twin.relay.phasors import STEPS_PER_CYCLE, Measured
+from hil.twin.relay.scheme import Scheme
+from hil.twin.relay.timers import Bits, delayed, disk_travel, held_for, trip_latch
+
+_DIRECTION_BITS = {"ground": "32G", "neutral": "32G", "negative": "32Q"}
+
+
+class Word:
+    """`word["51PT"]` is that bit at every step. Each is worked out when it is first asked for."""
+
+    def __init__(self, scheme: Scheme, options: RelayOptions, measured: Measured, step_s: float, closed: Bits) -> None:
+        self._scheme, self._options, self._measured, self._step_s = scheme, options, measured, step_s
+        self._never = np.zeros(measured.steps, dtype=bool)
+        self._bits = {"IN101": closed, f"SG{scheme.group}": ~self._never}
+
+    def __getitem__(self, name: str) -> Bits:
+        if name not in self._bits:
+            self._bits[name] = self._work_out(name)
+        return self._bits[name]
+
+    @cached_property
+    def trip_wanted(self) -> Bits:
+        """The trip equation, as late as the relay is slow."""
+        return delayed(self["TR"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
+
+    def detector(self, element: DefiniteTime | InverseTime) -> Bits:
+        """The element's comparison alone."""
+        return self._measured.amperes[element.quantity] > element.pickup_a
+
+    def _work_out(self, name: str) -> Bits:
+        scheme = self._scheme
+        if name in scheme.equations:
+            return self._evaluate(scheme.equations[name])
+        if name == "TRIP":
+            return trip_latch(self.trip_wanted, self["ULTR"], round(scheme.trip_cycles * STEPS_PER_CYCLE))
+        if scheme.directional and name in directional.BITS:
+            self._bits |= scheme.directional.decide(self._measured)
+            return self._bits[name]
+        for element in scheme.elements:
+            if name == element.pickup_bit:
+                return self._picked_up(element)
+            if name == element.timeout_bit:
+                return self._timed_out(element)
+            if isinstance(element, DefiniteTime) and name == element.raw_bit:
+                return self.detector(element)
+            if isinstance(element, InverseTime) and name == f"{element.pickup_bit}R":
+                return ~self[element.pickup_bit] & (self._disk(element) == 0)
+        return self._never
+
+    def _evaluate(self, equation: Equation) -> Bits:
+        now = {bit: self[bit] for bit in equation.bits}
+        before = {bit: delayed(now[bit], 1) for bit in _edge_bits(equation)}
+        return self._never | equation.evaluate(now, before)
+
+    def _picked_up(self, element: DefiniteTime | InverseTime) -> Bits:
+        bits = self.detector(element) & self._evaluate(element.torque_control)
+        if element.direction:
+            bits &= self[_DIRECTION_BITS.get(element.quantity, "32P") + element.direction[0].upper()]
+        return bits
+
+    def _timed_out(self, element: DefiniteTime | InverseTime) -> Bits:
+        if isinstance(element, InverseTime):
+            return self[element.pickup_bit] & (self._disk(element) >= 1)
+        cycles = element.delay_s * element.frequency_hz * self._options.timer_scale
+        return held_for(self[element.pickup_bit], round(cycles * STEPS_PER_CYCLE))
+
+    def _disk(self, element: InverseTime) -> Floats:
+        amperes = self._measured.amperes[element.quantity]
+        return disk_travel(element, self[element.pickup_bit], amperes, self._step_s / self._options.timer_scale)
+
+
+def _edge_bits(equation: Equation) -> list[str]:
+    own = [equation.bit] if equation.operator in ("rise", "fall") else []
+    return own + [bit for operand in equation.operands for bit in _edge_bits(operand)]

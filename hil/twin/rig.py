@@ -1,0 +1,130 @@
+"""The simulated bench without its sockets: a plant, its relays and a clock."""
+
+from hil.bench import Bench, Firing, Setup
+from hil.bench.config import RelayConfig
+from hil.common import BenchError, InputError
+from hil.common.config import suggest
+from hil.power import Fault, FaultType
+from hil.settings import RelaySettings, read_settings
+from hil.twin.chain import Chain
+from hil.twin.circuit import Transient
+from hil.twin.clock import Clock
+from hil.twin.conditions import LONGEST_SATURATING_FAULT_S, completed, rounded, seed_of
+from hil.twin.config import twin_config
+from hil.twin.loop import Shot, play
+from hil.twin.plants import plant_of
+from hil.twin.relay import Feed, RelayDevice
+
+_CHAIN_CONDITIONS = ("noise_mv", "ct_knee_v")
+
+
+class Rig:
+    """Each shot starts from steady load with the breakers closed and the timers reset, so its outcome depends on the
+    bench, the relays' settings and the `Setup`, and on nothing else."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.config = config = twin_config(bench)
+        self._plant = plant_of(bench, config)
+        self._clock = Clock(real=config.pace == "real")
+        chain = {name: getattr(config.chain, name) for name in _CHAIN_CONDITIONS}
+        self.conditions = rounded({**self._plant.conditions, **chain, "clock_error_s": 0, "seed": 0})
+        """The bench's own value of each condition that a setup may vary."""
+        self.inception_s: float | None = None
+        """Of the last shot, on the scale of `now`."""
+        self._shot: Shot | None = None
+        self._setup: Setup | None = None
+        self._unplayed: Transient | None = None
+
+        options = {relay.name: config.options(relay.name) for relay in bench.config.relays}
+        self._chains = {r.name: Chain.of(r, bench.config.signal, options[r.name]) for r in bench.config.relays}
+        try:
+            idle = completed(Setup(Fault(FaultType.AG, 0.5)), self.conditions)
+            feeds = self._feeds(idle, self._plant.start(idle))
+        except InputError as error:
+            raise InputError(str(error), bench.path) from None
+        self.relays = {
+            relay.name: RelayDevice(relay, options[relay.name], self._settings(relay), self._clock, feeds[relay.name])
+            for relay in bench.config.relays
+        }
+
+    @property
+    def now(self) -> float:
+        return self._clock.now
+
+    def advance(self, seconds: float) -> None:
+        """Let virtual time pass. At the real pace this does nothing: the caller waits."""
+        self._clock.advance_to(self.now + seconds)
+
+    def prepare(self, setup: Setup) -> None:
+        """Raises `InputError`, and changes nothing, for a setup that the twin cannot play."""
+        if setup.failed_breaker is not None and setup.failed_breaker not in self.relays:
+            raise InputError(
+                f"no relay is named {setup.failed_breaker!r}; {suggest(setup.failed_breaker, self.relays)}"
+            )
+        setup = completed(setup, self.conditions)
+        transient = self._plant.start(setup)
+        feeds = self._feeds(setup, transient)
+        if setup.fault.duration_s > LONGEST_SATURATING_FAULT_S and any(
+            f.chain.config.ct_knee_v for f in feeds.values()
+        ):
+            raise InputError(f"with CTs that saturate, duration_s is at most {LONGEST_SATURATING_FAULT_S:g}")
+        self._setup, self._unplayed = setup, transient
+        for name, feed in feeds.items():
+            self.relays[name].feed = feed
+
+    def fire(self) -> Firing:
+        """Apply the prepared fault, once any earlier shot is over, and return what the meters will read at its end.
+
+        Virtual time moves to the inception. The relays' rows and reports appear as the clock passes them.
+        """
+        setup = self._setup
+        if setup is None:
+            raise BenchError("no fault has been prepared")
+        transient, self._unplayed = self._unplayed or self._plant.start(setup), None
+        shot = play(transient, self.relays, self._plant.breaker_time_s, setup.failed_breaker)
+        on_wave_s = setup.fault.inception_deg % 360 / 360 / setup.conditions["frequency_hz"]
+        self.inception_s = self._clock.next_start(self.now + self.busy_s) + round(on_wave_s, 6)
+        self._shot = shot
+        self._clock.advance_to(self.inception_s)
+        for name, relay in self.relays.items():
+            relay.live_through(shot.seen[name], self.inception_s)
+        return Firing({name: round(shot.trips_s[name], 6) if name in shot.trips_s else None for name in self.relays})
+
+    @property
+    def trip_times_s(self) -> dict[str, float | None]:
+        """The trip meters now: whole microseconds from inception, or None before a trip."""
+        trips_s = self._shot.trips_s if self._shot else {}
+        elapsed_s = self.now - (self.inception_s or 0)
+        read = {name: round(trip_s, 6) for name, trip_s in trips_s.items() if trip_s <= elapsed_s}
+        return {name: read.get(name) for name in self.relays}
+
+    @property
+    def cleared_s(self) -> float | None:
+        """When the last shot's fault current ends, from its inception."""
+        return self._shot.cleared_s if self._shot else None
+
+    @property
+    def busy_s(self) -> float:
+        """The time left until the last shot's last recording ends."""
+        return max((self.inception_s or 0) + self._shot.over_s - self.now, 0.0) if self._shot else 0.0
+
+    def _feeds(self, setup: Setup, transient: Transient) -> dict[str, Feed]:
+        conditions = setup.conditions
+        # A relay with a chain of its own keeps it, unless the shot departs from the bench's value.
+        varied = {name: conditions[name] for name in _CHAIN_CONDITIONS if conditions[name] != self.conditions[name]}
+        return {
+            relay.name: Feed(
+                self._chains[relay.name].changed(**varied),
+                transient.signal(relay.name, -1.0)[0],
+                conditions["frequency_hz"],
+                seed_of(setup, self.config.seed, relay.name),
+                conditions["clock_error_s"] if relay.end == "R" else 0.0,
+            )
+            for relay in self.bench.config.relays
+        }
+
+    def _settings(self, relay: RelayConfig) -> RelaySettings:
+        if relay.settings is None:
+            raise InputError(f"the twin needs a settings file for {relay.name}", self.bench.path, "relays.settings")
+        return read_settings(self.bench.file(relay.settings))

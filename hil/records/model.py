@@ -24,6 +24,8 @@ class AnalogChannel:
     """Whether `values` must be multiplied by `primary / secondary` to be primary quantities."""
     step: float | None = None
     """One count of the file in `unit`, where the file holds whole counts."""
+    offset: float = 0.0
+    """The value of a count of zero: `values` is `counts * step + offset`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,10 @@ class Record:
     source: str = ""
     """The file, for messages."""
     warnings: tuple[str, ...] = ()
+    utc_offset_s: float | None = None
+    """How far the recorder's clock is ahead of UTC, where the file says."""
+    file_format: str = ""
+    """For people: `COMTRADE 1999 BINARY`, `SEL CEV`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,125 @@
+"""Choosing among several three-phase sets by what their samples show."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.common import InputError
+from hil.power import Floats
+from hil.records.model import Record
+from hil.records.names import PhaseSet
+
+_FEWEST_COUNTS = 4
+_RIVAL = 0.8
+_PARTNER = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    phases: PhaseSet
+    names: tuple[str, ...]
+    values: Floats
+    """Primary; zero where missing."""
+    levels: Floats
+    """The greatest amplitude of each phase's fundamental."""
+    change: float
+    """The greatest change in the fundamental of any phase, from a cycle to the next but one."""
+    is_live: bool
+    """Whether it is a wave at the power frequency that stands clear of the converter's noise."""
+
+    def __str__(self) -> str:
+        return ", ".join(self.names)
+
+
+def examine(record: Record, phases: PhaseSet, values: Floats, step: float) -> Candidate:
+    values = np.nan_to_num(values)
+    names = tuple(record.analog[n].name for n in phases.channels)
+    phasors = _cycle_phasors(values, record.time_s, record.frequency_hz or 55.0)
+    peak = np.abs(values).max(axis=1)
+    levels = np.abs(phasors).max(axis=1) if phasors.size else peak
+    change = np.abs(phasors[:, 2:] - phasors[:, :-2]).max() if phasors.shape[1] > 2 else levels.max()
+    is_live = levels.max() > max(0.2 * peak.max(), _FEWEST_COUNTS * step)
+    return Candidate(phases, names, values, levels, float(change), bool(is_live))
+
+
+def choose_currents(candidates: list[Candidate], source: str) -> tuple[Candidate, str]:
+    """The set that most likely is the faulted line's, and why."""
+    strongest = max(each.levels.max() for each in candidates)
+    pool, reason = _narrow(
+        candidates,
+        (lambda each: each.is_live and each.levels.max() > 0.002 * strongest, "the others carry no wave"),
+        (lambda each: not each.phases.second_hand, "the others are idle, computed or another end's"),
+        (lambda each: not each.phases.words, "plain names mark the device's own"),
+    )
+    if len(pool) == 1:
+        return pool[0], reason
+    best = max(pool, key=lambda each: each.change)
+    copies = [each for each in pool if _alike(each, best)]
+    others = [each for each in pool if each not in copies]
+    rival = max(others, key=lambda each: each.change, default=None)
+    if rival is None:
+        return copies[0], "the first of sets that are alike"
+    if rival.change > _RIVAL * best.change:
+        raise InputError(f"the currents {copies[0]} and {rival} are disturbed alike; choose with --currents", source)
+    reason = "they change most"
+    if len(others) == 1 and rival.change > _PARTNER * best.change:
+        total = ",".join(f"{first}+{second}" for first, second in zip(copies[0].names, rival.names, strict=True))
+        reason += f" (if both feed the line through two breakers, ask for {total})"
+    return copies[0], reason
+
+
+def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> tuple[Candidate, str]:
+    """The set that most likely is at the same place as `currents`, and why."""
+    strongest = max(each.levels.max() for each in candidates)
+
+    def is_whole(each: Candidate) -> bool:
+        return each.is_live and each.levels.min() > max(0.3 * each.levels.max(), 0.01 * strongest)
+
+    pool, reason = _narrow(
+        candidates,
+        (is_whole, "the others lack a wave on some phase"),
+        (lambda each: not each.phases.second_hand, "the others are idle, computed or another end's"),
+    )
+    nearest = max(_kinship(each.phases, currents) for each in pool)
+    kin = [each for each in pool if _kinship(each.phases, currents) == nearest]
+    if len(kin) == 1:
+        return kin[0], reason if len(pool) == 1 else "they are named like the currents"
+    best = max(kin, key=_disturbance)
+    if _disturbance(kin[0]) >= _RIVAL * _disturbance(best):
+        return kin[0], "the first of sets that are disturbed alike"
+    return best, "they change most"
+
+
+def _narrow(pool: list[Candidate], *tests: tuple[Callable[[Candidate], bool], str]) -> tuple[list[Candidate], str]:
+    """Those that pass each test that any passes, and the reason of the last test that put one out."""
+    reason = ""
+    for test, why in tests:
+        passed = [each for each in pool if test(each)]
+        if 0 < len(passed) < len(pool):
+            pool, reason = passed, why
+    return pool, reason
+
+
+def _cycle_phasors(values: Floats, time_s: Floats, frequency_hz: float) -> np.ndarray:
+    """One phasor a cycle for each row; none for a last part of a cycle, or where sampling is too slow."""
+    turns = time_s * frequency_hz
+    firsts = np.flatnonzero(np.diff(np.floor(turns + 1e-9), prepend=-1))
+    counts = np.diff(firsts, append=len(turns))
+    sums = np.add.reduceat(values * np.exp(-2j * np.pi * turns), firsts, axis=1)
+    return (2 * sums / counts)[:, :-1][:, counts[:-1] >= 3]
+
+
+def _alike(first: Candidate, second: Candidate) -> bool:
+    return bool(np.linalg.norm(first.values - second.values) <= 0.1 * np.linalg.norm(second.values))
+
+
+def _kinship(voltages: PhaseSet, currents: PhaseSet | None) -> tuple[bool, bool, int]:
+    if currents is None:
+        return False, not voltages.words, 0
+    same_circuit = bool(voltages.circuit) and voltages.circuit == currents.circuit
+    return same_circuit, voltages.words == currents.words, len(voltages.words & currents.words)
+
+
+def _disturbance(candidate: Candidate) -> float:
+    return candidate.change / (candidate.levels.max() or 1.0)

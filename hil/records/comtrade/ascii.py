@@ -1,0 +1,121 @@
+"""Data files in the format ASCII."""
+
+import io
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.common import InputError
+from hil.common.text import decode
+from hil.power import Floats
+from hil.records.comtrade.header import Header
+from hil.records.comtrade.integers import read_integers
+from hil.records.comtrade.table import Table
+from hil.records.limits import LARGEST_IN_MEMORY, bytes_in_memory
+
+MISSING = 99_999
+
+_MISSING_1991 = 999_999
+_EMPTY_FIELD = re.compile(rb"(?<![^,\n])[ \t]*(?=[,\n])")
+
+
+def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) -> Table:
+    analog, bits = len(header.analog), len(header.status)
+    text = _whole_lines(data, 2 + analog + bits, source, warnings)
+    rows = min(int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))), len(text) // (2 + analog + bits))
+    if bytes_in_memory(rows, analog, bits) > LARGEST_IN_MEMORY:
+        raise InputError(f"its {rows:,} rows would take more than {LARGEST_IN_MEMORY >> 20} MB", source)
+    plain = read_integers(text, 2 + analog, bits) or read_integers(_without_blank_lines(text), 2 + analog, bits)
+    values, status = plain or _read_any(text, 2 + analog, bits, source, warnings)
+    counts = values[2:]
+    whole = [True] * analog if plain else (~(np.abs(counts - np.rint(counts)) > 0).any(axis=1)).tolist()
+    _mark_missing(counts, header)
+    return Table(values[0], values[1], counts, status, whole)
+
+
+def write_ascii(table: Table) -> bytes:
+    counts = np.where(np.isnan(table.counts), MISSING, table.counts)
+    numbers = np.vstack([table.numbers, table.stamps, counts]).astype(np.int64).T.tolist()
+    tails = np.full((len(numbers), 2 * len(table.status)), ord(","), np.uint8)
+    tails[:, 1::2] = table.status.T + ord("0")
+    line = b",".join([b"%d"] * (2 + len(counts))) + b"%b\r\n"
+    return b"".join(line % (*row, tail.tobytes()) for row, tail in zip(numbers, tails, strict=True))
+
+
+def _whole_lines(data: bytes, width: int, source: str, warnings: list[str]) -> bytes:
+    """The text with each line ended by LF, and without a last line that was cut short."""
+    if not data[:4].isascii() or b"\x00" in data[:4]:
+        data = decode(data, source).text.encode()
+    if b"\r" in data:
+        data = data.replace(b"\r", b"" if b"\n" in data[: 1 << 20] else b"\n")
+    text = data.rstrip(b"\x1a\x00 \t\n")
+    last = text.rfind(b"\n") + 1
+    if last and text.count(b",", last) < width - 1:
+        warnings.append("the last line of the data is incomplete; dropped")
+        return text[:last]
+    return data if data[len(text) :] == b"\n" else text + b"\n"
+
+
+def _without_blank_lines(text: bytes) -> bytes:
+    return b"\n".join([*filter(bytes.strip, text.split(b"\n")), b""])
+
+
+def _read_any(
+    text: bytes, numbers: int, bits: int, source: str, warnings: list[str]
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Real numbers, quotes, padding, empty fields and commas at the ends of lines."""
+    width = numbers + bits
+    lines: dict[int, bytes] = {}
+    for number, line in enumerate(io.BytesIO(text.replace(b'"', b"")), 1):
+        if line.strip(b", \t\n"):
+            surplus = line.count(b",") + 1 - width
+            kept = line.rsplit(b",", max(surplus, 0))[0]
+            if surplus < 0 or line[len(kept) :].strip(b", \t\n"):
+                cause = f"has {width + surplus} comma-separated fields where the configuration asks for {width}"
+                raise InputError(cause, source, f"line {number}")
+            lines[number] = kept.rstrip(b"\n")
+    if not lines:
+        raise InputError("holds no samples", source)
+    columns = _numbers(lines, source).T
+    status = columns[numbers:]
+    if (odd := (status != 0) & (status != 1) & ~np.isnan(status)).any():
+        row, column = np.argwhere(odd.T)[0]
+        cause = f"a status value must be 0 or 1, not {status[column, row]:g}"
+        raise InputError(cause, source, f"line {list(lines)[row]}, field {numbers + column + 1}")
+    if np.isnan(status).any():
+        warnings.append(f"{np.count_nonzero(np.isnan(status))} status values are empty; read as 0")
+    values = np.ascontiguousarray(columns[:numbers])
+    values[~(np.abs(values) < 1e38)] = np.nan
+    return values, status == 1
+
+
+def _numbers(lines: dict[int, bytes], source: str) -> Floats:
+    text = b"\n".join([*lines.values(), b""])
+    try:
+        return _load(text)
+    except ValueError:
+        pass
+    try:
+        return _load(_EMPTY_FIELD.sub(b"nan", text))
+    except ValueError as error:
+        found = re.search(r"string (.*) to float64 at row (\d+), column (\d+)", str(error), re.DOTALL)
+        if not found:
+            raise InputError("not rows of numbers, as ASCII data should be", source) from None
+        place = f"line {list(lines)[int(found[2])]}, field {found[3]}"
+        raise InputError(f"{found[1]:.40} is not a number", source, place) from None
+
+
+def _load(text: bytes) -> Floats:
+    return np.loadtxt(io.BytesIO(text), delimiter=",", comments=None, ndmin=2, encoding="latin-1")
+
+
+def _mark_missing(counts: Floats, header: Header) -> None:
+    """A code that lies inside a channel's declared range means "missing" only where it repeats."""
+    for code in (MISSING, _MISSING_1991) if header.revision < 1997 else (MISSING,):
+        coded = counts == code
+        for channel in np.flatnonzero(coded.any(axis=1)):
+            here = coded[channel]
+            if header.analog[channel].highest > code:
+                here &= np.r_[False, here[:-1]] | np.r_[here[1:], False]
+            counts[channel, here] = np.nan

@@ -1,0 +1,77 @@
+"""Data files in the formats BINARY, BINARY32 and FLOAT32."""
+
+import numpy as np
+
+from hil.common import InputError
+from hil.records.comtrade.header import Header
+from hil.records.comtrade.table import Table
+from hil.records.limits import LARGEST_IN_MEMORY, bytes_in_memory
+
+_SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+_NO_STAMP = 0xFFFFFFFF
+_PADDING = b"\x1a\x00\r\n"
+_PROBE_ROWS = 64
+
+
+def read_binary(data: bytes, header: Header, source: str, warnings: list[str]) -> Table:
+    layout = _layout(header.data_format, len(header.analog), len(header.status))
+    count = _row_count(data, layout.itemsize, header.rates[-1][1], warnings)
+    if bytes_in_memory(count, len(header.analog), len(header.status)) > LARGEST_IN_MEMORY:
+        raise InputError(f"its {count:,} samples would take more than {LARGEST_IN_MEMORY >> 20} MB", source)
+    rows = np.frombuffer(data, layout, count)
+    if not _is_numbered(rows["number"][:_PROBE_ROWS].tolist()):
+        channels = f"{len(header.analog)} analog and {len(header.status)} status channels"
+        raise InputError(f"not {header.data_format} data with {channels}: the sample numbers make no sense", source)
+    raw = np.ascontiguousarray(rows["analog"].T)
+    is_float = header.data_format == "FLOAT32"
+    with np.errstate(invalid="ignore"):
+        counts = raw.astype(np.float64)
+        missing = ~(np.abs(raw) < np.finfo(np.float32).max) if is_float else raw == np.iinfo(raw.dtype).min
+    if missing.any():
+        counts[missing] = np.nan
+    status = np.unpackbits(rows["status"], axis=1, count=len(header.status), bitorder="little").view(np.bool_).T
+    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, [not is_float] * len(raw))
+
+
+def write_binary(table: Table, data_format: str) -> bytes:
+    rows = np.zeros(len(table.numbers), _layout(data_format, len(table.counts), len(table.status)))
+    rows["number"], rows["stamp"] = table.numbers, table.stamps
+    counts = table.counts
+    if data_format != "FLOAT32":
+        counts = np.where(np.isnan(counts), np.iinfo(_SAMPLE_TYPES[data_format]).min, counts)
+    rows["analog"] = counts.T
+    packed = np.packbits(table.status, axis=0, bitorder="little")
+    rows["status"][:, : len(packed)] = packed.T
+    return rows.tobytes()
+
+
+def _layout(data_format: str, analog: int, status: int) -> np.dtype[np.void]:
+    analog_field = ("analog", _SAMPLE_TYPES[data_format], (analog,))
+    return np.dtype([("number", "<u4"), ("stamp", "<u4"), analog_field, ("status", "u1", (2 * -(-status // 16),))])
+
+
+def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -> int:
+    """Whole rows, less the padding that a file transfer leaves, which can be several rows long."""
+    filled = len(data.rstrip(_PADDING))
+    count = min(len(data) // row_size, -(-filled // row_size))
+    if count < declared <= len(data) // row_size and not data[count * row_size : declared * row_size].strip(b"\x00"):
+        warnings.append(f"the last {declared - count} rows of the data are blank")
+    if filled > count * row_size:
+        warnings.append(f"the last {len(data) - count * row_size} bytes of the data are less than a row; dropped")
+    return count
+
+
+def _is_numbered(numbers: list[int]) -> bool:
+    """Rows cut at the right length mostly count up in equal steps."""
+    steps = np.diff(numbers).tolist()
+    return len(steps) < 2 or any(2 * steps.count(step) > len(steps) and 0 <= step <= 1000 for step in set(steps))
+
+
+def _stamps(raw: np.ndarray) -> np.ndarray:
+    stamps = raw.astype(np.float64)
+    stamps[raw == _NO_STAMP] = np.nan
+    # The 32 bits run over after 71 minutes, and some devices count up from below zero.
+    wraps = np.flatnonzero(stamps[:-1] - stamps[1:] > 2.0**31)
+    if len(wraps):
+        stamps += 2.0**32 * np.searchsorted(wraps, np.arange(len(stamps)))
+    return stamps

@@ -1,0 +1,79 @@
+"""A configuration and its data, as a `Record`."""
+
+import numpy as np
+
+from hil.common.text import decode
+from hil.power import Floats
+from hil.records.comtrade.ascii import read_ascii
+from hil.records.comtrade.binary import read_binary
+from hil.records.comtrade.dates import read_dates
+from hil.records.comtrade.header import AnalogLine, parse_header
+from hil.records.comtrade.tags import split_tags
+from hil.records.comtrade.timeline import sample_times
+from hil.records.model import AnalogChannel, Record, StatusChannel
+
+_NAMES_SHOWN = 6
+
+
+def parse_comtrade(
+    cfg: bytes, dat: bytes, source: str = "", *, encoding: str | None = None, dat_source: str | None = None
+) -> Record:
+    """The record in the bytes of a CFG and a DAT. `source` and `dat_source` name them in messages.
+
+    Whatever was assumed, dropped or found missing is in the record's `warnings`.
+    """
+    decoded = decode(cfg, source, encoding)
+    warnings = [f"the text is not UTF-8; read as {decoded.encoding} (--encoding overrides)"] * decoded.assumed
+    header = parse_header(decoded.text, source, warnings)
+    dat_source = dat_source or f"{source} (data)".lstrip()
+    table = (read_ascii if header.data_format == "ASCII" else read_binary)(dat, header, dat_source, warnings)
+    time_s = sample_times(header, table, dat_source, warnings)
+    counts, status = table.counts[:, : len(time_s)], table.status[:, : len(time_s)]
+    warnings += _missing_values(counts, header.analog)
+    dates = read_dates(header.start, header.trigger, header.revision, time_s[-1], warnings)
+    device, filtered, resolution_s = split_tags(header.device)
+    return Record(
+        time_s=time_s,
+        analog=tuple(map(_channel, header.analog, counts, table.whole)),
+        status=tuple(map(StatusChannel, header.status, status)),
+        frequency_hz=header.frequency_hz,
+        start=dates.start,
+        trigger_s=dates.trigger_s,
+        stamp_resolution_s=resolution_s or 1 / 10 ** min(dates.decimals, 6),
+        filtered=filtered,
+        station=header.station,
+        device=device,
+        source=source,
+        warnings=tuple(warnings),
+        utc_offset_s=header.utc_offset_s,
+        file_format=f"COMTRADE {header.revision} {header.data_format}",
+    )
+
+
+def _channel(line: AnalogLine, counts: Floats, whole: bool) -> AnalogChannel:
+    """Scales `counts` in place."""
+    counts *= line.a
+    if line.b:
+        counts += line.b
+    return AnalogChannel(
+        name=line.name,
+        unit=line.unit,
+        values=counts,
+        phase=line.phase,
+        circuit=line.circuit,
+        skew_s=line.skew_s,
+        primary=line.primary,
+        secondary=line.secondary,
+        is_secondary=line.is_secondary,
+        step=abs(line.a) if whole and line.a else None,
+        offset=line.b,
+    )
+
+
+def _missing_values(counts: Floats, lines: tuple[AnalogLine, ...]) -> list[str]:
+    missing = np.isnan(counts)
+    if not missing.any():
+        return []
+    names = [lines[channel].name for channel in np.flatnonzero(missing.any(axis=1))]
+    more = f" and {len(names) - _NAMES_SHOWN} more" * (len(names) > _NAMES_SHOWN)
+    return [f"{np.count_nonzero(missing)} values are marked as missing, in {', '.join(names[:_NAMES_SHOWN])}{more}"]

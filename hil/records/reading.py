@@ -1,0 +1,94 @@
+"""From a path to a `Record`: which kind of file it is, and where its companion lies."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path, PurePosixPath
+
+from hil.common import InputError
+from hil.common.text import read_bytes
+from hil.records.comtrade.cff import is_cff, parse_cff
+from hil.records.comtrade.reader import parse_comtrade
+from hil.records.limits import LARGEST_FILE, LARGEST_TEXT
+from hil.records.model import Record
+from hil.records.sel.cev import is_cev, parse_cev
+
+_SET = (".cfg", ".dat", ".hdr", ".inf")
+_RECORDS = (".cfg", ".cff", ".cev")
+_ZIP = b"PK\x03\x04"
+
+
+def read_record(path: str | PathLike[str], *, encoding: str | None = None, filtered: bool | None = None) -> Record:
+    """The record in a COMTRADE set (any of its files), a CFF, a SEL CEV report, or a zip archive of one of those.
+
+    `archive.zip/name.cfg` picks one of several records in an archive. `encoding` overrides the code page of the
+    names. `filtered` says what a CEV report does not. Raises `InputError`.
+    """
+    files = record_files(Path(path))
+    if len(files) == 2:
+        cfg, dat = read_bytes(files[0], LARGEST_TEXT), read_bytes(files[1], LARGEST_FILE)
+        return parse_comtrade(cfg, dat, str(files[0]), encoding=encoding, dat_source=str(files[1]))
+    data = read_bytes(files[0], LARGEST_FILE)
+    if data.startswith(_ZIP) or files[0].suffix.lower() == ".zip":
+        return _from_archive(data, str(files[0]), Path(path).relative_to(files[0]), encoding, filtered)
+    return _from_single(data, str(files[0]), encoding, filtered)
+
+
+def record_files(path: Path) -> tuple[Path, ...]:
+    """The files that `read_record` reads for `path`: a configuration and its data, or a single file."""
+    try:
+        if not path.exists():
+            archives = [parent for parent in path.parents if parent.suffix.lower() == ".zip" and parent.is_file()]
+            return (archives[0] if archives else path,)
+        if path.suffix.lower() not in _SET or not path.is_file():
+            return (path,)
+        return _beside(path, ".cfg"), _beside(path, ".dat")
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", f"{path!s:.200}") from None
+
+
+def _beside(path: Path, extension: str) -> Path:
+    if path.suffix.lower() == extension:
+        return path
+    expected = path.with_suffix(extension.upper() if path.suffix.isupper() else extension)
+    if expected.exists():
+        return expected
+    return path.with_name(_companion(expected.name, (each.name for each in path.parent.iterdir()), str(path)))
+
+
+def _companion(expected: str, names: Iterable[str], source: str) -> str:
+    found = sorted(name for name in names if name.lower() == expected.lower())
+    if not found:
+        raise InputError(f"its companion file {expected} is missing", source)
+    if len(found) > 1 and expected not in found:
+        raise InputError(f"its companion file could be {' or '.join(found)}", source)
+    return expected if expected in found else found[0]
+
+
+def _from_single(data: bytes, source: str, encoding: str | None, filtered: bool | None) -> Record:
+    extension = PurePosixPath(source).suffix.lower()
+    if not data:
+        raise InputError("is empty", source)
+    if is_cff(data) or extension == ".cff":
+        return parse_cff(data, source, encoding=encoding)
+    if is_cev(data) or extension == ".cev":
+        return parse_cev(data, source, filtered=filtered, encoding=encoding)
+    raise InputError("not a fault record: expected COMTRADE (.cfg, .cff), a SEL CEV report or a zip of one", source)
+
+
+def _from_archive(data: bytes, source: str, member: Path, encoding: str | None, filtered: bool | None) -> Record:
+    from hil.records.archive import Archive
+
+    archive = Archive(data, source)
+    records = [name for name in archive.names if name.lower().endswith(_RECORDS)]
+    chosen = [name for name in records if not member.parts or name == member.as_posix()]
+    if not records:
+        raise InputError("holds no .cfg, .cff or .cev file", source)
+    if len(chosen) != 1:
+        listed = ", ".join(records[:8]) + ", ..." * (len(records) > 8)
+        raise InputError(f"holds {listed}; name one, as in {source}/{records[0]}", source)
+    name = chosen[0]
+    if not name.lower().endswith(".cfg"):
+        return _from_single(archive.read(name, LARGEST_FILE), f"{source}/{name}", encoding, filtered)
+    dat_name = _companion(name[:-3] + ("DAT" if name.endswith("CFG") else "dat"), archive.names, f"{source}/{name}")
+    cfg, dat = archive.read(name, LARGEST_TEXT), archive.read(dat_name, LARGEST_FILE)
+    return parse_comtrade(cfg, dat, f"{source}/{name}", encoding=encoding, dat_source=f"{source}/{dat_name}")

@@ -1,0 +1,1 @@
+"""The compressed ASCII of SEL relays, and the event report (CEV) that is written in it."""

@@ -1,0 +1,116 @@
+"""The phase currents and voltages of a record, in primary amperes and volts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.common import InputError
+from hil.power import Floats
+from hil.records.choice import Candidate, choose_currents, choose_voltages, examine
+from hil.records.model import AnalogChannel, Record, Waveforms
+from hil.records.names import Label, PhaseSet, Quantity, phase_sets, unit_scale
+from hil.records.selection import Terms, select
+
+_HIGHEST_SECONDARY_V = 450.0
+_SETS_SHOWN = 4
+
+
+def find_waveforms(
+    record: Record, *, currents: str | Sequence[str] | None = None, voltages: str | Sequence[str] | None = None
+) -> Waveforms:
+    """Pick the three currents and, if there are any, the three voltages. `warnings` says what was chosen and why.
+
+    `currents` and `voltages` override the choice: the channels of phases A, B and C, as a sequence or with commas
+    between them, or one channel for its whole set. A channel is a name or a number from 1; `IAW+IAX` adds two, and
+    `-IA` reverses one. Raises `InputError` if there are no currents, or if the record cannot tell which are meant.
+    """
+    labels = tuple(Label(each.name, each.phase, each.circuit, each.unit) for each in record.analog)
+    sets = phase_sets(labels)
+    warnings: list[str] = []
+    current_terms = _pick(record, sets, "current", currents, None, warnings)
+    if current_terms is None:
+        found = ", ".join(label.name for label in labels[:12]) + ", ..." * (len(labels) > 12)
+        cause = f"no three phase currents among {found}; name them with --currents"
+        raise InputError(cause if labels else "has no analog channels", record.source)
+    beside = next((each for each in sets if current_terms[0][0][1] in each.channels), None)
+    voltage_terms = _pick(record, sets, "voltage", voltages, beside, warnings)
+    amperes = _primary(record, current_terms, "current", warnings)
+    volts = None if voltage_terms is None else _primary(record, voltage_terms, "voltage", warnings)
+    if volts is None:
+        warnings.append("no three phase-to-ground voltages were found; --voltages names them")
+    elif 0 < (peak := np.fmax.reduce(np.abs(volts), axis=None)) < _HIGHEST_SECONDARY_V:
+        warnings.append(f"the voltages peak at {peak:.3g} V: they may be secondary values whose ratio the file omits")
+    skews = [record.analog[phase[0][1]].skew_s for phase in (*current_terms, *(voltage_terms or ()))]
+    return Waveforms(
+        record=record,
+        currents=amperes,
+        voltages=volts,
+        current_names=_names(record, current_terms),
+        voltage_names=_names(record, voltage_terms or ()),
+        skew_s=(*skews, 0.0, 0.0, 0.0)[:6],
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _pick(
+    record: Record,
+    sets: tuple[PhaseSet, ...],
+    quantity: Quantity,
+    asked: str | Sequence[str] | None,
+    currents: PhaseSet | None,
+    warnings: list[str],
+) -> Terms | None:
+    if asked is not None:
+        return select(record, sets, quantity, asked)
+    found = [each for each in sets if each.quantity == quantity]
+    if len(found) < 2:
+        return _terms(found[0]) if found else None
+    candidates = [_examined(record, each) for each in found]
+    best, reason = (
+        choose_currents(candidates, record.source) if quantity == "current" else choose_voltages(candidates, currents)
+    )
+    others = [each.names[0] for each in candidates if each is not best]
+    listed = ", ".join(others[:_SETS_SHOWN]) + f" and {len(others) - _SETS_SHOWN} more" * (len(others) > _SETS_SHOWN)
+    warnings.append(f"took the {quantity}s {best} over those of {listed}: {reason}; --{quantity}s overrides")
+    return _terms(best.phases)
+
+
+def _terms(phases: PhaseSet) -> Terms:
+    return tuple(((1.0, channel),) for channel in phases.channels)
+
+
+def _examined(record: Record, phases: PhaseSet) -> Candidate:
+    first = record.analog[phases.channels[0]]
+    step = abs((first.step or 0.0) * _factor(first, phases.quantity, []))
+    return examine(record, phases, _primary(record, _terms(phases), phases.quantity, []), step)
+
+
+def _primary(record: Record, terms: Terms, quantity: Quantity, warnings: list[str]) -> Floats:
+    rows = np.zeros((3, len(record.time_s)))
+    for row, phase in zip(rows, terms, strict=True):
+        for sign, place in phase:
+            channel = record.analog[place]
+            row += channel.values * (sign * _factor(channel, quantity, warnings))
+    return rows
+
+
+def _factor(channel: AnalogChannel, quantity: Quantity, warnings: list[str]) -> float:
+    """From the channel's values to primary amperes or volts. A unit like V/kV gives the secondary's, then the primary's."""
+    scale = unit_scale(channel.unit.rpartition("/")[2])
+    if scale is None:
+        base = "amperes" if quantity == "current" else "volts"
+        warnings.append(f"the unit {channel.unit!r} of the {quantity}s is unknown; taken as {base}")
+    elif scale[0] != quantity:
+        raise InputError(f"{channel.name} is in {channel.unit}, so it is no {quantity}", place=f"--{quantity}s")
+    size = scale[1] if scale else 1.0
+    if not channel.is_secondary:
+        return size
+    if channel.primary <= 0 or channel.secondary <= 0 or channel.primary == channel.secondary:
+        warnings.append(f"the {quantity}s are secondary values with no ratio, and are taken as they stand")
+        return size
+    return size * channel.primary / channel.secondary
+
+
+def _names(record: Record, terms: Terms) -> tuple[str, ...]:
+    signed = ("".join("+-"[sign < 0] + record.analog[place].name for sign, place in phase) for phase in terms)
+    return tuple(name.removeprefix("+") for name in signed)

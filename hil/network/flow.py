@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hil.common import InputError, NoAnswerError
 from hil.network.model import Network, State
 from hil.network.solution import Solution
-from hil.network.topology import bus_pairs, island_formers, nominal_angles_deg
+from hil.network.topology import Groups, bus_pairs, island_formers, nominal_angles_deg
 from hil.power import Floats, Phasors, to_phases
 
 Flags = NDArray[np.bool_]
@@ -19,8 +19,9 @@ Flags = NDArray[np.bool_]
 _IDEAL_SOURCE_VA = 1e20
 _TOLERANCE_PU = 1e-9
 _MOST_ITERATIONS = 30
-_REGULATED_PU = 1e-8
-_PROBE_VAR = 1e3
+_PROBE_RAD = 1e-6
+_LARGEST_STEP_RAD = 0.5
+_BALANCED_W = 100.0
 _OUTPUT = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,6 @@ class FlowModel:
     def __init__(self, network: Network, state: State) -> None:
         from power_grid_model import PowerGridModel
 
-        self._network = network
         self.buses = np.array(bus_pairs(network))
         self._base_v = np.array([1000 * bus.kv for bus in network.buses])
         formers = island_formers(network, state)
@@ -61,15 +61,22 @@ class FlowModel:
                 raise InputError(f"the sources at bus {source.bus!r} hold different voltages", network.name)
         running = [generator for generator in network.generators if generator.id not in state.off]
         targets = {index[g.bus]: g.voltage_pu for g in running if g.voltage_pu and index[g.bus] not in held}
-        self._regulated, self._target_pu = np.array(list(targets), dtype=int), np.array(list(targets.values()))
-        drawn = [(index[load.bus], complex(load.p_kw, load.q_kvar) * state.load_scale) for load in network.loads]
-        drawn += [(index[generator.bus], -complex(generator.p_kw, generator.q_kvar)) for generator in running]
-        self._input = _components(network, held, drawn, list(targets))
-        self._model = PowerGridModel(self._input)
+        drawn_va = np.zeros(len(network.buses), dtype=complex)
+        for load in network.loads:
+            drawn_va[index[load.bus]] += 1000 * complex(load.p_kw, load.q_kvar) * state.load_scale
+        for generator in running:
+            drawn_va[index[generator.bus]] -= 1000 * complex(generator.p_kw, generator.q_kvar)
+        self._slack, self._regulated = list(held), list(targets)
+        self._drawn_w = drawn_va.real.copy()
+        for shunt in network.shunts:
+            self._drawn_w[index[shunt.bus]] += 1000 * shunt.p_kw * targets.get(index[shunt.bus], 0.0) ** 2
+        held |= {bus: (voltage_pu, angles[bus]) for bus, voltage_pu in targets.items()}
+        self._angles = np.radians([degrees for _, degrees in held.values()])
+        self._model = PowerGridModel(_components(network, held, drawn_va))
 
     def solve(self, closed: Flags) -> Flows:
         """`closed` is by case, branch and end."""
-        if not self._regulated.size:
+        if not self._regulated:
             return self._batch(closed)
         cases = [self._regulate(case) for case in closed]
         return Flows(*(np.concatenate(column) for column in zip(*(vars(case).values() for case in cases), strict=True)))
@@ -80,32 +87,39 @@ class FlowModel:
         return np.divide(flows.power_va, voltage, out=np.zeros_like(voltage), where=voltage != 0).conj()
 
     def _regulate(self, closed: Flags) -> Flows:
-        """Newton's method on the reactive power of the generators that hold a voltage, which the library lacks."""
-        count = len(self._regulated)
-        reactive_var, step = np.zeros(count), np.zeros(count)
+        """The library has no generators that hold a voltage: they are sources, turned until they give their power."""
+        groups = Groups(len(self._base_v), self.buses[closed.all(axis=1)].tolist())
+        fed = {groups.find(bus) for bus in self._slack}
+        on = np.array([groups.find(bus) in fed for bus in self._slack + self._regulated], dtype=np.int8)
+        free = np.flatnonzero(on)[len(self._slack) :]
+        buses = np.array(self._slack + self._regulated)[free]
+        incidence = self.buses.reshape(-1, 1) == buses
+
+        def solved(angles: Floats) -> tuple[Flows, Floats]:
+            sources = {"u_ref_angle": angles, "status": np.tile(on, (len(angles), 1))}
+            flows = self._batch(np.repeat(closed[None], len(angles), axis=0), source=sources)
+            return flows, flows.power_va.real.reshape(len(angles), -1) @ incidence + self._drawn_w[buses]
+
+        angles, step = self._angles.copy(), np.zeros(len(free))
         for _ in range(_MOST_ITERATIONS):
-            flows = self._batch(closed[None], reactive_var[None])
+            flows, shortfall_w = solved(angles[None])
             if not flows.converged[0]:
-                if not step.any():
-                    return flows
                 step /= 2
-                reactive_var -= step
+                angles[free] -= step
                 continue
-            voltage = np.abs(flows.voltage_pu[0, self._regulated])
-            error = np.where(voltage > 0, self._target_pu - voltage, 0)
-            if np.abs(error).max() < _REGULATED_PU:
+            if not free.size:
                 return flows
-            probes = self._batch(np.repeat(closed[None], count, axis=0), reactive_var + _PROBE_VAR * np.eye(count))
-            slopes = (np.abs(probes.voltage_pu[:, self._regulated]) - voltage).T / _PROBE_VAR
-            step = np.linalg.lstsq(slopes, error)[0]
-            reactive_var += step
+            _, probed_w = solved(angles + _PROBE_RAD * np.eye(len(angles))[free])
+            step = np.linalg.lstsq((probed_w - shortfall_w).T / _PROBE_RAD, -shortfall_w[0])[0]
+            if np.abs(step).max() < _TOLERANCE_PU and np.abs(shortfall_w).max() < _BALANCED_W:
+                return flows
+            step /= max(1.0, np.abs(step).max() / _LARGEST_STEP_RAD)
+            angles[free] += step
         return Flows(np.array([False]), 0 * flows.voltage_pu, 0 * flows.power_va)
 
-    def _batch(self, closed: Flags, reactive_var: Floats | None = None) -> Flows:
+    def _batch(self, closed: Flags, **update: Any) -> Flows:
         status = closed.astype(np.int8)
-        update: Any = {"generic_branch": {"from_status": status[..., 0].copy(), "to_status": status[..., 1].copy()}}
-        if reactive_var is not None:
-            update["sym_gen"] = {"q_specified": reactive_var}
+        update["generic_branch"] = {"from_status": status[..., 0].copy(), "to_status": status[..., 1].copy()}
         output: Any = self._model.calculate_power_flow(
             update_data=update,
             error_tolerance=_TOLERANCE_PU,
@@ -163,9 +177,7 @@ def _warn_of_overloaded_islands(network: Network, state: State, power_va: Phasor
             log.warning(message, network.name, former.id, mva, rating_mva)
 
 
-def _components(
-    network: Network, held: dict[int, tuple[float, float]], drawn_kva: list[tuple[int, complex]], regulated: list[int]
-) -> Any:
+def _components(network: Network, held: dict[int, tuple[float, float]], drawn_va: Phasors) -> Any:
     from power_grid_model import initialize_array
 
     components: dict[str, Any] = {}
@@ -198,10 +210,9 @@ def _components(
         u_ref_angle=np.radians(degrees),
         sk=_IDEAL_SOURCE_VA,
     )
-    drawn_va = 1000 * np.array([power for _, power in drawn_kva])
-    nodes = [bus for bus, _ in drawn_kva]
-    add("sym_load", len(nodes), node=nodes, status=1, type=0, p_specified=drawn_va.real, q_specified=drawn_va.imag)
-    add("sym_gen", len(regulated), node=regulated, status=1, type=0, p_specified=0, q_specified=0)
+    loaded = np.flatnonzero(drawn_va)
+    power = drawn_va[loaded]
+    add("sym_load", len(loaded), node=loaded, status=1, type=0, p_specified=power.real, q_specified=power.imag)
     shunts = np.array([complex(s.p_kw, -s.q_kvar) / (1000 * network.bus(s.bus).kv ** 2) for s in network.shunts])
     nodes = [network.bus_index[shunt.bus] for shunt in network.shunts]
     add("shunt", len(nodes), node=nodes, status=1, g1=shunts.real, b1=shunts.imag, g0=0, b0=0)

@@ -1,0 +1,167 @@
+"""A network as a graph whose edges can be switched. A set of branches is an integer, with one bit for each."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hil.common import InputError
+from hil.network import End, Network, State
+from hil.network.flow import Flags
+from hil.network.topology import bus_pairs
+
+MOST_BUSES = 3000
+ROOT = -1
+"""The node that stands for every bus with a source. Any other node is a bus's index."""
+
+
+@dataclass(frozen=True)
+class Device:
+    """What one operation opens or closes: a switch, or a whole branch in a network that lists no switches."""
+
+    name: str
+    ends: tuple[End, ...]
+
+    def is_closed(self, state: State) -> bool:
+        return state.open_ends.isdisjoint(self.ends)
+
+
+def devices(network: Network, names: Iterable[str] | None = None) -> list[Device]:
+    """All of them, or those that the names of switches or branches mean."""
+    found = [Device(switch.id, (switch.end,)) for switch in network.switches]
+    found = found or [Device(branch.id, branch.ends) for branch in network.branches]
+    if names is None:
+        return found
+    switched = {end for device in found for end in device.ends}
+    chosen: set[End] = set()
+    for name in names:
+        if switched.isdisjoint(network.ends_of(name)):
+            raise InputError(f"branch {name!r} has no switch", network.name)
+        chosen.update(network.ends_of(name))
+    return [device for device in found if chosen.issuperset(device.ends)]
+
+
+@dataclass(frozen=True)
+class Walk:
+    """What the sources reach over a set of closed branches."""
+
+    feeds: dict[int, tuple[int, int]]
+    """For each node but the root, in the order reached: the branch and the node that feed it."""
+    tree: int
+    chords: int
+    """The closed branches that make loops."""
+
+    def reaches(self, node: int) -> bool:
+        return node == ROOT or node in self.feeds
+
+    def path(self, node: int) -> int:
+        """The branches between a node and the root."""
+        branches = 0
+        while node != ROOT:
+            branch, node = self.feeds[node]
+            branches |= 1 << branch
+        return branches
+
+
+class Graph:
+    """The network from `state` on, where only `operable` may be switched."""
+
+    def __init__(self, network: Network, state: State, operable: Collection[Device]) -> None:
+        if len(network.buses) > MOST_BUSES:
+            raise InputError(f"switching studies take at most {MOST_BUSES} buses", network.name)
+        self.network, self.state = network, state
+        sources = {network.bus_index[source.bus] for source in network.sources if source.id not in state.off}
+        self.node = [ROOT if bus in sources else bus for bus in range(len(network.buses))]
+        self.ends = [(self.node[start], self.node[end]) for start, end in bus_pairs(network)]
+        self.size = len(self.ends)
+        self.neighbours: dict[int, list[tuple[int, int]]] = {node: [] for node in (ROOT, *self.node)}
+        for branch, (start, end) in enumerate(self.ends):
+            self.neighbours[start].append((branch, end))
+            self.neighbours[end].append((branch, start))
+        self.closed = mask(index for index, branch in enumerate(network.branches) if state.conducts(branch))
+        self.flips = _flips(network, state, operable)
+        """For each branch that can change, the devices to operate."""
+        self.switchable = mask(self.flips)
+        self.fixed = self.closed & ~self.switchable
+        self._twice = mask(branch for branch, flip in self.flips.items() if len(flip) > 1)
+
+    @cached_property
+    def reachable(self) -> Walk:
+        """With every switch closed."""
+        return self.walk(self.closed | self.switchable)
+
+    @property
+    def usable(self) -> int:
+        return self.reachable.tree | self.reachable.chords
+
+    def walk(self, closed: int) -> Walk:
+        feeds: dict[int, tuple[int, int]] = {}
+        tree = seen = 0
+        reached = [ROOT]
+        for node in reached:
+            for branch, other in self.neighbours[node]:
+                if closed >> branch & 1:
+                    seen |= 1 << branch
+                    if other != ROOT and other not in feeds:
+                        feeds[other] = branch, node
+                        tree |= 1 << branch
+                        reached.append(other)
+        return Walk(feeds, tree, seen & ~tree)
+
+    def loop(self, walk: Walk, branch: int) -> int:
+        """The loop that a branch between two live nodes makes with the walk's tree."""
+        start, end = self.ends[branch]
+        return walk.path(start) ^ walk.path(end) | 1 << branch
+
+    def completed(self, live: int) -> int:
+        """The closed branches, when `live` are those that carry supply and dead parts are left alone."""
+        nodes = {ROOT, *(node for branch in bits(live) for node in self.ends[branch])}
+        return live | mask(branch for branch in bits(self.closed & ~live) if nodes.isdisjoint(self.ends[branch]))
+
+    def operations(self, closed: int) -> int:
+        changed = closed ^ self.closed
+        return changed.bit_count() + (changed & self._twice).bit_count()
+
+    def state_of(self, closed: int) -> State:
+        changed = [device for branch in bits(closed ^ self.closed) for device in self.flips[branch]]
+        opened = [end for device in changed if device.is_closed(self.state) for end in device.ends]
+        return self.state.closing(end for device in changed for end in device.ends).opening(opened)
+
+    def flags(self, sets: Sequence[int]) -> Flags:
+        """By set and branch."""
+        width = (self.size + 7) // 8
+        packed = np.frombuffer(b"".join(members.to_bytes(width, "little") for members in sets), dtype=np.uint8)
+        return np.unpackbits(packed.reshape(-1, width), axis=1, count=self.size, bitorder="little").view(bool)
+
+    def names(self, branches: int) -> list[str]:
+        return [self.network.branches[branch].id for branch in bits(branches)]
+
+
+def mask(members: Iterable[int]) -> int:
+    return sum(1 << member for member in set(members))
+
+
+def bits(members: int) -> Iterator[int]:
+    while members:
+        lowest = members & -members
+        yield lowest.bit_length() - 1
+        members ^= lowest
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _flips(network: Network, state: State, operable: Collection[Device]) -> dict[int, list[Device]]:
+    """One switch opens a branch; closing it takes every one that is open."""
+    on_branch: dict[int, list[Device]] = {}
+    for device in operable:
+        on_branch.setdefault(network.branch_index[device.ends[0].branch], []).append(device)
+    flips = {}
+    for index, own in on_branch.items():
+        opened = [device for device in own if not device.is_closed(state)]
+        if state.closing(end for device in opened for end in device.ends).conducts(network.branches[index]):
+            flips[index] = opened or own[:1]
+    return flips

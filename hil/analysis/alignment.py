@@ -1,0 +1,77 @@
+"""Puts two records on one time base: by their stamps where the waveforms agree, by the waveforms where not."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from hil.analysis.event import Analysis
+
+Basis = Literal["stamps", "waveforms", "inception", "none"]
+
+_FINE_STAMP_S = 1e-5
+_HALF_TURN_CYCLES = 0.38
+
+
+@dataclass(frozen=True)
+class Alignment:
+    offset_s: float
+    """Added to a time in the local record, it gives the same instant in the remote record."""
+    basis: Basis
+    """`waveforms`: the angles that the line imposes on the two ends. `inception` is good to a sample or two only."""
+    clock_error_s: float | None = None
+    """How far the remote clock is ahead; None where that cannot be told."""
+
+    @property
+    def synchronised(self) -> bool:
+        return self.basis in ("stamps", "waveforms")
+
+
+class Turn(NamedTuple):
+    """What the line's equations say must be added to the remote angles, after `rough_alignment`."""
+
+    angle_rad: float
+    tolerance_rad: float
+
+
+def rough_alignment(local: Analysis, remote: Analysis) -> Alignment:
+    """By the inceptions; without them by the stamps, if the faults then overlap; else by the faults' last steady cycles."""
+    stamped_s = _stamped_offset(local, remote)
+    if local.disturbance_s is not None and remote.disturbance_s is not None:
+        offset_s = remote.disturbance_s - local.disturbance_s
+        return Alignment(offset_s, "inception", None if stamped_s is None else offset_s - stamped_s)
+    assert local.steady and remote.steady
+    if stamped_s is not None and local.steady.shifted(stamped_s).overlap(remote.steady).duration_s > 0:
+        return Alignment(stamped_s, "stamps" if stamp_resolution_s(local, remote) <= _FINE_STAMP_S else "none")
+    return Alignment(remote.steady.end_s - local.steady.end_s, "none")
+
+
+def fine_alignment(local: Analysis, remote: Analysis, rough: Alignment, turn: Turn | None, hz: float) -> Alignment:
+    """Fine stamps are kept if they agree with `turn`, since they owe nothing to line data."""
+    stamped_s = _stamped_offset(local, remote)
+    offset_s = rough.offset_s + (turn.angle_rad / (math.tau * hz) if turn else 0.0)
+    tolerance_s = (turn.tolerance_rad / math.tau if turn else 0.25) / hz
+    fine = stamp_resolution_s(local, remote) <= _FINE_STAMP_S
+    if stamped_s is not None and fine and abs(stamped_s - offset_s) <= tolerance_s and (turn or rough.basis != "none"):
+        return Alignment(stamped_s, "stamps", 0.0 if turn else None)
+    if turn is None:
+        return rough
+    known = stamped_s is not None and (rough.basis == "inception" or rough.offset_s == stamped_s)
+    return Alignment(offset_s, "waveforms", offset_s - stamped_s if stamped_s is not None and known else None)
+
+
+def is_half_turn(local: Analysis, remote: Analysis, rough: Alignment, turn: Turn) -> bool:
+    """Whether the voltages are half a cycle from where the inceptions put them, which no clock can cause."""
+    sharp = all(end.signals and end.signals.cycle >= 8 and not end.signals.filtered for end in (local, remote))
+    return sharp and rough.basis == "inception" and abs(turn.angle_rad) > math.tau * _HALF_TURN_CYCLES
+
+
+def stamp_resolution_s(local: Analysis, remote: Analysis) -> float:
+    return max(local.waveforms.record.stamp_resolution_s, remote.waveforms.record.stamp_resolution_s)
+
+
+def _stamped_offset(local: Analysis, remote: Analysis) -> float | None:
+    here, there = local.waveforms.record, remote.waveforms.record
+    if here.start is None or there.start is None:
+        return None
+    zones_s = 0.0 if here.utc_offset_s is None or there.utc_offset_s is None else here.utc_offset_s - there.utc_offset_s
+    return (here.start.replace(tzinfo=None) - there.start.replace(tzinfo=None)).total_seconds() - zones_s

@@ -1,0 +1,101 @@
+"""Three ways from samples to the RMS phasor of the fundamental, in spite of a decaying offset.
+
+An estimator takes rows of samples, the window and the samples in a cycle. Its phasors refer to the window's first sample.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from hil.common import InputError
+from hil.common.config import suggest
+from hil.power import Floats, Phasors
+
+Estimator = Callable[[Floats, int, int, float], Phasors]
+
+_MIMIC_TIME_CONSTANT_CYCLES = 2.0
+_HIGH_PASS_CUTOFF = 0.5
+"""As a share of the fundamental."""
+_HILBERT_CONTEXT_CYCLES = 4
+
+
+def taper(count: int, cycle: float) -> Floats:
+    """Weights that keep the line's ringing and the window's edges out of a fit.
+
+    A short window tapers less, since a full taper would leave too little to tell the offset from the fundamental.
+    """
+    power = min(2.0, max(0.0, 2 * (count / cycle - 0.75)))
+    return np.sin(math.pi * (np.arange(count) + 0.5) / count) ** power
+
+
+@lru_cache(maxsize=512)
+def fit(count: int, cycle: float, decaying: bool = True) -> tuple[Floats, Floats]:
+    """The columns of the model (cosine, sine, then the offset's), and the rows that give their coefficients."""
+    steps = np.arange(count)
+    angle = 2 * math.pi * steps / cycle
+    terms = 1 if not decaying else min(3 if count >= 1.2 * cycle else 2, count - 3)
+    offsets = np.vander(2 * steps / count - 1, terms, increasing=True)
+    model = np.column_stack([np.cos(angle), -np.sin(angle), offsets])
+    weighted = model.T * (taper(count, cycle) if decaying else taper(count, cycle) ** 0.25)
+    return model, np.linalg.solve(weighted @ model, weighted)
+
+
+@lru_cache(maxsize=512)
+def fit_kernel(count: int, cycle: float, decaying: bool = True) -> Phasors:
+    """The weights that turn `count` samples into the phasor of `fit`."""
+    rows = fit(count, cycle, decaying)[1]
+    return (rows[0] + 1j * rows[1]) / math.sqrt(2)
+
+
+def least_squares(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
+    """A tapered fit of a sinusoid and a parabola, which stands for offsets of any time constant."""
+    return samples[:, start:stop] @ fit_kernel(stop - start, cycle)
+
+
+def mimic_dft(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
+    """`y[k] = x[k] - exp(-1 / tau) x[k - 1]`, then the mean of every full-cycle DFT in the window.
+
+    The mimic filter removes an offset of time constant `tau` wholly, and others in part.
+    """
+    decay = math.exp(-1 / (_MIMIC_TIME_CONSTANT_CYCLES * cycle))
+    mimic = samples[:, start + 1 : stop] - decay * samples[:, start : stop - 1]
+    count = mimic.shape[1]
+    length = min(round(cycle), count)
+    turns = np.exp(-2j * math.pi * np.arange(1, count + 1) / cycle)
+    weights = np.convolve(np.ones(length), np.ones(count - length + 1))
+    weights /= weights.sum()
+    # Where a cycle is no whole number of samples, the DFT also sees the phasor's mirror image.
+    seen, image = mimic @ (weights * turns), weights @ turns**2
+    phasors = (seen - image * seen.conj()) / (1 - abs(image) ** 2)
+    return math.sqrt(2) * phasors / (1 - decay * turns[0])
+
+
+def hilbert(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
+    """A zero-phase fourth-order Butterworth high-pass, then the tapered mean of the analytic signal.
+
+    Both filters reach beyond the window, so inception and clearing leak into a short one.
+    """
+    context = round(_HILBERT_CONTEXT_CYCLES * cycle)
+    first = max(0, start - context)
+    stretch = samples[:, first : stop + context]
+    size = 2 * stretch.shape[1]
+    relative = np.fft.rfftfreq(size) * cycle / _HIGH_PASS_CUTOFF
+    gain = relative**8 / (1 + relative**8) * (1 + _HIGH_PASS_CUTOFF**8)
+    analytic = np.fft.ifft(2 * gain * np.fft.rfft(stretch, size), size)[:, start - first : stop - first]
+    weights = taper(stop - start, cycle)
+    return analytic @ (weights * np.exp(-2j * math.pi * np.arange(stop - start) / cycle)) / weights.sum() / math.sqrt(2)
+
+
+_ESTIMATORS: dict[str, Estimator] = {"least-squares": least_squares, "mimic-dft": mimic_dft, "hilbert": hilbert}
+
+ESTIMATORS = tuple(_ESTIMATORS)
+"""The names of the phasor estimators, the default first."""
+DEFAULT_ESTIMATOR = ESTIMATORS[0]
+
+
+def estimator_named(name: str) -> Estimator:
+    if name not in _ESTIMATORS:
+        raise InputError(f"{name!r} is not an estimator; {suggest(name, ESTIMATORS)}")
+    return _ESTIMATORS[name]

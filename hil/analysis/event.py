@@ -1,0 +1,215 @@
+"""What one record shows: whether there is a fault, when, of what type, and the phasors before and during it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hil.analysis.changes import Changes, clearing, find_changes, settled
+from hil.analysis.classify import is_forward, mirrored, type_from_change, type_from_state
+from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
+from hil.analysis.findings import Finding
+from hil.analysis.frequency import tuned
+from hil.analysis.measure import Measurement, Window, glance, measure
+from hil.analysis.quality import check_quality
+from hil.analysis.signals import Signals, even_signals
+from hil.analysis.stages import Step, find_steps, first_disturbance, starts_in_fault
+from hil.analysis.wiring import State, check_wiring
+from hil.common import NoAnswerError
+from hil.power import FaultType, Phasors, Terminal
+from hil.records import Record, Waveforms, find_waveforms
+
+LEAST_WINDOW_CYCLES = 0.95
+_MOST_WINDOW_CYCLES = 8
+_MOST_PREFAULT_CYCLES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine at that sample."""
+
+    waveforms: Waveforms
+    estimator: str
+    fault_type: FaultType | None = None
+    """None if this record alone shows no fault."""
+    reason: str | None = None
+    """Why there is no `window`, or else why no `fault_type`."""
+    disturbance_s: float | None = None
+    """When the pre-fault state ends, be it by a fault or by something too faint to call one."""
+    clearing_s: float | None = None
+    """When the fault current stops in the last phase; None if the record ends first."""
+    window: Window | None = None
+    """Where `fault` is measured: the first steady part of the fault, or of the record if it shows no disturbance."""
+    prefault_window: Window | None = None
+    rotation: Literal["ABC", "ACB"] = "ABC"
+    forward: bool | None = None
+    """Whether the fault lies on the line's side of the relay; None without a fault or without voltages."""
+    findings: tuple[Finding, ...] = ()
+    signals: Signals | None = None
+    steady: Window | None = None
+    """All of the state that `window` lies in."""
+    before: Measurement | None = None
+    during: Measurement | None = None
+
+    @property
+    def inception_s(self) -> float | None:
+        """None if the record shows no fault, or starts in one."""
+        return self.disturbance_s if self.fault_type else None
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """As measured."""
+        return self.signals.frequency_hz if self.signals else None
+
+    @property
+    def prefault(self) -> Terminal | None:
+        return self.terminal(self.before)
+
+    @property
+    def fault(self) -> Terminal | None:
+        """The phasors of `window`. A record without voltages gives NaN for them."""
+        return self.terminal(self.during)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        texts = (*self.waveforms.record.warnings, *self.waveforms.warnings, *(found.text for found in self.findings))
+        return tuple(dict.fromkeys(texts))
+
+    def terminal(self, measured: Measurement | None) -> Terminal | None:
+        if measured and self.waveforms.voltages is None:
+            return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[:3])
+        return measured.terminal if measured else None
+
+
+def analyse(
+    record: Record | Waveforms, *, estimator: str = DEFAULT_ESTIMATOR, nominal_hz: float | None = None
+) -> Analysis:
+    """The first fault in a record. `nominal_hz` serves where the record states no frequency.
+
+    A record that shows no fault is no error: the result has a `reason`.
+    """
+    estimator_named(estimator)
+    waveforms = find_waveforms(record) if isinstance(record, Record) else record
+    try:
+        signals, findings = even_signals(waveforms, nominal_hz)
+    except NoAnswerError as error:
+        return Analysis(waveforms, estimator, reason=str(error))
+    signals = tuned(signals, 0, signals.span(1))
+    changes = find_changes(signals)
+    first_change = changes.starts[0] if changes.starts else signals.count
+    signals = tuned(signals, 0, first_change - signals.span(0.125))
+    signals, acb, wiring = check_wiring(signals, changes.noise_a)
+    found = Analysis(
+        waveforms, estimator, rotation="ACB" if acb else "ABC", findings=(*findings, *wiring), signals=signals
+    )
+    steps = find_steps(signals, changes, acb)
+    first_stop = steps[0].start if steps else signals.count
+    first_state = steps[0].before if steps else State.of(glance(signals, signals.count), acb)
+    in_fault = starts_in_fault(first_state, steps, changes.noise_a)
+    step = None if in_fault else first_disturbance(steps)
+    if step:
+        found = _with_prefault(found, signals, changes, step)
+    start, stop = (step.start, _next_start(steps, step, signals.count)) if step else (0, first_stop)
+    found = _with_fault(found, signals, changes, start, stop, in_fault or bool(step and step.is_fault))
+    return replace(found, findings=(*found.findings, *_later_faults(found, signals, steps, stop)))
+
+
+def best_window(steady: Window, frequency_hz: float, has_inception: bool) -> Window:
+    """The part of a long fault that is measured: the nearest to the pre-fault state, or without one, to the trip."""
+    longest_s = _MOST_WINDOW_CYCLES / frequency_hz
+    if has_inception:
+        return Window(steady.start_s, min(steady.end_s, steady.start_s + longest_s))
+    return Window(max(steady.start_s, steady.end_s - longest_s), steady.end_s)
+
+
+def _next_start(steps: list[Step], step: Step, count: int) -> int:
+    later = steps[steps.index(step) + 1 :]
+    return later[0].start if later else step.stop if count - step.stop < step.stop - step.start else count
+
+
+def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: Step) -> Analysis:
+    stop = step.start - signals.span(0.125)
+    earlier = [start + signals.span(1) for start in changes.starts if start < step.start]
+    start = max(0, min(max([stop - signals.span(_MOST_PREFAULT_CYCLES), *earlier]), stop - signals.span(1)))
+    found = replace(found, disturbance_s=signals.time_s(step.start - 0.5))
+    dead = abs(step.before.voltage[1]) < 0.5 * abs(step.after.voltage[1])
+    if dead or stop - start < max(4, 0.7 * signals.cycle):
+        return found
+    window = Window(signals.time_s(start), signals.time_s(stop))
+    return replace(found, prefault_window=window, before=measure(signals, window))
+
+
+def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int, stop: int, faulted: bool) -> Analysis:
+    load: Phasors = found.before.phasors[:3] if found.before else np.zeros(3, dtype=complex)
+    cleared = clearing(signals, start, load) if faulted else None
+    if cleared is not None:
+        found = replace(found, clearing_s=signals.time_s(cleared))
+        if cleared < stop:
+            stop = max(start + 1, cleared - signals.span(1.0 if signals.filtered else 0.25))
+    steady = _steady_part(signals, changes, start, stop)
+    if steady is None:
+        return replace(found, reason="the disturbance is too short to measure: it has no steady cycle")
+    window = best_window(steady, signals.frequency_hz, found.disturbance_s is not None)
+    during = measure(signals, window, estimator_named(found.estimator))
+    findings = [*found.findings, *(check_quality(signals, start, stop, during) if faulted else ())]
+    found = replace(found, steady=steady, window=window, during=during)
+    if not faulted:
+        return replace(found, reason="the record shows no fault")
+    if not found.before:
+        findings.append(Finding("there is no pre-fault state: the record starts in the fault or on a dead line"))
+    fault_type, forward = classify(during, found.before, found.rotation == "ACB")
+    return replace(
+        found, fault_type=fault_type, forward=forward if signals.has_voltages else None, findings=tuple(findings)
+    )
+
+
+def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> Window | None:
+    """A state less its edges. The longer it lasts, the more of its first transients can be left out."""
+    if stop < signals.count:
+        stop -= signals.span(1 / 16)
+    earliest = start + (signals.span(1.0) if signals.filtered else 0)
+    if stop - earliest < max(4, LEAST_WINDOW_CYCLES * signals.cycle):
+        return None
+    spare = (stop - earliest) / signals.cycle - 1.5
+    skipped = earliest + signals.span(min(1.0, 0.125 + 0.15 * spare))
+    first = min(max(skipped, settled(signals, changes, start, stop)), stop - signals.span(1.25))
+    return Window(signals.time_s(max(first, earliest)), signals.time_s(stop))
+
+
+def classify(during: Measurement, before: Measurement | None, acb: bool) -> tuple[FaultType, bool]:
+    now, was = State.of(during.phasors, acb), State.of(before.phasors, acb) if before else None
+    fault_type = _type_of(now, was)
+    forward = is_forward(now.voltage, now.current, (was.voltage, was.current) if was else None)
+    return mirrored(fault_type) if acb else fault_type, forward
+
+
+def _type_of(now: State, was: State | None) -> FaultType:
+    if was is None:
+        return type_from_state(now.voltage, now.current)
+    i0, i1, i2 = (a - b for a, b in zip(now.current, was.current, strict=True))
+    v0, v1, v2 = (a - b for a, b in zip(now.voltage, was.voltage, strict=True))
+    # An end with no source behind it feeds at most zero-sequence current; its voltages show the same pattern.
+    weak = abs(v1) > 0.03 * abs(was.voltage[1]) and abs(i1) < 0.2 * max(abs(i0), abs(was.current[1]))
+    return type_from_change((v0, v1, v2) if weak else (i0, i1, i2))
+
+
+def _later_faults(found: Analysis, signals: Signals, steps: list[Step], stop: int) -> list[Finding]:
+    """Evolution of the fault before it is cleared, and faults after that."""
+    if not found.fault_type:
+        return []
+    findings = []
+    acb = found.rotation == "ACB"
+    was = State.of(found.before.phasors, acb) if found.before else None
+    for step in (step for step in steps if step.start >= stop and not step.opens):
+        time_s = signals.time_s(step.start)
+        if found.clearing_s is not None and time_s > found.clearing_s:
+            if step.is_fault and abs(step.after.current[1]) > 1.5 * abs(was.current[1] if was else 0):
+                return [*findings, Finding(f"current returns at {time_s:.3f} s (reclosing); the first fault is used")]
+        elif not findings and (found.clearing_s is None or found.clearing_s - time_s > 1.5 / signals.frequency_hz):
+            later = mirrored(_type_of(step.after, was)) if acb else _type_of(step.after, was)
+            if set(later) - {"G"} > set(found.fault_type) - {"G"} or set(later) > set(found.fault_type):
+                text = (
+                    f"the fault evolves from {found.fault_type} to {later} at {time_s:.3f} s; the first stage is used"
+                )
+                findings.append(Finding(text))
+    return findings

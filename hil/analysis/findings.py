@@ -1,0 +1,22 @@
+"""What the analysis tells the user about the records themselves."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Defect(StrEnum):
+    """A fault of the measurement, not of the line. A test bench that shows one is not sound."""
+
+    CLIPPING = "clipping"
+    FLAT_SPOTS = "flat-spots"
+    CT_SATURATION = "ct-saturation"
+    POLARITY = "polarity"
+    PHASING = "phasing"
+    PREFAULT_MISMATCH = "prefault-mismatch"
+    DIFFERENT_EVENTS = "different-events"
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    defect: Defect | None = None

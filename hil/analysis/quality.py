@@ -1,0 +1,46 @@
+"""Clipping, flat spots and CT saturation during the fault."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.analysis.findings import Defect, Finding
+from hil.analysis.measure import Measurement
+from hil.analysis.signals import Signals
+
+_SATURATED = 0.06
+"""Second and third harmonic as a share of the fundamental."""
+
+
+def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -> list[Finding]:
+    """What is wrong with the samples from `start` to `stop`. Channels that carry next to nothing are not judged."""
+    if signals.cycle < 8 or signals.filtered:
+        return []
+    samples = signals.samples[:, start:stop]
+    peaks = np.abs(samples).max(axis=1)
+    judged = peaks > 0.3 * peaks.reshape(2, 3).max(axis=1).repeat(3)
+    judged[3:] &= peaks[3:] > 0.1 * np.abs(signals.samples[3:]).max()
+    at_peak = np.abs(samples) > 0.99 * peaks[:, None]
+    clipped = judged & _has_run(at_peak, max(3, signals.span(1 / 8)))
+    steps = np.abs(samples[:, 1:] - samples[:, :-1])
+    stuck = (steps == 0) & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
+    # Whole counts also repeat, where the signal is only a few counts high.
+    fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
+    flat = judged & fine & _has_run(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24)))
+    harmonics = np.abs(fault.errors[:, :2]).max(axis=1) / np.maximum(np.abs(fault.phasors), 1e-9)
+    distorted = judged & ~clipped & ~flat & (harmonics > _SATURATED)
+    distorted[3:] = False
+    return [
+        Finding(f"{', '.join(signals.names[row] for row in np.flatnonzero(rows))}: {text}", defect)
+        for rows, text, defect in (
+            (clipped, "clipped at the peaks", Defect.CLIPPING),
+            (flat, "flat spots, as from a dead band or a stalled converter", Defect.FLAT_SPOTS),
+            (distorted, "strong low harmonics, as from CT saturation", Defect.CT_SATURATION),
+        )
+        if rows.any()
+    ]
+
+
+def _has_run(marks: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
+    """For each row, whether `length` marks stand side by side."""
+    sums = marks.cumsum(axis=1)
+    return (sums[:, length:] - sums[:, :-length] == length).any(axis=1)

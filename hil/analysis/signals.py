@@ -1,0 +1,128 @@
+"""One end's waveforms on an even time grid, which all else in this package works on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.analysis.findings import Finding
+from hil.common import NoAnswerError
+from hil.power import Floats
+from hil.records import Waveforms
+
+_LONGEST_STEP_CYCLES = 0.3
+"""Four samples a cycle still give a phasor; a longer step is a gap."""
+_LEAST_CYCLES = 1.5
+_MOST_SAMPLES_PER_CYCLE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    samples: Floats
+    """Rows IA, IB, IC, VA, VB, VC. The last three are zero without voltages."""
+    start_s: float
+    step_s: float
+    frequency_hz: float
+    names: tuple[str, ...]
+    skew_s: tuple[float, ...]
+    filtered: bool
+    has_voltages: bool
+
+    @property
+    def cycle(self) -> float:
+        """Samples in a cycle; seldom a whole number."""
+        return 1 / (self.frequency_hz * self.step_s)
+
+    @property
+    def count(self) -> int:
+        return self.samples.shape[1]
+
+    def span(self, cycles: float) -> int:
+        """The nearest number of samples, and at least one."""
+        return max(1, round(cycles * self.cycle))
+
+    def time_s(self, index: float) -> float:
+        return self.start_s + index * self.step_s
+
+    def index(self, time_s: float) -> int:
+        return min(max(round((time_s - self.start_s) / self.step_s), 0), self.count)
+
+
+def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signals, list[Finding]]:
+    """The stretch around the trigger that is sampled fast enough. Raises `NoAnswerError` if there is none."""
+    record, voltages = waveforms.record, waveforms.voltages
+    time_s = record.time_s
+    samples = np.concatenate([waveforms.currents, np.zeros((3, len(time_s))) if voltages is None else voltages])
+    findings = []
+    present = np.isfinite(samples).all(axis=0)
+    if not present.all():
+        findings.append(Finding(f"{len(present) - present.sum()} samples with missing values were left out"))
+        time_s, samples = time_s[present], samples[:, present]
+    if len(time_s) < 6 or time_s[-1] <= time_s[0]:
+        raise NoAnswerError("the record holds too few samples")
+    frequency_hz = record.frequency_hz or nominal_hz
+    if not frequency_hz:
+        frequency_hz = _likelier_frequency(time_s, samples)
+        findings.append(Finding(f"the record states no frequency; its waveforms suggest {frequency_hz:g} Hz"))
+    steps = time_s[1:] - time_s[:-1]
+    shortest, longest = steps.min(), steps.max()
+    if longest - shortest > 1e-6 * longest or longest * frequency_hz > _LONGEST_STEP_CYCLES:
+        kept = _fast_stretch(time_s, frequency_hz, record.trigger_s)
+        if kept.stop - kept.start < len(time_s):
+            first, last = time_s[kept.start], time_s[kept.stop - 1]
+            findings.append(Finding(f"only {first:.3f} s to {last:.3f} s is sampled closely enough to be analysed"))
+        time_s, samples = _resample(time_s[kept], samples[:, kept], frequency_hz)
+    if (time_s[-1] - time_s[0]) * frequency_hz < _LEAST_CYCLES:
+        raise NoAnswerError(f"the record is shorter than {_LEAST_CYCLES:g} cycles")
+    signals = Signals(
+        samples,
+        start_s=float(time_s[0]),
+        step_s=float(time_s[-1] - time_s[0]) / (len(time_s) - 1),
+        frequency_hz=frequency_hz,
+        names=(*waveforms.current_names, *waveforms.voltage_names),
+        skew_s=waveforms.skew_s,
+        filtered=record.filtered,
+        has_voltages=voltages is not None and bool(samples[3:].any()),
+    )
+    return signals, findings
+
+
+def delayed(signals: Signals, cycles: float, stop: int | None = None) -> Floats:
+    """The samples `cycles` earlier than those from `ceil(cycles * cycle)` to `stop`; exact for the fundamental."""
+    lag = cycles * signals.cycle
+    first = math.ceil(lag)
+    angle = 2 * math.pi / signals.cycle
+    count = (stop or signals.count) - first
+    early, late = math.sin((1 - first + lag) * angle), math.sin((first - lag) * angle)
+    return (early * signals.samples[:, :count] + late * signals.samples[:, 1 : count + 1]) / math.sin(angle)
+
+
+def _likelier_frequency(time_s: Floats, samples: Floats) -> float:
+    def strength(frequency_hz: float) -> float:
+        return float(np.abs(samples @ np.exp(-2j * math.pi * frequency_hz * time_s)).sum())
+
+    return max((50.0, 60.0), key=strength)
+
+
+def _fast_stretch(time_s: Floats, frequency_hz: float, trigger_s: float | None) -> slice:
+    steps = np.diff(time_s) * frequency_hz
+    edges = np.concatenate([[0], np.flatnonzero((steps > _LONGEST_STEP_CYCLES) | (steps < 0)) + 1, [len(time_s)]])
+    first_s, last_s = time_s[edges[:-1]], time_s[edges[1:] - 1]
+    usable = np.flatnonzero((last_s - first_s) * frequency_hz >= _LEAST_CYCLES)
+    if not len(usable):
+        raise NoAnswerError(f"the record has no {_LEAST_CYCLES:g} cycles sampled at least four times a cycle")
+    away_s = np.maximum(first_s - (trigger_s or 0.0), (trigger_s or 0.0) - last_s)
+    best = usable[away_s[usable].argmin()]
+    return slice(int(edges[best]), int(edges[best + 1]))
+
+
+def _resample(time_s: Floats, samples: Floats, frequency_hz: float) -> tuple[Floats, Floats]:
+    """Interpolates along a sinusoid, so that the fundamental keeps its size at any rate."""
+    distinct = np.concatenate([[True], np.diff(time_s) > 0])
+    time_s, samples = time_s[distinct], samples[:, distinct]
+    step_s = max(float(np.quantile(np.diff(time_s), 0.1)), 1 / (frequency_hz * _MOST_SAMPLES_PER_CYCLE))
+    grid = time_s[0] + step_s * np.arange(int((time_s[-1] - time_s[0]) / step_s + 1e-6) + 1)
+    after = np.searchsorted(time_s, grid).clip(1, len(time_s) - 1)
+    omega = 2 * math.pi * frequency_hz
+    since, until = omega * (grid - time_s[after - 1]), omega * (time_s[after] - grid)
+    return grid, (samples[:, after - 1] * np.sin(until) + samples[:, after] * np.sin(since)) / np.sin(since + until)

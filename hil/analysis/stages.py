@@ -1,0 +1,78 @@
+"""Which of a record's steady states is the fault."""
+
+from dataclasses import dataclass
+
+from hil.analysis.changes import Changes
+from hil.analysis.measure import glance
+from hil.analysis.signals import Signals
+from hil.analysis.wiring import State
+
+
+@dataclass(frozen=True)
+class Step:
+    """One change, with a cycle's phasors on either side."""
+
+    start: int
+    stop: int
+    """The next change, or the end of the record."""
+    before: State
+    after: State
+    size_a: float
+    """The largest change of a phase current."""
+    opens: bool
+    """Whether a pole opens."""
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether it adds unbalance or much current, or pulls the voltage down. Load does none of these."""
+        before, after = self.before, self.after
+        if self.opens:
+            return False
+        if after.unbalance_a - before.unbalance_a > max(0.04 * abs(before.current[1]), 0.1 * self.size_a):
+            return True
+        voltage = abs(before.voltage[1])
+        if abs(after.voltage[2]) - abs(before.voltage[2]) > 0.03 * voltage > 0:
+            return True
+        return abs(after.current[1]) > 1.5 * abs(before.current[1]) or abs(after.voltage[1]) < 0.92 * voltage
+
+
+def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
+    """The changes that leave the fundamental different, and that the record outlasts by a cycle."""
+    steps = []
+    lag = signals.span(1.0 if signals.filtered else 0.6)
+    for start, stop in zip(changes.starts, [*changes.starts[1:], signals.count], strict=False):
+        if signals.count - start < signals.span(1):
+            break
+        early = glance(signals, start - signals.span(1.125))
+        late = glance(signals, start + lag, decaying=True)
+        was, now, moved = abs(early).tolist(), abs(late).tolist(), abs(late - early).tolist()
+        size_a = max(moved[:3])
+        if size_a < 5 * changes.noise_a + 0.02 * max(was[:3]) and max(moved[3:]) <= 0.03 * max(was[3:]):
+            continue
+        dead = any(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
+        opens = dead and max(now[:3]) < 1.5 * max(was[:3])
+        steps.append(Step(start, stop, State.of(early, acb), State.of(late, acb), size_a, opens))
+    return steps
+
+
+def first_disturbance(steps: list[Step]) -> Step | None:
+    """The first fault of any weight; else the first change that is no opening, which may be a fault seen faintly."""
+    largest = max((step.size_a for step in steps), default=0.0)
+    for step in steps:
+        balanced = step.after.unbalance_a < 0.1 * step.size_a
+        if step.is_fault and step.size_a >= (0.2 if balanced else 0.02) * largest:
+            return step
+    return steps[0] if steps and not steps[0].opens else None
+
+
+def starts_in_fault(state: State, steps: list[Step], noise_a: float) -> bool:
+    """Whether `state`, the record's first, is already the fault."""
+    largest = max((step.size_a for step in steps), default=0.0)
+    current = abs(state.current[1])
+    # A little unbalance may be the load's own, unless a breaker then opens.
+    enough = 0.1 if steps and steps[0].opens else 0.3
+    if state.unbalance_a > max(enough * current, 0.08 * largest, 5 * noise_a):
+        return True
+    if not steps or current < 0.4 * largest:
+        return False
+    return abs(state.voltage[1]) < 0.88 * max(abs(step.after.voltage[1]) for step in steps)

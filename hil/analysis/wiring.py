@@ -1,0 +1,77 @@
+"""Phase rotation, and single channels that are wired the wrong way round."""
+
+from dataclasses import dataclass, replace
+
+from hil.analysis.classify import Sequences, sequences
+from hil.analysis.findings import Defect, Finding
+from hil.analysis.measure import glance
+from hil.analysis.signals import Signals
+from hil.power import Phasors
+
+_BALANCED = 0.1
+
+
+@dataclass(frozen=True)
+class State:
+    """The sequence phasors of one end, in ABC rotation."""
+
+    voltage: Sequences
+    current: Sequences
+
+    @classmethod
+    def of(cls, phasors: Phasors, acb: bool) -> "State":
+        ia, ib, ic, va, vb, vc = phasors.tolist()
+        if acb:
+            return cls(sequences(va, vc, vb), sequences(ia, ic, ib))
+        return cls(sequences(va, vb, vc), sequences(ia, ib, ic))
+
+    @property
+    def unbalance_a(self) -> float:
+        return max(abs(self.current[0]), abs(self.current[2]))
+
+
+def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[Finding]]:
+    """`signals` with any one reversed channel put right, and whether the rotation is ACB. Reads the first cycle."""
+    first = glance(signals, 0).tolist()
+    findings = []
+    loaded = min(map(abs, first[:3])) > 10 * noise_a
+    for row in [0] * loaded + [3] * signals.has_voltages:
+        phase = _reversed_phase(first[row : row + 3])
+        if phase is not None:
+            samples = signals.samples.copy()
+            samples[row + phase] *= -1
+            first[row + phase] *= -1
+            signals = replace(signals, samples=samples)
+            text = f"{signals.names[row + phase]} has reversed polarity against the other phases; it was inverted"
+            findings.append(Finding(text, Defect.POLARITY))
+    current, voltage = sequences(*first[:3]), sequences(*first[3:])
+    acb = _is_acb(signals, voltage if signals.has_voltages else current)
+    if acb:
+        findings.append(Finding("the phase rotation is ACB"))
+    if loaded and signals.has_voltages and abs(current[2 if acb else 1]) < _BALANCED * abs(current[1 if acb else 2]):
+        findings.append(
+            Finding("currents and voltages rotate in opposite senses: two phases are swapped", Defect.PHASING)
+        )
+    return signals, acb, findings
+
+
+def _reversed_phase(phases: list[complex]) -> int | None:
+    if abs(sum(phases)) <= 1.5 * max(map(abs, phases)):
+        return None
+    for phase in range(3):
+        zero, positive, negative = map(abs, sequences(*(-x if k == phase else x for k, x in enumerate(phases))))
+        if max(zero, min(positive, negative)) < _BALANCED * max(positive, negative):
+            return phase
+    return None
+
+
+def _is_acb(signals: Signals, first: Sequences) -> bool:
+    """A record that starts dead or in a fault between phases hides its rotation; then every cycle has a say."""
+    rows = slice(3, 6) if signals.has_voltages else slice(0, 3)
+    _, positive, negative = map(abs, first)
+    if abs(positive - negative) < 0.2 * abs(signals.samples[rows]).max():
+        starts = range(0, signals.count, max(signals.span(1), signals.count // 32))
+        cycles = [sequences(*glance(signals, start)[rows].tolist()) for start in starts]
+        if signals.has_voltages or positive + negative == 0:
+            positive, negative = (sum(abs(cycle[n]) ** 2 for cycle in cycles) for n in (1, 2))
+    return negative > 1.2 * positive

@@ -1,0 +1,142 @@
+"""What a method works from, and how it answers or declines."""
+
+import cmath
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hil.analysis.classify import Sequences
+from hil.power import FaultClass, Line, Source
+from hil.power.phasors import A
+
+_NEGLIGIBLE = 1e-6
+
+
+class Declined(Exception):
+    """Raised by a method that has no answer; the text is the reason."""
+
+
+class Answer(NamedTuple):
+    position: float
+    resistance_ohm: float | None = None
+    note: str | None = None
+
+
+class Side(NamedTuple):
+    """One end's sequence phasors, referred to the phase `p` that makes the fault an AG, BC, BCG or ABC fault."""
+
+    v: Sequences
+    i: Sequences
+
+    def less(self, other: "Side") -> "Side":
+        (v0, v1, v2), (i0, i1, i2) = other
+        return Side((self.v[0] - v0, self.v[1] - v1, self.v[2] - v2), (self.i[0] - i0, self.i[1] - i1, self.i[2] - i2))
+
+    def turned(self, voltage: complex, current: complex) -> "Side":
+        """With the voltages and the currents each multiplied by a factor."""
+        (v0, v1, v2), (i0, i1, i2) = self
+        return Side((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
+
+
+@dataclass(frozen=True)
+class Case:
+    """The properties decline for the method that asks, where an input is missing."""
+
+    fault_class: FaultClass
+    s: Side
+    s_before: Side | None = None
+    remote: Side | None = None
+    remote_before: Side | None = None
+    given_line: Line | None = None
+    given_sources: tuple[Source, Source] | None = None
+    no_remote: str = "missing input: the remote end's record"
+    """Why `remote` is None."""
+    synchronised: bool = True
+    has_remote_voltages: bool = True
+
+    @property
+    def r(self) -> Side:
+        """The remote end, on the local end's time base."""
+        return Side(self.r_unsynchronised.v, self.r_currents)
+
+    @property
+    def r_currents(self) -> Sequences:
+        if self.remote is None:
+            raise Declined(self.no_remote)
+        if not self.synchronised:
+            raise Declined("missing input: a common time base for the two ends")
+        return self.remote.i
+
+    @property
+    def r_unsynchronised(self) -> Side:
+        if self.remote is None:
+            raise Declined(self.no_remote)
+        if not self.has_remote_voltages:
+            raise Declined("missing input: the remote end's voltages")
+        return self.remote
+
+    @property
+    def s_change(self) -> Side:
+        """What the fault adds at the local end."""
+        if self.s_before is None:
+            raise Declined("missing input: the pre-fault state")
+        return self.s.less(self.s_before)
+
+    @property
+    def r_change(self) -> Side:
+        during = self.r_unsynchronised
+        if self.remote_before is None:
+            raise Declined("missing input: the remote end's pre-fault state")
+        return during.less(self.remote_before)
+
+    @property
+    def line(self) -> Line:
+        if self.given_line is None:
+            raise Declined("missing input: line data")
+        return self.given_line
+
+    @property
+    def long_line(self) -> Line:
+        """The line, for a method that is undefined without its capacitance."""
+        if not self.line.c1_nf_per_km:
+            raise Declined("missing input: the line's capacitance")
+        return self.line
+
+    @property
+    def sources(self) -> tuple[Source, Source]:
+        if self.given_sources is None:
+            raise Declined("missing input: source impedances")
+        return self.given_sources
+
+    def only_for(self, *classes: FaultClass) -> None:
+        if self.fault_class not in classes:
+            raise Declined(f"wrong fault class: for {', '.join(classes)} faults, not {self.fault_class}")
+
+    def loop(self, x: Sequences) -> complex:
+        """`Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""
+        return x[0] + x[1] + x[2] if self.fault_class == "LG" else (A * A - A) * (x[1] - x[2])
+
+
+def phases(x: Sequences) -> tuple[complex, complex, complex]:
+    """`Xp`, `Xq`, `Xr`."""
+    return x[0] + x[1] + x[2], x[0] + A * A * x[1] + A * x[2], x[0] + A * x[1] + A * A * x[2]
+
+
+def significant(value: complex, scale: float, what: str, share: float = _NEGLIGIBLE) -> complex:
+    """`value`, unless it is negligible beside `scale`."""
+    if not abs(value) > share * scale:
+        raise Declined(f"ill-conditioned: {what} is negligible")
+    return value
+
+
+def along(line: Line, side: Side, fraction: float) -> Side:
+    """The voltages and onward currents `fraction` of the line away from an end, if that stretch is healthy."""
+    (a0, b0, c0), (a, b, c) = line.two_port(0, fraction), line.two_port(1, fraction)
+    (v0, v1, v2), (i0, i1, i2) = side
+    return Side(
+        (a0 * v0 - b0 * i0, a * v1 - b * i1, a * v2 - b * i2), (a0 * i0 - c0 * v0, a * i1 - c * v1, a * i2 - c * v2)
+    )
+
+
+def propagation(line: Line) -> complex:
+    """`g = gamma l` of the positive sequence."""
+    return cmath.sqrt(line.series_ohm(1) * line.shunt_siemens(1))

@@ -1,0 +1,67 @@
+"""Everything measured about one fault, and its reduction to the cases that the methods work on."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from hil.analysis.findings import Finding
+from hil.analysis.measure import Measurement
+from hil.location.case import Case, Side
+from hil.power import FaultType, Line, Phasors, Source, to_sequences
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One end's phasors during the fault and before it."""
+
+    during: Measurement
+    before: Measurement | None = None
+    has_voltages: bool = True
+
+    def scaled(self, voltage: complex, current: complex) -> "Reading":
+        factors = np.array([current] * 3 + [voltage] * 3, dtype=complex)
+        return replace(self, during=self.during.scaled(factors), before=self.before and self.before.scaled(factors))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    local: Reading
+    remote: Reading | None = None
+    line: Line | None = None
+    sources: tuple[Source, Source] | None = None
+    acb: bool = False
+    synchronised: bool = True
+    no_remote: str = Case.no_remote
+    mismatch: float = 0.0
+    """How far the two ends' pre-fault state is from what the line data predicts, as a share."""
+    findings: tuple[Finding, ...] = ()
+
+    def case(self, fault_type: FaultType) -> Case:
+        return self._cases(fault_type, varied=False)[0]
+
+    def varied_cases(self, fault_type: FaultType) -> list[Case]:
+        """The window's early part and late part, then the whole window with each sample of its noise added."""
+        return self._cases(fault_type, varied=True)
+
+    def _cases(self, fault_type: FaultType, varied: bool) -> list[Case]:
+        transform = _transform(fault_type, self.acb)
+        local, remote = self.local, self.remote
+        measured = (local.during, local.before, remote and remote.during, remote and remote.before)
+        count = 2 + local.during.errors.shape[1] if varied else 1
+        s, *others = (_sides(transform, one, varied) if one else [None] * count for one in measured)
+        fixed = self.line, self.sources, self.no_remote, self.synchronised, not remote or remote.has_voltages
+        return [Case(fault_type.fault_class, *sides, *fixed) for sides in zip(s, *others, strict=True)]  # type: ignore
+
+
+def _sides(transform: Phasors, measured: Measurement, varied: bool) -> list[Side]:
+    phasors = measured.phasors[:, None]
+    columns = np.concatenate([measured.parts, phasors + measured.errors], axis=1) if varied else phasors
+    return [Side((v0, v1, v2), (i0, i1, i2)) for i0, i1, i2, v0, v1, v2 in (transform @ columns).T.tolist()]
+
+
+@cache
+def _transform(fault_type: FaultType, acb: bool) -> Phasors:
+    """From IA, IB, IC, VA, VB, VC to their sequences, referred to the fault's odd phase out."""
+    p, q, r = fault_type.phase_order
+    return np.kron(np.eye(2), to_sequences(np.eye(3)[[p, r, q] if acb else [p, q, r]])).astype(complex)

@@ -1,0 +1,72 @@
+"""The list of methods. A new one is a function from a `Case` to an `Answer`, named here."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hil.common import InputError
+from hil.common.config import suggest
+from hil.location import line_fit, one_ended, parameter_free, two_ended
+from hil.location.case import Answer, Case, Declined
+
+Method = Callable[[Case], Answer]
+
+_FUNCTIONS: tuple[Method, ...] = (
+    one_ended.simple_reactance,
+    one_ended.takagi,
+    one_ended.takagi_zero_seq,
+    one_ended.takagi_neg_seq,
+    one_ended.modified_takagi_zero_seq,
+    one_ended.modified_takagi_neg_seq,
+    one_ended.wiszniewski,
+    one_ended.eriksson,
+    one_ended.xu,
+    one_ended.takagi_long_line,
+    two_ended.sync_differential_current,
+    two_ended.sync_short_neg_seq,
+    two_ended.sync_short_pos_seq,
+    two_ended.sync_long_pos_seq,
+    two_ended.sync_long_neg_seq,
+    two_ended.sync_long_superimposed,
+    two_ended.unsync_long,
+    parameter_free.free_sequence,
+    parameter_free.free_phase_pair,
+    parameter_free.free_bolted,
+    parameter_free.free_loop,
+    parameter_free.free_loop_alt,
+    line_fit.free_long_line,
+)
+_BY_NAME = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
+
+METHODS = tuple(_BY_NAME)
+"""The names of the location methods."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One method's answer, or its reason for giving none. The position is never clamped to the line."""
+
+    method: str
+    position: float | None = None
+    resistance_ohm: float | None = None
+    reason: str | None = None
+    note: str | None = None
+
+
+def check_method(name: str | None) -> None:
+    if name is not None and name not in _BY_NAME:
+        raise InputError(f"{name!r} is not a method; {suggest(name, METHODS)}")
+
+
+def estimate(name: str, case: Case) -> Estimate:
+    try:
+        position, resistance_ohm, note = _BY_NAME[name](case)
+    except Declined as reason:
+        return Estimate(name, reason=str(reason))
+    except (ArithmeticError, ValueError):
+        position, resistance_ohm, note = math.nan, None, None
+    if not math.isfinite(position + (resistance_ohm or 0.0)):
+        return Estimate(name, reason="ill-conditioned: the formula is singular for these phasors")
+    if not 0 <= round(position, 6) <= 1:
+        note = "; ".join(filter(None, (note, "outside the line")))
+    return Estimate(name, position, resistance_ohm, note=note)

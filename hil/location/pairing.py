@@ -1,0 +1,110 @@
+"""Two records into one body of evidence: a common window, a common time base, and proof that they belong together."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+from hil.analysis import Analysis, Defect, Window
+from hil.analysis.alignment import Alignment, Turn, fine_alignment, is_half_turn, rough_alignment, stamp_resolution_s
+from hil.analysis.estimators import estimator_named
+from hil.analysis.event import LEAST_WINDOW_CYCLES, best_window
+from hil.analysis.findings import Finding
+from hil.analysis.frequency import at_frequency
+from hil.analysis.measure import measure
+from hil.location.agreement import Unpaired, check_load, check_polarity, fault_turn
+from hil.location.evidence import Evidence, Reading
+from hil.power import FaultType, Line
+
+_FREQUENCIES_APART_HZ = 0.5
+_NOTABLE_CLOCK_ERROR_S = 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    evidence: Evidence
+    alignment: Alignment
+    windows: tuple[Window, Window]
+    """Each in its own record."""
+
+
+def pair(local: Analysis, remote: Analysis, line: Line | None) -> Pairing:
+    """Raises `Unpaired` if the remote record cannot be used beside the local one."""
+    hz = _check_kinship(local, remote)
+    rough = rough_alignment(local, remote)
+    windows = _common_windows(local, remote, rough, hz)
+    turned = cmath.exp(1j * math.tau * hz * rough.offset_s)
+    near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
+    evidence = Evidence(near, far, line and line_at(line, hz), acb=local.rotation == "ACB")
+    fault_type = local.fault_type or remote.fault_type or FaultType.ABC
+    evidence, turn = check_load(check_polarity(evidence, local.forward, remote.forward), fault_type)
+    turn = turn or fault_turn(evidence, fault_type)
+    if turn and is_half_turn(local, remote, rough, turn):
+        text = "the two ends' voltages have opposite polarity; the remote end's were inverted"
+        evidence = _turned(replace(evidence, findings=(*evidence.findings, Finding(text, Defect.POLARITY))), math.pi)
+        turn = Turn(math.remainder(turn.angle_rad + math.pi, math.tau), turn.tolerance_rad)
+    alignment = fine_alignment(local, remote, rough, turn, hz)
+    evidence = _turned(evidence, math.tau * hz * (alignment.offset_s - rough.offset_s))
+    findings = (*evidence.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
+    return Pairing(replace(evidence, synchronised=alignment.synchronised, findings=findings), alignment, windows)
+
+
+def line_at(line: Line, frequency_hz: float) -> Line:
+    """The same inductances and capacitances at another frequency."""
+    if frequency_hz == line.frequency_hz:
+        return line
+    z1, z0 = (
+        complex(z.real, z.imag * frequency_hz / line.frequency_hz) for z in (line.z1_ohm_per_km, line.z0_ohm_per_km)
+    )
+    return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0)
+
+
+def _check_kinship(local: Analysis, remote: Analysis) -> float:
+    """The frequency that both share."""
+    if not (remote.signals and remote.steady):
+        raise Unpaired(f"in the remote record, {remote.reason}")
+    assert local.signals
+    here, there = local.signals.frequency_hz, remote.signals.frequency_hz
+    if abs(here - there) > _FREQUENCIES_APART_HZ * (1 if local.before and remote.before else 4):
+        raise Unpaired(f"the records are at {here:g} Hz and {there:g} Hz", Defect.DIFFERENT_EVENTS)
+    if local.rotation != remote.rotation:
+        raise Unpaired("the two ends rotate in opposite senses: two phases are swapped at one", Defect.PHASING)
+    for name, one, other in (("remote", remote, local), ("local", local, remote)):
+        if other.inception_s is not None and one.disturbance_s is None and not one.fault_type:
+            raise Unpaired(f"the {name} record shows no disturbance", Defect.DIFFERENT_EVENTS)
+    return there if remote.before and not local.before else here
+
+
+def _common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: float) -> tuple[Window, Window]:
+    assert local.steady and remote.steady
+    shared = local.steady.overlap(remote.steady.shifted(-rough.offset_s))
+    if shared.duration_s * hz < LEAST_WINDOW_CYCLES:
+        raise Unpaired("the two records share no steady cycle of the fault")
+    window = best_window(shared, hz, local.disturbance_s is not None or remote.disturbance_s is not None)
+    return window, window.shifted(rough.offset_s)
+
+
+def _read(end: Analysis, window: Window, hz: float) -> Reading:
+    assert end.signals
+    signals = at_frequency(end.signals, hz)
+    same = signals is end.signals
+    before = end.before if same else end.prefault_window and measure(signals, end.prefault_window)
+    during = end.during if same and window == end.window else None
+    return Reading(during or measure(signals, window, estimator_named(end.estimator)), before, signals.has_voltages)
+
+
+def _turned(evidence: Evidence, angle_rad: float) -> Evidence:
+    factor = cmath.exp(1j * angle_rad)
+    return replace(evidence, remote=evidence.remote and evidence.remote.scaled(factor, factor))
+
+
+def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[Finding]:
+    if not alignment.synchronised:
+        return [Finding("the two records could not be put on one time base")]
+    if not checked:
+        return [Finding("the time stamps are trusted: nothing in the records can check them closely")]
+    error_s = alignment.clock_error_s
+    if error_s is not None and abs(error_s) > max(2 * resolution_s, _NOTABLE_CLOCK_ERROR_S):
+        size = f"{abs(error_s):.3f} s" if abs(error_s) >= 1 else f"{abs(error_s) * 1e3:.2f} ms"
+        text = f"the remote clock is {size} {'ahead' if error_s > 0 else 'behind'}; aligned by the waveforms instead"
+        return [Finding(text + (" (check that both records are of one event)" if abs(error_s) > 10 else ""))]
+    return []

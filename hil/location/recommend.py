@@ -1,0 +1,126 @@
+"""Runs every method, and chooses the answer to give."""
+
+from dataclasses import dataclass, replace
+
+from hil.analysis import Defect
+from hil.analysis.findings import Finding
+from hil.location.case import Case
+from hil.location.evidence import Evidence
+from hil.location.methods import METHODS, Estimate, estimate
+from hil.location.uncertainty import ONE_ENDED, Budget, budget, reactive_residue
+from hil.location.zone import differ_in_type, find_zone
+from hil.power import FaultType
+
+_TWO_ENDED = ("sync-long-neg-seq", "sync-long-superimposed", "unsync-long", "sync-long-pos-seq", "sync-short-pos-seq")
+_WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
+"""Each in order of merit: the first that has an answer stands for its kind."""
+
+_DOUBTFUL = 0.1
+"""A two-ended answer as uncertain as this has to compete with the one-ended one."""
+_USELESS = 0.6
+_NOT_ONE_FAULT = 0.12
+_OFF_THE_LINE = 0.01
+
+
+@dataclass(frozen=True)
+class Solution:
+    fault_type: FaultType | None
+    estimates: tuple[Estimate, ...]
+    findings: tuple[Finding, ...] = ()
+    chosen: Estimate | None = None
+    uncertainty: float | None = None
+    budget: Budget | None = None
+    reason: str | None = None
+
+
+def unsolved(fault_type: FaultType | None, reason: str, findings: tuple[Finding, ...] = ()) -> Solution:
+    return Solution(fault_type, tuple(Estimate(name, reason=reason) for name in METHODS), findings, reason=reason)
+
+
+def without_remote(evidence: Evidence, reason: str, defect: Defect | None) -> Evidence:
+    finding = Finding(f"{reason}; the remote record is not used", defect)
+    return replace(evidence, remote=None, no_remote=reason, mismatch=0.0, findings=(*evidence.findings, finding))
+
+
+def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: bool = False) -> Solution:
+    """`seen` is the type that the local end shows, or else the remote one; it is final if it was `told`."""
+    if differ_in_type(evidence):
+        reason = (
+            "the ends see different phases in the fault: the records are of different events, or phases are mislabelled"
+        )
+        evidence = without_remote(evidence, reason, Defect.DIFFERENT_EVENTS)
+    zone = find_zone(evidence, seen)
+    fault_type = seen if told else zone.fault_type
+    if zone.elsewhere or not fault_type:
+        return unsolved(fault_type, str(zone.elsewhere), evidence.findings)
+    case = evidence.case(fault_type)
+    estimates = {name: estimate(name, case) for name in METHODS}
+    if _is_not_one_fault(case, estimates):
+        reason = (
+            "no one resistive fault explains both ends: the records are of different events, or the line data is wrong"
+        )
+        return solve(without_remote(evidence, reason, Defect.DIFFERENT_EVENTS), seen, method, told)
+    solution = Solution(fault_type, tuple(estimates.values()), evidence.findings)
+    best = _best(estimates, evidence, fault_type, case)
+    chosen = estimates[method] if method else best[0] if best else None
+    if chosen is None or chosen.position is None:
+        return replace(
+            solution, reason=f"{method} declines: {chosen.reason}" if chosen else _no_method(case, estimates)
+        )
+    reference, parts = best or (chosen, _budget(chosen, evidence, fault_type, case))
+    # Another method is as uncertain as the best one, and off by as much as it differs from it.
+    uncertainty = parts.total + abs(chosen.position - (reference.position or 0.0))
+    return _judged(replace(solution, chosen=chosen, uncertainty=uncertainty, budget=parts), asked=method is not None)
+
+
+def _best(
+    estimates: dict[str, Estimate], evidence: Evidence, fault_type: FaultType, case: Case
+) -> tuple[Estimate, Budget] | None:
+    rated = []
+    for names in (_TWO_ENDED, ONE_ENDED) if case.given_line else (_WITHOUT_LINE,):
+        if found := next((estimates[name] for name in names if estimates[name].position is not None), None):
+            rated.append((found, _budget(found, evidence, fault_type, case)))
+            if rated[-1][1].total < _DOUBTFUL:
+                break
+    # One end alone shows fewer of its errors, so it must look much the better.
+    return min(rated, key=lambda one: one[1].total * (3 if one[0].method in ONE_ENDED else 1), default=None)
+
+
+def _budget(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Case) -> Budget:
+    assert found.position is not None
+    return budget(found.method, found.position, evidence, fault_type, case)
+
+
+def _is_not_one_fault(case: Case, estimates: dict[str, Estimate]) -> bool:
+    positions = (estimates[name].position for name in _TWO_ENDED[:2])
+    position = next((position for position in positions if position is not None), None)
+    return position is not None and reactive_residue(case, position) > _NOT_ONE_FAULT
+
+
+def _no_method(case: Case, estimates: dict[str, Estimate]) -> str:
+    if case.given_line:
+        return f"no method has an answer ({estimates[ONE_ENDED[0]].reason})"
+    if case.remote is None:
+        return "one end alone needs line data"
+    return f"no parameter-free method has an answer ({estimates[_WITHOUT_LINE[0]].reason}); give line data"
+
+
+def _judged(solution: Solution, asked: bool) -> Solution:
+    """Withdraws an answer that is off the line or says nothing. A method asked for by name keeps its answer."""
+    assert solution.chosen and solution.chosen.position is not None and solution.uncertainty is not None
+    position, uncertainty = solution.chosen.position, solution.uncertainty
+    reading = f"{solution.chosen.method} reads {position:.3f} +/- {uncertainty:.3f}"
+    outside = max(-position, position - 1)
+    reason = None
+    if outside > uncertainty + _OFF_THE_LINE:
+        reason = f"the fault is {'beyond the remote' if position > 1 else 'behind the local'} end, not on this line: {reading}"
+    elif uncertainty > _USELESS and not asked:
+        reason = f"the records do not fix the position: {reading}"
+    if reason:
+        return replace(solution, chosen=None, uncertainty=None, budget=None, reason=reason)
+    notes = [solution.chosen.note] if solution.chosen.note and outside <= 0 else []
+    if outside > 1e-6:
+        notes.append(f"{reading}, which is just outside the line")
+    elif solution.chosen.method in ONE_ENDED and position + uncertainty > 1:
+        notes.append("one end alone cannot tell this fault from one just beyond the remote end")
+    return replace(solution, findings=(*solution.findings, *map(Finding, notes)))

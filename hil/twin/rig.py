@@ -30,8 +30,7 @@ class Rig:
         chain = {name: getattr(config.chain, name) for name in _CHAIN_CONDITIONS}
         self.conditions = rounded({**self._plant.conditions, **chain, "clock_error_s": 0, "seed": 0})
         """The bench's own value of each condition that a setup may vary."""
-        self.inception_s: float | None = None
-        """Of the last shot, on the scale of `now`."""
+        self._inception_s = 0.0
         self._shot: Shot | None = None
         self._setup: Setup | None = None
         self._unplayed: Transient | None = None
@@ -84,30 +83,30 @@ class Rig:
         transient, self._unplayed = self._unplayed or self._plant.start(setup), None
         shot = play(transient, self.relays, self._plant.breaker_time_s, setup.failed_breaker)
         on_wave_s = setup.fault.inception_deg % 360 / 360 / setup.conditions["frequency_hz"]
-        self.inception_s = self._clock.next_start(self.now + self.busy_s) + round(on_wave_s, 6)
+        self._inception_s = self._clock.next_start(self.now + self.busy_s) + round(on_wave_s, 6)
         self._shot = shot
-        self._clock.advance_to(self.inception_s)
+        self._clock.advance_to(self._inception_s)
         for name, relay in self.relays.items():
-            relay.live_through(shot.seen[name], self.inception_s)
+            relay.live_through(shot.seen[name], self._inception_s)
         return Firing({name: round(shot.trips_s[name], 6) if name in shot.trips_s else None for name in self.relays})
 
     @property
     def trip_times_s(self) -> dict[str, float | None]:
         """The trip meters now: whole microseconds from inception, or None before a trip."""
-        trips_s = self._shot.trips_s if self._shot else {}
-        elapsed_s = self.now - (self.inception_s or 0)
-        read = {name: round(trip_s, 6) for name, trip_s in trips_s.items() if trip_s <= elapsed_s}
-        return {name: read.get(name) for name in self.relays}
+        return {name: self._meter(self._shot.trips_s.get(name) if self._shot else None) for name in self.relays}
 
     @property
-    def cleared_s(self) -> float | None:
-        """When the last shot's fault current ends, from its inception."""
-        return self._shot.cleared_s if self._shot else None
+    def clear_time_s(self) -> float | None:
+        """The same for the end of the fault current."""
+        return self._meter(self._shot.cleared_s if self._shot else None)
 
     @property
     def busy_s(self) -> float:
         """The time left until the last shot's last recording ends."""
-        return max((self.inception_s or 0) + self._shot.over_s - self.now, 0.0) if self._shot else 0.0
+        return max(self._inception_s + self._shot.over_s - self.now, 0.0) if self._shot else 0.0
+
+    def _meter(self, time_s: float | None) -> float | None:
+        return round(time_s, 6) if time_s is not None and self._inception_s + time_s <= self.now else None
 
     def _feeds(self, setup: Setup, transient: Transient) -> dict[str, Feed]:
         conditions = setup.conditions

@@ -13,6 +13,7 @@ Variant = Literal[
     "lower-case-checksums",
     "four-digit-years",
     "paging",
+    "hides-disabled",
     "xoff",
     "no-telnet-options",
     "password-jumper",

@@ -1,0 +1,26 @@
+"""Every command that the driver may send, with its arguments.
+
+Level 1 is not read-only: `HIS C`, `SER C`, `TAR R`, `STA C` and `TIM` with a value all change the relay.
+"""
+
+import re
+
+from hil.bench.interfaces import FatalBenchError
+
+FILE_NAME = r"[A-Za-z0-9_]{1,40}\.[A-Za-z]{3}"
+
+_NUMBER = r"[1-9][0-9]{0,4}"
+_CLASS = r"(?:[1-6]|[1-6] L|G|R)"
+
+_READING = re.compile(
+    rf"ID|ACC|QUI|CST|DAT|TIM|MET|GRO|CHI(?: {_NUMBER})?|SER {_NUMBER}|SHO {_CLASS}|CEV {_NUMBER} S16 L{_NUMBER} R"
+    rf"|FIL DIR EVENTS|FIL READ EVENTS {FILE_NAME}"
+)
+_CHANGING = re.compile(rf"TRI|BAC|2AC|GRO [1-6]|SET {_CLASS} TERSE")
+
+
+def allowed(command: str, *, changing: bool = False) -> bytes:
+    """The line for `command`. Those that change the relay pass only where the caller says that it means to."""
+    if not (_CHANGING if changing else _READING).fullmatch(command):
+        raise FatalBenchError(f"{command!r:.80} is not among the commands that the harness may send")
+    return command.encode()

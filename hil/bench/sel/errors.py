@@ -1,0 +1,15 @@
+"""The failures of a relay that a caller may want to tell apart."""
+
+from hil.common import BenchError
+
+
+class EventLostError(BenchError):
+    """The event is no longer in the relay's history, so asking again cannot help."""
+
+
+class RefusedError(BenchError):
+    """The relay understood the line and declined it: an unknown command, a missing file."""
+
+
+class GarbledError(ValueError):
+    """A reply that is not what its command gives. The console turns it into a `BenchError` that names the command."""

@@ -1,0 +1,81 @@
+"""A relay's history, read in full only when its newest event has changed."""
+
+from hil.bench.interfaces import Event
+from hil.bench.sel import replies
+from hil.bench.sel.errors import EventLostError
+from hil.bench.sel.modbus import ModbusRelay
+from hil.bench.sel.session import Session
+from hil.common import BenchError
+
+_MOST_READINGS = 4
+
+
+class History:
+    def __init__(self, session: Session, modbus: ModbusRelay | None) -> None:
+        self.known: list[Event] = []
+        self._session = session
+        self._modbus = modbus if modbus and modbus.has_events else None
+        self._newest: Event | None = None
+        self._capacity: int | None = None
+
+    async def read(self) -> list[Event]:
+        """A history changes only by a new event or by being cleared, and either shows in the newest row."""
+        if self._modbus:
+            return await self._read_by_modbus(self._modbus)
+        if self.known and await self._list("CHI 1") == self.known[:1]:
+            return list(self.known)
+        return await self.refresh()
+
+    async def refresh(self) -> list[Event]:
+        """Checksums and numbering cannot show that the last rows were lost, so a doubtful length is read again."""
+        events = await self._list("CHI")
+        same_oldest = events and self.known and events[-1].time == self.known[-1].time
+        if not same_oldest and len(events) != self._capacity:
+            events = await self._confirmed(events)
+            overwritten = self.known and len(events) >= len(self.known) and self._has(events, self.known[0])
+            self._capacity = len(events) if overwritten and not self._has(events, self.known[-1]) else None
+        self.known = events
+        return list(events)
+
+    def number_of(self, event: Event) -> int:
+        """As of the last reading."""
+        return next((known.number for known in self.known if known.time == event.time), event.number)
+
+    async def find(self, event: Event) -> int:
+        """The number that `event` has now."""
+        if not self._has(await self.refresh(), event):
+            stamp = event.time.isoformat(" ", "milliseconds")
+            raise EventLostError(f"{self._session.name}: the event of {stamp} is no longer in the relay's history")
+        return self.number_of(event)
+
+    async def _confirmed(self, earlier: list[Event]) -> list[Event]:
+        for _ in range(_MOST_READINGS):
+            later = await self._list("CHI")
+            if later == earlier:
+                return later
+            earlier = later
+        raise BenchError(f"{self._session.name}: CHI: the history is different at each reading")
+
+    async def _read_by_modbus(self, modbus: ModbusRelay) -> list[Event]:
+        newest = await modbus.summary()
+        if newest and newest == self._newest:
+            return list(self.known)
+        self._newest = None
+        events = await self.refresh()
+        if newest and events and abs(newest.time - events[0].time) <= modbus.time_step:
+            self._newest = newest
+        elif (newest or events) and await modbus.summary() == newest:
+            # No event came in between. A wrong map that went unnoticed would hide every later event.
+            seen = [str(found.time) if found else "none" for found in (newest, events[0] if events else None)]
+            raise BenchError(
+                f"{self._session.name}: the newest event is {seen[0]} by Modbus and {seen[1]} in the history; "
+                "check the addresses and scales of the Modbus map"
+            )
+        return events
+
+    async def _list(self, command: str) -> list[Event]:
+        return await self._session.read(command, replies.COMPRESSED, replies.parse_history)
+
+    @staticmethod
+    def _has(events: list[Event], event: Event) -> bool:
+        return any(other.time == event.time for other in events)

@@ -1,0 +1,61 @@
+"""Telnet (RFC 854) as a filter on whole chunks, for both ends. It answers any option and requires none."""
+
+import re
+
+IAC = b"\xff"
+WILL, WONT, DO, DONT = b"\xfb", b"\xfc", b"\xfd", b"\xfe"
+BINARY, ECHO, SUPPRESS_GO_AHEAD = b"\x00", b"\x01", b"\x03"
+
+_COMMAND = re.compile(rb"\xff(?:[\xfb-\xfe].|\xfa(?:[^\xff]|\xff[^\xf0])*+\xff\xf0|[^\xfa-\xfe])", re.DOTALL)
+_DATA = re.compile(rb"(?:[^\xff]++|\xff\xff)*+")
+_LONGEST_COMMAND = 1024
+
+
+def escape(data: bytes) -> bytes:
+    return data.replace(IAC, IAC + IAC)
+
+
+class Telnet:
+    """One end's state. The server's end may echo; the client's lets it."""
+
+    def __init__(self, *, server: bool = False) -> None:
+        both = {verb + option for verb in (WILL, DO) for option in (BINARY, SUPPRESS_GO_AHEAD)}
+        self._agreeable = both | {(WILL if server else DO) + ECHO}
+        self._said: set[bytes] = set()
+        self._held = b""
+
+    def offer(self, *requests: bytes) -> bytes:
+        """The bytes that ask for options, each a verb and an option."""
+        self._said.update(requests)
+        return b"".join(IAC + request for request in requests)
+
+    def feed(self, chunk: bytes) -> tuple[bytes, bytes]:
+        """The data in `chunk`, and the answers to send back. A command cut by the chunk's end waits for the next."""
+        chunk, self._held = self._held + chunk, b""
+        if IAC not in chunk:
+            return chunk, b""
+        data, answers, at = [], [], 0
+        while run := _DATA.match(chunk, at):
+            data.append(run[0].replace(IAC + IAC, IAC))
+            command = _COMMAND.match(chunk, run.end())
+            if command is None:
+                rest = chunk[run.end() :]
+                self._held = rest if len(rest) < _LONGEST_COMMAND else b""
+                break
+            answers.append(self._answer(command[0][1:2], command[0][2:]))
+            at = command.end()
+        return b"".join(data), b"".join(answers)
+
+    def _answer(self, verb: bytes, option: bytes) -> bytes:
+        # Only a change of state is acknowledged, or two ends would answer each other for ever.
+        if verb in (WILL, DO):
+            yes, no = (DO, DONT) if verb == WILL else (WILL, WONT)
+            if yes + option in self._said:
+                return b""
+            return self.offer(yes + option) if yes + option in self._agreeable else IAC + no + option
+        if verb in (WONT, DONT):
+            yes, no = (DO, DONT) if verb == WONT else (WILL, WONT)
+            if yes + option in self._said:
+                self._said.remove(yes + option)
+                return IAC + no + option
+        return b""

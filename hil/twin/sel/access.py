@@ -1,0 +1,44 @@
+"""ACC, BAC, 2AC, QUI and EXIT."""
+
+import re
+
+from hil.twin.sel.port import CancelledByHost
+from hil.twin.sel.station import PASSWORD_TRIES
+from hil.twin.sel.terminal import Refusal, Terminal, Text
+
+
+async def enter(level: str, terminal: Terminal, arguments: list[str]) -> Text:
+    station = terminal.station
+    if "password-jumper" not in station.variants:
+        for _ in range(1 if "password-asked-once" in station.variants else PASSWORD_TRIES):
+            if station.admits(level, await _password(terminal)):
+                break
+        else:
+            raise Refusal("Invalid Password" if "password-asked-once" in station.variants else "Invalid Access Attempt")
+    terminal.level = level
+    return [*station.printer.header(), f"Level {level}"]
+
+
+async def leave(terminal: Terminal, arguments: list[str]) -> Text:
+    terminal.level = "0"
+    return terminal.station.printer.header()
+
+
+async def hang_up(terminal: Terminal, arguments: list[str]) -> None:
+    terminal.level = "0"
+    terminal.port.drop()
+
+
+async def _password(terminal: Terminal) -> str:
+    variants = terminal.station.variants
+    await terminal.say(b"Password: ? ")
+    while True:
+        try:
+            return await terminal.listen(None if "password-echoed" in variants else _stars)
+        except CancelledByHost:
+            if "cancel-keeps-question" not in variants:
+                raise
+
+
+def _stars(typed: bytes) -> bytes:
+    return re.sub(rb"[^\r]", b"*", typed)

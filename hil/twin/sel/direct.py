@@ -1,0 +1,100 @@
+"""What a driver would read from a simulated relay, with no text in between. The servers print from the same view."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import datetime
+
+from hil.bench.config import RelayConfig
+from hil.bench.interfaces import Download, Event, Identity, SerRow
+from hil.bench.sel.errors import EventLostError
+from hil.bench.sel.readings import settings_info
+from hil.bench.sel.reports import record_name
+from hil.records import Record
+from hil.settings import RelaySettings, Settings
+from hil.settings.overcurrent import is_enabled
+from hil.twin.relay import EventReport, RelayDevice
+from hil.twin.sel.config import Variant
+from hil.twin.sel.rounding import cev_record, comtrade_record, to_millisecond
+
+_OF_ELEMENT = re.compile(r"(?:50|67)([PGNQ][1-6])[PD]|(51[PGNQ])(?:P|C|TD|RS)")
+_DEVICE_CODE = "51"
+
+
+class DirectRelay:
+    """The methods of `Relay` as plain functions. Give the `variants` of `[twin.sel]`: a few change what is read."""
+
+    def __init__(self, device: RelayDevice, relay_config: RelayConfig, variants: Collection[Variant] = ()) -> None:
+        self.name = relay_config.name
+        self.device = device
+        self.ethernet = relay_config.profile == "ethernet"
+        self.variants = variants
+
+    def identity(self) -> Identity:
+        info = self.device.settings.info
+        details = {key: info[key] for key in ("BFID", "PARTNO") if key in info}
+        terminal = self.device.active.get("TID", "").replace('"', "'")
+        return Identity(self.device.fid, details | {"DEVID": terminal, "DEVCODE": _DEVICE_CODE})
+
+    def settings(self) -> Settings:
+        held, group = self.device.settings, self.active_group()
+        classes = {name: self.shown(held.classes[name]) for name in held.classes_of(group)}
+        return RelaySettings.of(classes, settings_info(self.identity()), self.name).group(group)
+
+    def active_group(self) -> int:
+        return self.device.active_group
+
+    def clock(self) -> datetime:
+        now = self.device.now()
+        return now.replace(microsecond=0) if "no-time-in-status" in self.variants else to_millisecond(now)
+
+    def events(self, since: datetime = datetime.min) -> list[Event]:
+        """With `since`, only the rows from then on, which spares working out the others."""
+        places = enumerate(self.device.history(), 1)
+        return [self.event(report, place) for place, report in places if to_millisecond(report.time) >= since]
+
+    def download(self, event: Event, *, status: bool = True) -> Download:
+        """It has no `files`. Without `status` the record has no relay word, and is made sooner."""
+        for report in self.device.history():
+            if to_millisecond(report.time) == event.time:
+                return Download(
+                    event, replace(self.record(report, status=status), source=record_name(self.name, event))
+                )
+        raise EventLostError(f"{self.name}: the event of {event.time} is no longer in the relay's history")
+
+    def sequence_of_events(self, since: datetime) -> list[SerRow]:
+        rows = (row for row in self.device.ser() if row.time >= since)
+        cut = (SerRow(to_millisecond(row.time), row.element, row.asserted) for row in rows)
+        return [row for row in cut if row.time >= since]
+
+    def event(self, report: EventReport, place: int) -> Event:
+        """The row of the history for the `place`-th newest report."""
+        location = report.location
+        return Event(
+            report.serial if self.ethernet else place,
+            to_millisecond(report.time),
+            report.kind,
+            None if location is None else round(location, 2),
+            float(round(report.current_a)),
+            report.group,
+            report.targets,
+        )
+
+    def record(self, report: EventReport, *, status: bool = True) -> Record:
+        if self.ethernet:
+            return comtrade_record(report, status=status)
+        return cev_record(report, 16, self.raw_cycles(report), raw=True, fid=self.device.fid, status=status)
+
+    def raw_cycles(self, report: EventReport) -> int:
+        return report.cycles + ("no-extra-raw-cycle" not in self.variants)
+
+    def shown(self, settings: Settings) -> Settings:
+        """What SHO prints and SET asks for."""
+        if "hides-disabled" not in self.variants:
+            return settings
+        hidden = {
+            name
+            for name in settings
+            if (found := _OF_ELEMENT.fullmatch(name)) and not is_enabled(settings, found[2] or f"50{found[1]}")
+        }
+        return Settings({name: text for name, text in settings.items() if name not in hidden})

@@ -1,0 +1,56 @@
+"""A relay's event reports as files: CEV, and on the Ethernet profile the COMTRADE set."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+
+from hil.records import encode_comtrade
+from hil.records.sel.cev_writer import encode_cev
+from hil.records.sel.lines import quoted
+from hil.settings import Settings
+from hil.settings.sho import render_sho
+from hil.twin.relay import EventReport
+from hil.twin.sel.direct import DirectRelay
+from hil.twin.sel.printouts import Printer, location_text
+from hil.twin.sel.rounding import CEV_DECIMALS, cev_record
+
+_CURRENTS = ("IA", "IB", "IC", "IN", "IG", "3I2")
+
+
+class EventFiles:
+    def __init__(self, view: DirectRelay, printer: Printer) -> None:
+        self._view = view
+        self._printer = printer
+        self._prefix, self._endings = "HR_", ("CFG", "DAT", "HDR")
+        if "other-file-names" in view.variants:
+            self._prefix, self._endings = "RAW", ("cfg", "dat")
+        # The files of a set are read one after another, and by FTP each of them twice.
+        self._comtrade = lru_cache(maxsize=1)(lambda report: encode_comtrade(view.record(report)))
+        self._settings_text: tuple[Settings | None, str] = None, ""
+
+    def listing(self) -> list[tuple[str, datetime]]:
+        reports = self._view.device.history()
+        return [(f"{self._prefix}{report.serial}.{end}", report.time) for report in reports for end in self._endings]
+
+    def read(self, name: str) -> bytes | None:
+        found = re.fullmatch(rf"(?i){self._prefix}([1-9][0-9]{{4}})\.({'|'.join(self._endings)})", name)
+        if not found or not (report := self._view.device.event(int(found[1]))):
+            return None
+        if found[2].upper() == "HDR":
+            return self._printer.comtrade_header(report)
+        return self._comtrade(report)[found[2].upper() == "DAT"]
+
+    def cev(self, report: EventReport, per_cycle: int, cycles: int, *, raw: bool) -> bytes:
+        record = cev_record(report, per_cycle, cycles, raw=raw, fid=self._view.device.fid)
+        event = self._view.event(report, 1)
+        summary = {
+            "EVENT": quoted(event.kind),
+            "LOCATION": location_text(event, report),
+            "SHOT": "",
+            "TARGETS": quoted(event.targets),
+            **{name: f"{current:.0f}" for name, current in zip(_CURRENTS, report.currents_a, strict=True)},
+        }
+        if self._settings_text[0] is not report.settings:
+            self._settings_text = report.settings, "\r\n".join(["", *render_sho(self._view.shown(report.settings)), ""])
+        lines = encode_cev(record, summary, self._settings_text[1], decimals=CEV_DECIMALS)
+        return self._printer.restyled(b"\r\n".join([*lines, b""]))

@@ -1,0 +1,78 @@
+"""A report's samples as a file holds them. The servers encode these records, and reading the file gives them back."""
+
+import math
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from hil.records.model import AnalogChannel, Record, StatusChannel
+from hil.records.sel.cev_samples import is_wave
+from hil.twin.relay import EventReport
+
+CEV_DECIMALS = (1, 3)
+"""Of amperes and of kilovolts."""
+
+_COMTRADE_SAMPLES = 128
+_FULL_SCALE = 32767
+_WORDS_PER_CYCLE = 4
+
+
+def cev_record(report: EventReport, per_cycle: int, cycles: int, *, raw: bool, fid: str, status: bool = True) -> Record:
+    """A CEV has the trigger's time to the millisecond, the frequency to 0.01 Hz, and four relay words a cycle."""
+    exact = report.record(per_cycle, filtered=not raw, cycles=cycles, status=status)
+    frequency_hz = round(report.frequency_hz, 2)
+    rate_hz = round(frequency_hz * per_cycle, 6)
+    rows = np.arange(len(exact.time_s))
+    trigger_s = round(round((exact.trigger_s or 0) * report.frequency_hz * per_cycle) / rate_hz, 6)
+    # A reader applies each word to the rows since the word before.
+    every = per_cycle // _WORDS_PER_CYCLE
+    word_rows = np.minimum(-(-rows // every) * every, len(rows) - every)
+    return Record(
+        time_s=rows / rate_hz,
+        analog=tuple(map(_printed, exact.analog)),
+        status=tuple(StatusChannel(bit.name, bit.values[word_rows]) for bit in exact.status),
+        frequency_hz=_nominal_hz(frequency_hz),
+        start=to_millisecond(report.time) - timedelta(seconds=trigger_s),
+        trigger_s=trigger_s,
+        stamp_resolution_s=1e-3,
+        filtered=not raw,
+        station=exact.station,
+        device=fid,
+        file_format="SEL CEV",
+    )
+
+
+def comtrade_record(report: EventReport, *, status: bool = True) -> Record:
+    """Binary COMTRADE, with each channel spread over its 16 bits."""
+    exact = report.record(_COMTRADE_SAMPLES, status=status)
+    trigger_s = round(exact.trigger_s or 0, 6)
+    return Record(
+        time_s=np.arange(len(exact.time_s)) / round(report.frequency_hz * _COMTRADE_SAMPLES, 4),
+        analog=tuple(map(_counted, exact.analog)),
+        status=exact.status,
+        frequency_hz=_nominal_hz(report.frequency_hz),
+        start=report.time - timedelta(seconds=trigger_s),
+        trigger_s=trigger_s,
+        station=exact.station.replace(",", ";"),
+        device=exact.device.replace(",", ";"),
+        file_format="COMTRADE 1999 BINARY",
+    )
+
+
+def to_millisecond(time: datetime) -> datetime:
+    return time.replace(microsecond=time.microsecond // 1000 * 1000)
+
+
+def _printed(channel: AnalogChannel) -> AnalogChannel:
+    step = math.sqrt(2) / 10 ** CEV_DECIMALS[channel.unit == "kV"] if is_wave(channel.name) else 1 / 100
+    return AnalogChannel(channel.name, channel.unit, np.rint(channel.values / step) * step, channel.phase, step=step)
+
+
+def _counted(channel: AnalogChannel) -> AnalogChannel:
+    step = float(np.abs(channel.values).max()) / _FULL_SCALE or 1.0
+    values = np.rint(channel.values / step) * step
+    return AnalogChannel(channel.name, channel.unit, values, channel.phase, primary=channel.primary, step=step)
+
+
+def _nominal_hz(frequency_hz: float) -> float:
+    return 50.0 if frequency_hz < 55 else 60.0

@@ -4,13 +4,14 @@ Each candidate is charged for how unlikely its reading of the bytes above ASCII 
 Russian or Chinese text. General detectors need sentences; a record may hold one station name and a unit.
 """
 
-# ruff: noqa: RUF001
-
 import re
 from collections.abc import Callable
+from itertools import filterfalse, islice
 from math import log
 
-_MOST_WORDS = 400
+_MOST_LINES = 500
+_ENOUGH_WORDS = 16
+_PLAIN = bytes(range(128))
 _WORD = re.compile(rb"[A-Za-z]{0,2}[\x80-\xff][A-Za-z\x80-\xff]{0,200}")
 _STRANGE = 12.0
 
@@ -30,7 +31,7 @@ _POWER_HANZI = frozenset("电压流线路母相站变保护开关主高低侧零
 
 def guess_code_page(data: bytes) -> str:
     """One of cp1252, cp1251, cp866 and gbk that decodes `data`; latin-1 where that alone does justice to it."""
-    words = list(dict.fromkeys(_WORD.findall(data[:1_000_000])))[:_MOST_WORDS]
+    words = _first_words(data)
     readings: dict[str, Callable[[str], float]] = {
         "cp1252": _western_cost,
         "cp1251": _russian_cost,
@@ -44,6 +45,16 @@ def guess_code_page(data: bytes) -> str:
         if _decodes(data, name)
     }
     return min(costs, key=costs.__getitem__)
+
+
+def _first_words(data: bytes) -> set[bytes]:
+    """Runs of letters that hold a byte above ASCII."""
+    words: set[bytes] = set()
+    for line in islice(filterfalse(bytes.isascii, data.splitlines()), _MOST_LINES):
+        words.update(_WORD.findall(line, max(len(line) - len(line.lstrip(_PLAIN)) - 2, 0))[:100])
+        if len(words) >= _ENOUGH_WORDS:
+            break
+    return words
 
 
 def _decodes(data: bytes, name: str) -> bool:

@@ -11,8 +11,11 @@ from hil.records.model import Record
 from hil.records.names import PhaseSet
 
 _FEWEST_COUNTS = 4
+_LEAST_SHARE = 0.05
 _RIVAL = 0.8
-_PARTNER = 0.1
+_PARTNER = 0.05
+_WINDINGS = frozenset(("HV", "MV", "LV", "TV", "ВН", "СН", "НН"))  # noqa: RUF001
+_BREAKERS = frozenset((frozenset("W"), frozenset("X")))  # the two current inputs of a SEL line relay
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +39,28 @@ def examine(record: Record, phases: PhaseSet, values: Floats, step: float) -> Ca
     values = np.nan_to_num(values)
     names = tuple(record.analog[n].name for n in phases.channels)
     phasors = _cycle_phasors(values, record.time_s, record.frequency_hz or 55.0)
-    peak = np.abs(values).max(axis=1)
-    levels = np.abs(phasors).max(axis=1) if phasors.size else peak
+    if not phasors.size:
+        return Candidate(phases, names, values, np.zeros(3), 0.0, is_live=False)
+    amplitudes = np.abs(phasors)
+    levels = amplitudes.max(axis=1)
     change = np.abs(phasors[:, 2:] - phasors[:, :-2]).max() if phasors.shape[1] > 2 else levels.max()
-    is_live = levels.max() > max(0.2 * peak.max(), _FEWEST_COUNTS * step)
+    at_frequency = np.mean(amplitudes**2) / 2 > _LEAST_SHARE * np.mean(values**2)
+    is_live = at_frequency and levels.max() > _FEWEST_COUNTS * step
     return Candidate(phases, names, values, levels, float(change), bool(is_live))
 
 
-def choose_currents(candidates: list[Candidate], source: str) -> tuple[Candidate, str]:
+def choose_currents(candidates: list[Candidate], voltages: list[PhaseSet], source: str) -> tuple[Candidate, str]:
     """The set that most likely is the faulted line's, and why."""
-    strongest = max(each.levels.max() for each in candidates)
+    if not any(each.is_live for each in candidates):
+        firsts = ", ".join(each.names[0] for each in candidates[:8])
+        raise InputError(f"none of the sets of {firsts} has a power-frequency wave; choose with --currents", source)
+    windings = _WINDINGS & {word for each in voltages for word in each.words}
     pool, reason = _narrow(
         candidates,
-        (lambda each: each.is_live and each.levels.max() > 0.002 * strongest, "the others carry no wave"),
-        (lambda each: not each.phases.second_hand, "the others are idle, computed or another end's"),
+        (lambda each: not each.phases.second_hand, "the others are computed or another end's"),
+        (lambda each: each.is_live, "the others are idle, computed or another end's"),
         (lambda each: not each.phases.words, "plain names mark the device's own"),
+        (lambda each: bool(each.phases.words & windings), "the voltages are of that winding"),
     )
     if len(pool) == 1:
         return pool[0], reason
@@ -63,9 +73,8 @@ def choose_currents(candidates: list[Candidate], source: str) -> tuple[Candidate
     if rival.change > _RIVAL * best.change:
         raise InputError(f"the currents {copies[0]} and {rival} are disturbed alike; choose with --currents", source)
     reason = "they change most"
-    if len(others) == 1 and rival.change > _PARTNER * best.change:
-        total = ",".join(f"{first}+{second}" for first, second in zip(copies[0].names, rival.names, strict=True))
-        reason += f" (if both feed the line through two breakers, ask for {total})"
+    if {copies[0].phases.words, rival.phases.words} == _BREAKERS and rival.change > _PARTNER * best.change:
+        reason += f" (if the line has two breakers, its current is {copies[0].names[0]}+{rival.names[0]})"
     return copies[0], reason
 
 
@@ -78,17 +87,16 @@ def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> t
 
     pool, reason = _narrow(
         candidates,
-        (is_whole, "the others lack a wave on some phase"),
-        (lambda each: not each.phases.second_hand, "the others are idle, computed or another end's"),
+        (lambda each: not each.phases.second_hand, "the others are computed or another end's"),
+        (is_whole, "the others lack a wave on some phase, or are computed"),
     )
     nearest = max(_kinship(each.phases, currents) for each in pool)
     kin = [each for each in pool if _kinship(each.phases, currents) == nearest]
     if len(kin) == 1:
         return kin[0], reason if len(pool) == 1 else "they are named like the currents"
-    best = max(kin, key=_disturbance)
-    if _disturbance(kin[0]) >= _RIVAL * _disturbance(best):
-        return kin[0], "the first of sets that are disturbed alike"
-    return best, "they change most"
+    most = max(map(_disturbance, kin))
+    disturbed = [each for each in kin if _disturbance(each) >= _RIVAL * most]
+    return disturbed[0], "they change most" if len(disturbed) == 1 else "the first of sets that are disturbed alike"
 
 
 def _narrow(pool: list[Candidate], *tests: tuple[Callable[[Candidate], bool], str]) -> tuple[list[Candidate], str]:

@@ -66,9 +66,10 @@ def _pick(
     if len(found) < 2:
         return _terms(found[0]) if found else None
     candidates = [_examined(record, each) for each in found]
-    best, reason = (
-        choose_currents(candidates, record.source) if quantity == "current" else choose_voltages(candidates, currents)
-    )
+    if quantity == "current":
+        best, reason = choose_currents(candidates, [each for each in sets if each not in found], record.source)
+    else:
+        best, reason = choose_voltages(candidates, currents)
     others = [each.names[0] for each in candidates if each is not best]
     listed = ", ".join(others[:_SETS_SHOWN]) + f" and {len(others) - _SETS_SHOWN} more" * (len(others) > _SETS_SHOWN)
     warnings.append(f"took the {quantity}s {best} over those of {listed}: {reason}; --{quantity}s overrides")
@@ -95,8 +96,9 @@ def _primary(record: Record, terms: Terms, quantity: Quantity, warnings: list[st
 
 
 def _factor(channel: AnalogChannel, quantity: Quantity, warnings: list[str]) -> float:
-    """From the channel's values to primary amperes or volts. A unit like V/kV gives the secondary's, then the primary's."""
-    scale = unit_scale(channel.unit.rpartition("/")[2])
+    """From the channel's values to primary amperes or volts. A unit like V/kV is secondary/primary."""
+    units = channel.unit.split("/")
+    scale = unit_scale(units[-1])
     if scale is None:
         base = "amperes" if quantity == "current" else "volts"
         warnings.append(f"the unit {channel.unit!r} of the {quantity}s is unknown; taken as {base}")
@@ -107,7 +109,7 @@ def _factor(channel: AnalogChannel, quantity: Quantity, warnings: list[str]) -> 
         return size
     if channel.primary <= 0 or channel.secondary <= 0 or channel.primary == channel.secondary:
         warnings.append(f"the {quantity}s are secondary values with no ratio, and are taken as they stand")
-        return size
+        return (unit_scale(units[0]) or (quantity, size))[1]
     return size * channel.primary / channel.secondary
 
 

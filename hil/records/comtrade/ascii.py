@@ -116,6 +116,8 @@ def _mark_missing(counts: Floats, header: Header) -> None:
         coded = counts == code
         for channel in np.flatnonzero(coded.any(axis=1)):
             here = coded[channel]
+            if code == _MISSING_1991 and not header.analog[channel].a:
+                continue  # SEL fills a channel that is not in use with this code, and scales it to a constant
             if header.analog[channel].highest > code:
                 here &= np.r_[False, here[:-1]] | np.r_[here[1:], False]
             counts[channel, here] = np.nan

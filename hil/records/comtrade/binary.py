@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.common import InputError
+from hil.power import Floats
 from hil.records.comtrade.header import Header
 from hil.records.comtrade.table import Table
 from hil.records.limits import LARGEST_IN_MEMORY, bytes_in_memory
@@ -22,15 +23,10 @@ def read_binary(data: bytes, header: Header, source: str, warnings: list[str]) -
     if not _is_numbered(rows["number"][:_PROBE_ROWS].tolist()):
         channels = f"{len(header.analog)} analog and {len(header.status)} status channels"
         raise InputError(f"not {header.data_format} data with {channels}: the sample numbers make no sense", source)
-    raw = np.ascontiguousarray(rows["analog"].T)
-    is_float = header.data_format == "FLOAT32"
-    with np.errstate(invalid="ignore"):
-        counts = raw.astype(np.float64)
-        missing = ~(np.abs(raw) < np.finfo(np.float32).max) if is_float else raw == np.iinfo(raw.dtype).min
-    if missing.any():
-        counts[missing] = np.nan
+    counts = _counts(rows["analog"].T)
     status = np.unpackbits(rows["status"], axis=1, count=len(header.status), bitorder="little").view(np.bool_).T
-    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, [not is_float] * len(raw))
+    whole = [header.data_format != "FLOAT32"] * len(counts)
+    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, whole)
 
 
 def write_binary(table: Table, data_format: str) -> bytes:
@@ -50,6 +46,20 @@ def _layout(data_format: str, analog: int, status: int) -> np.dtype[np.void]:
     return np.dtype([("number", "<u4"), ("stamp", "<u4"), analog_field, ("status", "u1", (2 * -(-status // 16),))])
 
 
+def _counts(raw: np.ndarray) -> Floats:
+    """Missing is the lowest integer, or a float that is not finite or is the largest there is."""
+    with np.errstate(invalid="ignore"):
+        counts = raw.astype(np.float64, order="C")
+    is_float = raw.dtype.kind == "f"
+    code = float((np.finfo if is_float else np.iinfo)(raw.dtype).min)
+    suspect = ~(counts.min(axis=1, initial=0) > code)
+    if is_float:
+        suspect |= counts.max(axis=1, initial=0) >= -code
+    for channel in np.flatnonzero(suspect):
+        counts[channel, np.abs(counts[channel]) >= -code] = np.nan
+    return counts
+
+
 def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -> int:
     """Whole rows, less the padding that a file transfer leaves, which can be several rows long."""
     filled = len(data.rstrip(_PADDING))
@@ -67,8 +77,10 @@ def _is_numbered(numbers: list[int]) -> bool:
     return len(steps) < 2 or any(2 * steps.count(step) > len(steps) and 0 <= step <= 1000 for step in set(steps))
 
 
-def _stamps(raw: np.ndarray) -> np.ndarray:
+def _stamps(raw: np.ndarray) -> Floats:
     stamps = raw.astype(np.float64)
+    if stamps.max(initial=0) < 2.0**31:
+        return stamps
     stamps[raw == _NO_STAMP] = np.nan
     # The 32 bits run over after 71 minutes, and some devices count up from below zero.
     wraps = np.flatnonzero(stamps[:-1] - stamps[1:] > 2.0**31)

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hil.common import InputError
 from hil.records.limits import LARGEST_IN_MEMORY, MOST_CHANNELS, MOST_RATES, bytes_in_memory
@@ -14,8 +15,7 @@ _TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d{1,2})?)?t?", re.IGNORECASE)
 _SIDES = {"": False, "P": False, "\N{CYRILLIC CAPITAL LETTER ER}": False, "S": True}
 
 
-@dataclass(frozen=True)
-class AnalogLine:
+class AnalogLine(NamedTuple):
     name: str
     phase: str
     circuit: str
@@ -73,6 +73,15 @@ class _Lines:
             raise self.error(f"expected {what}, not {_shown(fields)}")
         return (fields + [""] * most)[:most]
 
+    def take_plain_names(self, count: int) -> tuple[str, ...] | None:
+        """The second fields of the next lines if all have the usual 3 or 5; a relay has hundreds of these."""
+        lines = [line for _, line in self._rest[: -count - 1 : -1]]
+        rows = [line.split(",") for line in lines]
+        if len(rows) < count or not set(map(len, rows)) <= {3, 5} or '"' in "".join(lines):
+            return None
+        del self._rest[len(self._rest) - count :]
+        return tuple([row[1].strip() for row in rows])
+
     def error(self, cause: str) -> InputError:
         return InputError(cause, self._source, f"line {self._number}")
 
@@ -100,7 +109,7 @@ def parse_header(text: str, source: str, warnings: list[str]) -> Header:
     station, device, revision = _identity(lines.take("the station's name"))
     analog_count, status_count = _channel_counts(lines, warnings)
     analog = tuple(_analog(lines) for _ in range(analog_count))
-    status = tuple(_status(lines) for _ in range(status_count))
+    status = lines.take_plain_names(status_count) or tuple(_status(lines) for _ in range(status_count))
     frequency_hz = lines.number(lines.take_filled("the line frequency", 1)[0], "the line frequency", 0.0)
     rates = _rates(lines)
     samples = max(last for _, last in rates)

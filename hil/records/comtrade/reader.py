@@ -71,9 +71,10 @@ def _channel(line: AnalogLine, counts: Floats, whole: bool) -> AnalogChannel:
 
 
 def _missing_values(counts: Floats, lines: tuple[AnalogLine, ...]) -> list[str]:
-    missing = np.isnan(counts)
-    if not missing.any():
+    channels = np.flatnonzero(np.isnan(counts.min(axis=1)))
+    if not len(channels):
         return []
-    names = [lines[channel].name for channel in np.flatnonzero(missing.any(axis=1))]
+    total = sum(np.count_nonzero(np.isnan(counts[channel])) for channel in channels)
+    names = [lines[channel].name for channel in channels]
     more = f" and {len(names) - _NAMES_SHOWN} more" * (len(names) > _NAMES_SHOWN)
-    return [f"{np.count_nonzero(missing)} values are marked as missing, in {', '.join(names[:_NAMES_SHOWN])}{more}"]
+    return [f"{total} values are marked as missing, in {', '.join(names[:_NAMES_SHOWN])}{more}"]

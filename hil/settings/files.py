@@ -89,7 +89,7 @@ def _scanned(contents: Mapping[str, tuple[str, bytes]]) -> dict[str, TextFile]:
 
 def _contents(path: Path, relay: str | None) -> tuple[str, dict[str, tuple[str, bytes]]]:
     """What to call the set, and by file name what to call each file and its bytes."""
-    if _is_folder(path):
+    if is_folder(path):
         files = _set_files(path)
         if not files:
             raise InputError("holds no settings files (SET_1.TXT and so on)", path)
@@ -117,7 +117,8 @@ def _database(data: bytes, path: Path, relay: str | None) -> tuple[str, dict[str
     return source, files
 
 
-def _is_folder(path: Path) -> bool:
+def is_folder(path: Path) -> bool:
+    """`Path.is_dir`, for a name that the system may refuse."""
     try:
         return path.is_dir()
     except OSError as error:

@@ -5,15 +5,15 @@ import logging
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from hil.common import InputError
-from hil.common.config import Document, parse_document, validate
+from hil.common.config import Document, Model, parse_document, validate
 from hil.common.text import MEGABYTE, read_text
-from hil.power import Line
-from hil.settings.files import read_settings
+from hil.power import Line, Source
+from hil.settings.files import is_folder, read_settings
 from hil.settings.model import Settings
 from hil.settings.tli import parse_tli
 
@@ -24,21 +24,46 @@ _OVERHEAD_OHM_PER_KM = 0.25
 log = logging.getLogger(__name__)
 
 
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("must be two numbers, [R, X], with a point for decimals")
+    return value
+
+
+_Impedance = Annotated[tuple[float, float], BeforeValidator(_pair)]
+
+
+class _SourceTable(Model):
+    z1_ohm: _Impedance
+    z0_ohm: _Impedance
+
+    @field_validator("z1_ohm", "z0_ohm")
+    @classmethod
+    def _inductive(cls, z: tuple[float, float]) -> tuple[float, float]:
+        if not (0 <= z[0] <= 1e9 and 0 < z[1] <= 1e9):
+            raise ValueError(f"R must be 0 or more and X above 0, up to 1e9 ohm, not [{z[0]:g}, {z[1]:g}]")
+        return z
+
+    def source(self) -> Source:
+        return Source(0, complex(*self.z1_ohm), complex(*self.z0_ohm))
+
+
 class _LineFile(Document):
     name: str = ""
     frequency_hz: float
     length_km: float
-    z1_ohm_per_km: tuple[float, float]
-    z0_ohm_per_km: tuple[float, float]
+    z1_ohm_per_km: _Impedance
+    z0_ohm_per_km: _Impedance
     c1_nf_per_km: float | None = None
     c0_nf_per_km: float | None = None
+    source_s: _SourceTable | None = None
+    source_r: _SourceTable | None = None
 
-    @field_validator("z1_ohm_per_km", "z0_ohm_per_km", mode="before")
-    @classmethod
-    def _pair(cls, value: Any) -> Any:
-        if not isinstance(value, list) or len(value) != 2:
-            raise ValueError("must be two numbers, [R, X], with a point for decimals")
-        return value
+    @model_validator(mode="after")
+    def _both_sources(self) -> Self:
+        if (self.source_s is None) != (self.source_r is None):
+            raise ValueError("give both [source_s] and [source_r], or neither")
+        return self
 
     @field_validator("c1_nf_per_km", "c0_nf_per_km")
     @classmethod
@@ -56,19 +81,21 @@ def read_line(
     The options are for SEL settings: the frequency where they hold none, the group, and the relay in a database.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix == ".tlo":
-        raise InputError("RSCAD's computed constants are not read; give the .tli that they were made from", path)
-    if suffix == ".rdb" or (suffix not in (".toml", ".json", ".tli") and path.is_dir()):
+    file = _parsed(path)
+    if file is None:
         return _from_relay(path, frequency_hz, group, relay)
-    text = read_text(path, 4 * MEGABYTE)
-    if suffix == ".tli" or "Line Summary:" in text:
-        return _checked(parse_tli(text, path), path)
-    if suffix in (".toml", ".json") or re.search("_per_km|length_km", text):
-        file = validate(_LineFile, parse_document(text, path, is_json=suffix == ".json"), path)
-        z1, z0 = complex(*file.z1_ohm_per_km), complex(*file.z0_ohm_per_km)
-        return _checked(Line(file.frequency_hz, file.length_km, z1, z0, file.c1_nf_per_km, file.c0_nf_per_km), path)
-    return _from_relay(path, frequency_hz, group, relay)
+    if isinstance(file, Line):
+        return _checked(file, path)
+    z1, z0 = complex(*file.z1_ohm_per_km), complex(*file.z0_ohm_per_km)
+    return _checked(Line(file.frequency_hz, file.length_km, z1, z0, file.c1_nf_per_km, file.c0_nf_per_km), path)
+
+
+def read_sources(path: str | Path) -> tuple[Source, Source] | None:
+    """The impedances behind S and R, with no EMF, if the file is a line file that gives them."""
+    file = _parsed(Path(path))
+    if isinstance(file, _LineFile) and file.source_s and file.source_r:
+        return file.source_s.source(), file.source_r.source()
+    return None
 
 
 def line_from_settings(settings: Settings, frequency_hz: float | None = None) -> Line:
@@ -86,6 +113,21 @@ def line_from_settings(settings: Settings, frequency_hz: float | None = None) ->
     scale = value["PTR"] / value["CTR"] / value["LL"]
     z1, z0 = (cmath.rect(value[f"{z}MAG"] * scale, math.radians(value[f"{z}ANG"])) for z in ("Z1", "Z0"))
     return Line(frequency_hz, value["LL"], z1, z0)
+
+
+def _parsed(path: Path) -> _LineFile | Line | None:
+    """A line file, or the line of a `.tli`; None for what can only be a relay's settings."""
+    suffix = path.suffix.lower()
+    if suffix == ".tlo":
+        raise InputError("RSCAD's computed constants are not read; give the .tli that they were made from", path)
+    if suffix == ".rdb" or is_folder(path):
+        return None
+    text = read_text(path, 4 * MEGABYTE)
+    if suffix == ".tli" or "Line Summary:" in text:
+        return parse_tli(text, path)
+    if suffix in (".toml", ".json") or re.search("_per_km|length_km", text):
+        return validate(_LineFile, parse_document(text, path, is_json=suffix == ".json"), path)
+    return None
 
 
 def _from_relay(path: Path, frequency_hz: float | None, group: int | None, relay: str | None) -> Line:
@@ -109,7 +151,8 @@ def _checked(line: Line, source: Path) -> Line:
     z1, z0 = line.z1_ohm_per_km, line.z0_ohm_per_km
     if z1.real > z1.imag or z0.real > z0.imag:
         log.warning("%s: R is above X, as only in a cable or a thin conductor; the order is [R, X]", source)
-    if z1.imag > 2:
+    # Z0 equal to Z1 marks a laboratory model of uncoupled phases, whose values need not be a real line's.
+    if z1.imag > 2 and z0 != z1:
         log.warning("%s: X1 is %.3g ohm/km, where real lines have about 0.4; it is taken as per km", source, z1.imag)
     if line.c1_nf_per_km and line.c0_nf_per_km and line.c0_nf_per_km > 1.05 * line.c1_nf_per_km:
         log.warning("%s: C0 is above C1, as in no real line; check that they are not swapped", source)

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping
 
 from hil.common import InputError
 from hil.settings.model import RelaySettings, Settings
-from hil.settings.values import LONGEST_VALUE, NAME, as_number, is_label
+from hil.settings.values import LONGEST_VALUE, MOST_LINES, NAME, as_number, is_label
 
 _WIDTH = 79
 _COLUMN = 19
 _INFO = ("FID", "BFID", "CID", "PARTNO", "RELAYTYPE")
-_PAUSE = re.compile(r"\n{0,4} {0,80}Press (?:RETURN|<?ENTER>?|any key) to continue[ .]*\n*", re.IGNORECASE)
-_NO_SETTING = re.compile(r"\s*(=|Active Group)|.*\bDate: .*\bTime: ", re.IGNORECASE)
+_TERMINAL_CODES = re.compile(r"[\x00\x02\x03\x08\x11\x13\x1a]|\x1b\[[0-9;]{0,20}[A-Za-z]")
+_PAUSE = re.compile(r"Press (?:RETURN|<?ENTER>?|any key) to continue[ .]*\n*", re.IGNORECASE)
+_NO_SETTING = re.compile(r"\s*+(=|Active Group)|.{0,80}\bDate: .{0,40}\bTime: ", re.IGNORECASE)
 _OPEN_END = re.compile(r"([+*,(!/]|\b(OR|AND|NOT|[RF]_TRIG))$")
 _OPEN_START = re.compile(r"[+*,)]|(OR|AND)\b")
 _TIGHT_END = re.compile(r"\S[+*,]$")
@@ -85,8 +86,10 @@ def _add(values: dict[str, str], name: str, value: str, source: str) -> None:
 
 def _assignments(text: str, source: str) -> Iterator[tuple[str, str, str]]:
     """Each setting as the class that the last heading named, its name, and its value."""
-    text = re.sub(r"[\x00\x02\x03\x08\x11\x13\x1a]", "", re.sub(r"\r\n?", "\n", text)).replace("\t", "  ")
-    text = _PAUSE.sub("\n", text)
+    text = _TERMINAL_CODES.sub("", re.sub(r"\r\n?", "\n", text)).replace("\t", "  ").replace("\xa0", " ")
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"more than the limit of {MOST_LINES} lines", source)
+    text = "\n".join(page.rstrip() for page in _PAUSE.split(text))
     # Where := assigns, a bare = compares.
     sign = rf":=|(?:{'|'.join(f'(?<={key})' for key in _INFO)})=" if ":=" in text else "="
     start = re.compile(rf"(?<!\S)({NAME}) {{0,16}}(?:{sign})")

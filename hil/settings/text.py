@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from hil.common import InputError
 from hil.common.text import decode
 from hil.settings.model import RelaySettings
-from hil.settings.values import LONGEST_VALUE, NAME, is_secret
-
-MOST_LINES = 200_000
+from hil.settings.values import LONGEST_VALUE, MOST_LINES, NAME, is_secret
 
 # Lines are cut here and not by str.splitlines, which also breaks at the 0x1C that follows each value.
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|$)")

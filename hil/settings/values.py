@@ -7,6 +7,7 @@ from hil.common import InputError
 
 HIDDEN = "(hidden)"
 LONGEST_VALUE = 4096
+MOST_LINES = 50_000
 NAME = r"[A-Za-z0-9_][A-Za-z0-9_.]{0,39}"
 
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)

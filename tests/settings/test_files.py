@@ -64,8 +64,9 @@ def test_quotes_inside_values_and_values_without_quotes():
         (b"", "not SEL settings"),
         (b"length = 5\nname = x\n", "not SEL settings"),
         (ALL + b'A,"' + b"x" * 9000 + b'"', "beyond the limits"),
+        (b"A=1\n" * 60_000, "limit of 50000 lines"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, data, message):
     with pytest.raises(InputError, match=message):

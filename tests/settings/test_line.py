@@ -3,8 +3,9 @@ import math
 import pytest
 
 from hil.common import InputError
-from hil.power import Line
+from hil.power import Line, Source
 from hil.settings import read_line
+from hil.settings.line import read_sources
 from tests.settings.made import ALL, GROUP, INFO, save
 
 TOML = """frequency_hz = 50
@@ -61,6 +62,25 @@ def test_a_line_file(tmp_path, caplog, name):
 def test_absurd_and_swapped_values_are_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_line(save(tmp_path, TOML.replace(old, new), "line.toml"))
+
+
+def test_sources_come_in_pairs(tmp_path):
+    s, r = (f"[source_{end}]\nz1_ohm = [1, {x}]\nz0_ohm = [2, 30]\n" for end, x in (("s", 10), ("r", 20)))
+    assert read_sources(save(tmp_path, TOML + s + r, "a.toml")) == (
+        Source(0, 1 + 10j, 2 + 30j),
+        Source(0, 1 + 20j, 2 + 30j),
+    )
+    assert read_sources(save(tmp_path, TOML, "a.toml")) is read_sources(save(tmp_path, ALL)) is None
+    with pytest.raises(InputError, match="or neither"):
+        read_line(save(tmp_path, TOML + s, "a.toml"))
+    with pytest.raises(InputError, match=r"source_r\.z1_ohm: R must be"):
+        read_line(save(tmp_path, TOML + s + r.replace("20", "0"), "a.toml"))
+
+
+def test_totals_of_a_short_line_are_doubted(tmp_path, caplog):
+    text = "frequency_hz = 50\nlength_km = 20\nz1_ohm_per_km = [1, 8]\nz0_ohm_per_km = [5, 24]\n"
+    read_line(save(tmp_path, text, "a.toml"))
+    assert "X1 is 8 ohm/km" in caplog.text
 
 
 def test_a_cable_is_read_with_a_warning(tmp_path, caplog):

@@ -7,11 +7,32 @@ from hil.settings import Settings, overcurrent_elements, read_settings
 from hil.settings.overcurrent import trips
 
 BASE = {
-    **{"NFREQ": "50", "E50P": "2", "E51P": "1", "E51G": "Y", "E32": "AUTO", "DIR1": "F", "DIR2": "R", "ORDER": "QV"},
-    **{"50P1P": "20", "67P1D": "0", "50P2P": "10", "67P2D": "15", "50P3P": "5", "67P3D": "0"},
-    **{"51PP": "2", "51PC": "C1", "51PTD": "0.1", "51PRS": "N", "51AP": "1"},
-    **{"51GP": "0.5", "51GC": "U3", "51GTD": "2", "51GRS": "Y", "51GTC": "LT1"},
-    **{"TR": "51PT+51GT+SV1T", "SV1": "67P2T"},
+    "NFREQ": "50",
+    "E50P": "2",
+    "E51P": "1",
+    "E51G": "Y",
+    "E32": "AUTO",
+    "DIR1": "F",
+    "DIR2": "R",
+    "ORDER": "QV",
+    "50P1P": "20",
+    "67P1D": "0",
+    "50P2P": "10",
+    "67P2D": "15",
+    "50P3P": "5",
+    "67P3D": "0",
+    "51PP": "2",
+    "51PC": "C1",
+    "51PTD": "0.1",
+    "51PRS": "N",
+    "51AP": "1",
+    "51GP": "0.5",
+    "51GC": "U3",
+    "51GTD": "2",
+    "51GRS": "Y",
+    "51GTC": "LT1",
+    "TR": "51PT+51GT+SV1T",
+    "SV1": "67P2T",
 }
 
 

@@ -91,6 +91,10 @@ def test_nothing_is_lost_in_silence(caplog):
     assert "line 2 is not read" in caplog.text
 
 
+def test_colour_codes_and_hard_spaces():
+    assert dict(parse_sho("\x1b[32mCTR\xa0= 120\x1b[0m\xa0PTR = 5")) == {"CTR": "120", "PTR": "5"}
+
+
 def test_rendering():
     assert render_sho({"RID": "A", "CTR": "120", "Z0SANG": "84.61", "TR": "51PT+51GT"}) == [
         "RID   = A",

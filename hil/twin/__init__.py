@@ -1,1 +1,1 @@
-
+"""The simulated bench. It speaks the real wire protocols; `hil.twin.serve` starts it."""

@@ -1,5 +1,6 @@
 """A control map bound to a bench: what the case can do, and what it must be told. Nothing here needs a connection."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,13 @@ POLL_S = 0.25
 """How often the meters are read during a fault."""
 
 _IDLE = {"scenario": "normal", "failed_breaker": "none"}
+_SURVEY = {
+    "position": (0.1, 0.5, 0.9),
+    "resistance_ohm": (0.0, 10.0),
+    "ground_resistance_ohm": (0.0,),
+    "inception_deg": (0.0, 90.0),
+    "duration_s": (0.1,),
+}
 _MAP_FILE = "controls.toml"
 
 
@@ -110,6 +118,20 @@ class Case:
 
     def time_s(self, reading: float) -> float | None:
         return round(reading / self.map.meters.time_scale, 2 * DECIMALS) if reading > 0 else None
+
+    def survey(self) -> list[Setup]:
+        """Faults of each type along the line that the case can do, for checks that have no campaign to go by."""
+        axes: dict[Control, set[float]] = {}
+        for name, quantity in self._quantities.items():
+            axes[quantity.control] = {quantity.nearest(value) for value in _SURVEY[name]}
+        base = self.initial_values()
+        for name in ("scenario", "failed_breaker"):
+            if choice := self._choices.get(name):
+                base |= zip(choice.controls, choice.encode(_IDLE[name]), strict=True)
+        choices = [self._choices[name] for name in ("fault_type", "line") if name in self._choices]
+        controls = [*(control for choice in choices for control in choice.controls), *axes]
+        rows = (*(choice.rows.values() for choice in choices), itertools.product(*map(sorted, axes.values())))
+        return [self.setup(base | dict(zip(controls, sum(row, ()), strict=True))) for row in itertools.product(*rows)]
 
     @property
     def compile_s(self) -> float:

@@ -11,7 +11,7 @@ _TWIN_RANGES = {
     "load_angle_deg": (-180.0, 180.0),
     "source_impedance_scale": (0.001, 1000.0),
     "frequency_hz": (10.0, 100.0),
-    "noise_mv": (0.0, 10_000.0),
+    "noise_mv": (0.0, 1000.0),
     "clock_error_s": (-86_400.0, 86_400.0),
     "ct_knee_v": (0.0, 100_000.0),
     "seed": (0.0, LARGEST_VALUE - 1.0),
@@ -39,7 +39,7 @@ def conditions_of(bench: Bench, mapped: dict[str, ConditionConfig]) -> dict[str,
         if name in mapped:
             conditions[name] = _mapped(name, mapped[name], _own_value(bench, name))
         elif bench.simulated:
-            control = Control(f"Twin : {name}", "slider", "twin", *_TWIN_RANGES[name])
+            control = Control(f"Twin : {name}", "slider", f"conditions.{name}", *_TWIN_RANGES[name], twin_only=True)
             conditions[name] = Condition(Quantity(control), _UNSET, idle_is_own=True)
     return conditions
 

@@ -24,6 +24,7 @@ class Control:
     high: float = 1.0
     draft: bool = False
     meter: str | None = None
+    twin_only: bool = False
 
 
 Values = Mapping[Control, float]
@@ -52,6 +53,10 @@ class Quantity:
             span = f"{control.low / self.scale:.10g} to {control.high / self.scale:.10g}"
             raise ValueError(f"{value:.10g} is outside the range of {control.name!r}, {span}")
         return sent
+
+    def nearest(self, value: float) -> float:
+        """What the slider can be set to that is nearest to `value`."""
+        return self.encode(min(max(value, self.control.low / self.scale), self.control.high / self.scale))
 
     def decode(self, sent: float) -> float:
         # Rounding far below the wire's step gives 0.7 back for 70 %, and not a neighbour of it.

@@ -28,7 +28,9 @@ class RscadSimulator:
         """The prepared shot, and the fault counter before it."""
         self._doubt_s: float | None = None
         """How long the fault of a firing that we lost track of may last."""
-        self._touched = False
+        self._timer_may_run = False
+        """Whether the fault button was pressed since the last reset."""
+        self._started = False
 
     async def connect(self) -> None:
         self._held, self._armed = {}, None
@@ -37,7 +39,7 @@ class RscadSimulator:
     async def prepare(self, setup: Setup) -> None:
         self._armed = None
         values = self.case.values(setup)
-        held, self._held, self._touched = self._held, {}, True
+        held, self._held = self._held, {}
         buttons = self.case.map.buttons
         if not held or self._doubt_s is not None:
             await self._panel.release([name for _, name in buttons if name])
@@ -47,8 +49,9 @@ class RscadSimulator:
             await self._restart(drafts)
             held = {}  # a start may put the live controls back to their initial values
         await self._panel.set({c: value for c, value in values.items() if not c.draft and held.get(c) != value})
-        for button in filter(None, (buttons.reset, buttons.reclose)):
-            await self._panel.press(button)
+        await self._reset()
+        if buttons.reclose:
+            await self._panel.press(buttons.reclose)
         await self._panel.pause(self.case.map.timing.settle_s)
         await self._panel.verify(values)
         self._armed = setup, await self._check_ready()
@@ -60,7 +63,7 @@ class RscadSimulator:
         (setup, count), self._armed = self._armed, None
         held, self._held = self._held, {}
         control_map = self.case.map
-        self._doubt_s = INCEPTION_S + setup.fault.duration_s
+        self._doubt_s, self._timer_may_run = INCEPTION_S + setup.fault.duration_s, True
         await self._panel.press(control_map.buttons.fault)
         await self._follow_fault(self._doubt_s - control_map.timing.press_s)
         names = [control_map.meters.fault_count, control_map.meters.heartbeat, *self._time_meters]
@@ -79,19 +82,17 @@ class RscadSimulator:
         return await self._panel.finds(control)
 
     async def make_safe(self) -> None:
+        """A fault that may be on, and that no button can end, is ended by stopping the case."""
         self._armed = None
-        if not self._touched:
-            return
-        try:
-            await self._remove_fault()
-        except BenchError:
-            await self.connect()
-            # If the buttons fail again, a fault that may be on is ended by the stop below.
-            with contextlib.suppress(ScriptError, FatalBenchError):
+        if self._timer_may_run:
+            try:
                 await self._remove_fault()
-        if self._doubt_s is not None or self._config.stop_on_exit:
+            except BenchError:
+                await self.connect()
+                with contextlib.suppress(ScriptError, FatalBenchError):
+                    await self._remove_fault()
+        if self._timer_may_run or (self._started and self._config.stop_on_exit):
             await self._stop()
-        self._doubt_s, self._touched = None, False
 
     async def close(self) -> None:
         self._link.close()
@@ -104,14 +105,20 @@ class RscadSimulator:
         """Afterwards the relays hold all of its events, so none of them can pass for the next shot's."""
         if self._doubt_s is None:
             return
-        if reset := self.case.map.buttons.reset:
-            await self._panel.press(reset)
-        else:
+        if not await self._reset():
             await self._panel.pause(self._doubt_s)
         await self._panel.pause(self.case.map.timing.record_s)
         self._doubt_s = None
 
+    async def _reset(self) -> bool:
+        """Whether the case has a button for it."""
+        if button := self.case.map.buttons.reset:
+            await self._panel.press(button)
+            self._timer_may_run = False
+        return button is not None
+
     async def _restart(self, drafts: Values) -> None:
+        self._started = True
         if drafts:
             await self._panel.stop()
             await self._panel.set(drafts)
@@ -157,14 +164,13 @@ class RscadSimulator:
                 )
 
     async def _remove_fault(self) -> None:
-        buttons = self.case.map.buttons
-        await self._panel.release([buttons.fault])
-        if buttons.reset:
-            await self._panel.press(buttons.reset)
-            self._doubt_s = None
+        await self._panel.release([self.case.map.buttons.fault])
+        if not await self._reset() and self._doubt_s is None:
+            self._timer_may_run = False  # its whole duration was waited out
 
     async def _stop(self) -> None:
         self._held = {}
         if not self._link.is_open:
             await self.connect()
         await self._panel.stop()
+        self._timer_may_run = self._started = False

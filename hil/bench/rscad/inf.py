@@ -24,8 +24,8 @@ class Item:
     """As a control's kind where it is one; otherwise the file's word in lower case."""
     path: str
     fields: Mapping[str, str]
-    low: float | None
-    high: float | None
+    low: float
+    high: float
 
     @property
     def name(self) -> str:
@@ -56,7 +56,7 @@ def read_inf(path: Path) -> Inf:
         fields = {key: quoted or bare for key, quoted, bare in _PAIR.findall(line)} if kind else {}
         if kind and "Desc" in fields:
             word, place = kind[1].lower(), f"line {number}"
-            low, high = (_number(fields[key], path, place) if key in fields else None for key in ("Min", "Max"))
+            low, high = _number(fields.get("Min", "-inf"), path, place), _number(fields.get("Max", "inf"), path, place)
             full = path_of("|".join(filter(None, (fields.get("Group"), fields["Desc"]))))
             items.append(Item(_KINDS.get(word, word), full, fields, low, high))
     if not items:
@@ -74,10 +74,9 @@ def disagreements(controls: tuple[Control, ...], inf: Inf) -> Iterator[Disagreem
             yield Disagreement(control, cause, certain=True)
         elif not found:
             yield _missing(control, alike, inf)
-        elif control.kind == "slider" and (low := found[0].low) is not None and (high := found[0].high) is not None:
-            if control.low < low or control.high > high:
-                cause = f"{control.name!r} runs from {low:g} to {high:g}, not {control.low:g} to {control.high:g}"
-                yield Disagreement(control, cause, certain=True)
+        elif control.kind == "slider" and not found[0].low <= control.low <= control.high <= found[0].high:
+            span = f"{found[0].low:g} to {found[0].high:g}, not {control.low:g} to {control.high:g}"
+            yield Disagreement(control, f"{control.name!r} runs from {span}", certain=True)
 
 
 def _missing(control: Control, alike: list[Item], inf: Inf) -> Disagreement:

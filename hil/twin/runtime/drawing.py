@@ -34,5 +34,5 @@ def drawn_controls(case: Case) -> list[Control]:
     return [
         control
         for control in case.panel
-        if control.place == "twin" or any(same_control(control.name, name) for name in getattr(drawing, control.kind))
+        if control.twin_only or any(same_control(control.name, name) for name in getattr(drawing, control.kind))
     ]

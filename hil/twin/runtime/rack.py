@@ -1,8 +1,10 @@
 """The loaded case as RunTime shows it: controls, buttons and meters in front of a `Rig`."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 
+from hil.bench import Setup
 from hil.bench.rscad.case import Case
 from hil.bench.rscad.control_map import path_of
 from hil.bench.rscad.controls import Control
@@ -30,6 +32,7 @@ class Rack:
         self._named: dict[tuple[str, str], Control] = {(control.kind, control.name): control for control in self._drawn}
         self._values = case.initial_values()
         self._compiled: dict[Control, float] | None = None
+        self._prepared: tuple[dict[Control, float], Setup] | None = None
         self._pushed: set[str] = set()
         self._starts_at: float | None = None
         self._running_since: float | None = None
@@ -47,6 +50,10 @@ class Rack:
         return self._timers_run
 
     async def suspend(self, seconds: float) -> None:
+        if self.running:
+            # The relays' metering follows the load angle and the like, once the controls stand for a shot.
+            with contextlib.suppress(ValueError):
+                self._prepare()
         if self._rig.config.pace == "real":
             await asyncio.sleep(seconds)
         self._rig.advance(seconds)
@@ -125,15 +132,23 @@ class Rack:
     def _in_force(self) -> dict[Control, float]:
         return self._values | (self._compiled or {})
 
+    def _prepare(self) -> Setup:
+        values = self._in_force()
+        if self._prepared is None or self._prepared[0] != values:
+            setup = self._case.setup(values)
+            self._rig.prepare(setup)
+            self._prepared = values, setup
+        return self._prepared[1]
+
     def _fire(self) -> None:
         self._chaos.drop_if("drop_before_button")
         if not self._chaos.strikes("dead_button"):
             try:
-                setup = self._case.setup(self._in_force())
-                self._rig.prepare(setup)
+                setup = self._prepare()
             except ValueError as error:
                 raise StatementError(f"ERROR: the twin cannot apply this fault: {error}") from None
             self._rig.fire()
+            self._prepared = None
             self.faults += 1
             self._timers_run = self._may_be_open = True
             self._failed_breaker = setup.failed_breaker

@@ -1,0 +1,38 @@
+"""One thing that was looked at, and what to do about it."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from hil.bench.interfaces import FatalBenchError
+
+Severity = Literal["ok", "warning", "error"]
+
+LINK = "link"
+"""The check of whether a device answers at all."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Severity
+    """An error stops a campaign. What could not be checked is a warning."""
+    subject: str
+    """`device: check`."""
+    seen: str
+    change: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.seen}" + (f". {self.change}" if self.change else "")
+
+    def to_dict(self) -> dict[str, str]:
+        return asdict(self)
+
+
+def errors_in(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.severity == "error"]
+
+
+def refuse_errors(findings: Iterable[Finding]) -> None:
+    """Raises `FatalBenchError` if any finding is an error."""
+    if errors := errors_in(findings):
+        raise FatalBenchError("\n  ".join(["the bench is not fit for this campaign:", *map(str, errors)]))

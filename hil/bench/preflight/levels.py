@@ -1,0 +1,140 @@
+"""The voltage that each shot puts on the relays' low-level inputs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.bench.config import RelayConfig, SignalConfig
+from hil.bench.description import Bench
+from hil.bench.interfaces import Setup
+from hil.bench.preflight.findings import Finding
+from hil.bench.preflight.prediction import Prediction
+from hil.bench.preflight.predictors import predictor_for
+from hil.power import Floats
+
+CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
+
+_WEAKEST_MV = 20.0
+_RADIANS = np.linspace(0, 2 * np.pi, 65)
+_TURNS = np.exp(1j * _RADIANS)
+
+
+@dataclass(frozen=True)
+class Level:
+    """Of one relay in one shot."""
+
+    setup: Setup
+    weakest_mv: float
+    """The RMS of the smallest current in a faulted phase."""
+    weakest_channel: str
+    peaks_v: tuple[float, ...]
+    """Of each of `CHANNELS`, before the limiter."""
+
+    @property
+    def peak_v(self) -> float:
+        return max(self.peaks_v)
+
+    @property
+    def peak_channel(self) -> str:
+        return CHANNELS[self.peaks_v.index(self.peak_v)]
+
+
+def peak_currents(prediction: Prediction, inception_deg: float | None) -> Floats:
+    """`i = sqrt 2 Re(I e^j(x + x0) - (I - Ipre) e^j(x0) e^(-x R/X))`: one time constant, and no travelling waves.
+
+    Without an inception angle, the worst one is taken.
+    """
+    current, step = prediction.fault.current, prediction.fault.current - prediction.prefault.current
+    decay = np.exp(-_RADIANS * min(prediction.r_over_x, 1e3))
+    if inception_deg is None:
+        waves = abs(current[:, None] * _TURNS - step[:, None] * decay)
+    else:
+        start = np.exp(1j * math.radians(inception_deg - 90))
+        waves = abs((current[:, None] * start * _TURNS).real - (step * start).real[:, None] * decay)
+    return math.sqrt(2) * np.maximum(waves.max(axis=1), abs(current))
+
+
+def level_of(setup: Setup, prediction: Prediction, relay: RelayConfig, signal: SignalConfig, timed: bool) -> Level:
+    """`timed` says whether the case controls the point on the wave."""
+    amperes_per_volt, volts_per_volt = relay.ct_ratio * signal.amperes_per_volt, relay.pt_ratio * signal.volts_per_volt
+    currents = peak_currents(prediction, setup.fault.inception_deg if timed else None) / amperes_per_volt
+    voltages = math.sqrt(2) * np.maximum(abs(prediction.prefault.voltage), abs(prediction.fault.voltage))
+    weakest_a, phase = min((abs(prediction.fault.current[phase]), phase) for phase in setup.fault.type.phases)
+    peaks_v = (*currents.tolist(), *(voltages / volts_per_volt).tolist())
+    return Level(setup, 1000 * float(weakest_a) / amperes_per_volt, CHANNELS[phase], peaks_v)
+
+
+def signal_problem(bench: Bench, setup: Setup) -> str | None:
+    """Why the bench cannot give this shot sound signals; None if it can, or if its signals cannot be predicted."""
+    predict, signal = predictor_for(bench), bench.config.signal
+    problems = []
+    for name, prediction in predict(setup).items() if predict else ():
+        level = level_of(setup, prediction, bench.relay(name), signal, timed=True)
+        if level.peak_v > signal.limiter_v:
+            problems.append(f"{level.peak_channel} at {name} would peak at {level.peak_v:.2f} V, and is clipped")
+        elif level.weakest_mv < _WEAKEST_MV:
+            problems.append(f"{level.weakest_channel} reaches {name} as only {level.weakest_mv:.1f} mV")
+    return "; ".join(problems) or None
+
+
+def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator[Finding]:
+    signal = bench.config.signal
+    if 2 * signal.limiter_v >= signal.damage_peak_to_peak_v:
+        seen = (
+            f"at {signal.limiter_v:g} V it passes the {signal.damage_peak_to_peak_v:g} V peak to peak that can damage"
+        )
+        change = f"Set the case's limiters, and `limiter_v`, below {signal.damage_peak_to_peak_v / 2:g} V"
+        yield Finding("warning", "bench: limiter", f"{seen} a relay", change)
+    if (predict := predictor_for(bench)) is None:
+        seen = "not checked: they can be predicted only for a line with a [system] table"
+        yield Finding("warning", "bench: signal levels", seen, "Describe the case's sources under [system]")
+        return
+    levels: dict[str, list[Level]] = {relay.name: [] for relay in bench.config.relays}
+    for setup in setups:
+        predictions = predict(setup)
+        for relay in bench.config.relays:
+            levels[relay.name].append(level_of(setup, predictions[relay.name], relay, signal, timed))
+    for name, shots in levels.items():
+        yield from _judge(f"{name}: signal levels", shots, signal)
+
+
+def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Finding]:
+    weakest, highest = min(levels, key=lambda level: level.weakest_mv), max(levels, key=lambda level: level.peak_v)
+    findings = [*_too_high(subject, levels, highest, signal)]
+    if weak := sum(level.weakest_mv < _WEAKEST_MV for level in levels):
+        seen = (
+            f"weak currents: in {weak} of {len(levels)} shots a fault current is below {_WEAKEST_MV:g} mV RMS, "
+            f"down to {weakest.weakest_mv:.1f} mV ({weakest.weakest_channel}, {_shot(weakest.setup)})"
+        )
+        wanted = _WEAKEST_MV / max(weakest.weakest_mv, 1e-9)
+        room = signal.limiter_v / max(1e-9, *(max(level.peaks_v[:3]) for level in levels))
+        change = f"Divide the CT ratio by {wanted:.2g} to {room:.2g} in the case, the relay and the bench file"
+        findings.append(Finding("warning", subject, seen, change if wanted < room else _SPLIT))
+    peaks = np.max([level.peaks_v for level in levels], axis=0)
+    seen = f"fault currents from {weakest.weakest_mv:.0f} mV RMS in {len(levels)} shots; peaks "
+    seen += ", ".join(f"{channel} {peak_v:.2f} V" for channel, peak_v in zip(CHANNELS, peaks, strict=True))
+    return findings or [Finding("ok", subject, seen)]
+
+
+_SPLIT = "No CT ratio serves both the weakest and the strongest fault; narrow the sweep, or split it"
+
+
+def _too_high(subject: str, levels: list[Level], highest: Level, signal: SignalConfig) -> Iterator[Finding]:
+    safe_v = signal.damage_peak_to_peak_v / 2
+    where = f"{highest.peak_v:.2f} V ({highest.peak_channel}, {_shot(highest.setup)})"
+    ratio = "CT" if highest.peak_channel.startswith("I") else "PT"
+    factor = math.ceil(10 * highest.peak_v / min(signal.limiter_v, safe_v)) / 10
+    change = f"Multiply the {ratio} ratio by {factor:g} or more in the case, the relay and the bench file"
+    if min(highest.peak_v, signal.limiter_v) >= safe_v:
+        seen = f"dangerous level: a peak of {where}, and {signal.damage_peak_to_peak_v:g} V peak to peak can damage"
+        yield Finding("error", subject, f"{seen} the relay", f"{change}, and set the limiters below {safe_v:g} V")
+    elif clipped := sum(level.peak_v > signal.limiter_v for level in levels):
+        seen = f"clipping: {clipped} of {len(levels)} shots pass the limiter's {signal.limiter_v:g} V, up to {where}"
+        yield Finding("warning", subject, seen, change)
+
+
+def _shot(setup: Setup) -> str:
+    fault = setup.fault
+    return f"{fault.type} at {fault.position:g} through {fault.resistance_ohm:g} ohm"

@@ -1,0 +1,15 @@
+"""What each relay should measure, from the bench file alone."""
+
+from dataclasses import dataclass
+
+from hil.power import Terminal
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Primary phasors at one relay. Their angle reference is the voltage that the inception angle refers to."""
+
+    prefault: Terminal
+    fault: Terminal
+    r_over_x: float
+    """Of the fault loop: the DC offset decays by this much a radian."""

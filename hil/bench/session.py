@@ -1,0 +1,132 @@
+"""A bench in use: locked, connected, and left safe however the work ends."""
+
+import asyncio
+import contextlib
+import logging
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hil.bench.description import Bench
+from hil.bench.interfaces import FatalBenchError, Relay, Simulator
+from hil.bench.lock import bench_lock
+from hil.bench.rscad.driver import RscadSimulator
+from hil.bench.sel.driver import SelRelay
+from hil.bench.sel.errors import EventLostError
+from hil.bench.trace import Trace
+from hil.common import BenchError
+
+T = TypeVar("T")
+Device = Simulator | Relay
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RetryPolicy:
+    attempts: int = 4
+    pause_s: float = 0.5
+    """Before the second attempt. It doubles for each further one, up to `longest_pause_s`."""
+    longest_pause_s: float = 30.0
+
+    def pauses_s(self) -> list[float]:
+        return [min(self.pause_s * 2 ** min(step, 30), self.longest_pause_s) for step in range(self.attempts - 1)]
+
+
+class Session:
+    def __init__(self, bench: Bench, trace: Trace | None, policy: RetryPolicy) -> None:
+        self.bench = bench
+        self.policy = policy
+        self.simulator = RscadSimulator(bench, trace)
+        self.case = self.simulator.case
+        self.relays = {relay.name: SelRelay(relay, bench, trace) for relay in bench.config.relays}
+        self.retries: Counter[str] = Counter()
+        """How many attempts were repeats, by device."""
+        self._connected: set[Device] = set()
+        self._refused: dict[Device, FatalBenchError] = {}
+
+    @property
+    def devices(self) -> list[Device]:
+        return [self.simulator, *self.relays.values()]
+
+    async def retry(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+        """`call()`, and after a `BenchError` again on a new connection, within the policy's bound.
+
+        Not for `fire`, which must never be repeated blindly. An error that cannot be mended is raised at once.
+        """
+        for pause_s in self.policy.pauses_s():
+            try:
+                return await self.once(device, call)
+            except (FatalBenchError, EventLostError):
+                raise
+            except BenchError as error:
+                log.info("%s; trying again", error)
+            self.retries[getattr(device, "name", "simulator")] += 1
+            await asyncio.sleep(pause_s)
+        return await self.once(device, call)
+
+    async def reconnect(self, device: Device) -> None:
+        """Open a new connection, within the policy's bound."""
+        self._connected.discard(device)
+        await self.retry(device, lambda: asyncio.sleep(0))
+
+    async def once(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+        """One attempt, on a new connection if the call before it failed. This is the way to `fire`."""
+        # A refused password is never sent again: the third one would lock the relay.
+        if device in self._refused:
+            raise self._refused[device]
+        if device not in self._connected:
+            try:
+                await device.connect()
+            except FatalBenchError as error:
+                self._refused[device] = error
+                raise
+        self._connected.discard(device)
+        result = await call()
+        self._connected.add(device)
+        return result
+
+    async def _leave(self) -> None:
+        try:
+            await self._make_safe()
+        finally:
+            await asyncio.gather(*(device.close() for device in self.devices), return_exceptions=True)
+
+    async def _make_safe(self) -> None:
+        self._connected.add(self.simulator)  # `make_safe` connects by itself, and only if there is work to do
+        try:
+            await self.retry(self.simulator, self.simulator.make_safe)
+        except BenchError as error:
+            log.warning("the case could not be made safe, so check at RunTime that no fault is on: %s", error)
+
+
+@contextlib.asynccontextmanager
+async def open_session(
+    bench: Bench, trace: Trace | None = None, policy: RetryPolicy | None = None, *, connect: bool = True
+) -> AsyncIterator[Session]:
+    """With `connect=False` each device is connected by its first `retry`, so that all failures can be listed."""
+    session = Session(bench, trace, policy or RetryPolicy())
+    with bench_lock(bench):
+        try:
+            if connect:
+                outcomes = await asyncio.gather(*map(session.reconnect, session.devices), return_exceptions=True)
+                for outcome in outcomes:
+                    if outcome is not None:
+                        raise outcome
+            yield session
+        finally:
+            await _finish(session._leave())
+
+
+async def _finish(work: Awaitable[None]) -> None:
+    """See `work` through, whose waits are all bounded, and only then give way to a cancellation."""
+    task = asyncio.ensure_future(work)
+    cancelled = None
+    while not task.done():
+        try:
+            await asyncio.shield(task)
+        except asyncio.CancelledError as error:
+            cancelled = error
+    if cancelled:
+        raise cancelled

@@ -1,0 +1,82 @@
+"""`hil doctor`: whether a bench is fit for a campaign."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli._output import JsonFlag, print_json, say
+
+if TYPE_CHECKING:
+    from hil.bench import Bench, Setup
+    from hil.bench.preflight import Finding
+
+_DEFAULT_BENCH = "line-150kv"
+
+
+def command(
+    bench: Annotated[
+        str | None, typer.Argument(help=f"A bench's name or file. [default: the campaign's, or {_DEFAULT_BENCH}]")
+    ] = None,
+    campaign: Annotated[str | None, typer.Option(help="Predict the signal levels of this campaign's shots.")] = None,
+    offline: Annotated[bool, typer.Option("--offline", help="Make only the checks that need no connection.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 after a warning too.")] = False,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep a transcript of every link.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a bench's links, controls, settings, wiring, clocks and signal levels. No fault is applied.
+
+    Exit status: 0 no error, 1 an error was found, 2 bad input, 3 a device could not be reached.
+    """
+    from hil.bench.preflight import check_offline
+    from hil.bench.preflight.findings import LINK, errors_in
+    from hil.bench.signals import run_until_stopped
+    from hil.twin.serve import refuse_equipment
+
+    loaded, setups = _load(bench, campaign)
+    refuse_equipment(loaded)
+    findings = check_offline(loaded, setups) if offline else run_until_stopped(_examine(loaded, setups, trace))
+    errors = errors_in(findings)
+    warnings = sum(finding.severity == "warning" for finding in findings)
+    if as_json:
+        counts = {"bench": loaded.name, "simulated": loaded.simulated, "errors": len(errors), "warnings": warnings}
+        print_json(counts | {"findings": [finding.to_dict() for finding in findings]})
+    else:
+        _show(findings)
+        scope = (" (simulated)" if loaded.simulated else "") + (", with no connection" if offline else "")
+        say(f"\n{loaded.name}{scope}: errors {len(errors)}, warnings {warnings}")
+    if any(error.subject.endswith(f": {LINK}") for error in errors):
+        raise typer.Exit(3)
+    raise typer.Exit(1 if errors or (strict and warnings) else 0)
+
+
+def _load(bench: str | None, campaign: str | None) -> "tuple[Bench, list[Setup]]":
+    from hil.bench import load_bench
+
+    if campaign is None:
+        return load_bench(bench or _DEFAULT_BENCH), []
+    from hil.campaign.description import load_campaign
+    from hil.campaign.plan import preflight_setups
+
+    loaded = load_campaign(campaign, bench)
+    return loaded.bench, preflight_setups(loaded)
+
+
+async def _examine(bench: "Bench", setups: "list[Setup]", trace_path: Path | None) -> "list[Finding]":
+    from hil.bench.preflight import preflight
+    from hil.bench.session import RetryPolicy, open_session
+    from hil.bench.trace import Trace
+    from hil.twin.serve import reachable
+
+    with Trace(trace_path) if trace_path else contextlib.nullcontext() as trace:
+        policy = RetryPolicy(attempts=3, pause_s=0.1)
+        async with reachable(bench) as target, open_session(target, trace, policy, connect=False) as session:
+            return await preflight(session, setups)
+
+
+def _show(findings: "list[Finding]") -> None:
+    for finding in findings:
+        say(f"{finding.severity:<8} {finding.subject}: {finding.seen}")
+        if finding.change:
+            say(f"{'':<8} -> {finding.change}")

@@ -36,7 +36,7 @@ def _with_options(tables: NetworkTables, base: Network) -> Network:
     if not frequency_hz and any(line.c1_nf_per_km or line.c0_nf_per_km for line in tables.lines):
         raise InputError("is required where lines have capacitance", base.name, "frequency_hz")
     try:
-        limits = Limits(**vars(base.limits) | tables.limits.model_dump(exclude_none=True))
+        limits = base.limits.overridden_by(Limits(**tables.limits.model_dump()))
     except InputError as error:
         raise InputError(str(error), base.name, "limits") from None
     branches = base.branches

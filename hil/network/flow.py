@@ -195,8 +195,14 @@ def _components(network: Network, held: dict[int, tuple[float, float]], drawn_va
     add(
         "generic_branch",
         len(branches),
-        **{"from_node": ends[:, 0], "to_node": ends[:, 1], "from_status": 1, "to_status": 1},
-        **{"r1": z.real, "x1": z.imag, "g1": y.real, "b1": y.imag},
+        from_node=ends[:, 0],
+        to_node=ends[:, 1],
+        from_status=1,
+        to_status=1,
+        r1=z.real,
+        x1=z.imag,
+        g1=y.real,
+        b1=y.imag,
         k=[b.transformer.ratio if b.transformer else 1.0 for b in branches],
         theta=[math.radians(b.transformer.shift_deg) if b.transformer else 0.0 for b in branches],
     )

@@ -98,7 +98,7 @@ def _load_admittances(network: Network, state: State, voltage: Phasors) -> Phaso
 def _machine_currents(
     network: Network, state: State, machines: list[Infeed | Generator], voltage: Phasors, drawn: Phasors
 ) -> Phasors:
-    """Each gives its set power. The rest of a bus's demand falls to its sources, else to those that hold its voltage."""
+    """Each gives its set power. The rest of a bus's demand falls to its sources, or to what holds its voltage."""
     formers = {generator.id for generator in island_formers(network, state)}
     buses = np.array([network.bus_index[machine.bus] for machine in machines], dtype=np.intp)
     power = np.array([complex(m.p_kw, m.q_kvar) / 1000 if isinstance(m, Generator) else 0j for m in machines])

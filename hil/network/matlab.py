@@ -26,8 +26,14 @@ _INDEX_FUNCTIONS = {
     "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
 }
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    **{"sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos, "tan": np.tan},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
 }
 _LONGEST_EXPRESSION = 500
 _MOST_ARITHMETIC = 200

@@ -167,6 +167,9 @@ class Limits:
         if self.current_max_a == 0:
             raise InputError("current_max_a must be above 0")
 
+    def overridden_by(self, other: "Limits") -> "Limits":
+        return replace(self, **{name: value for name, value in vars(other).items() if value is not None})
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

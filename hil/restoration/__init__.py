@@ -1,1 +1,8 @@
+"""Reconfiguration for least loss, and restoration after a fault."""
 
+from hil.restoration.assessment import Condition
+from hil.restoration.reconfiguration import Reconfiguration, reconfigure
+from hil.restoration.restoration import Restoration, restore
+from hil.restoration.steps import Step
+
+__all__ = ["Condition", "Reconfiguration", "Restoration", "Step", "reconfigure", "restore"]

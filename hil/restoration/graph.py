@@ -42,6 +42,17 @@ def devices(network: Network, names: Iterable[str] | None = None) -> list[Device
     return [device for device in found if chosen.issuperset(device.ends)]
 
 
+def switchgear(
+    network: Network, scenario: str | State | None, switches: Iterable[str] | None, keep_open: Iterable[str]
+) -> tuple[State, list[Device]]:
+    """The state to start from, and the devices that may be operated."""
+    state = network.state(scenario)
+    if all(source.id in state.off for source in network.sources):
+        raise InputError("the network has no source that is on, and a radial state is fed from one", network.name)
+    held = {end for name in keep_open for end in network.ends_of(name)}
+    return state.opening(held), [device for device in devices(network, switches) if held.isdisjoint(device.ends)]
+
+
 @dataclass(frozen=True)
 class Walk:
     """What the sources reach over a set of closed branches."""
@@ -79,6 +90,8 @@ class Graph:
         for branch, (start, end) in enumerate(self.ends):
             self.neighbours[start].append((branch, end))
             self.neighbours[end].append((branch, start))
+        self.at_node = {node: mask(branch for branch, _ in pairs) for node, pairs in self.neighbours.items()}
+        self._incident = [self.at_node[start] | self.at_node[end] for start, end in self.ends]
         self.closed = mask(index for index, branch in enumerate(network.branches) if state.conducts(branch))
         self.flips = _flips(network, state, operable)
         """For each branch that can change, the devices to operate."""
@@ -116,8 +129,8 @@ class Graph:
 
     def completed(self, live: int) -> int:
         """The closed branches, when `live` are those that carry supply and dead parts are left alone."""
-        nodes = {ROOT, *(node for branch in bits(live) for node in self.ends[branch])}
-        return live | mask(branch for branch in bits(self.closed & ~live) if nodes.isdisjoint(self.ends[branch]))
+        dead = (b for b in bits(self.closed & ~live) if ROOT not in self.ends[b] and not self._incident[b] & live)
+        return live | mask(dead)
 
     def operations(self, closed: int) -> int:
         changed = closed ^ self.closed

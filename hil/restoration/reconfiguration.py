@@ -12,7 +12,7 @@ from hil.network.flow import overload_hint
 from hil.restoration.assessment import Assessor, Condition
 from hil.restoration.enumeration import enumerate_states
 from hil.restoration.exchange import descend, exchange_with_restarts
-from hil.restoration.graph import ROOT, Graph, devices, listed
+from hil.restoration.graph import ROOT, Graph, listed, switchgear
 from hil.restoration.steps import Step, switching_steps
 from hil.restoration.swarm import swarm
 from hil.restoration.trees import check_can_be_radial, count_trees, first_tree
@@ -72,10 +72,8 @@ def reconfigure(
     """Only `switches` are operated, if given. Without `limits`, the network's own apply."""
     if method not in get_args(Method):
         raise InputError(f"no method {method!r}; {suggest(method, get_args(Method))}")
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
     limits = limits or network.limits
-    graph = switching_graph(network, network.state(scenario), switches, keep_open)
+    graph = Graph(network, *switchgear(network, scenario, switches, keep_open))
     _check_all_can_be_fed(graph)
     check_can_be_radial(graph)
     assessor, count = Assessor(graph, limits), count_trees(graph)
@@ -88,15 +86,6 @@ def reconfigure(
     steps = tuple(switching_steps(assessor, best))
     warnings = tuple(_warnings(graph, limits, before, after))
     return Reconfiguration(network, limits, before, after, steps, used, proven, count, flows, warnings)
-
-
-def switching_graph(network: Network, state: State, switches: Iterable[str] | None, keep_open: Iterable[str]) -> Graph:
-    if all(source.id in state.off for source in network.sources):
-        raise InputError(
-            "the network has no source that is on, and a radial state is one fed from a source", network.name
-        )
-    held = {end for name in keep_open for end in network.ends_of(name)}
-    return Graph(network, state.opening(held), [d for d in devices(network, switches) if held.isdisjoint(d.ends)])
 
 
 def _check_all_can_be_fed(graph: Graph) -> None:

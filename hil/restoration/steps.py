@@ -31,8 +31,9 @@ def operate(assessor: Assessor, state: State, action: Action, device: Device, pu
     return Step(action, device.name, purpose, assessor.condition(state))
 
 
-def reconnect(assessor: Assessor, state: State, generator: str) -> Step:
-    return Step("close", generator, "reconnect", assessor.condition(replace(state, off=state.off - {generator})))
+def operate_machine(assessor: Assessor, state: State, action: Action, name: str) -> Step:
+    off = state.off | {name} if action == "open" else state.off - {name}
+    return Step(action, name, "trip" if action == "open" else "reconnect", assessor.condition(replace(state, off=off)))
 
 
 def switching_steps(assessor: Assessor, target: int) -> list[Step]:

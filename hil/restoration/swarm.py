@@ -15,7 +15,7 @@ _FASTEST = 0.5
 
 def swarm(assessor: Assessor, seed: int) -> int:
     """Switches close in order of falling key, but for those that would make a loop, so every particle is radial."""
-    graph, generator = assessor.graph, np.random.default_rng(seed)
+    graph, generator = assessor.graph, np.random.default_rng(abs(seed))
     switches = np.array(list(bits(graph.switchable & graph.usable)), dtype=int)
     keys = generator.random((_PARTICLES, len(switches)))
     velocity, own_keys = np.zeros_like(keys), keys.copy()

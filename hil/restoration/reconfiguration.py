@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
 from hil.common import InputError, NoAnswerError
 from hil.common.config import suggest
@@ -17,7 +17,7 @@ from hil.restoration.steps import Step, switching_steps
 from hil.restoration.swarm import swarm
 from hil.restoration.trees import check_can_be_radial, count_trees, first_tree
 
-Method = Literal["auto", "enumerate", "exchange", "pso"]
+METHODS = ("auto", "enumerate", "exchange", "pso")
 
 _USUAL_BAND_PU = (0.9, 1.1)
 # Effort is counted in states times branches, never in seconds, so that answers repeat.
@@ -33,7 +33,7 @@ class Reconfiguration:
     after: Condition
     """The best radial state; the least violating one, if none keeps the limits."""
     steps: tuple[Step, ...]
-    method: Method
+    method: str
     proven: bool
     """Whether no other radial state can be better."""
     radial_states: float
@@ -66,13 +66,13 @@ def reconfigure(
     limits: Limits | None = None,
     switches: Iterable[str] | None = None,
     keep_open: Iterable[str] = (),
-    method: Method = "auto",
+    method: str = "auto",
     seed: int = 0,
 ) -> Reconfiguration:
-    """Only `switches` are operated, if given. Without `limits`, the network's own apply."""
-    if method not in get_args(Method):
-        raise InputError(f"no method {method!r}; {suggest(method, get_args(Method))}")
-    limits = limits or network.limits
+    """Only `switches` are operated, if given. Each of `limits` stands for the network's own."""
+    if method not in METHODS:
+        raise InputError(f"no method {method!r}; {suggest(method, METHODS)}")
+    limits = network.limits.overridden_by(limits or Limits())
     graph = Graph(network, *switchgear(network, scenario, switches, keep_open))
     _check_all_can_be_fed(graph)
     check_can_be_radial(graph)
@@ -96,7 +96,7 @@ def _check_all_can_be_fed(graph: Graph) -> None:
         raise InputError(cause, network.name)
 
 
-def _search(assessor: Assessor, count: float, method: Method, seed: int) -> tuple[int, Method, bool]:
+def _search(assessor: Assessor, count: float, method: str, seed: int) -> tuple[int, str, bool]:
     graph = assessor.graph
     best = graph.completed(first_tree(graph))
     if method == "pso":

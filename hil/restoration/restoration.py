@@ -64,6 +64,10 @@ class Restoration:
         """Net of any load that is shed."""
         return self.isolated.unsupplied_kw - self.after.unsupplied_kw
 
+    @property
+    def operations(self) -> int:
+        return sum(step.purpose == "switch" for step in self.steps)
+
     def switched(self, action: str) -> list[str]:
         """The devices opened or closed to restore supply. Isolating and reclosing are not counted."""
         return [step.device for step in self.steps if step.purpose == "switch" and step.action == action]
@@ -77,7 +81,7 @@ class Restoration:
             "fault_zone": asdict(self.zone),
             "interrupted_kw": self.interrupted_kw,
             "restored_kw": self.restored_kw,
-            "operations": len(self.switched("open") + self.switched("close")),
+            "operations": self.operations,
             "open": self.switched("open"),
             "close": self.switched("close"),
             "loads_off": [asdict(load) for load in self.loads_off],
@@ -105,7 +109,7 @@ def restore(
     given are 0.9 and 1.1 pu."""
     if not branches and not buses:
         raise InputError("name the faulted branch or bus")
-    limits = USUAL_LIMITS.overridden_by(limits or network.limits)
+    limits = USUAL_LIMITS.overridden_by(network.limits).overridden_by(limits or Limits())
     state, operable = switchgear(network, scenario, switches, keep_open)
     graph = Graph(network, state, operable)
     checker = Assessor(graph, limits)

@@ -1,0 +1,108 @@
+"""A case with its relays: checking their settings in a new state, and saving that state for a campaign."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hil.common import InputError
+from hil.common.config import read_document
+from hil.common.files import write_output
+from hil.network import End, Network, State, network_from, read_network
+from hil.network.reading import find_case, is_document
+from hil.network.writing import relative_path, with_scenario
+
+if TYPE_CHECKING:
+    from hil.coordination import Scheme, StateReview, Study
+
+STUDY_FILE = "study.toml"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    path: Path
+    network: Network
+    study: "Study | None" = None
+    """None where the case has no relays."""
+    scheme: "Scheme | None" = None
+    """The relays' present settings, if all are known."""
+
+    @property
+    def breakers(self) -> frozenset[End]:
+        places = self.study.places if self.study else ()
+        return frozenset(End(place.branch, place.bus) for place in places if not place.phantom)
+
+
+def read_case(name: str | Path, settings: Path | None = None) -> Case:
+    """`settings` stands for those in the file: a folder of SEL files, or a `groups.json`."""
+    path = find_case(name)
+    document = read_document(path) if is_document(path) else {}
+    if "relays" not in document:
+        if settings:
+            raise InputError("has no relays to take the settings", path)
+        return Case(path, read_network(path))
+    from hil.coordination import read_scheme, read_study
+
+    study = read_study(path)
+    if study.network is None:
+        raise InputError("gives currents and no network, so there is nothing to switch", path)
+    scheme = read_scheme(study, settings) if settings else study.scheme
+    complete = all(relay in group for group in scheme.groups.values() for relay in study.relays)
+    return Case(path, study.network, study, scheme if complete else None)
+
+
+def review_protection(case: Case, state: State) -> "StateReview | None":
+    """None where there is nothing to check: no relays, no settings, or no supply."""
+    if case.study is None or all(source.id in state.off for source in case.network.sources):
+        return None
+    if case.scheme is None:
+        log.warning("%s: protection was NOT checked: not every relay has settings (see --settings)", case.path)
+        return None
+    from hil.coordination import review_state
+
+    return review_state(case.study, state, case.scheme)
+
+
+def save_state(case: Case, name: str, state: State, review: "StateReview | None", folder: Path) -> list[Path]:
+    """Write the case with `state` as the scenario `name`, and the setting groups that go with it."""
+    import tomli_w
+
+    file = folder / STUDY_FILE
+    if file.resolve() == case.path.resolve():
+        raise InputError("is the case itself, which is never overwritten; choose another folder", file)
+    document = _without_nulls(with_scenario(case.path, case.network, name, state, folder))
+    for relay in document.get("relays", ()):
+        if "settings" in relay:
+            relay["settings"] = relative_path(case.path.parent / relay["settings"], folder)
+    if review and review.group:
+        document["active_groups"] = {**document.get("active_groups", {}), name: review.group}
+    if network_from(document, file).scenarios.get(name) != state:
+        raise InputError(f"this state cannot be written as a scenario named {name!r}", file)
+    write_output(file, tomli_w.dumps(document))
+    return [file, *(_save_groups(case, name, review, file) if review else ())]
+
+
+def _save_groups(case: Case, name: str, review: "StateReview", file: Path) -> list[Path]:
+    from hil.coordination import Scheme, check, read_study, write_scheme
+
+    assert case.scheme
+    chosen = review.proposal.scheme if review.proposal else case.scheme
+    number = next(iter(chosen.active.values())) if review.proposal else review.group
+    if number is None:
+        return []
+    study = read_study(file)
+    scheme = Scheme(chosen.groups, {**case.scheme.active, name: number})
+    study = study.within([each.name for each in study.scenarios if each.name in scheme.active])
+    if failing := {violation.scenario for violation in check(study, scheme).violations}:
+        log.warning("left out of the event table, since their groups have violations: %s", ", ".join(sorted(failing)))
+    sound = {scenario: group for scenario, group in scheme.active.items() if scenario not in failing}
+    return write_scheme(study.within(list(sound)), Scheme(scheme.groups, sound), file.parent)
+
+
+def _without_nulls(value: Any) -> Any:
+    """JSON may say null for a key that is left out; TOML cannot."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value] if isinstance(value, list) else value

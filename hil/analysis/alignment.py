@@ -34,7 +34,7 @@ class Turn(NamedTuple):
 
 
 def rough_alignment(local: Analysis, remote: Analysis) -> Alignment:
-    """By the inceptions; without them by the stamps, if the faults then overlap; else by the faults' last steady cycles."""
+    """By the inceptions; without them by the stamps, if the faults then overlap; else by the faults' ends."""
     stamped_s = _stamped_offset(local, remote)
     if local.disturbance_s is not None and remote.disturbance_s is not None:
         offset_s = remote.disturbance_s - local.disturbance_s

@@ -11,6 +11,7 @@ from hil.power import Floats, Phasors
 _ABOVE_RECENT = 3.0
 _MOST_CHANGES = 64
 _UNSETTLED = 0.2
+_LONGEST_SETTLING_CYCLES = 1.75
 _CLEARED = 0.1
 
 
@@ -56,9 +57,12 @@ def settled(signals: Signals, changes: Changes, start: int, stop: int) -> int:
     """
     cycle = signals.span(1)
     size = np.abs(signals.samples[:3, start:stop]).max()
-    difference = changes.difference[:3, start + cycle : stop - signals.span(0.25)]
+    last = min(stop - signals.span(0.25), start + cycle + signals.span(_LONGEST_SETTLING_CYCLES))
+    difference = changes.difference[:3, start + cycle : last]
     moving = np.flatnonzero(difference.max(axis=0) > _UNSETTLED * size)
-    return start + (int(moving[-1]) + 1 if len(moving) else 0)
+    # Currents that never settle, as behind a series capacitor, are best averaged over all there is.
+    endless = len(moving) and moving[-1] >= signals.span(_LONGEST_SETTLING_CYCLES - 0.25)
+    return start + (int(moving[-1]) + 1 if len(moving) and not endless else 0)
 
 
 def clearing(signals: Signals, start: int, load: Phasors) -> int | None:

@@ -42,7 +42,7 @@ def type_from_change(change: Sequences) -> FaultType:
 def type_from_state(voltage: Sequences, current: Sequences) -> FaultType:
     """With no pre-fault state. Load hides the fault's `I1`, so its angle is taken from the voltage."""
     zero, positive, negative = current
-    if abs(negative) < 0.08 * abs(positive):
+    if max(abs(zero), abs(negative)) < 0.08 * abs(positive):
         return FaultType.ABC
     driven = voltage[1] * _LAG * (1 if is_forward(voltage, current) else -1) or positive
     if abs(zero) < 2 * _GROUNDED * abs(negative):
@@ -57,7 +57,7 @@ def is_forward(voltage: Sequences, current: Sequences, before: tuple[Sequences, 
     """Whether the fault lies on the line's side of the relay. `before` is the pre-fault voltage and current."""
     if before and abs(before[0][1]) > 0.5 * abs(voltage[1]):
         return ((current[1] - before[1][1]) * (before[0][1] * _LAG).conjugate()).real >= 0
-    if abs(current[2]) > 0.08 * abs(current[1]) and voltage[2]:
+    if abs(current[2]) > 0.05 * abs(current[1]) and voltage[2]:
         return (current[2] * (voltage[2] * _LAG**1.6).conjugate()).real <= 0
     return (current[1] * (voltage[1] * _LAG).conjugate()).real >= 0
 

@@ -1,6 +1,6 @@
 """Three ways from samples to the RMS phasor of the fundamental, in spite of a decaying offset.
 
-An estimator takes rows of samples, the window and the samples in a cycle. Its phasors refer to the window's first sample.
+An estimator takes rows of samples, the window and the samples in a cycle. Its angles refer to the window's start.
 """
 
 import math

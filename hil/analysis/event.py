@@ -22,11 +22,12 @@ from hil.records import Record, Waveforms, find_waveforms
 LEAST_WINDOW_CYCLES = 0.95
 _MOST_WINDOW_CYCLES = 8
 _MOST_PREFAULT_CYCLES = 4
+_DRIFTING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine at that sample."""
+    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine there."""
 
     waveforms: Waveforms
     estimator: str
@@ -109,7 +110,7 @@ def analyse(
     step = None if in_fault else first_disturbance(steps)
     if step:
         found = _with_prefault(found, signals, changes, step)
-    start, stop = (step.start, _next_start(steps, step, signals.count)) if step else (0, first_stop)
+    start, stop = (step.start, _end_of_stage(signals, changes, steps, step)) if step else (0, first_stop)
     found = _with_fault(found, signals, changes, start, stop, in_fault or bool(step and step.is_fault))
     return replace(found, findings=(*found.findings, *_later_faults(found, signals, steps, stop)))
 
@@ -122,9 +123,12 @@ def best_window(steady: Window, frequency_hz: float, has_inception: bool) -> Win
     return Window(max(steady.start_s, steady.end_s - longest_s), steady.end_s)
 
 
-def _next_start(steps: list[Step], step: Step, count: int) -> int:
-    later = steps[steps.index(step) + 1 :]
-    return later[0].start if later else step.stop if count - step.stop < step.stop - step.start else count
+def _end_of_stage(signals: Signals, changes: Changes, steps: list[Step], step: Step) -> int:
+    """The next change that matters. One that follows too soon to leave a window is still part of the inception."""
+    soonest = step.start + signals.span(2.5 if signals.filtered else 1.5)
+    ends = [later.start for later in steps if later.start > (step.start if later.opens else soonest)]
+    unjudged = [start for start in changes.starts if start > max(soonest, signals.count - signals.span(1))]
+    return min([*ends, *unjudged, signals.count])
 
 
 def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: Step) -> Analysis:
@@ -151,6 +155,10 @@ def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int,
         return replace(found, reason="the disturbance is too short to measure: it has no steady cycle")
     window = best_window(steady, signals.frequency_hz, found.disturbance_s is not None)
     during = measure(signals, window, estimator_named(found.estimator))
+    while found.disturbance_s is not None and during.drift > _DRIFTING and window.duration_s * signals.frequency_hz > 3:
+        # Some change went unseen among the transients, and the fault is what comes first.
+        steady = window = Window(window.start_s, window.start_s + window.duration_s / 2)
+        during = measure(signals, window, estimator_named(found.estimator))
     findings = [*found.findings, *(check_quality(signals, start, stop, during) if faulted else ())]
     found = replace(found, steady=steady, window=window, during=during)
     if not faulted:
@@ -195,15 +203,16 @@ def _type_of(now: State, was: State | None) -> FaultType:
 
 def _later_faults(found: Analysis, signals: Signals, steps: list[Step], stop: int) -> list[Finding]:
     """Evolution of the fault before it is cleared, and faults after that."""
-    if not found.fault_type:
+    if not (found.fault_type and found.during):
         return []
+    fault_a = float(np.abs(found.during.phasors[:3]).max())
     findings = []
     acb = found.rotation == "ACB"
     was = State.of(found.before.phasors, acb) if found.before else None
     for step in (step for step in steps if step.start >= stop and not step.opens):
         time_s = signals.time_s(step.start)
         if found.clearing_s is not None and time_s > found.clearing_s:
-            if step.is_fault and abs(step.after.current[1]) > 1.5 * abs(was.current[1] if was else 0):
+            if abs(step.after.current[1]) > 1.5 * abs(step.before.current[1]) and step.size_a > 0.3 * fault_a:
                 return [*findings, Finding(f"current returns at {time_s:.3f} s (reclosing); the first fault is used")]
         elif not findings and (found.clearing_s is None or found.clearing_s - time_s > 1.5 / signals.frequency_hz):
             later = mirrored(_type_of(step.after, was)) if acb else _type_of(step.after, was)

@@ -50,6 +50,12 @@ class Measurement:
     def terminal(self) -> Terminal:
         return Terminal(self.phasors[3:], self.phasors[:3])
 
+    @property
+    def drift(self) -> float:
+        """How far the currents move between the parts, as a share of the largest."""
+        rows = self.parts[:3].tolist()
+        return max(abs(early - late) for early, late in rows) / (max(abs(x) for row in rows for x in row) or 1.0)
+
     def scaled(self, factors: Phasors) -> "Measurement":
         """With each row multiplied by its factor."""
         return Measurement(self.phasors * factors, self.parts * factors[:, None], self.errors * factors[:, None])

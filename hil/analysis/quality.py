@@ -20,12 +20,13 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     judged = peaks > 0.3 * peaks.reshape(2, 3).max(axis=1).repeat(3)
     judged[3:] &= peaks[3:] > 0.1 * np.abs(signals.samples[3:]).max()
     at_peak = np.abs(samples) > 0.99 * peaks[:, None]
-    clipped = judged & _has_run(at_peak, max(3, signals.span(1 / 8)))
+    # Ringing can flatten a voltage's crest once by chance.
+    clipped = judged & (_runs(at_peak, max(3, signals.span(1 / 8))) > (0, 0, 0, 2, 2, 2))
     steps = np.abs(samples[:, 1:] - samples[:, :-1])
     stuck = (steps == 0) & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
     # Whole counts also repeat, where the signal is only a few counts high.
     fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
-    flat = judged & fine & _has_run(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24)))
+    flat = judged & fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
     harmonics = np.abs(fault.errors[:, :2]).max(axis=1) / np.maximum(np.abs(fault.phasors), 1e-9)
     distorted = judged & ~clipped & ~flat & (harmonics > _SATURATED)
     distorted[3:] = False
@@ -40,7 +41,7 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     ]
 
 
-def _has_run(marks: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
-    """For each row, whether `length` marks stand side by side."""
+def _runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:
+    """For each row, at how many places `length` marks stand side by side."""
     sums = marks.cumsum(axis=1)
-    return (sums[:, length:] - sums[:, :-length] == length).any(axis=1)
+    return (sums[:, length:] - sums[:, :-length] == length).sum(axis=1)

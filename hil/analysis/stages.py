@@ -13,8 +13,6 @@ class Step:
     """One change, with a cycle's phasors on either side."""
 
     start: int
-    stop: int
-    """The next change, or the end of the record."""
     before: State
     after: State
     size_a: float
@@ -40,7 +38,7 @@ def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
     """The changes that leave the fundamental different, and that the record outlasts by a cycle."""
     steps = []
     lag = signals.span(1.0 if signals.filtered else 0.6)
-    for start, stop in zip(changes.starts, [*changes.starts[1:], signals.count], strict=False):
+    for start in changes.starts:
         if signals.count - start < signals.span(1):
             break
         early = glance(signals, start - signals.span(1.125))
@@ -51,7 +49,7 @@ def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
             continue
         dead = any(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
         opens = dead and max(now[:3]) < 1.5 * max(was[:3])
-        steps.append(Step(start, stop, State.of(early, acb), State.of(late, acb), size_a, opens))
+        steps.append(Step(start, State.of(early, acb), State.of(late, acb), size_a, opens))
     return steps
 
 
@@ -71,7 +69,8 @@ def starts_in_fault(state: State, steps: list[Step], noise_a: float) -> bool:
     current = abs(state.current[1])
     # A little unbalance may be the load's own, unless a breaker then opens.
     enough = 0.1 if steps and steps[0].opens else 0.3
-    if state.unbalance_a > max(enough * current, 0.08 * largest, 5 * noise_a):
+    coming_a = max((step.size_a for step in steps if not step.opens), default=0.0)
+    if state.unbalance_a > max(enough * current, 0.08 * coming_a, 5 * noise_a):
         return True
     if not steps or current < 0.4 * largest:
         return False

@@ -80,7 +80,8 @@ def check_load(evidence: Evidence, fault_type: FaultType) -> tuple[Evidence, Tur
     current_mismatch = max(fit.current_mismatch_a - floor_a, 0) / (load_a + floor_a)
     mismatch = max(fit.voltage_mismatch, current_mismatch)
     findings = list(evidence.findings)
-    text = f"before the fault the ends disagree by {fit.voltage_mismatch:.0%} in voltage and {current_mismatch:.0%} in current"
+    shares = f"{fit.voltage_mismatch:.0%} in voltage and {current_mismatch:.0%} in current"
+    text = f"before the fault the ends disagree by {shares}"
     if mismatch > _UNRELATED:
         raise Unpaired(
             f"{text}: a wrong CT or VT ratio, or records of different events or lines", Defect.PREFAULT_MISMATCH
@@ -92,7 +93,7 @@ def check_load(evidence: Evidence, fault_type: FaultType) -> tuple[Evidence, Tur
         findings.append(Finding(f"the line data has no capacitance; the pre-fault state gives {c1:.3g} nF/km"))
     evidence = replace(evidence, line=fit.line, mismatch=mismatch, findings=tuple(findings))
     if fit.line is None:
-        return evidence, _fitted_turn(case)
+        return evidence, _fitted_turn(case, evidence.imperfection)
     return evidence, Turn(fit.turn_rad, _LEAST_TOLERANCE_RAD + 3 * fit.voltage_mismatch + 0.5 * current_mismatch)
 
 
@@ -109,12 +110,14 @@ def fault_turn(evidence: Evidence, fault_type: FaultType) -> Turn | None:
     return Turn(cmath.phase(near / far), _LEAST_TOLERANCE_RAD + 3 * abs(math.log(abs(near / far))) + 0.02)
 
 
-def _fitted_turn(case: Case) -> Turn | None:
+def _fitted_turn(case: Case, imperfection: float) -> Turn | None:
     try:
         fit = fit_line(case)
     except (Declined, ArithmeticError, ValueError):
         return None
-    return Turn(math.remainder(fit.turn_rad, math.tau), _LEAST_TOLERANCE_RAD + 3 * fit.misfit)
+    return Turn(
+        math.remainder(fit.turn_rad, math.tau), _LEAST_TOLERANCE_RAD + 3 * fit.turn_error_rad + 2 * imperfection
+    )
 
 
 def _has_prefault(case: Case) -> bool:

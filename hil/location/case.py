@@ -2,11 +2,14 @@
 
 import cmath
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hil.analysis.classify import Sequences
 from hil.power import FaultClass, Line, Source
 from hil.power.phasors import A
+
+Timing = Literal["clocks", "inferred", "none"]
+"""What the two ends' common time base rests on."""
 
 _NEGLIGIBLE = 1e-6
 
@@ -50,7 +53,7 @@ class Case:
     given_sources: tuple[Source, Source] | None = None
     no_remote: str = "missing input: the remote end's record"
     """Why `remote` is None."""
-    synchronised: bool = True
+    timing: Timing = "clocks"
     has_remote_voltages: bool = True
 
     @property
@@ -62,7 +65,7 @@ class Case:
     def r_currents(self) -> Sequences:
         if self.remote is None:
             raise Declined(self.no_remote)
-        if not self.synchronised:
+        if self.timing == "none":
             raise Declined("missing input: a common time base for the two ends")
         return self.remote.i
 

@@ -1,14 +1,19 @@
 """Everything measured about one fault, and its reduction to the cases that the methods work on."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
+from hil.analysis.classify import sequences
 from hil.analysis.findings import Finding
 from hil.analysis.measure import Measurement
-from hil.location.case import Case, Side
+from hil.location.case import Case, Side, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
+
+_IMPERFECTION_PER_UNBALANCE = 40
+_MOST_IMPERFECT = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +23,27 @@ class Reading:
     during: Measurement
     before: Measurement | None = None
     has_voltages: bool = True
+
+    @cached_property
+    def distortion(self) -> float:
+        """The currents' second or third harmonic as a share of their fundamental, where it stands out from noise."""
+        sizes = np.abs(self.during.errors[:3]).max(axis=0).tolist() or [0.0]
+        share = max(sizes[:2]) / (float(np.abs(self.during.phasors[:3]).max()) or 1.0)
+        return share if share > 0.01 or max(sizes[:2]) > 3 * max(sizes[2:], default=0.0) else 0.0
+
+    @cached_property
+    def imperfection(self) -> float:
+        """The relative error to expect of the line's data, judged by the pre-fault voltages' unbalance.
+
+        A transposed line seen through exact instruments has none. Where some shows, the line is not the ideal one
+        of its data either. The factor is set on field records. With no pre-fault state the worst is assumed.
+        """
+        if self.before is None or not self.has_voltages:
+            return _MOST_IMPERFECT
+        zero, one, other = map(abs, sequences(*self.before.phasors[3:].tolist()))
+        noise = float(np.abs(self.before.errors[3:, 2:]).max(initial=0.0))
+        unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
+        return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
 
     def scaled(self, voltage: complex, current: complex) -> "Reading":
         factors = np.array([current] * 3 + [voltage] * 3, dtype=complex)
@@ -31,11 +57,19 @@ class Evidence:
     line: Line | None = None
     sources: tuple[Source, Source] | None = None
     acb: bool = False
-    synchronised: bool = True
+    timing: Timing = "clocks"
     no_remote: str = Case.no_remote
     mismatch: float = 0.0
     """How far the two ends' pre-fault state is from what the line data predicts, as a share."""
     findings: tuple[Finding, ...] = ()
+
+    @property
+    def distortion(self) -> float:
+        return max(end.distortion for end in (self.local, self.remote) if end)
+
+    @property
+    def imperfection(self) -> float:
+        return max(end.imperfection for end in (self.local, self.remote) if end)
 
     def case(self, fault_type: FaultType) -> Case:
         return self._cases(fault_type, varied=False)[0]
@@ -50,7 +84,7 @@ class Evidence:
         measured = (local.during, local.before, remote and remote.during, remote and remote.before)
         count = 2 + local.during.errors.shape[1] if varied else 1
         s, *others = (_sides(transform, one, varied) if one else [None] * count for one in measured)
-        fixed = self.line, self.sources, self.no_remote, self.synchronised, not remote or remote.has_voltages
+        fixed = self.line, self.sources, self.no_remote, self.timing, not remote or remote.has_voltages
         return [Case(fault_type.fault_class, *sides, *fixed) for sides in zip(s, *others, strict=True)]  # type: ignore
 
 

@@ -2,13 +2,14 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.location.case import Answer, Case, Declined, Side, significant
+from hil.location.case import Answer, Case, Declined, significant
 
-_MOST_STEPS = 25
+_MOST_STEPS = 40
 _NUDGE = 1e-6
 _TYPICAL_ANGLE = cmath.exp(1j * math.radians(80))
 
@@ -16,74 +17,74 @@ _TYPICAL_ANGLE = cmath.exp(1j * math.radians(80))
 @dataclass(frozen=True)
 class LineFit:
     position: float
-    series_ohm: complex
-    shunt_siemens: complex
     turn_rad: float
     """What must be added to the remote end's angles."""
-    misfit: float
-    """What is left of the equations, in per unit of the line."""
+    position_error: float
+    """The standard error that follows from what is left of the equations."""
+    turn_error_rad: float
 
 
 def free_long_line(case: Case) -> Answer:
-    """Fits the line's impedance and capacitance, the angle between the clocks and the position, all at once."""
+    """Fits the line's impedance and capacitance with the position; and the angle between the clocks, if in doubt."""
     return Answer(fit_line(case).position)
 
 
 def fit_line(case: Case) -> LineFit:
-    """Gauss-Newton on the pre-fault two-port and on the voltage at the fault in each sequence but the zero.
-
-    A balanced fault has one sequence only, so it is also taken to be resistive.
-    """
-    changes = case.s_change, case.r_change
-    assert case.s_before and case.remote_before
-    before = case.s_before, case.remote_before
-    current = abs(changes[0].i[1]) + abs(changes[1].i[1])
-    significant(current, abs(before[0].i[1]), "the fault's current", 1e-3)
-    significant(before[0].v[1] * before[1].v[1], 0, "the pre-fault voltage")
-    unknowns, scale_ohm = _first_guess(case, before, changes)
-
-    def residuals(x: list[float]) -> list[float]:
-        z = scale_ohm * cmath.exp(complex(x[1], x[2]))
-        errors = _errors(case, before, changes, x[0], z, 1j * x[3] / abs(scale_ohm), cmath.exp(1j * x[4]))
-        return [part / current for error in errors for part in (error.real, error.imag)]
-
+    """Levenberg-Marquardt on the pre-fault two-port, and on the voltage at the fault as both ends see it."""
+    residuals, unknowns = _problem(case)
+    now, damping = residuals(unknowns), 1e-7
     for _ in range(_MOST_STEPS):
-        now = residuals(unknowns)
         nudged = [residuals([x + _NUDGE * (j == k) for j, x in enumerate(unknowns)]) for k in range(len(unknowns))]
         slopes = (np.array(nudged) - now) / _NUDGE
-        # The damping leaves an unknown where it is if the data say nothing about it.
-        step = np.linalg.solve(slopes @ slopes.T + 1e-7 * np.eye(len(unknowns)), slopes @ now)
-        unknowns = (unknowns - step / max(1.0, 2 * abs(step).max())).tolist()
-        if abs(step[0]) < 2e-5 and abs(step).max() < 0.02:
-            position, size, angle, shunt, turn = unknowns
-            series_ohm = scale_ohm * cmath.exp(complex(size, angle))
-            return LineFit(position, series_ohm, 1j * shunt / abs(scale_ohm), turn, math.hypot(*now))
+        # The damping also leaves an unknown where it is if the data say nothing about it.
+        inverse = np.linalg.inv(slopes @ slopes.T + damping * np.eye(len(unknowns)))
+        step = (inverse @ (slopes @ now)).tolist()
+        longest = max(map(abs, step))
+        trial = [x - dx / max(1.0, 2 * longest) for x, dx in zip(unknowns, step, strict=True)]
+        then = residuals(trial)
+        misfit, before = math.hypot(*then), math.hypot(*now)
+        if abs(step[0]) < 1e-4 and (longest < 0.01 or abs(misfit - before) < 0.01 * before):
+            errors = (misfit * np.sqrt(inverse.diagonal())).tolist()
+            return LineFit(trial[0], sum(trial[4:]), errors[0], sum(errors[4:]))
+        if misfit < 2 * before:
+            unknowns, now, damping = trial, then, max(damping / 10, 1e-9)
+        else:
+            damping *= 30
     raise Declined("no solution: no line fits the phasors")
 
 
-def _first_guess(case: Case, before: tuple[Side, Side], changes: tuple[Side, Side]) -> tuple[list[float], complex]:
-    """From the faulted loop as if it were bolted, which the fit then corrects."""
-    z_s, z_r = (case.loop(side.v) / significant(case.loop(side.i), 0, "a current") for side in (case.s, case.r))
-    reach_s, reach_r = abs(z_s.imag), abs(z_r.imag)
-    scale_ohm = significant(reach_s + reach_r, 0, "the line's reactance") * _TYPICAL_ANGLE
-    turn = cmath.phase((before[0].v[1] - scale_ohm * before[0].i[1]) / before[1].v[1])
-    if abs(before[0].i[1]) > 0.02 * abs(changes[0].i[1]) and abs(turn) < 0.2:
-        turn = 0.0
-    return [reach_s / (reach_s + reach_r), 0.0, 0.0, 0.0, turn], scale_ohm
+def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[float]]:
+    """The residuals, and a first guess as if the fault were bolted.
 
+    The unknowns are the position, the logarithm of `Z` (two parts), the susceptance, and the turn if it is in doubt.
+    """
+    n = 1 if case.fault_class == "LLL" else 2
+    s, r = case.s, case.r
+    near, far = case.s_change, case.r_change
+    assert case.s_before and case.remote_before
+    vs, is_, vr, ir = case.s_before.v[1], case.s_before.i[1], case.remote_before.v[1], case.remote_before.i[1]
+    current = significant(abs(near.i[n]) + abs(far.i[n]), abs(is_), "the fault's current", 1e-3).real
+    loops = [case.loop(x) for x in (*s, *r)]
+    reach_s, reach_r = abs((loops[0] / loops[1]).imag), abs((loops[2] / loops[3]).imag)
+    scale_ohm = significant(reach_s + reach_r, 0, "the line's reactance").real
 
-def _errors(
-    case: Case, before: tuple[Side, Side], changes: tuple[Side, Side], m: float, z: complex, y: complex, turn: complex
-) -> list[complex]:
-    """In amperes. `b` and `c` are the two-port's `B / Z` and `C`."""
-    g = cmath.sqrt(z * y) or 1e-12
-    (a, b), (a_s, b_s), (a_r, b_r) = ((cmath.cosh(g * u), cmath.sinh(g * u) / g) for u in (1, m, 1 - m))
-    s, r = before
-    errors = [(a * s.v[1] - turn * r.v[1]) / z - b * s.i[1], a * s.i[1] - y * b * s.v[1] + turn * r.i[1]]
-    for (s, r), n in [(changes, 1)] + [((case.s, case.r), 2)] * (case.fault_class != "LLL"):
-        errors.append((a_s * s.v[n] - turn * a_r * r.v[n]) / z - b_s * s.i[n] + turn * b_r * r.i[n])
-    if case.fault_class == "LLL":
-        s, r = case.s, case.r
-        into = a_s * s.i[1] - y * b_s * s.v[1] + turn * (a_r * r.i[1] - y * b_r * r.v[1])
-        errors.append(((a_s * s.v[1] - z * b_s * s.i[1]) * into.conjugate()).imag / abs(z * into))
-    return errors
+    def residuals(x: list[float]) -> list[float]:
+        m, turn = x[0], cmath.exp(1j * x[4]) if len(x) > 4 else 1
+        z, y = scale_ohm * _TYPICAL_ANGLE * cmath.exp(complex(x[1], x[2])), 1j * x[3] / scale_ohm
+        g = cmath.sqrt(z * y) or 1e-12
+        a_s, b_s, a_r, b_r = cmath.cosh(g * m), cmath.sinh(g * m) / g, cmath.cosh(g - g * m), cmath.sinh(g - g * m) / g
+        a_r, b_r = a_r * turn, b_r * turn
+        # Before the fault, both voltage and current pass unchanged through its place. All are in amperes.
+        voltage = (a_s * vs - a_r * vr) / z - b_s * is_ + b_r * ir
+        leak = a_s * is_ + a_r * ir - y * (b_s * vs + b_r * vr)
+        fault = (a_s * near.v[n] - a_r * far.v[n]) / z - b_s * near.i[n] + b_r * far.i[n]
+        parts = [voltage.real, voltage.imag, leak.real, leak.imag, fault.real, fault.imag]
+        if case.fault_class != "LG":
+            # A loop between phases needs no Z0, so it can also be asked to be resistive.
+            into = a_s * loops[1] + a_r * loops[3] - y * (b_s * loops[0] + b_r * loops[2])
+            parts.append(0.3 * ((a_s * loops[0] - z * b_s * loops[1]) * into.conjugate()).imag / abs(z * into))
+        return [part / current for part in parts]
+
+    guess = [reach_s / scale_ohm, 0.0, 0.0, 0.0]
+    turn_rad = cmath.phase((vs - scale_ohm * _TYPICAL_ANGLE * is_) / vr)
+    return residuals, guess if case.timing == "clocks" else [*guess, turn_rad]

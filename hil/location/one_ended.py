@@ -60,7 +60,7 @@ def eriksson(case: Case) -> Answer:
     else:
         polarising = case.loop(case.s_change.i)
     current = _loop_current(case)
-    apparent = case.loop(case.s.v) / (current * z1)
+    apparent = apparent_reach(case)
     k1 = 1 + remote.z1_ohm / z1 + apparent
     k2 = apparent * (1 + remote.z1_ohm / z1)
     k3 = _polarising(case, polarising) / (z1 * current) * (1 + (local.z1_ohm + remote.z1_ohm) / z1)
@@ -131,6 +131,11 @@ def likely_source(case: Case) -> Source:
     if not math.radians(45) < cmath.phase(measured) < math.radians(95):
         measured = z1 * max(abs(measured / z1), 0.01)
     return Source(0, measured, measured)
+
+
+def apparent_reach(case: Case) -> complex:
+    """The loop's `V / I` in per unit of the line's impedance."""
+    return case.loop(case.s.v) / (_loop_current(case) * case.line.series_ohm(1))
 
 
 def _loop_current(case: Case) -> complex:

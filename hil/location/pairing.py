@@ -12,10 +12,12 @@ from hil.analysis.findings import Finding
 from hil.analysis.frequency import at_frequency
 from hil.analysis.measure import measure
 from hil.location.agreement import Unpaired, check_load, check_polarity, fault_turn
+from hil.location.case import Timing
 from hil.location.evidence import Evidence, Reading
 from hil.power import FaultType, Line
 
 _FREQUENCIES_APART_HZ = 0.5
+_WANTED_WINDOW_CYCLES = 1.5
 _NOTABLE_CLOCK_ERROR_S = 2e-5
 
 
@@ -34,7 +36,7 @@ def pair(local: Analysis, remote: Analysis, line: Line | None) -> Pairing:
     windows = _common_windows(local, remote, rough, hz)
     turned = cmath.exp(1j * math.tau * hz * rough.offset_s)
     near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
-    evidence = Evidence(near, far, line and line_at(line, hz), acb=local.rotation == "ACB")
+    evidence = Evidence(near, far, line and line_at(line, hz), acb=local.rotation == "ACB", timing="inferred")
     fault_type = local.fault_type or remote.fault_type or FaultType.ABC
     evidence, turn = check_load(check_polarity(evidence, local.forward, remote.forward), fault_type)
     turn = turn or fault_turn(evidence, fault_type)
@@ -45,7 +47,8 @@ def pair(local: Analysis, remote: Analysis, line: Line | None) -> Pairing:
     alignment = fine_alignment(local, remote, rough, turn, hz)
     evidence = _turned(evidence, math.tau * hz * (alignment.offset_s - rough.offset_s))
     findings = (*evidence.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
-    return Pairing(replace(evidence, synchronised=alignment.synchronised, findings=findings), alignment, windows)
+    timing: Timing = "none" if not alignment.synchronised else "clocks" if alignment.basis == "stamps" else "inferred"
+    return Pairing(replace(evidence, timing=timing, findings=findings), alignment, windows)
 
 
 def line_at(line: Line, frequency_hz: float) -> Line:
@@ -77,6 +80,10 @@ def _check_kinship(local: Analysis, remote: Analysis) -> float:
 def _common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: float) -> tuple[Window, Window]:
     assert local.steady and remote.steady
     shared = local.steady.overlap(remote.steady.shifted(-rough.offset_s))
+    if local.disturbance_s is not None and not (local.waveforms.record.filtered or remote.waveforms.record.filtered):
+        # The line's equations hold between two ends while they still settle, so a short window may start earlier.
+        wanted_s = min(shared.start_s, shared.end_s - _WANTED_WINDOW_CYCLES / hz)
+        shared = Window(max(wanted_s, min(shared.start_s, local.disturbance_s + 0.2 / hz)), shared.end_s)
     if shared.duration_s * hz < LEAST_WINDOW_CYCLES:
         raise Unpaired("the two records share no steady cycle of the fault")
     window = best_window(shared, hz, local.disturbance_s is not None or remote.disturbance_s is not None)

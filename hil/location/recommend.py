@@ -17,6 +17,7 @@ _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loo
 
 _DOUBTFUL = 0.1
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
+_VAGUE = 0.25
 _USELESS = 0.6
 _NOT_ONE_FAULT = 0.12
 _OFF_THE_LINE = 0.01
@@ -45,9 +46,7 @@ def without_remote(evidence: Evidence, reason: str, defect: Defect | None) -> Ev
 def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: bool = False) -> Solution:
     """`seen` is the type that the local end shows, or else the remote one; it is final if it was `told`."""
     if differ_in_type(evidence):
-        reason = (
-            "the ends see different phases in the fault: the records are of different events, or phases are mislabelled"
-        )
+        reason = "the ends see different faulted phases: different events, or mislabelled phases"
         evidence = without_remote(evidence, reason, Defect.DIFFERENT_EVENTS)
     zone = find_zone(evidence, seen)
     fault_type = seen if told else zone.fault_type
@@ -56,9 +55,7 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
     case = evidence.case(fault_type)
     estimates = {name: estimate(name, case) for name in METHODS}
     if _is_not_one_fault(case, estimates):
-        reason = (
-            "no one resistive fault explains both ends: the records are of different events, or the line data is wrong"
-        )
+        reason = "no one resistive fault explains both ends: different events, or wrong line data"
         return solve(without_remote(evidence, reason, Defect.DIFFERENT_EVENTS), seen, method, told)
     solution = Solution(fault_type, tuple(estimates.values()), evidence.findings)
     best = _best(estimates, evidence, fault_type, case)
@@ -70,7 +67,8 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
     reference, parts = best or (chosen, _budget(chosen, evidence, fault_type, case))
     # Another method is as uncertain as the best one, and off by as much as it differs from it.
     uncertainty = parts.total + abs(chosen.position - (reference.position or 0.0))
-    return _judged(replace(solution, chosen=chosen, uncertainty=uncertainty, budget=parts), asked=method is not None)
+    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=parts)
+    return _judged(solution, asked=method is not None, on_line=case.remote is not None and case.timing != "none")
 
 
 def _best(
@@ -105,22 +103,31 @@ def _no_method(case: Case, estimates: dict[str, Estimate]) -> str:
     return f"no parameter-free method has an answer ({estimates[_WITHOUT_LINE[0]].reason}); give line data"
 
 
-def _judged(solution: Solution, asked: bool) -> Solution:
-    """Withdraws an answer that is off the line or says nothing. A method asked for by name keeps its answer."""
+def _judged(solution: Solution, asked: bool, on_line: bool) -> Solution:
+    """Withdraws an answer that is off the line or says nothing. A method that was `asked` for may be as vague as it is.
+
+    `on_line` is whether two ends have shown that the line itself takes the fault's current.
+    """
     assert solution.chosen and solution.chosen.position is not None and solution.uncertainty is not None
     position, uncertainty = solution.chosen.position, solution.uncertainty
     reading = f"{solution.chosen.method} reads {position:.3f} +/- {uncertainty:.3f}"
     outside = max(-position, position - 1)
     reason = None
     if outside > uncertainty + _OFF_THE_LINE:
-        reason = f"the fault is {'beyond the remote' if position > 1 else 'behind the local'} end, not on this line: {reading}"
-    elif uncertainty > _USELESS and not asked:
+        where = "beyond the remote" if position > 1 else "behind the local"
+        off = "both ends feed a fault on the line, yet" if on_line else f"the fault is {where} end, not on this line:"
+        reason = f"{off} {reading}" + ("; check the line data" if on_line else "")
+    elif uncertainty > _USELESS and not (asked or (on_line and outside <= 0)):
         reason = f"the records do not fix the position: {reading}"
     if reason:
         return replace(solution, chosen=None, uncertainty=None, budget=None, reason=reason)
     notes = [solution.chosen.note] if solution.chosen.note and outside <= 0 else []
+    if uncertainty > _VAGUE:
+        notes.append("the records say little about the position")
     if outside > 1e-6:
-        notes.append(f"{reading}, which is just outside the line")
-    elif solution.chosen.method in ONE_ENDED and position + uncertainty > 1:
+        notes.append(f"{reading}, which is outside the line by less than its uncertainty")
+    elif not on_line and position + uncertainty > 1:
         notes.append("one end alone cannot tell this fault from one just beyond the remote end")
-    return replace(solution, findings=(*solution.findings, *map(Finding, notes)))
+    if on_line:
+        uncertainty = min(uncertainty, max(position, 1 - position))
+    return replace(solution, uncertainty=uncertainty, findings=(*solution.findings, *map(Finding, notes)))

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from hil.analysis.classify import Sequences, is_forward, mirrored, type_from_change, type_from_state
-from hil.location.case import Case, Declined, Side, along
+from hil.location.case import Case, Declined, along
 from hil.location.evidence import Evidence
+from hil.location.one_ended import apparent_reach
 from hil.power import FaultType
 
-_FED = 0.25
+_FED = 0.15
+_SATURATED = 0.02
 _BEHIND = "the fault is behind the local end, not on this line"
 
 
@@ -26,15 +28,15 @@ def find_zone(evidence: Evidence, seen: FaultType | None) -> Zone:
     try:
         lost, through = _lost_current(case)
     except Declined:
-        if seen is None and _reaches_into_line(case):
-            return Zone(FaultType.ABC)
+        # A series capacitor behind the relay turns the current as a reverse fault would; the impedance tells them apart.
+        if _reaches_into_line(evidence.case(seen or FaultType.ABC)):
+            return Zone(seen or FaultType.ABC)
         if seen is None:
             return Zone(None, "the record shows no fault")
         return Zone(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
-    n = 2 if seen not in (None, FaultType.ABC) or abs(lost[2]) > 0.3 * abs(lost[1]) > 0 else 1
     if seen is None and not _is_fault_current(case, lost[1]):
         return Zone(None, "the records show no fault")
-    if abs(lost[n]) <= _FED * through[n] or _leaves_an_end(case):
+    if not _is_fed(case, lost, through) or (evidence.distortion > _SATURATED and _leaves_an_end(case)):
         where = "the fault is beyond the remote end, not on this line" if forward else _BEHIND
         return Zone(seen, where if seen else "the records show no fault")
     fault_type = type_from_change(lost) if case.given_line or case.s_before else type_from_state(case.s.v, lost)
@@ -50,7 +52,7 @@ def differ_in_type(evidence: Evidence) -> bool:
         return False
     if min(abs(near[1]), abs(far[1])) <= 0.05 * max(abs(near[1]), abs(far[1])):
         return False
-    return abs(near[2] / near[1] - far[2] / far[1]) > 0.4
+    return abs(near[2] / near[1] - far[2] / far[1]) > 0.6
 
 
 def _lost_current(case: Case) -> tuple[Sequences, list[float]]:
@@ -62,6 +64,13 @@ def _lost_current(case: Case) -> tuple[Sequences, list[float]]:
         near, far = along(case.line, near, 0.5), along(case.line, far, 0.5)
     zero, positive, negative = (a + b for a, b in zip(near.i, far.i, strict=True))
     return (zero, positive, negative), [abs(a) + abs(b) for a, b in zip(near.i, far.i, strict=True)]
+
+
+def _is_fed(case: Case, lost: Sequences, through: list[float]) -> bool:
+    """Load passes through whatever the fault does, so without a pre-fault state any unbalance decides alone."""
+    if not (case.s_before and case.remote_before) and through[2] > 0.05 * through[1]:
+        return abs(lost[2]) > _FED * through[2]
+    return abs(lost[1]) > _FED * through[1]
 
 
 def _is_fault_current(case: Case, lost: complex) -> bool:
@@ -76,14 +85,20 @@ def _leaves_an_end(case: Case) -> bool:
     """A saturated CT makes a through fault seem to lose current, but its direction at that end still shows."""
     if not (case.s_before and case.remote_before):
         return False
-    sizes = abs(case.s_change.i[1]), abs(case.r_change.i[1])
-    ends: list[tuple[Side, Side]] = [(case.s, case.s_before), (case.r, case.remote_before)]
-    return min(sizes) > 0.2 * max(sizes) and not all(is_forward(now.v, now.i, (was.v, was.i)) for now, was in ends)
+    saturated, sound = sorted((case.s_change, case.r_change), key=lambda end: abs(end.i[1]))
+    if case.given_line:
+        unexplained = along(case.line, sound, 1).v[1] - saturated.v[1]
+        if abs(unexplained) > 0.1 * abs(case.line.series_ohm(1) * sound.i[1]):
+            return False
+    ends = (case.s, case.s_before), (case.r, case.remote_before)
+    forward = all(is_forward(now.v, now.i, (was.v, was.i)) for now, was in ends)
+    return abs(saturated.i[1]) > 0.2 * abs(sound.i[1]) and not forward
 
 
 def _reaches_into_line(case: Case) -> bool:
-    """Whether a balanced state with no inception is a three-phase fault: no load has so low an impedance."""
-    if not case.given_line or not case.s.i[1]:
+    """Whether the loop's impedance lies along the line's own, as that of no load and of no reverse fault does."""
+    try:
+        reach = apparent_reach(case)
+    except Declined:
         return False
-    apparent = case.s.v[1] / case.s.i[1] / case.line.series_ohm(1)
-    return abs(apparent - 0.5) < 0.6
+    return 0.02 < reach.real < 1.1 and abs(reach.imag) < 0.7 * reach.real

@@ -68,8 +68,6 @@ class TwinConfig(Model):
     line_model: Literal["equivalent-pi", "nominal-pi"] = "equivalent-pi"
     section_km: float = Field(100.0, ge=0.1)
     """The longest pi section."""
-    damping: float = Field(0.0, ge=0, le=0.5)
-    """The share of each source's and section's loss that lies in a parallel resistor, and so grows with frequency."""
     chain: ChainConfig = Field(default_factory=ChainConfig)
     relays: dict[str, RelayOptions] = Field(default_factory=dict)
     sel: SelTwinConfig = Field(default_factory=SelTwinConfig)

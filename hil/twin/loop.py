@@ -27,8 +27,11 @@ class Shot:
 def play(
     transient: Transient, relays: Mapping[str, RelayDevice], breaker_time_s: float, failed_breaker: str | None
 ) -> Shot:
-    """The relays look ahead to a horizon, which grows until one trips or the shot is over, so a long fault that is
-    cleared early costs no more than a short one."""
+    """One shot, to the end of its last recording.
+
+    The relays look ahead to a horizon that grows only while none trips, so a long fault that is cleared early costs
+    no more than a short one.
+    """
     samplers = {name: relay.sampler() for name, relay in relays.items()}
     tail_s = max(relay.tail_s for relay in relays.values())
     trips_s: dict[str, float] = {}
@@ -39,21 +42,20 @@ def play(
 
     horizon_s = _FIRST_HORIZON_S
     while True:
+        end_s = transient.end_s(horizon_s)
+        if end_s is not None:
+            horizon_s = max([end_s, *trips_s.values()]) + tail_s
         seen = {name: observe(name, horizon_s) for name in relays if name not in trips_s}
-        coming = {name: max(trip_s, 0.0) for name in seen if (trip_s := seen[name].trip_s) is not None}
-        if coming:
+        if coming := {name: max(trip_s, 0.0) for name in seen if (trip_s := seen[name].trip_s) is not None}:
             # Nothing changes until the first contacts part, so every trip up to then stands.
             last_s = min(coming.values()) + breaker_time_s
-            for name, trip_s in coming.items():
-                if trip_s <= last_s:
-                    trips_s[name] = trip_s
-                    if name != failed_breaker:
-                        opened_s[name] = trip_s + breaker_time_s
-                        transient.open_breaker(name, opened_s[name])
-        elif (end_s := transient.end_s(horizon_s)) is None:
+            for name in [name for name, trip_s in coming.items() if trip_s <= last_s]:
+                trips_s[name] = coming[name]
+                if name != failed_breaker:
+                    opened_s[name] = coming[name] + breaker_time_s
+                    transient.open_breaker(name, opened_s[name])
+        elif end_s is None:
             horizon_s *= _GROWTH
-        elif seen and horizon_s < end_s + tail_s:
-            horizon_s = end_s + tail_s
         else:
-            over_s = max([end_s, *trips_s.values()]) + tail_s
-            return Shot(trips_s, {name: observe(name, over_s) for name in relays}, transient.cleared_s, over_s)
+            seen |= {name: observe(name, horizon_s) for name in trips_s}
+            return Shot(trips_s, seen, transient.cleared_s, horizon_s)

@@ -20,6 +20,6 @@ def plant_of(bench: Bench, config: TwinConfig) -> Plant:
         system.source_s.source(system.voltage_kv),
         system.source_r.source(system.voltage_kv),
         {relay.name: relay.end for relay in bench.config.relays if relay.end},
-        Sections(config.section_km, config.line_model == "equivalent-pi", config.damping),
+        Sections(config.section_km, config.line_model == "equivalent-pi"),
         system.breaker_time_s,
     )

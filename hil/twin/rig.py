@@ -126,4 +126,10 @@ class Rig:
     def _settings(self, relay: RelayConfig) -> RelaySettings:
         if relay.settings is None:
             raise InputError(f"the twin needs a settings file for {relay.name}", self.bench.path, "relays.settings")
-        return read_settings(self.bench.file(relay.settings))
+        settings = read_settings(self.bench.file(relay.settings))
+        try:
+            for group in settings.groups:
+                settings = settings.changed(self.config.options(relay.name).settings, group)
+        except InputError as error:
+            raise InputError(str(error), self.bench.path, f"twin.relays.{relay.name}.settings") from None
+        return settings

@@ -36,7 +36,6 @@ class Sections:
     longest_km: float = 100.0
     equivalent: bool = True
     """Whether each has the values that make it exact at the system frequency, or the nominal ones."""
-    damping: float = 0.0
 
     def counts(self, line: Line, position: float) -> tuple[int, int]:
         """On each side of the fault."""
@@ -55,13 +54,6 @@ class Sections:
             return z * cmath.sinh(g) / g, y * cmath.tanh(g / 2) / g
         return z, y / 2
 
-    def split(self, z_ohm: complex) -> tuple[complex, float]:
-        """An impedance and a parallel conductance that together are `z_ohm`."""
-        if not self.damping or not z_ohm:
-            return z_ohm, 0.0
-        siemens = self.damping * (1 / z_ohm).real
-        return 1 / (1 / z_ohm - siemens), siemens
-
 
 class Ladder:
     """The circuit for one fault. `line` and the sources are given at the system frequency."""
@@ -71,18 +63,14 @@ class Ladder:
         near, far = sections.counts(line, fault.position)
         fractions = [fault.position / near] * near + [(1 - fault.position) / far] * far
         self._layout = layout = _layout(near, far)
-        series, parallel, shunt = _elements(line, (s, r), fractions, sections)
+        series, shunt = _elements(line, (s, r), fractions, sections)
         diagonal = np.concatenate([shunt, series, np.zeros(10)])
         storage = diagonal.imag / self.omega
         self._static = layout.wiring + np.diag(diagonal.real)
         self.drive = np.zeros(len(diagonal), dtype=complex)
         """Peak phasors."""
-        emfs = np.zeros(len(series), dtype=complex)
-        emfs[:3], emfs[-3:] = math.sqrt(2) * s.emf_v * _BALANCED, math.sqrt(2) * r.emf_v * _BALANCED
-        self.drive[len(shunt) : -10] = emfs
-        if sections.damping:
-            self._static[: len(shunt), : len(shunt)] += (layout.incidence * parallel) @ layout.incidence.T
-            self.drive[: len(shunt)] = -layout.incidence @ (parallel * emfs)
+        for first, source in ((len(shunt), s), (len(diagonal) - 13, r)):
+            self.drive[first : first + 3] = math.sqrt(2) * source.emf_v * _BALANCED
         self.storage = np.diag(storage)
         self.to_states = np.sqrt(np.maximum(self.storage[storage > 0], 0))
         """Gives `sqrt(L) i` and `sqrt(C) v`. Scaled by energy, the modes of a passive circuit are well conditioned."""
@@ -107,23 +95,21 @@ class Ladder:
 
 def _elements(
     line: Line, sources: tuple[Source, Source], fractions: Sequence[float], sections: Sections
-) -> tuple[Phasors, Floats, Phasors]:
-    """Each branch's impedance and parallel conductance, and each node's admittance, in the three components."""
+) -> tuple[Phasors, Phasors]:
+    """Each branch's impedance and each node's admittance, in the three components."""
     branches, nodes = [], []
     for sequence in (0, 1):
         pis = [sections.pi(line, sequence, fraction) for fraction in fractions]
         z_s, z_r = (source.z1_ohm if sequence else source.z0_ohm for source in sources)
-        branches.append([sections.split(z) for z in (z_s, *(z for z, _ in pis), z_r)])
+        branches.append([z_s, *(z for z, _ in pis), z_r])
         halves = [y for _, y in pis]
         nodes.append([0, *(a + b + _LEAKAGE_SIEMENS for a, b in zip([0, *halves], [*halves, 0], strict=True)), 0])
-    series, parallel = np.array([*branches, branches[1]]).T.reshape(2, -1)
-    return series, parallel.real, np.array([*nodes, nodes[1]], dtype=complex).T.ravel()
+    # Alpha and beta both see the positive sequence's values.
+    return np.array([*branches, branches[1]]).T.ravel(), np.array([*nodes, nodes[1]], dtype=complex).T.ravel()
 
 
 @dataclass(frozen=True, eq=False)
 class _Layout:
-    incidence: Floats
-    """Nodes by branches: 1 where a branch leaves, -1 where it arrives."""
     wiring: Floats
     across: Floats
     """The voltage across each switch."""
@@ -135,7 +121,7 @@ def _layout(near: int, far: int) -> _Layout:
     """All that depends only on the number of sections on each side."""
     count = near + far
     node_count = count + 3
-    branches = np.zeros((node_count, count + 2))
+    branches = np.zeros((node_count, count + 2))  # 1 where a branch leaves a node, -1 where it arrives
     branches[0, 0] = branches[-1, -1] = -1
     for section in range(1, count + 1):
         branches[section : section + 2, section] = 1, -1
@@ -154,4 +140,4 @@ def _layout(near: int, far: int) -> _Layout:
     outputs = np.zeros((SWITCHES + 6, size))
     outputs[:SWITCHES, -10:-1] = np.eye(SWITCHES)
     outputs[9:12, :3] = outputs[12:, nodes - 3 : nodes] = _TO_PHASES
-    return _Layout(incidence, wiring, across, outputs)
+    return _Layout(wiring, across, outputs)

@@ -51,7 +51,7 @@ class RelayDevice:
         self._clock_offset = timedelta(seconds=options.clock_error_s)
         self._recorder = Recorder(clock)
         self._shot: tuple[float, Observation] | None = None
-        self._adopt(all_groups(settings, options.settings), min(settings.groups, default=1))
+        self._adopt(settings, min(settings.groups, default=1))
 
     @property
     def fid(self) -> str:
@@ -74,7 +74,7 @@ class RelayDevice:
 
     def change_settings(self, settings: RelaySettings) -> None:
         """Raises `InputError`, and changes nothing, if a group cannot be run."""
-        self._adopt(all_groups(settings, {}), self.active_group)
+        self._adopt(settings, self.active_group)
         self._note(_SETTINGS_CHANGED)
 
     def change_group(self, group: int) -> None:
@@ -158,7 +158,11 @@ class RelayDevice:
         self._recorder.add_shot(seen, inception_s, self._date(inception_s))
 
     def _adopt(self, settings: RelaySettings, group: int) -> None:
-        schemes = {n: Scheme.of(settings.group(n), n, self._nominal_hz) for n in GROUPS}
+        settings = all_groups(settings)
+        schemes: dict[int, Scheme] = {}
+        for n in GROUPS:
+            same = n > 1 and all(settings.classes[f"{c}{n}"] is settings.classes[f"{c}{n - 1}"] for c in ("", "L"))
+            schemes[n] = replace(schemes[n - 1], group=n) if same else Scheme.of(settings.group(n), n, self._nominal_hz)
         if unmodelled := sorted(set().union(*(scheme.unmodelled_bits() for scheme in schemes.values()))):
             log.warning("%s: the twin does not model %s, and takes each as 0", self.name, ", ".join(unmodelled))
         self.settings, self._schemes = settings, schemes

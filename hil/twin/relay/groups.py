@@ -1,6 +1,5 @@
 """The six setting groups of a relay, from a file that may hold fewer."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from hil.common import InputError
@@ -10,8 +9,8 @@ from hil.twin.relay.scheme import GROUPS
 _FID = "SEL-351A-R516-V2-Z106105-D20190111"
 
 
-def all_groups(settings: RelaySettings, changes: Mapping[str, str]) -> RelaySettings:
-    """A missing group, or its logic, is a copy of the lowest one given. `changes` are then made in every group."""
+def all_groups(settings: RelaySettings) -> RelaySettings:
+    """A missing group, or its logic, is a copy of the lowest one given."""
     info = {"RELAYTYPE": "SEL-351A", "FID": _FID, **settings.info}
     classes = {}
     for prefix, what in (("", "group settings"), ("L", "logic settings")):
@@ -20,7 +19,4 @@ def all_groups(settings: RelaySettings, changes: Mapping[str, str]) -> RelaySett
             raise InputError(f"the twin's relay needs {what}, such as the class [{prefix}1]", settings.source)
         classes |= {f"{prefix}{n}": given[0] for n in GROUPS}
     classes |= {name: Settings({}, info=info, source=settings.source) for name in ("G", "R")}
-    whole = replace(settings, classes=classes | dict(settings.classes), info=info)
-    for group in GROUPS if changes else ():
-        whole = whole.changed(changes, group)
-    return whole
+    return replace(settings, classes=classes | dict(settings.classes), info=info)

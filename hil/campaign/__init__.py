@@ -1,1 +1,23 @@
+"""Campaigns: planning a sweep, firing it, judging each shot, and the stored run."""
 
+from hil.campaign.description import Campaign, load_campaign
+from hil.campaign.observer import Observer
+from hil.campaign.orchestrator import run_campaign
+from hil.campaign.results import Check, Flip, RelayFound, RelayResult, RunInfo, ShotResult, Summary, Verdict
+from hil.campaign.store import Run
+
+__all__ = [
+    "Campaign",
+    "Check",
+    "Flip",
+    "Observer",
+    "RelayFound",
+    "RelayResult",
+    "Run",
+    "RunInfo",
+    "ShotResult",
+    "Summary",
+    "Verdict",
+    "load_campaign",
+    "run_campaign",
+]

@@ -76,7 +76,6 @@ class AnalysisConfig(Model):
 
 class ChecksConfig(Model):
     fault_type: bool | None = None
-    """By default on, where the bench is one line and no check of the trip is asked for."""
     location_error_pct: NonNegativeFloat | None = None
     relay_location_error_pct: NonNegativeFloat | None = None
     measurement: bool = True
@@ -84,11 +83,22 @@ class ChecksConfig(Model):
     trip: bool | None = None
     trip_time_max_s: PositiveFloat | None = None
 
+    @property
+    def checks_fault_type(self) -> bool:
+        """Unless it is stated: yes, but not in a campaign that checks only how the relays trip."""
+        if self.fault_type is not None:
+            return self.fault_type
+        return self.location_error_pct is not None or (self.trip is None and self.trip_time_max_s is None)
+
 
 class RunConfig(Model):
     attempts: int = Field(5, ge=1, le=50)
-    """Firings of one shot before it is an ERROR."""
-    stop_after_errors: int = Field(5, ge=1)
+    """Firings of one shot whose evidence is in doubt, before it is an ERROR."""
+    retries: int = Field(4, ge=0, le=100)
+    """Of one exchange with a device, each on a new connection."""
+    retry_pause_s: float = Field(0.5, ge=0, le=30)
+    """Before the first retry. It doubles for each further one, up to 30 s."""
+    stop_after_errors: int = Field(3, ge=1)
     """Shots in a row that the bench could not deliver."""
     keep_records: Literal["all", "failures", "none"] | None = None
     """Of a direct run, `failures` by default. Over the wire, everything is kept."""

@@ -47,16 +47,15 @@ class EndPhasors(_Stored):
 class RelayResult(_Stored):
     name: str
     events: tuple[str, ...] = ()
-    """The types of the events that this shot left, oldest first."""
-    record: int | None = None
-    """Which of those events was analysed, from 0."""
+    """The types of the events that this shot left, oldest first. The first is the one analysed."""
     window_s: tuple[float, float] | None = None
-    """The fault, from the first sample of that record."""
+    """The fault, from the first sample of that event's record."""
     prefault: EndPhasors | None = None
     fault: EndPhasors | None = None
     own_fault_type: str | None = None
     own_position: float | None = None
     """The relay's own estimate. Like the shot's `position`, it is per unit from the line's first end."""
+    tripped: bool = False
     trip_time_s: float | None = None
     trip_clock: Literal["simulator", "relay"] | None = None
     expected_trip_time_s: float | None = None
@@ -86,6 +85,11 @@ class ShotResult(_Stored):
     warnings: tuple[str, ...] = ()
     attempts: int = 1
     has_records: bool = False
+
+    @property
+    def delivered(self) -> bool:
+        """Whether the bench gave evidence to judge. A resumed run fires again the shots that it did not."""
+        return bool(self.relays)
 
     def error_pct(self, estimate: float | str | None) -> float | None:
         """`100 (estimate - position)`, in percent of the line; None where `estimate` is no position."""
@@ -136,7 +140,6 @@ class RunInfo(_Stored):
     """Of relay-hil."""
     campaign: dict[str, Any]
     """The campaign's tables."""
-    fingerprint: str
     planned: int
     """Shots in the sweep; for a search, the most that it can take."""
     started: datetime

@@ -110,6 +110,10 @@ class Run:
         """A shot's records and SER rows; None where they were not kept."""
         return read_evidence(shot_folder(self.folder, number))
 
+    def inputs(self) -> dict[str, bytes]:
+        """The bench's files as they were, by name."""
+        return dict(self._query("SELECT path, content FROM inputs"))
+
     def _require_our_format(self) -> None:
         if self._query("PRAGMA application_id")[0][0] != APPLICATION_ID:
             raise InputError("not a results database of relay-hil", self._path)

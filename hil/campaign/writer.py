@@ -9,10 +9,11 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
+from hil.bench import FatalBenchError
 from hil.campaign.evidence import write_evidence
-from hil.campaign.results import RunInfo, ShotResult
+from hil.campaign.results import RunInfo, ShotResult, Verdict
 from hil.campaign.store import APPLICATION_ID, DATABASE, FORMAT_VERSION, LOCK, Run, shot_folder
-from hil.common import BenchError, InputError
+from hil.common import InputError
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -35,7 +36,7 @@ CREATE INDEX shots_by_verdict ON shots (verdict, location_error_pct);
 """
 
 
-class StorageError(BenchError):
+class StorageError(FatalBenchError):
     """The run folder cannot be written."""
 
 
@@ -81,6 +82,11 @@ class RunWriter(Run):
                 database.commit()
             partial.replace(folder / DATABASE)
         return cls(folder)
+
+    def count_delivered(self) -> int:
+        """How many shots are stored for good."""
+        lost = sum(not result.delivered for result in self.results(Verdict.ERROR))
+        return self.summary().shots - lost
 
     def update(self, **fields: object) -> None:
         """Change fields of the run's `RunInfo`."""

@@ -1,9 +1,11 @@
 """The benches, campaigns, lines, studies, settings and RSCAD cases that travel with the package."""
 
+import os
 from pathlib import Path
 
 from hil.common.config import suggest
 from hil.common.errors import InputError
+from hil.common.files import write_output
 
 FOLDERS = ("config", "relay_settings", "rscad_models")
 
@@ -40,3 +42,17 @@ def resolve(kind: str, name: str | Path, beside: Path | None = None) -> Path:
     if bare:
         raise InputError(f"no such file, and not one of the shipped {kind}; {suggest(text, shipped_names(kind))}", text)
     raise InputError("no such file", candidates[0])
+
+
+def copy_shipped(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Copy every shipped file that `folder` lacks. Gives those copied, and those that were there and were kept."""
+    root = shipped_root()
+    copied, kept = [], []
+    for source in sorted(path for name in FOLDERS for path in (root / name).rglob("*") if path.is_file()):
+        target = folder / source.relative_to(root)
+        if os.path.lexists(target):
+            kept.append(target)
+        else:
+            write_output(target, source.read_bytes())
+            copied.append(target)
+    return copied, kept

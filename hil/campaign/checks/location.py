@@ -1,0 +1,48 @@
+"""Checks of the fault's type and place."""
+
+from collections.abc import Iterator
+
+from hil.campaign.checks.trial import Trial
+from hil.campaign.locating import own_position
+from hil.campaign.results import Check
+
+
+def check_fault_type(trial: Trial) -> Iterator[Check]:
+    if not trial.limits.checks_fault_type:
+        return
+    location, truth = trial.located.location, trial.shot.setup.fault.type
+    found = location.fault_type if location else None
+    message = f"found {found}, applied {truth}" if found else f"no fault type: {trial.located.reason}"
+    yield Check(name="fault_type", passed=found == truth, message=message, measured=found and found.value)
+
+
+def check_location(trial: Trial) -> Iterator[Check]:
+    if (limit_pct := trial.limits.location_error_pct) is not None:
+        yield _within("location", "", trial, trial.located.position, limit_pct, trial.located.reason)
+
+
+def check_relay_location(trial: Trial) -> Iterator[Check]:
+    if (limit_pct := trial.limits.relay_location_error_pct) is None:
+        return
+    protected = trial.located.protected
+    for name in filter(None, protected.relays):
+        position = own_position(name, protected, trial.sightings[name], trial.settings[name])
+        yield _within("relay_location", name, trial, position, limit_pct, "the relay gave none")
+
+
+def _within(name: str, subject: str, trial: Trial, position: float | None, limit_pct: float, why_none: str) -> Check:
+    if position is None:
+        error_pct, message = None, f"no position: {why_none}"
+    else:
+        error_pct = round(100 * (position - trial.shot.setup.fault.position), 6)
+        message = f"off by {error_pct:+.3g} % of the line; the limit is {limit_pct:g} %"
+    return Check(
+        name=name,
+        subject=subject,
+        passed=error_pct is not None and abs(error_pct) <= limit_pct,
+        message=message,
+        measured=error_pct,
+        low=-limit_pct,
+        high=limit_pct,
+        unit="%",
+    )

@@ -1,0 +1,88 @@
+"""Shots on the twin with no sockets: the same rig, relays, rounding, analysis and checks as over the wire."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from hil.bench.rscad.case import load_case
+from hil.campaign.description import Campaign
+from hil.campaign.evidence import Evidence, RelayEvidence, evidence_files
+from hil.campaign.judge import Judge
+from hil.campaign.results import RelayFound, ShotResult, Verdict
+from hil.campaign.series import Point, Series
+from hil.campaign.shooter import relay_found
+from hil.campaign.shot import Shot
+from hil.common import InputError
+from hil.twin.rig import Rig
+from hil.twin.sel.direct import DirectRelay
+from hil.twin.serve import refuse_equipment
+
+Batch = list[tuple[Point, list[ShotResult]]]
+"""Points to take, each with its results so far."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of a batch."""
+
+    results: list[ShotResult] = field(default_factory=list)
+    files: dict[int, dict[str, bytes]] = field(default_factory=dict)
+    """The evidence that is to be kept, by shot."""
+
+
+class DirectBench:
+    def __init__(self, campaign: Campaign, groups: Sequence[int]) -> None:
+        bench = campaign.bench
+        if not bench.simulated:
+            raise InputError("only a simulated bench can be run directly, and this one has no [twin]", bench.path)
+        refuse_equipment(bench)
+        self._campaign = campaign
+        self._case = load_case(bench)
+        self._rig = rig = Rig(bench)
+        self._relays = [DirectRelay(rig.relays[r.name], r, rig.config.sel.variants) for r in bench.config.relays]
+        self.found = [_survey(relay, groups) for relay in self._relays]
+        self.judge = Judge(campaign, self.found)
+
+    def run(self, batch: Batch) -> Outcome:
+        keep = self._campaign.config.run.keep_records or "failures"
+        outcome = Outcome()
+        for point, earlier in batch:
+            series, results = Series(self._campaign, point), list(earlier)
+            while shot := series.next_shot(results):
+                self.fire(shot)
+                result = self.judge.result(shot, self.judge.sightings(shot, self.evidence(whole=False)))
+                if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
+                    outcome.files[shot.number] = evidence_files(self.evidence(whole=True))
+                else:
+                    result = result.model_copy(update={"has_records": False})
+                results.append(result)
+            outcome.results.extend(results[len(earlier) :])
+        return outcome
+
+    def fire(self, shot: Shot) -> None:
+        rig = self._rig
+        for relay, found in zip(self._relays, self.found, strict=True):
+            if relay.active_group() != (group := shot.setting_group or found.active_group):
+                relay.device.change_group(group)
+        rig.prepare(self._case.as_wired(shot.setup))
+        rig.advance(self._case.map.timing.settle_s)
+        self._opened = {relay.name: relay.device.now() for relay in self._relays}
+        self._firing = self._case.as_metered(rig.fire())
+        rig.advance(rig.busy_s)
+
+    def evidence(self, *, whole: bool) -> Evidence:
+        """Of the last shot. Unless `whole`, the records lack the relay word where a meter times the trip."""
+        relays = {}
+        for relay in self._relays:
+            since, status = self._opened[relay.name], whole or relay.name not in self._firing.trip_times_s
+            downloads = tuple(relay.download(event, status=status) for event in reversed(relay.events(since)))
+            relays[relay.name] = RelayEvidence(downloads, tuple(relay.sequence_of_events(since)))
+        return Evidence(relays, self._firing.trip_times_s)
+
+
+def _survey(relay: DirectRelay, groups: Sequence[int]) -> RelayFound:
+    active, identity = relay.active_group(), relay.identity()
+    settings = {active: relay.settings()}
+    for group in groups:
+        relay.device.change_group(group)
+        settings[group] = relay.settings()
+    return relay_found(relay.name, identity, active, settings)

@@ -1,0 +1,140 @@
+"""From a shot's evidence to its result. The same code judges over the wire, directly, and from a stored run."""
+
+from collections.abc import Mapping, Sequence
+
+from hil.analysis.estimators import DEFAULT_ESTIMATOR
+from hil.bench.preflight import signal_problem
+from hil.bench.preflight.predictors import predictor_for
+from hil.campaign.attribution import Sighting, doubts, sight
+from hil.campaign.checks import run_checks
+from hil.campaign.checks.measurement import MEASUREMENT
+from hil.campaign.checks.trial import Trial
+from hil.campaign.description import Campaign
+from hil.campaign.evidence import Evidence
+from hil.campaign.locating import locate_shot, own_fault_type, own_position, protected_line
+from hil.campaign.results import Check, Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
+from hil.campaign.shot import Shot
+from hil.power import Phasors, Terminal
+from hil.settings import Settings
+
+
+class Judge:
+    def __init__(self, campaign: Campaign, found: Sequence[RelayFound]) -> None:
+        self._config = campaign.config
+        self._bench = campaign.bench
+        self._predict = predictor_for(campaign.bench)
+        self._active = {relay.name: relay.active_group for relay in found}
+        self._settings = {
+            (relay.name, group): Settings(values, info=relay.identity | {"FID": relay.firmware}, source=relay.name)
+            for relay in found
+            for group, values in relay.settings.items()
+        }
+
+    def sightings(self, shot: Shot, evidence: Evidence) -> dict[str, Sighting]:
+        estimator = self._config.analysis.estimator or DEFAULT_ESTIMATOR
+        settings = self._settings_in(shot)
+        return {name: sight(evidence, name, estimator, settings[name].frequency_hz) for name in evidence.relays}
+
+    def doubt(self, shot: Shot, sightings: Mapping[str, Sighting]) -> str | None:
+        """Why the evidence may not be this shot's. The shot must then be fired again."""
+        settings, duration_s = self._settings_in(shot), shot.setup.fault.duration_s
+        found = (
+            f"{name}: {why}" for name, seen in sightings.items() for why in doubts(seen, settings[name], duration_s)
+        )
+        return next(found, None)
+
+    def result(self, shot: Shot, sightings: Mapping[str, Sighting], attempts: int = 1) -> ShotResult:
+        located = locate_shot(protected_line(self._bench, shot), sightings, self._config.analysis)
+        trial = Trial(
+            self._config.checks, self._bench, self._predict, shot, self._settings_in(shot), sightings, located
+        )
+        checks, warnings = _less_foreseen(trial, run_checks(trial))
+        verdict, reason = _verdict(trial, checks)
+        location = located.location
+        return ShotResult(
+            number=shot.number,
+            parameters=shot.parameters,
+            verdict=verdict,
+            reason=reason,
+            estimated_position=located.position,
+            estimated_fault_type=location.fault_type.value if location and location.fault_type else None,
+            estimated_resistance_ohm=_rounded(location.resistance_ohm, 3) if location else None,
+            method=location.method if location else None,
+            uncertainty=_rounded(location.uncertainty, 6) if location else None,
+            estimates=located.estimates,
+            relays=tuple(_relay_result(trial, name) for name in sightings),
+            checks=checks,
+            warnings=(*warnings, *(location.warnings if location else ())),
+            attempts=attempts,
+            has_records=True,
+        )
+
+    def _settings_in(self, shot: Shot) -> dict[str, Settings]:
+        return {name: self._settings[name, shot.setting_group or group] for name, group in self._active.items()}
+
+
+def undelivered(shot: Shot, reason: str, attempts: int) -> ShotResult:
+    """The result of a shot for which the bench gave no evidence that can be trusted."""
+    return ShotResult(
+        number=shot.number, parameters=shot.parameters, verdict=Verdict.ERROR, reason=reason, attempts=attempts
+    )
+
+
+def _less_foreseen(trial: Trial, checks: tuple[Check, ...]) -> tuple[tuple[Check, ...], list[str]]:
+    """The preflight has warned of weak or clipped signals. Where they spoil no other check, they stay a warning."""
+    failed = [check for check in checks if not check.passed]
+    if not failed or any(check.name != MEASUREMENT for check in failed):
+        return checks, []
+    problem = signal_problem(trial.bench, trial.shot.setup)
+    if problem is None:
+        return checks, []
+    return tuple(check for check in checks if check.passed), [*map(_told, failed), problem]
+
+
+def _verdict(trial: Trial, checks: Sequence[Check]) -> tuple[Verdict, str]:
+    if not checks:
+        return Verdict.ERROR, "nothing was checked"
+    failed = [check for check in checks if not check.passed]
+    if not failed:
+        return Verdict.PASS, ""
+    reason = "; ".join(map(_told, failed))
+    if all(check.name != MEASUREMENT for check in failed):
+        return Verdict.FAIL, reason
+    cause = signal_problem(trial.bench, trial.shot.setup) or "check the wiring, the ratios and the bench file"
+    return Verdict.ERROR, f"the bench spoiled the shot ({cause}): {reason}"
+
+
+def _told(check: Check) -> str:
+    return f"{check.name}{f' of {check.subject}' if check.subject else ''}: {check.message}"
+
+
+def _relay_result(trial: Trial, name: str) -> RelayResult:
+    sighting = trial.sightings[name]
+    seen = trial.located.ends.get(name) or sighting.analysis
+    window = seen.window if seen else None
+    return RelayResult(
+        name=name,
+        events=tuple(download.event.kind for download in sighting.evidence.downloads),
+        window_s=(round(window.start_s, 6), round(window.end_s, 6)) if window else None,
+        prefault=_end_phasors(seen.prefault) if seen else None,
+        fault=_end_phasors(seen.fault) if seen else None,
+        own_fault_type=own_fault_type(sighting),
+        own_position=own_position(name, trial.located.protected, sighting, trial.settings[name]),
+        tripped=sighting.tripped,
+        trip_time_s=sighting.trip_time_s,
+        trip_clock=sighting.trip_clock,
+    )
+
+
+def _end_phasors(terminal: Terminal | None) -> EndPhasors | None:
+    return terminal and EndPhasors(voltage_v=_pairs(terminal.voltage), current_a=_pairs(terminal.current))
+
+
+def _pairs(phasors: Phasors) -> tuple[Complex, ...]:
+    """Empty for channels that the record lacks."""
+    values = phasors.round(1).tolist()
+    return tuple((value.real, value.imag) for value in values) if all(value == value for value in values) else ()
+
+
+def _rounded(value: float | None, decimals: int) -> float | None:
+    return None if value is None else round(value, decimals)

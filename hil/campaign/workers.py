@@ -1,0 +1,143 @@
+"""Where the batches of a direct run are computed: here, in other processes, or on a Dask cluster."""
+
+import asyncio
+import contextlib
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import uuid
+from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hil import __version__
+from hil.campaign.config import CampaignConfig
+from hil.campaign.description import Campaign
+from hil.campaign.direct import Batch, DirectBench, Outcome
+from hil.campaign.inputs import pack, unpacked
+from hil.campaign.plan import Plan
+from hil.common import BenchError, InputError
+
+_CONNECT_TIMEOUT_S = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    run: Callable[[Batch], Awaitable[Outcome]]
+    count: Callable[[], Awaitable[int]]
+    """How many batches can run at once now."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, with no file to read."""
+
+    config: CampaignConfig
+    source: str
+    files: dict[str, bytes]
+    groups: list[int]
+    release: str = __version__
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Job":
+        campaign = plan.campaign
+        return cls(campaign.config, campaign.source, pack(campaign.bench), plan.setting_groups)
+
+
+_held = threading.local()
+
+
+def run_batch(job: Job, batch: Batch) -> Outcome:
+    """In a worker. A rig has state, so each thread builds its own, once a job."""
+    if getattr(_held, "key", None) != job.key:
+        if job.release != __version__:
+            raise BenchError(f"a worker has relay-hil {__version__}, but the campaign runs {job.release}")
+        logging.getLogger("hil").addHandler(_QUIET)
+        threadpool_limits(1)
+        with unpacked(job.files) as bench:
+            _held.bench, _held.key = DirectBench(Campaign(job.config, bench, job.source), job.groups), job.key
+    return _held.bench.run(batch)
+
+
+_QUIET = logging.NullHandler()
+"""The campaign's own process has shown the warnings about its files."""
+
+
+@contextlib.asynccontextmanager
+async def in_this_process(bench: DirectBench) -> AsyncIterator[Workers]:
+    pool = ThreadPoolExecutor(1)
+    try:
+        with threadpool_limits(1):
+            yield Workers(partial(asyncio.get_running_loop().run_in_executor, pool, bench.run), _always(1))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.asynccontextmanager
+async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield Workers(partial(asyncio.get_running_loop().run_in_executor, pool, run_batch, job), _always(count))
+    except BrokenProcessPool:
+        raise BenchError("a worker process died") from None
+    finally:
+        await asyncio.to_thread(pool.shutdown, cancel_futures=True)
+
+
+@contextlib.asynccontextmanager
+async def on_cluster(job: Job, address: str) -> AsyncIterator[Workers]:
+    """The scheduler gives the batches of a lost worker to another."""
+    try:
+        from distributed import Client, KilledWorker
+        from distributed.client import FutureCancelledError
+    except ImportError:
+        raise InputError("needs the `dask` extra of relay-hil", "--scheduler") from None
+    try:
+        client: Any = await Client(address, asynchronous=True, set_as_default=False, timeout=_CONNECT_TIMEOUT_S)  # type: ignore[no-untyped-call]
+    except ValueError as error:
+        raise InputError(f"not an address ({error})", "--scheduler") from None
+    except OSError:
+        raise BenchError(f"no Dask scheduler answers at {address}") from None
+
+    async def run(batch: Batch) -> Outcome:
+        try:
+            return await client.submit(run_batch, job, batch, pure=False)
+        except KilledWorker:
+            raise BenchError("one batch was lost with several workers in a row") from None
+        except (FutureCancelledError, OSError) as error:
+            raise BenchError(f"the Dask cluster was lost ({error})") from None
+
+    async def count() -> int:
+        try:
+            return sum((await client.nthreads()).values())
+        except (OSError, RuntimeError, AttributeError) as error:
+            raise BenchError(f"the Dask cluster was lost ({error})") from None
+
+    try:
+        yield Workers(run, count)
+    finally:
+        await client.close()
+
+
+def _always(number: int) -> Callable[[], Awaitable[int]]:
+    return partial(asyncio.sleep, 0, number)
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive a parent that is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -61,24 +61,29 @@ async def _ask(session: Session, device: Device, call: Callable[[], Awaitable[T]
 
 
 async def _check_simulator(session: Session, setup: Setup | None) -> list[Finding]:
-    simulator, case, config = session.simulator, session.case, session.bench.config.simulator
-    subject = f"{_SIMULATOR}: controls"
+    config = session.bench.config.simulator
+    await _ask(session, session.simulator, partial(session.simulator.wait, 0))
+    peer = "the twin" if session.bench.simulated else "RunTime"
+    link = Finding("ok", f"{_SIMULATOR}: {LINK}", f"{peer} answers at {config.host}:{config.port}")
+    return [link, *(await _check_controls(session, setup) if setup else ())]
+
+
+async def _check_controls(session: Session, setup: Setup) -> list[Finding]:
+    simulator, case, subject = session.simulator, session.case, f"{_SIMULATOR}: controls"
     controls = [control for control in case.panel if not control.twin_only]
-    problems = []
+    try:
+        await session.retry(simulator, partial(simulator.prepare, setup))
+        seen = f"the case runs and reads back, and none of its {len(controls)} names is refused; no fault was applied"
+        outcome = Finding("ok", subject, seen)
+    except BenchError as error:
+        outcome = Finding("error", subject, str(error), f"Make the case and {case.path} agree")
+    # Preparing ends at the first wrong name, and never touches the fault button.
+    unknown = []
     for control in controls:
         if not await _ask(session, simulator, partial(simulator.finds, control)):
             seen = f"{control.place}: RunTime has no {control.kind} {control.name!r}"
-            problems.append(Finding("error", subject, seen, f"Correct it in {case.path}, or put it on the panel"))
-    peer = "the twin" if session.bench.simulated else "RunTime"
-    findings = [Finding("ok", f"{_SIMULATOR}: {LINK}", f"{peer} answers at {config.host}:{config.port}"), *problems]
-    if problems or setup is None:
-        return findings
-    try:
-        await session.retry(simulator, partial(simulator.prepare, setup))
-    except BenchError as error:
-        return [*findings, Finding("error", subject, str(error), f"Make the case and {case.path} agree")]
-    seen = f"{len(controls)} names are known, the case runs, and its controls read back; no fault was applied"
-    return [*findings, Finding("ok", subject, seen)]
+            unknown.append(Finding("error", subject, seen, f"Correct it in {case.path}, or put it on the panel"))
+    return unknown or [outcome]
 
 
 async def _check_relay(session: Session, config: RelayConfig, setup: Setup | None) -> list[Finding]:
@@ -96,7 +101,7 @@ async def _check_relay(session: Session, config: RelayConfig, setup: Setup | Non
         *check_record_time(session.case, relay.name, settings),
     ]
     if setup is None:
-        seen = "not checked: the case was not started"
+        seen = "not checked: the case is not known to run"
         return [*findings, Finding("warning", f"{relay.name}: wiring", seen, "Mend the errors above, and check again")]
     metering = await _ask(session, relay, relay.metering)
     predict = predictor_for(bench)

@@ -29,8 +29,10 @@ def check_wiring(
 ) -> list[Finding]:
     """`expected` is the predicted load flow, where there is one."""
     subject = f"{relay.name}: voltages"
-    findings = list(_check_voltages(subject, voltages, expected, relay.pt_ratio * signal.volts_per_volt))
-    in_order = not any(finding.severity == "error" and "ratio" not in finding.seen for finding in findings)
+    findings = list(_check_voltage_leads(subject, voltages, relay.pt_ratio * signal.volts_per_volt))
+    in_order = not findings
+    if expected and in_order:
+        findings += _check_ratio(subject, "V", "PT", voltages, expected.voltage.tolist(), "error")
     if not findings:
         compared = "as predicted" if expected else "not compared: no prediction"
         findings.append(Finding("ok", subject, f"order ABC; {_shown(voltages, 'V')}, {compared}"))
@@ -43,7 +45,7 @@ def check_wiring(
     return findings + _check_currents(subject, currents, wanted, relay.ct_ratio * signal.amperes_per_volt, in_order)
 
 
-def _check_voltages(subject: str, voltages: Phases, expected: Terminal | None, per_volt: float) -> Iterator[Finding]:
+def _check_voltage_leads(subject: str, voltages: Phases, per_volt: float) -> Iterator[Finding]:
     if dead := _dead("V", voltages, per_volt):
         yield Finding("error", subject, f"no signal on {dead}", "Check the cable, and the case's analogue outputs")
         return
@@ -56,8 +58,6 @@ def _check_voltages(subject: str, voltages: Phases, expected: Terminal | None, p
         if [phase for phase, _ in feeds] != [0, 1, 2]:
             yield Finding("error", subject, "swapped phases: they turn ACB", "Two voltage leads are crossed; mend them")
         yield from _check_polarity(subject, "V", "PT", [(phase, own * sign) for phase, own in feeds])
-    if expected:
-        yield from _check_ratio(subject, "V", "PT", voltages, [complex(v) for v in expected.voltage], "error")
 
 
 def _check_currents(subject: str, currents: Phases, wanted: Phases, per_volt: float, in_order: bool) -> list[Finding]:
@@ -114,7 +114,8 @@ def _check_ratio(
     if error > _WARNING_ERROR:
         shown = ", ".join(f"{gain:.3f}" for gain in gains)
         wrong = error > _WRONG_ERROR and worst == "error"
-        seen = f"{'wrong' if wrong else 'doubtful'} {transformer} ratio: {shown} times the predicted {abs(wanted[0]):.0f} {unit}"
+        verdict = "wrong" if wrong else "doubtful"
+        seen = f"{verdict} {transformer} ratio: {shown} times the predicted {abs(wanted[0]):.0f} {unit}"
         change = f"Make {transformer}R, `{transformer.lower()}_ratio` and the case's scaling agree; check [system] too"
         yield Finding("error" if wrong else "warning", subject, seen, change)
 

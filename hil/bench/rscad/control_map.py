@@ -44,7 +44,7 @@ class ControlConfig(Model):
 class SliderConfig(ControlConfig):
     """A number. The slider is set to `scale` times the quantity; `min`, `max` and `zero` are in the slider's unit."""
 
-    scale: float = Field(1.0, ge=1e-6, le=1e6)
+    scale: float = Field(default=1.0, ge=1e-6, le=1e6)
     min: Value = 0.0
     max: Value
     zero: Value | None = None
@@ -106,7 +106,7 @@ class MetersConfig(Model):
     trip_time: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
     """From inception to a relay's trip; 0 until then. By the line's end, or on a network by the relay's name."""
     breaker_closed: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
-    time_scale: float = Field(1000.0, ge=1, le=1e6)
+    time_scale: float = Field(default=1000.0, ge=1, le=1e6)
     """What the time meters show for one second."""
 
 
@@ -114,7 +114,7 @@ class TimingConfig(Model):
     compile_s: Seconds = 30.0
     """For estimates only."""
     settle_s: Seconds = 1.0
-    press_s: float = Field(0.1, gt=0, le=5)
+    press_s: float = Field(default=0.1, gt=0, le=5)
     record_s: Seconds = 1.0
     """After the fault, for the relays to finish their reports."""
 

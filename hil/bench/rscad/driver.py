@@ -119,7 +119,8 @@ class RscadSimulator:
 
     async def _restart(self, drafts: Values) -> None:
         self._started = True
-        if drafts:
+        # With no reset button, only a stop ends a fault that a killed campaign may have left on.
+        if drafts or not self.case.map.buttons.reset:
             await self._panel.stop()
             await self._panel.set(drafts)
         await self._panel.start(must_compile=bool(drafts))
@@ -127,9 +128,9 @@ class RscadSimulator:
 
     async def _check_ready(self) -> float | None:
         """The fault counter, once the meters show closed breakers and nothing left of the last shot."""
-        counter = self.case.map.meters.fault_count
+        counter, heartbeat = self.case.map.meters.fault_count, self.case.map.meters.heartbeat
         timers = self._time_meters if self.case.map.buttons.reset else []
-        readings = await self._panel.meters([counter, *timers, *self.case.breaker_meters.values()])
+        readings = await self._panel.meters([counter, heartbeat, *timers, *self.case.breaker_meters.values()])
         for relay, meter in self.case.breaker_meters.items():
             if not readings[meter]:
                 raise BenchError(

@@ -40,7 +40,7 @@ class ChaosConfig(Model):
     split: Chance = 0.0
     stall: Chance = 0.0
     message: Chance = 0.0
-    stall_s: float = Field(1.0, ge=0, le=3600)
+    stall_s: float = Field(default=1.0, ge=0, le=3600)
     """The longest stall, on the wall clock."""
 
 

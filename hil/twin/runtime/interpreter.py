@@ -70,8 +70,8 @@ class Interpreter:
             case "assign", name, value:
                 self._store(name, self._value(value))
             case "handshake", argument:
-                value = self._value(argument)
-                self._echo(value if isinstance(value, str) else f"{value:f}")
+                token = self._value(argument)
+                self._echo(token if isinstance(token, str) else f"{token:f}")
             case "sprintf", name, arguments:
                 self._store(name, self._format(arguments))
             case "fprintf", arguments:

@@ -26,7 +26,8 @@ async def client(server):
 
 
 def read(function, name):
-    return f'temp_float = {function}("{name}");sprintf(temp_string, "A = %f END", temp_float);ListenOnPortHandshake(temp_string);'
+    capture = f'temp_float = {function}("{name}");'
+    return capture + 'sprintf(temp_string, "A = %f END", temp_float);ListenOnPortHandshake(temp_string);'
 
 
 async def test_a_shot_by_hand():

@@ -19,7 +19,9 @@ _CHANNELS = "Three channels with commas between them, or one of a set."
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A .cfg, .cff or .cev file, or a zip of one record.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of the names, such as cp1251 or gbk.")]
-Filtered = Annotated[bool | None, typer.Option("--filtered/--raw", help="Which kind a CEV report is.")]
+Filtered = Annotated[
+    bool | None, typer.Option("--filtered/--raw", help="Whether the relay's cosine filter was applied.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist; never the input.")]
 
 
@@ -107,10 +109,11 @@ def _protect(file: Path, targets: Iterable[Path], force: bool) -> None:
 
     for target in targets:
         try:
-            exists = target.exists()
-        except OSError as error:
-            raise InputError(f"cannot be written ({error.strerror})", f"{target!s:.200}") from None
-        if exists and any(target.samefile(source) for source in record_files(file)):
+            place = target.resolve()  # through folders that writing would make, too
+            exists = place.exists()
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"cannot be written ({error})", f"{target!s:.200}") from None
+        if exists and any(place.samefile(source) for source in record_files(file)):
             raise InputError("is the input, which is never overwritten; give another name", target)
         if exists and not force:
             raise InputError("exists; --force replaces it", target)
@@ -149,7 +152,7 @@ def _show(summary: dict[str, Any]) -> None:
         say(f"{name:10} {text or '-'}")
     if summary["analog"]:
         say()
-        columns = (">#", "analog", "phase", "unit", "values", ">lowest", ">highest", ">missing")
+        columns = (">#", "analog", "phase", "unit", "secondary at", ">lowest", ">highest", ">missing")
         print_table(columns, (_analog_row(number, each) for number, each in enumerate(summary["analog"], 1)))
     changing = sorted(
         (each for each in summary["status"] if each["change_count"]), key=lambda each: each["first_change_s"]
@@ -164,7 +167,7 @@ def _show(summary: dict[str, Any]) -> None:
 
 
 def _analog_row(number: int, channel: dict[str, Any]) -> tuple[object, ...]:
-    side = f"secondary, {channel['primary']:g}:{channel['secondary']:g}" if channel["is_secondary"] else "primary"
+    side = f"{channel['primary']:g}:{channel['secondary']:g}" if channel["is_secondary"] else ""
     extremes = (_figure(channel[key]) for key in ("lowest", "highest"))
     return number, channel["name"], channel["phase"], channel["unit"], side, *extremes, channel["missing_count"]
 

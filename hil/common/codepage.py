@@ -23,6 +23,7 @@ def _by_rank(*groups: tuple[str, float]) -> dict[str, float]:
 _WESTERN = _by_rank(
     ("éãçáóäöüíñè°", 0.06), ("êàúôõâßåøæµ²º\N{EN DASH}\N{NO-BREAK SPACE}", 0.015), ("òìùîëïûœª³±\u2019“”«»€§·", 0.004)
 )
+_WESTERN_PAIRS = ("çã", "çõ", "öß", "üß", "ää", "éé")
 _RUSSIAN = _by_rank(
     ("оеаинтсрвл", 0.068), ("кмдпузя", 0.03), ("ыьгбчйфц№", 0.012), ("хжшющэёъіїє«»°\N{NO-BREAK SPACE}", 0.004)
 )
@@ -66,11 +67,13 @@ def _decodes(data: bytes, name: str) -> bool:
 
 
 def _western_cost(word: str) -> float:
-    """Accented letters stand singly or in pairs among plain ones."""
+    """Accented letters stand singly, or in a few pairs, among plain ones."""
     cost, run = (0.0 if any(letter.isascii() for letter in word) else 2.0), 0
     for before, letter in zip(" " + word, word, strict=False):
         run = 0 if letter.isascii() else run + 1
-        if run:
+        if (before + letter).lower() in _WESTERN_PAIRS:
+            cost += 1.0
+        elif run:
             cost += _WESTERN.get(letter.lower(), _STRANGE) + 2.0 * min(run - 1, 3) + _case_cost(before, letter)
     return cost
 

@@ -58,7 +58,7 @@ def choose_currents(candidates: list[Candidate], voltages: list[PhaseSet], sourc
     pool, reason = _narrow(
         candidates,
         (lambda each: not each.phases.second_hand, "the others are computed or another end's"),
-        (lambda each: each.is_live, "the others are idle, computed or another end's"),
+        (lambda each: each.is_live, "no other of the device's own carries a wave"),
         (lambda each: not each.phases.words, "plain names mark the device's own"),
         (lambda each: bool(each.phases.words & windings), "the voltages are of that winding"),
     )
@@ -88,7 +88,7 @@ def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> t
     pool, reason = _narrow(
         candidates,
         (lambda each: not each.phases.second_hand, "the others are computed or another end's"),
-        (is_whole, "the others lack a wave on some phase, or are computed"),
+        (is_whole, "no other of the device's own has a wave on every phase"),
     )
     nearest = max(_kinship(each.phases, currents) for each in pool)
     kin = [each for each in pool if _kinship(each.phases, currents) == nearest]

@@ -28,7 +28,7 @@ class AnalogChannel:
     """The value of a count of zero: `values` is `counts * step + offset`."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class StatusChannel:
     name: str
     values: NDArray[np.bool_]

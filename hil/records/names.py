@@ -15,7 +15,7 @@ _UNITS: dict[str, Quantity] = {
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "а", "安"), "current"),
     **dict.fromkeys(("v", "volt", "volts", "в", "b", "伏"), "voltage"),
 }
-_PREFIXES = {"k": 1e3, "K": 1e3, "к": 1e3, "К": 1e3, "千": 1e3, "m": 1e-3, "м": 1e-3, "M": 1e6}
+_PREFIXES = {"k": 1e3, "K": 1e3, "к": 1e3, "К": 1e3, "千": 1e3, "m": 1e-3, "м": 1e-3}
 _UNIT_NOTE = re.compile(r"[ _(]+(pri|sec|peak|pk)\w*\.?\)?$", re.IGNORECASE)
 _NO_UNIT = ("", "-", "none", "pu", "p.u.")
 _LATIN = str.maketrans("АВС", "ABC")
@@ -28,6 +28,9 @@ _NOT_A_PHASE_WAVE = re.compile(
 )
 _SECOND_HAND = re.compile(
     r"(?<![A-Z])(REM(OTE)?(?![A-Z])|DIF|BIAS|REST|D[IUV]Z?[ABC]\b|TW[IV]|I_?(DIF|BIAS|D\b))|对侧|同步|差"
+)
+_QUANTITY_AND_PHASE = re.compile(  # in a name whose phase letter has become "?"
+    r"[IUV][ _-]?L?\?[NGE]?(?![A-Z])|[IUV]\?|(?<![A-Z?])[IUV](?=[ _]|[A-Z]{1,3}[ _]?\?)|\(K?[AV]\)|CURRENT|VOLTAGE|PHASE"
 )
 
 
@@ -48,6 +51,8 @@ class PhaseSet:
     circuit: str
     second_hand: bool
     """Whether the names speak of another end's or a computed quantity."""
+    disputed: bool
+    """Whether the phase fields give another order than the names."""
 
 
 @lru_cache(maxsize=256)
@@ -81,10 +86,22 @@ def phase_sets(labels: tuple[Label, ...]) -> tuple[PhaseSet, ...]:
                 if all(n in free for n in found):
                     for n in found:
                         del free[n]
-                    second_hand = bool(_SECOND_HAND.search(names[found[0]]))
-                    words = _common_words([names[n] for n in found])
-                    sets.append(PhaseSet(quantity, found, words, labels[found[0]].circuit, second_hand))
+                    sets.append(_phase_set(quantity, found, names, fields, labels[found[0]].circuit))
     return tuple(sorted(sets, key=lambda each: min(each.channels)))
+
+
+def _phase_set(
+    quantity: Quantity, channels: tuple[int, ...], names: list[str], fields: list[int | None], circuit: str
+) -> PhaseSet:
+    stated = [fields[n] for n in channels]
+    return PhaseSet(
+        quantity=quantity,
+        channels=channels,
+        words=_common_words([names[n] for n in channels]),
+        circuit=circuit,
+        second_hand=bool(_SECOND_HAND.search(names[channels[0]])),
+        disputed=set(stated) == {0, 1, 2} and stated != [0, 1, 2],
+    )
 
 
 def _quantity(name: str, unit: str) -> Quantity | None:
@@ -128,12 +145,10 @@ def _by_neighbours(free: list[int], names: list[str]) -> Iterator[tuple[int, ...
         plain = [re.sub(r"\d+", "0", names[n]) for n in three]
         if len(set(map(len, plain))) == 1:
             differences = {letters for letters in zip(*plain, strict=True) if len(set(letters)) > 1}
-            if differences == {("A", "B", "C")}:
-                yield three
+            if len(differences) == 1 and sorted(letters := differences.pop()) == ["A", "B", "C"]:
+                yield tuple(three[letters.index(phase)] for phase in "ABC")
 
 
 def _common_words(names: list[str]) -> frozenset[str]:
     shared = "".join(first if first == second == third else "?" for first, second, third in zip(*names, strict=False))
-    return frozenset(
-        re.findall(r"[^\W\d_]+|\d+", re.sub(r"[IUV][ _-]?L?\?[NGE]?(?![A-Z])|[IUV]\?|\(K?[AV]\)", " ", shared))
-    )
+    return frozenset(re.findall(r"[^\W\d_]+|\d+", _QUANTITY_AND_PHASE.sub(" ", shared)))

@@ -1,6 +1,7 @@
 """From a path to a `Record`: which kind of file it is, and where its companion lies."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PurePosixPath
 
@@ -21,15 +22,21 @@ def read_record(path: str | PathLike[str], *, encoding: str | None = None, filte
     """The record in a COMTRADE set (any of its files), a CFF, a SEL CEV report, or a zip archive of one of those.
 
     `archive.zip/name.cfg` picks one of several records in an archive. `encoding` overrides the code page of the
-    names. `filtered` says what a CEV report does not. Raises `InputError`.
+    names. `filtered` says whether the samples have passed a relay's cosine filter, which files do not state.
+    Raises `InputError`.
     """
-    files = record_files(Path(path))
+    record = _from_path(Path(path), encoding, filtered)
+    return record if filtered is None else replace(record, filtered=filtered)
+
+
+def _from_path(path: Path, encoding: str | None, filtered: bool | None) -> Record:
+    files = record_files(path)
     if len(files) == 2:
         cfg, dat = read_bytes(files[0], LARGEST_TEXT), read_bytes(files[1], LARGEST_FILE)
         return parse_comtrade(cfg, dat, str(files[0]), encoding=encoding, dat_source=str(files[1]))
     data = read_bytes(files[0], LARGEST_FILE)
     if data.startswith(_ZIP) or files[0].suffix.lower() == ".zip":
-        return _from_archive(data, str(files[0]), Path(path).relative_to(files[0]), encoding, filtered)
+        return _from_archive(data, str(files[0]), path.relative_to(files[0]), encoding, filtered)
     return _from_single(data, str(files[0]), encoding, filtered)
 
 

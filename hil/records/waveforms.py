@@ -63,17 +63,27 @@ def _pick(
     if asked is not None:
         return select(record, sets, quantity, asked)
     found = [each for each in sets if each.quantity == quantity]
-    if len(found) < 2:
-        return _terms(found[0]) if found else None
+    if not found:
+        return None
+    chosen = found[0] if len(found) == 1 else _weigh(record, sets, found, currents, warnings)
+    if chosen.disputed:
+        warnings.append(f"the phase fields of the {quantity}s disagree with their names; the names were followed")
+    return _terms(chosen)
+
+
+def _weigh(
+    record: Record, sets: tuple[PhaseSet, ...], found: list[PhaseSet], currents: PhaseSet | None, warnings: list[str]
+) -> PhaseSet:
+    quantity = found[0].quantity
     candidates = [_examined(record, each) for each in found]
     if quantity == "current":
-        best, reason = choose_currents(candidates, [each for each in sets if each not in found], record.source)
+        best, reason = choose_currents(candidates, [each for each in sets if each.quantity == "voltage"], record.source)
     else:
         best, reason = choose_voltages(candidates, currents)
     others = [each.names[0] for each in candidates if each is not best]
     listed = ", ".join(others[:_SETS_SHOWN]) + f" and {len(others) - _SETS_SHOWN} more" * (len(others) > _SETS_SHOWN)
     warnings.append(f"took the {quantity}s {best} over those of {listed}: {reason}; --{quantity}s overrides")
-    return _terms(best.phases)
+    return best.phases
 
 
 def _terms(phases: PhaseSet) -> Terms:

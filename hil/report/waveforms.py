@@ -23,6 +23,7 @@ FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 6
 _MOST_TRACES = 6
 _MOST_BITS = 24
+_TELLING_BIT = re.compile(r"TRIP|^52|^3PT$", re.IGNORECASE)
 _COLUMNS = 2000
 _COLOURS = ("#d55e00", "#009e73", "#0072b2", "#555555", "#cc79a7", "#e69f00")  # told apart with any colour vision
 _CHINESE_FONTS = ("Microsoft YaHei", "SimHei", "Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei")
@@ -143,8 +144,9 @@ def _thinned(time_ms: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_bits(plot: Axes, changing: list[StatusChannel], time_ms: Floats, shown: slice) -> None:
-    """A bar while a bit is set. Those that change first are on top."""
-    bits = changing[:_MOST_BITS]
+    """A bar while a bit is set. Those that change first are on top; trips and breakers are never crowded out."""
+    kept = set(sorted(changing, key=lambda bit: not _TELLING_BIT.search(bit.name))[:_MOST_BITS])
+    bits = [bit for bit in changing if bit in kept]
     for row, bit in enumerate(bits):
         edges = np.flatnonzero(np.diff(bit.values[shown], prepend=False, append=False))
         times = time_ms[np.minimum(edges, len(time_ms) - 1)].reshape(-1, 2)
@@ -156,7 +158,7 @@ def _draw_bits(plot: Axes, changing: list[StatusChannel], time_ms: Floats, shown
     plot.grid(alpha=0.25)
     plot.set_axisbelow(True)
     if len(changing) != len(bits) or not bits:
-        note = f"the first {len(bits)} of {len(changing)} bits that change" if bits else "no status bit changes"
+        note = f"{len(bits)} of the {len(changing)} bits that change" if bits else "no status bit changes"
         plot.set_title(note, loc="right", fontsize=8)
 
 

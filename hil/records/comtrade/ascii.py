@@ -10,20 +10,22 @@ from hil.common import InputError
 from hil.common.text import decode
 from hil.power import Floats
 from hil.records.comtrade.header import Header
-from hil.records.comtrade.integers import read_integers
+from hil.records.comtrade.integers import count_lines, read_integers
 from hil.records.comtrade.table import Table
 from hil.records.limits import LARGEST_IN_MEMORY, bytes_in_memory
 
 MISSING = 99_999
 
 _MISSING_1991 = 999_999
-_EMPTY_FIELD = re.compile(rb"(?<![^,\n])[ \t]*(?=[,\n])")
+_BLANK_LINES = re.compile(rb"\n\s*\n")
+_NUMBER = re.compile(rb"\s*+([+-]?+(\d++\.?+\d*+|\.\d++)(e[+-]?+\d++)?|nan)?\s*+", re.IGNORECASE)
+_EMPTY_FIELD = re.compile(rb"(?<![^,\n])[ \t]*+(?=[,\n])")
 
 
 def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) -> Table:
     analog, bits = len(header.analog), len(header.status)
     text = _whole_lines(data, 2 + analog + bits, source, warnings)
-    rows = min(int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))), len(text) // (2 + analog + bits))
+    rows = count_lines(text)
     if bytes_in_memory(rows, analog, bits) > LARGEST_IN_MEMORY:
         raise InputError(f"its {rows:,} rows would take more than {LARGEST_IN_MEMORY >> 20} MB", source)
     plain = read_integers(text, 2 + analog, bits) or read_integers(_without_blank_lines(text), 2 + analog, bits)
@@ -58,15 +60,33 @@ def _whole_lines(data: bytes, width: int, source: str, warnings: list[str]) -> b
 
 
 def _without_blank_lines(text: bytes) -> bytes:
-    return b"\n".join([*filter(bytes.strip, text.split(b"\n")), b""])
+    return _BLANK_LINES.sub(b"\n", text).lstrip()
 
 
 def _read_any(
     text: bytes, numbers: int, bits: int, source: str, warnings: list[str]
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Real numbers, quotes, padding, empty fields and commas at the ends of lines."""
-    width = numbers + bits
-    lines: dict[int, bytes] = {}
+    columns = _load(text)
+    if columns is None or len(columns) != numbers + bits:
+        columns = _repaired(_lines(text, numbers + bits, source), source)
+    status = columns[numbers:]
+    if (odd := (status != 0) & (status != 1) & ~np.isnan(status)).any():
+        row, column = np.argwhere(odd.T)[0]
+        cause = f"a status value must be 0 or 1, not {status[column, row]:g}"
+        raise InputError(
+            cause, source, f"line {list(_lines(text, numbers + bits, source))[row]}, field {numbers + column + 1}"
+        )
+    if np.isnan(status).any():
+        warnings.append(f"{np.count_nonzero(np.isnan(status))} status values are empty; read as 0")
+    values = np.ascontiguousarray(columns[:numbers])
+    values[~(np.abs(values) < 1e38)] = np.nan
+    return values, status == 1
+
+
+def _lines(text: bytes, width: int, source: str) -> dict[int, bytes]:
+    """The lines that hold anything, by number, each with `width` fields."""
+    lines = {}
     for number, line in enumerate(io.BytesIO(text.replace(b'"', b"")), 1):
         if line.strip(b", \t\n"):
             surplus = line.count(b",") + 1 - width
@@ -75,39 +95,29 @@ def _read_any(
                 cause = f"has {width + surplus} comma-separated fields where the configuration asks for {width}"
                 raise InputError(cause, source, f"line {number}")
             lines[number] = kept.rstrip(b"\n")
-    if not lines:
-        raise InputError("holds no samples", source)
-    columns = _numbers(lines, source).T
-    status = columns[numbers:]
-    if (odd := (status != 0) & (status != 1) & ~np.isnan(status)).any():
-        row, column = np.argwhere(odd.T)[0]
-        cause = f"a status value must be 0 or 1, not {status[column, row]:g}"
-        raise InputError(cause, source, f"line {list(lines)[row]}, field {numbers + column + 1}")
-    if np.isnan(status).any():
-        warnings.append(f"{np.count_nonzero(np.isnan(status))} status values are empty; read as 0")
-    values = np.ascontiguousarray(columns[:numbers])
-    values[~(np.abs(values) < 1e38)] = np.nan
-    return values, status == 1
+    return lines
 
 
-def _numbers(lines: dict[int, bytes], source: str) -> Floats:
-    text = b"\n".join([*lines.values(), b""])
+def _repaired(lines: dict[int, bytes], source: str) -> Floats:
+    """The columns with NaN in the empty fields, or else an error that names the first field that is no number."""
+    columns = _load(_EMPTY_FIELD.sub(b"nan", b"\n".join([*lines.values(), b""])))
+    if columns is not None:
+        return columns
+    for number, line in lines.items():
+        for place, field in enumerate(line.split(b","), 1):
+            if not _NUMBER.fullmatch(field):
+                cause = f"{field.strip().decode('latin-1')!r:.40} is not a number"
+                raise InputError(cause, source, f"line {number}, field {place}")
+    raise InputError("not rows of numbers" if lines else "holds no samples", source)
+
+
+def _load(text: bytes) -> Floats | None:
+    if not text.decode("latin-1").strip():
+        return None
     try:
-        return _load(text)
+        return np.loadtxt(io.BytesIO(text), delimiter=",", comments=None, ndmin=2, encoding="latin-1").T
     except ValueError:
-        pass
-    try:
-        return _load(_EMPTY_FIELD.sub(b"nan", text))
-    except ValueError as error:
-        found = re.search(r"string (.*) to float64 at row (\d+), column (\d+)", str(error), re.DOTALL)
-        if not found:
-            raise InputError("not rows of numbers, as ASCII data should be", source) from None
-        place = f"line {list(lines)[int(found[2])]}, field {found[3]}"
-        raise InputError(f"{found[1]:.40} is not a number", source, place) from None
-
-
-def _load(text: bytes) -> Floats:
-    return np.loadtxt(io.BytesIO(text), delimiter=",", comments=None, ndmin=2, encoding="latin-1")
+        return None
 
 
 def _mark_missing(counts: Floats, header: Header) -> None:

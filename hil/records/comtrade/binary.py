@@ -64,8 +64,9 @@ def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -
     """Whole rows, less the padding that a file transfer leaves, which can be several rows long."""
     filled = len(data.rstrip(_PADDING))
     count = min(len(data) // row_size, -(-filled // row_size))
-    if count < declared <= len(data) // row_size and not data[count * row_size : declared * row_size].strip(b"\x00"):
-        warnings.append(f"the last {declared - count} rows of the data are blank")
+    # A row that was cut short and then padded. Two such bytes can be a value, so in a full file it takes four.
+    if data.endswith(b"\x1a" * (2 if count < declared else 4), 0, count * row_size):
+        count -= 1
     if filled > count * row_size:
         warnings.append(f"the last {len(data) - count * row_size} bytes of the data are less than a row; dropped")
     return count

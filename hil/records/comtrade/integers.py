@@ -18,9 +18,13 @@ _Bytes = NDArray[np.uint8]
 _Indices = NDArray[np.intp]
 
 
+def count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == _NEWLINE))
+
+
 def read_integers(text: bytes, numbers: int, bits: int) -> tuple[Floats, NDArray[np.bool_]] | None:
     """The columns of lines that all end in LF, with NaN for an empty number; None if any line is of another form."""
-    rows = int(np.count_nonzero(np.frombuffer(text, np.uint8) == _NEWLINE))
+    rows = count_lines(text)
     if rows * (numbers + 2 * bits) > len(text):
         return None
     values, status = np.empty((numbers, rows)), np.empty((rows, bits), np.bool_)

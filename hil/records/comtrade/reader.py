@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hil.common import InputError
 from hil.common.text import decode
 from hil.power import Floats
 from hil.records.comtrade.ascii import read_ascii
@@ -9,25 +10,36 @@ from hil.records.comtrade.binary import read_binary
 from hil.records.comtrade.dates import read_dates
 from hil.records.comtrade.header import AnalogLine, parse_header
 from hil.records.comtrade.tags import split_tags
-from hil.records.comtrade.timeline import sample_times
+from hil.records.comtrade.timeline import sample_times, stamp_doubt
 from hil.records.model import AnalogChannel, Record, StatusChannel
 
 _NAMES_SHOWN = 6
 
 
 def parse_comtrade(
-    cfg: bytes, dat: bytes, source: str = "", *, encoding: str | None = None, dat_source: str | None = None
+    cfg: bytes,
+    dat: bytes,
+    source: str = "",
+    *,
+    encoding: str | None = None,
+    dat_source: str | None = None,
+    strict: bool = False,
 ) -> Record:
     """The record in the bytes of a CFG and a DAT. `source` and `dat_source` name them in messages.
 
-    Whatever was assumed, dropped or found missing is in the record's `warnings`.
+    Whatever was assumed, dropped or found missing is in the record's `warnings`. With `strict`, data that does not
+    agree with its configuration, as after a broken transfer, raises `InputError` instead.
     """
     decoded = decode(cfg, source, encoding)
     warnings = [f"the text is not UTF-8; read as {decoded.encoding} (--encoding overrides)"] * decoded.assumed
     header = parse_header(decoded.text, source, warnings)
     dat_source = dat_source or f"{source} (data)".lstrip()
-    table = (read_ascii if header.data_format == "ASCII" else read_binary)(dat, header, dat_source, warnings)
-    time_s = sample_times(header, table, dat_source, warnings)
+    flaws: list[str] = []
+    table = (read_ascii if header.data_format == "ASCII" else read_binary)(dat, header, dat_source, flaws)
+    time_s = sample_times(header, table, dat_source, flaws)
+    if strict and flaws:
+        raise InputError(flaws[0].partition(";")[0], dat_source)
+    warnings += flaws + stamp_doubt(header, table, time_s)
     counts, status = table.counts[:, : len(time_s)], table.status[:, : len(time_s)]
     warnings += _missing_values(counts, header.analog)
     dates = read_dates(header.start, header.trigger, header.revision, time_s[-1], warnings)

@@ -24,18 +24,21 @@ def sample_times(header: Header, table: Table, source: str, warnings: list[str])
         outcome = f"the last {rows - declared} are dropped" if 0 < declared < rows else "those are read"
         warnings.append(f"{declared} samples are declared and the data holds {rows}; {outcome}")
     count = min(rows, declared or rows)
-    in_nanoseconds = header.revision >= 2011 and start_decimals(header.start) > 6
-    ticks_per_s = (1e9 if in_nanoseconds else 1e6) / (header.time_multiplier or 1.0)
     stamps = table.stamps[:count]
     if not all(rate for rate, _ in rates):
-        return _stamp_times(stamps, ticks_per_s, source, warnings)
-    times = rate_times(rates, _places(table.numbers[:count], stamps, declared, warnings))
-    span_s = (stamps[-1] - stamps[0]) / ticks_per_s
-    # Devices that state nanoseconds still count their stamps in microseconds as often as not.
-    spans_s = (span_s, span_s * 1000) if in_nanoseconds else (span_s,)
-    if span_s > 0 and all(abs(span - times[-1]) > 0.01 * times[-1] + 2 / ticks_per_s for span in spans_s):
-        warnings.append(f"the time stamps span {span_s:.6g} s and the rates {times[-1]:.6g} s; the rates are used")
-    return times
+        return _stamp_times(stamps, _ticks_per_s(header), source, warnings)
+    return rate_times(rates, _places(table.numbers[:count], stamps, declared, warnings))
+
+
+def stamp_doubt(header: Header, table: Table, time_s: Floats) -> list[str]:
+    """A warning if the time stamps tell another story than the sampling rates."""
+    ticks_per_s = _ticks_per_s(header)
+    span_s = float(table.stamps[len(time_s) - 1] - table.stamps[0]) / ticks_per_s
+    # Devices that state nanoseconds often count their stamps in microseconds all the same.
+    spans_s = (span_s, span_s * 1000) if _in_nanoseconds(header) else (span_s,)
+    if span_s > 0 and all(abs(span - time_s[-1]) > 0.01 * time_s[-1] + 2 / ticks_per_s for span in spans_s):
+        return [f"the time stamps span {span_s:.6g} s and the rates {time_s[-1]:.6g} s; the rates are used"]
+    return []
 
 
 def rate_times(rates: Rates, places: Floats) -> Floats:
@@ -47,6 +50,15 @@ def rate_times(rates: Rates, places: Floats) -> Floats:
     edge_s = np.r_[0.0, np.cumsum(np.diff(edges) / rate_hz)]
     segment = np.searchsorted(edges[1:-1], places)
     return edge_s[segment] + (places - edges[segment]) / rate_hz[segment]
+
+
+def _in_nanoseconds(header: Header) -> bool:
+    """The 2013 revision, and its drafts, count stamps as finely as the start time is written."""
+    return header.revision >= 2011 and start_decimals(header.start) > 6
+
+
+def _ticks_per_s(header: Header) -> float:
+    return (1e9 if _in_nanoseconds(header) else 1e6) / (header.time_multiplier or 1.0)
 
 
 def _cumulative(rates: Rates, rows: int, source: str, warnings: list[str]) -> Rates:

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import json
 import logging
+import os
 import threading
 import time
 from collections.abc import AsyncIterator, Iterator
@@ -22,9 +23,14 @@ from hil.common.text import MEGABYTE, read_text
 
 Kind = Literal["open", "send", "secret", "receive", "close"]
 
+_HEADER: dict[str, object] = {"format_version": 1, "kind": "trace"}
 _LARGEST_TRACE = 256 * MEGABYTE
 
 log = logging.getLogger(__name__)
+
+
+class _Header(Document):
+    kind: Literal["trace"]
 
 
 class Entry(Model):
@@ -43,11 +49,13 @@ class Trace:
         self._lock = threading.Lock()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
+            if path.is_file():
+                _ready_to_append(path)
             self._file = path.open("ab", buffering=0)
         except OSError as error:
             raise InputError(f"cannot be written ({error.strerror})", path) from None
-        if not self._file.tell():
-            self._write({"format_version": 1})
+        if not self._file.seekable() or not self._file.tell():
+            self._write(_HEADER)
 
     def opened(self, link: str) -> None:
         self._add(link, "open")
@@ -91,12 +99,28 @@ class Trace:
                 self._file.close()
 
 
+def _ready_to_append(path: Path) -> None:
+    """Refuses a file of another kind, and drops a last line that a crash cut short."""
+    with path.open("r+b") as file:
+        first = file.readline(100)
+        if first and first != json.dumps(_HEADER).encode() + b"\n":
+            raise InputError("exists and is not a trace; give another name", path)
+        end = file.seek(0, os.SEEK_END)
+        while end:
+            start = file.seek(max(0, end - MEGABYTE))
+            kept = file.read(end - start).rfind(b"\n") + 1
+            end = start + kept
+            if kept:
+                break
+        file.truncate(end)
+
+
 def read_trace(path: Path) -> list[Entry]:
     """The entries of a transcript, less a last line that a crash cut short."""
     lines = read_text(path, _LARGEST_TRACE).split("\n")[:-1]
     if not lines:
         raise InputError("not a trace: it has no complete line", path)
-    validate(Document, parse_document(lines[0], f"{path}: line 1", is_json=True), path)
+    validate(_Header, parse_document(lines[0], f"{path}: line 1", is_json=True), path)
     places = ((f"{path}: line {number}", line) for number, line in enumerate(lines[1:], 2) if line.strip())
     return [validate(Entry, parse_document(line, place, is_json=True), place) for place, line in places]
 

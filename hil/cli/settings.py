@@ -1,4 +1,4 @@
-"""`hil settings`: look at SEL settings and compare them."""
+"""`hil settings`: look at SEL settings, compare them, and move them from and to relays."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli._output import JsonFlag, group, print_json, print_table, say, warn
+from hil.cli._relay_settings import pull, push
 from hil.common import InputError
 
 if TYPE_CHECKING:
     from hil.settings import Difference, RelaySettings, Settings
 
-command = group("Show and compare SEL relay settings.")
+command = group("Show, compare, pull and push SEL relay settings.")
 
 _SOURCE = "A SET_*.TXT file, a folder of them, an .rdb database, or saved SHO output."
 
@@ -83,6 +84,10 @@ def diff(
         _print_differences(found, before, after)
     if found:
         raise typer.Exit(1)
+
+
+command.command()(pull)
+command.command()(push)
 
 
 def _chosen_classes(whole: "RelaySettings", number: int | None, only: str | None) -> list[str]:

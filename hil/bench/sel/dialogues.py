@@ -14,7 +14,9 @@ _TRIGGER = re.compile(rb"(?i)Triggered|Did not trigger")
 _SURE = re.compile(rb"(?i)\(Y/N\) ?\?")
 _NO_CHANGE = re.compile(rb"(?i)No group change")
 _GROUP_RESULT = re.compile(replies.GROUP.pattern + rb"|No group change")
-_QUESTION = re.compile(rb"(?i)(?P<save>\([YN][/,][YN]\) ?\?)|(?<!\S)(?P<name>%b) *:?=[^\r\n]*?\s+\?" % NAME.encode())
+_QUESTION = re.compile(
+    rb"(?i)(?P<save>Save[\w ]{0,30}\([YN][/,][YN]\) ?\?)|(?<!\S)(?P<name>%b) *:?=[^\r\n]*?\s+\?" % NAME.encode()
+)
 _SAVED = re.compile(rb"(?i)Settings saved|not saved|no change|abort")
 _BAD_VALUE = re.compile(rb"(?i)Out of Range|Invalid")
 _MOST_QUESTIONS = 2000

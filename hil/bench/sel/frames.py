@@ -45,6 +45,7 @@ class Assembler:
         """`answered`: the relay has just asked something, and may go on in the frame of its question."""
         self.passed_over = b""
         self._answered = answered
+        self._paged = False
         self._expected = expected
         self._question = question
         self._heard = b""
@@ -60,6 +61,7 @@ class Assembler:
         at = self._open.find(_PAGE, searched)
         if at >= 0:
             del self._open[at : at + len(_PAGE)]
+            self._paged = True
         return at >= 0
 
     def reply(self) -> Reply | None:
@@ -84,7 +86,8 @@ class Assembler:
         prompt = _PROMPT.search((b"\n" + body[-7:]) if len(body) < 7 else body[-7:])
         if prompt:
             body = body[: body.rindex(prompt[1])]
-        if body.strip() and (self._expected is None or self._expected.search(body) or _refusal(body)):
+        wanted = self._expected is None or self._paged or self._expected.search(body) or _refusal(body)
+        if body.strip() and wanted:
             if self._expected and STX in body:
                 raise GarbledError("a frame starts inside another")
             self._parts.append(body)

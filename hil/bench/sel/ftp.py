@@ -5,8 +5,10 @@ import contextlib
 import ftplib
 import socket
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
+from hil.bench.sel.agreement import agreed
 from hil.bench.sel.config import FtpConfig, SelConfig
 from hil.bench.sel.errors import RefusedError
 from hil.bench.sel.link import Allowance, cause_of
@@ -20,7 +22,6 @@ T = TypeVar("T")
 
 _DOOR = "the FTP server"
 _LARGEST_FILE = 16 * MEGABYTE
-_MOST_READINGS = 4
 _MOST_REPLY_LINES = 200
 
 
@@ -94,7 +95,11 @@ class FtpFiles:
         if not self._client:
             self._client = _Client(self._link, self._trace)
             await self._run("login", self._log_in)
-        return await self._run(command, lambda client: self._read_until_agreed(client, command))
+        fetch = partial(self._run, command, partial(self._fetch, command=command))
+        content = await agreed(f"{self._name}: FTP {command}", fetch)
+        if self._trace:
+            self._trace.received(f"{self._link} data", content)
+        return content
 
     async def _run(self, what: str, work: Callable[[_Client], T]) -> T:
         assert self._client
@@ -125,17 +130,6 @@ class FtpFiles:
             self._passwords.accepted(level, _DOOR)
         client.cwd("EVENTS")
         client.voidcmd("TYPE I")
-
-    def _read_until_agreed(self, client: _Client, command: str) -> bytes:
-        earlier = self._fetch(client, command)
-        for _ in range(_MOST_READINGS - 1):
-            later = self._fetch(client, command)
-            if later == earlier:
-                if self._trace:
-                    self._trace.received(f"{self._link} data", later)
-                return later
-            earlier = later
-        raise BenchError(f"{self._name}: FTP {command}: no two of {_MOST_READINGS} readings in a row agree")
 
     def _fetch(self, client: _Client, command: str) -> bytes:
         what = f"{self._name}: FTP {command}"

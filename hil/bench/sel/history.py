@@ -2,12 +2,11 @@
 
 from hil.bench.interfaces import Event
 from hil.bench.sel import replies
-from hil.bench.sel.errors import EventLostError
+from hil.bench.sel.agreement import agreed
+from hil.bench.sel.errors import EventLostError, RefusedError
 from hil.bench.sel.modbus import ModbusRelay
 from hil.bench.sel.session import Session
 from hil.common import BenchError
-
-_MOST_READINGS = 4
 
 
 class History:
@@ -22,7 +21,7 @@ class History:
         """A history changes only by a new event or by being cleared, and either shows in the newest row."""
         if self._modbus:
             return await self._read_by_modbus(self._modbus)
-        if self.known and await self._list("CHI 1") == self.known[:1]:
+        if self.known and await self._is_unchanged():
             return list(self.known)
         return await self.refresh()
 
@@ -31,7 +30,7 @@ class History:
         events = await self._list("CHI")
         same_oldest = events and self.known and events[-1].time == self.known[-1].time
         if not same_oldest and len(events) != self._capacity:
-            events = await self._confirmed(events)
+            events = await agreed(f"{self._session.name}: CHI", lambda: self._list("CHI"), first=events)
             overwritten = self.known and len(events) >= len(self.known) and self._has(events, self.known[0])
             self._capacity = len(events) if overwritten and not self._has(events, self.known[-1]) else None
         self.known = events
@@ -48,13 +47,11 @@ class History:
             raise EventLostError(f"{self._session.name}: the event of {stamp} is no longer in the relay's history")
         return self.number_of(event)
 
-    async def _confirmed(self, earlier: list[Event]) -> list[Event]:
-        for _ in range(_MOST_READINGS):
-            later = await self._list("CHI")
-            if later == earlier:
-                return later
-            earlier = later
-        raise BenchError(f"{self._session.name}: CHI: the history is different at each reading")
+    async def _is_unchanged(self) -> bool:
+        try:
+            return (await self._list("CHI 1"))[:1] == self.known[:1]
+        except RefusedError:
+            return False
 
     async def _read_by_modbus(self, modbus: ModbusRelay) -> list[Event]:
         newest = await modbus.summary()

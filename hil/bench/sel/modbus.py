@@ -64,7 +64,7 @@ class ModbusRelay:
 
     async def summary(self, number: int = 1) -> Event | None:
         """The event that is `number`-th newest, or None if there is none."""
-        if "NUMEVE" in self._map and (await self._read(["NUMEVE"]))["NUMEVE"][-1] < number:
+        if registers.COUNT in self._map and (await self._read([registers.COUNT]))[registers.COUNT][-1] < number:
             return None
         if registers.SELECTOR in self._map:
             # Some relays freeze a selection until 0 is written; others refuse 0.

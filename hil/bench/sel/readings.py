@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
-from time import monotonic
 
 from hil.bench.interfaces import Identity, SerRow
 from hil.bench.sel import replies
+from hil.bench.sel.agreement import agreed
 from hil.bench.sel.console import garbled_as_error
 from hil.bench.sel.dialogues import class_argument
 from hil.bench.sel.errors import GarbledError, RefusedError
@@ -17,11 +17,11 @@ from hil.common import BenchError
 from hil.settings import RelaySettings, Settings
 from hil.settings.sho import parse_sho
 
-_ASSIGNMENTS = re.compile(rb"(?m)^ *(?!FID\b)\w+ *:?=|^ +[!-~].*\w[+*,)]")
+_ASSIGNMENTS = re.compile(rb"(?m)^ *(?!FID\b)\w+ *:?=")
 _HEADER = re.compile(rb"(?m)^.*\bDate: .*\bTime: .*$")
 _SER_ROWS = 1024
-_FEWEST_SER_ROWS = 4
-_MOST_READINGS = 4
+_USUAL_SER_ROWS = 24
+_SPARE_SER_ROWS = 4
 
 
 class Reader:
@@ -29,7 +29,7 @@ class Reader:
         self._session = session
         self._globals: Settings | None = None
         self._status_has_time = True
-        self._ser_rows = _FEWEST_SER_ROWS
+        self._ser_rows = _USUAL_SER_ROWS
 
     async def identity(self) -> Identity:
         return await self._session.read_twice("ID", IDENTITY, replies.parse_identity)
@@ -58,34 +58,30 @@ class Reader:
             with contextlib.suppress(RefusedError):
                 if time := await self._session.read("CST", replies.COMPRESSED, replies.parse_status_time):
                     return time
-        earlier = await self._date_and_time()
-        for _ in range(_MOST_READINGS):
-            started = monotonic()
-            later = await self._date_and_time()
-            if 0 <= (later - earlier).total_seconds() <= 1 + 2 * (monotonic() - started):
-                self._status_has_time = False
-                # Of two readings that may differ a little, only the earlier cannot lie in the future.
-                return earlier
-            earlier = later
-        raise BenchError(f"{self._session.name}: DAT and TIM: no two readings in a row agree")
+        time = await agreed(f"{self._session.name}: DAT and TIM", self._date_and_time, _same_second)
+        self._status_has_time = False
+        return time.replace(microsecond=0)
 
     async def sequence_of_events(self, since: datetime) -> list[SerRow]:
-        """Asks for about as many rows as last time, and for more until one is older than `since`."""
+        """Asks for a few more rows than last time; the second reading, for just those that the first found."""
         parse = partial(replies.parse_ser, date_format=await self._date_format())
-        count, earlier, readings = self._ser_rows, None, 0
-        while readings < _MOST_READINGS:
-            rows = await self._session.read(f"SER {count}", replies.SER, parse)
-            start = max((index for index, row in enumerate(rows) if row.time < since), default=-1)
-            if start < 0 and len(rows) == count < _SER_ROWS:
-                count = min(4 * count, _SER_ROWS)
-                continue
-            # The last row before `since` is compared too: it shows that none is missing.
-            rows = rows[max(start, 0) :]
-            if rows == earlier:
-                self._ser_rows = max(_FEWEST_SER_ROWS, len(rows) + 2, self._ser_rows - 1 if self._ser_rows < 32 else 0)
-                return rows[1:] if start >= 0 else rows
-            count, earlier, readings = len(rows) + (start < 0), rows, readings + 1
-        raise BenchError(f"{self._session.name}: SER: no two of {_MOST_READINGS} readings in a row agree")
+        count = self._ser_rows
+
+        async def read() -> list[SerRow]:
+            """From the last row before `since`, which shows that none is missing; or else all that there are."""
+            nonlocal count
+            while True:
+                rows = await self._session.read(f"SER {count}", replies.SER, parse)
+                older = [index for index, row in enumerate(rows) if row.time < since]
+                if older or len(rows) != count or count >= _SER_ROWS:
+                    rows = rows[max(older, default=0) :]
+                    count = len(rows) + (not older)
+                    return rows
+                count *= 4
+
+        rows = await agreed(f"{self._session.name}: SER", read)
+        self._ser_rows = min(len(rows), _USUAL_SER_ROWS) + _SPARE_SER_ROWS
+        return [row for row in rows if row.time >= since]
 
     async def _show(self, settings_class: str) -> Settings:
         command = f"SHO {class_argument(settings_class)}"
@@ -107,6 +103,10 @@ class Reader:
         if order not in ("MDY", "YMD", "DMY"):
             raise BenchError(f"{self._session.name}: SHO G has no DATE_F of MDY or YMD, so dates cannot be read")
         return order
+
+
+def _same_second(one: datetime, other: datetime) -> bool:
+    return one.replace(microsecond=0) == other.replace(microsecond=0)
 
 
 def settings_info(identity: Identity) -> dict[str, str]:

@@ -10,12 +10,12 @@ from hil.common import InputError
 from hil.common.config import suggest
 from hil.settings import read_settings
 
-SELECTOR = "EVESEL"
+COUNT, SELECTOR = "NUMEVE", "EVESEL"
 EVENT_TIME = ("FDATE_Y", "FDATE_M", "FDATE_D", "FTIME_H", "FTIME_M", "FTIME_S")
-EVENT_DETAILS = ("NUMEVE", "EVE_TYPE", "FLOC", "FI", "FGRP")
+EVENT_DETAILS = ("EVE_TYPE", "FLOC", "FI", "FGRP")
 PHASORS = ("IA", "IB", "IC", "VA", "VB", "VC")
 METERING = (*PHASORS, *(f"{label}FA" for label in PHASORS), "FREQ")
-LABELS = (*METERING, SELECTOR, *EVENT_TIME, *EVENT_DETAILS)
+LABELS = (*METERING, COUNT, SELECTOR, *EVENT_TIME, *EVENT_DETAILS)
 
 NO_LOCATION = (0x7FFF, 0x8000)
 

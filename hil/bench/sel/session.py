@@ -1,10 +1,12 @@
 """A console at a known access level: logging in from any state, and commands that read."""
 
 import contextlib
+import operator
 import re
 from collections.abc import AsyncIterator, Callable
 from typing import TypeVar
 
+from hil.bench.sel.agreement import agreed
 from hil.bench.sel.config import SelConfig
 from hil.bench.sel.console import LONGEST_TEXT, Console, Pattern, garbled_as_error
 from hil.bench.sel.errors import RefusedError
@@ -20,7 +22,6 @@ IDENTITY = re.compile(rb'"FID=')
 _PASSWORD = re.compile(rb"Password: ?\?")
 _GRANTED = re.compile(rb"(?i)Level +[12B]")
 _ACCESS = {"1": "ACC", "B": "BAC", "2": "2AC"}
-_MOST_READINGS = 4
 
 
 class Session:
@@ -62,20 +63,9 @@ class Session:
             return parse(reply.text)
 
     async def read_twice(
-        self,
-        command: str,
-        expected: Pattern,
-        parse: Callable[[bytes], T],
-        agree: Callable[[T, T], bool] = lambda first, second: first == second,
+        self, command: str, expected: Pattern, parse: Callable[[bytes], T], agree: Callable[[T, T], bool] = operator.eq
     ) -> T:
-        """For a reply with no checksum: it counts when two readings in a row agree."""
-        earlier = await self.read(command, expected, parse)
-        for _ in range(_MOST_READINGS - 1):
-            later = await self.read(command, expected, parse)
-            if agree(earlier, later):
-                return later
-            earlier = later
-        raise BenchError(f"{self.name}: {command}: no two of {_MOST_READINGS} readings in a row agree")
+        return await agreed(f"{self.name}: {command}", lambda: self.read(command, expected, parse), agree)
 
     @contextlib.asynccontextmanager
     async def at_level(self, level: str) -> AsyncIterator[None]:

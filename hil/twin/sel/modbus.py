@@ -52,7 +52,7 @@ class _Registers:
 
     def _event(self) -> dict[str, float]:
         events = self._station.view.events()
-        values: dict[str, float] = {"NUMEVE": len(events), registers.SELECTOR: self._selected}
+        values: dict[str, float] = {registers.COUNT: len(events), registers.SELECTOR: self._selected}
         if max(self._selected, 1) > len(events):
             return values
         event = events[max(self._selected, 1) - 1]

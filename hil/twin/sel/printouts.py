@@ -70,8 +70,9 @@ class Printer:
         lines = [*self._firmware(), _HISTORY + ',"REF_NUM"' * column]
         for place, report in enumerate(reports, 1):
             event = self._view.event(report, place)
+            number, location = place if column else event.number, location_text(event, report)
             lines.append(
-                f'{place if column else event.number},{_stamp(event.time)},"{event.kind}",{location_text(event, report)},'
+                f'{number},{_stamp(event.time)},"{event.kind}",{location},'
                 f'{event.current_a:.0f},{report.frequency_hz:.2f},{event.group},,"{event.targets}"'
                 + f",{event.number}"
                 * column
@@ -112,10 +113,10 @@ class Printer:
         return [*lines, f"FREQ (Hz)  {meter.frequency_hz:11.2f}"]
 
     def summary(self, report: EventReport) -> list[str]:
-        event = self._view.event(report, 1)
+        event, hertz = self._view.event(report, 1), report.frequency_hz
         return [
             *self.header(report.time),
-            f"Event: {event.kind:<8}Location: {location_text(event, report):<9}Shot:    Frequency: {report.frequency_hz:.2f}",
+            f"Event: {event.kind:<8}Location: {location_text(event, report):<9}Shot:    Frequency: {hertz:.2f}",
             f"Targets: {event.targets}",
             "Currents (A Pri), ABCNGQ:" + "".join(f" {current:6.0f}" for current in report.currents_a),
         ]

@@ -17,7 +17,8 @@ async def send_file(port: Port, chaos: Chaos, name: str, content: bytes, size: i
     port.binary = True
     try:
         await _wait_for(port, START)
-        await _put(port, block(0, f"{name}\0{len(content)}".encode(), SHORT_BLOCK, b"\0"))
+        # The name and the size; the time, the mode and the serial number are 0, which is unknown.
+        await _put(port, block(0, f"{name}\0{len(content)} 0 0 0".encode(), SHORT_BLOCK, b"\0"))
         await _wait_for(port, START)
         for index, data in enumerate(blocks):
             if index != unlucky or not await _put_with_mishaps(port, chaos, data):

@@ -60,6 +60,7 @@ async def test_every_route_reads_the_same_as_no_wire(route):
         assert not p.heard.keys() & {"BAC", "2AC", "TRI", "SET", "HIS"}
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("variant", get_args(Variant))
 async def test_each_variant_is_tolerated(variant):
     keys = {"profile": "ethernet"} if variant in ETHERNET_ONLY else {}
@@ -68,9 +69,10 @@ async def test_each_variant_is_tolerated(variant):
         await assert_reads_what_direct_gives(p)
 
 
-@pytest.mark.parametrize("profile", ["legacy", "ethernet"])
-async def test_all_variants_at_once(profile):
-    async with pair(variants=[v for v in get_args(Variant) if v != "password-jumper"], profile=profile) as p:
+@pytest.mark.parametrize("route", [{}, {"profile": "ethernet"}, {"profile": "ethernet", "ftp": {"password_level": 1}}])
+@pytest.mark.parametrize("half", [0, 1])
+async def test_the_variants_together(route, half):
+    async with pair(variants=[*get_args(Variant)[half::2], "ftp-level-1"], **route) as p:
         await assert_reads_what_direct_gives(p)
 
 

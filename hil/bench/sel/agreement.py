@@ -1,0 +1,24 @@
+"""The defence of a reply that has no checksum."""
+
+import operator
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from hil.common import BenchError
+
+T = TypeVar("T")
+
+MOST_READINGS = 5
+
+
+async def agreed(
+    what: str, read: Callable[[], Awaitable[T]], agree: Callable[[T, T], bool] = operator.eq, first: T | None = None
+) -> T:
+    """What two readings in a row agree on. `first` is a reading already made."""
+    earlier = await read() if first is None else first
+    for _ in range(MOST_READINGS - 1):
+        later = await read()
+        if agree(earlier, later):
+            return later
+        earlier = later
+    raise BenchError(f"{what}: no two of {MOST_READINGS} readings in a row agree")

@@ -1,0 +1,194 @@
+"""`hil settings pull` and `push`: settings from and to the relays of a bench."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from hil.cli._output import JsonFlag, print_json, print_table, say, warn
+from hil.common import BenchError, InputError
+from hil.common.files import safe_name
+
+if TYPE_CHECKING:
+    from hil.bench import Bench
+    from hil.bench.sel.push import Push
+    from hil.bench.session import Session
+    from hil.settings import RelaySettings
+
+T = TypeVar("T")
+
+BenchName = Annotated[str, typer.Argument(help="A shipped bench's name, or a bench file.")]
+RelayNames = Annotated[list[str] | None, typer.Option("--relay", help="A relay of the bench; by default, all.")]
+TraceFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep a transcript of the wire here.")]
+
+_NAMES_SHOWN = 12
+
+
+def pull(
+    bench: BenchName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a folder of SET_*.TXT files for each relay.")],
+    relays: RelayNames = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the files of an earlier pull.")] = False,
+    trace: TraceFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Read the relays' groups, logic, global and report settings into files. Changes nothing in a relay."""
+    from hil.bench import load_bench
+    from hil.settings import write_settings
+
+    described = load_bench(bench)
+    folders = {name: _folder(out, name) for name in _chosen(described, relays)}
+    for folder in folders.values():
+        if not force and _is_taken(folder):
+            raise InputError("exists already; give another --out, or --force", folder)
+    found = _on_bench(described, trace, lambda session: _pull_all(session, list(folders)))
+    for name, settings in found.items():
+        write_settings(settings, folders[name])
+    rows = [(name, settings.info["FID"], str(folders[name])) for name, settings in found.items()]
+    if as_json:
+        print_json({"relays": [dict(zip(("name", "firmware", "folder"), row, strict=True)) for row in rows]})
+    else:
+        print_table(["relay", "firmware", "written to"], rows)
+
+
+def push(
+    bench: BenchName,
+    relays: RelayNames = None,
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="For one relay, in place of the bench's `settings`.")
+    ] = None,
+    in_database: Annotated[str | None, typer.Option("--from-relay", help="The relay in a database of several.")] = None,
+    backups: Annotated[Path, typer.Option("--backup", metavar="DIR", help="Where backups go.")] = Path("backups"),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the difference and stop.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Send without asking.")] = False,
+    trace: TraceFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what would change, ask, keep a backup, send, and read back. Protection is off while a relay saves."""
+    from hil.bench import load_bench
+    from hil.bench.sel.push import plan_push
+
+    if as_json and not (yes or dry_run):
+        raise InputError("--json cannot ask for confirmation; add --yes or --dry-run")
+    described = load_bench(bench)
+    wanted = _wanted(described, _chosen(described, relays), source, in_database)
+    present = _on_bench(described, trace, lambda session: _pull_all(session, list(wanted)))
+    plans = {name: plan_push(present[name], wanted[name]) for name in wanted}
+    for name, plan in plans.items():
+        _show(name, plan, as_json)
+    due = {} if dry_run else {name: plan for name, plan in plans.items() if plan.changes}
+    kept: dict[str, Path] = {}
+    if due:
+        if described.simulated:
+            warn("this twin ends with the command, and its new settings with it; use `hil twin` for one that lasts")
+        if not yes:
+            typer.confirm(f"Send these settings to {', '.join(due)}?", abort=True)
+        kept = _back_up(due, backups)
+        _on_bench(described, trace, lambda session: _push_all(session, due, kept, as_json))
+    if as_json:
+        print_json({"relays": [_outcome(name, plan, kept.get(name)) for name, plan in plans.items()]})
+
+
+def _on_bench(bench: "Bench", path: Path | None, work: Callable[["Session"], Awaitable[T]]) -> T:
+    from contextlib import nullcontext
+
+    from hil.bench.session import open_session
+    from hil.bench.signals import run_until_stopped
+    from hil.bench.trace import Trace
+    from hil.twin.serve import reachable
+
+    async def run() -> T:
+        with Trace(path) if path else nullcontext() as trace:
+            async with reachable(bench) as served, open_session(served, trace, connect=False) as session:
+                return await work(session)
+
+    return run_until_stopped(run())
+
+
+async def _pull_all(session: "Session", names: Sequence[str]) -> dict[str, "RelaySettings"]:
+    return {name: await session.retry(session.relays[name], session.relays[name].pull) for name in names}
+
+
+async def _push_all(session: "Session", plans: dict[str, "Push"], kept: dict[str, Path], quiet: bool) -> None:
+    """One relay at a time and with no second try, so that a failure leaves at most one in doubt."""
+    for name, plan in plans.items():
+        try:
+            await session.reconnect(session.relays[name])
+            await session.relays[name].push(plan)
+        except BenchError as error:
+            raise BenchError(f"{error}\nThe settings that {name} had before are in {kept[name]}") from None
+        if not quiet:
+            say(f"{name}: sent and read back. The settings that it had before are in {kept[name]}")
+
+
+def _chosen(bench: "Bench", names: list[str] | None) -> list[str]:
+    return list(dict.fromkeys(relay.name for relay in (map(bench.relay, names) if names else bench.config.relays)))
+
+
+def _wanted(bench: "Bench", names: list[str], source: Path | None, held: str | None) -> dict[str, "RelaySettings"]:
+    from hil.settings import read_settings
+
+    if (source or held) and len(names) > 1:
+        raise InputError("--from is for one relay; name it with --relay")
+    wanted = {}
+    for name in names:
+        own = bench.relay(name).settings
+        if not (path := source or (own and bench.file(own))):
+            raise InputError(f"relay {name} has no `settings`; give --from", bench.path)
+        wanted[name] = read_settings(path, relay=held)
+    return wanted
+
+
+def _show(name: str, plan: "Push", quiet: bool) -> None:
+    for doubt in plan.doubts:
+        warn(f"{name}: {doubt}")
+    if plan.other_classes:
+        warn(f"{name}: the classes {' '.join(plan.other_classes)} are never sent")
+    if unseen := list(dict.fromkeys(item.name for item in plan.unseen)):
+        listed = " ".join(unseen[:_NAMES_SHOWN]) + f" and {len(unseen) - _NAMES_SHOWN} more" * (
+            len(unseen) > _NAMES_SHOWN
+        )
+        warn(f"{name} does not show {listed}; each is sent only if a change makes the relay ask for it")
+    if quiet:
+        return
+    if plan.changes:
+        due = plan.answers()
+        items = (*plan.changes, *(item for item in plan.unseen if item.settings_class in due))
+        print_table(["class", "setting", "now", "new"], [(x.settings_class, x.name, x.old, x.new) for x in items], name)
+    else:
+        say(f"{name}: no differences.")
+
+
+def _back_up(plans: dict[str, "Push"], backups: Path) -> dict[str, Path]:
+    from hil.settings import write_settings
+
+    stamp = f"{datetime.now():%Y%m%d-%H%M%S-%f}"
+    kept = {name: _folder(backups / stamp, name) for name in plans}
+    for name, plan in plans.items():
+        write_settings(plan.before, kept[name])
+    return kept
+
+
+def _outcome(name: str, plan: "Push", backup: Path | None) -> dict[str, object]:
+    return {
+        "name": name,
+        "changes": [asdict(item) for item in plan.changes],
+        "not_shown": [asdict(item) for item in plan.unseen],
+        "sent": backup is not None,
+        "backup": backup and str(backup),
+    }
+
+
+def _folder(parent: Path, relay: str) -> Path:
+    # Without a dot, no relay's name can be taken for that of a single file.
+    return parent / safe_name(relay).replace(".", "%2E")
+
+
+def _is_taken(folder: Path) -> bool:
+    try:
+        return folder.exists() and any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", f"{folder!s:.200}") from None

@@ -4,6 +4,7 @@ from hil.campaign.description import Campaign, load_campaign
 from hil.campaign.observer import Observer
 from hil.campaign.orchestrator import run_campaign
 from hil.campaign.results import Check, Flip, RelayFound, RelayResult, RunInfo, ShotResult, Summary, Verdict
+from hil.campaign.revisit import reanalyse, replay
 from hil.campaign.store import Run
 
 __all__ = [
@@ -19,5 +20,7 @@ __all__ = [
     "Summary",
     "Verdict",
     "load_campaign",
+    "reanalyse",
+    "replay",
     "run_campaign",
 ]

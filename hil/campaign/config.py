@@ -9,6 +9,8 @@ from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Span, axis_of, name, nu
 from hil.common.config import Document, Model, suggest
 from hil.power import FaultType
 
+Keep = Literal["all", "failures", "none"]
+
 _OHMS = number(0, 1e6)
 
 
@@ -100,8 +102,8 @@ class RunConfig(Model):
     """Before the first retry. It doubles for each further one, up to 30 s."""
     stop_after_errors: int = Field(3, ge=1)
     """Shots in a row that the bench could not deliver."""
-    keep_records: Literal["all", "failures", "none"] | None = None
-    """Of a direct run, `failures` by default. Over the wire, everything is kept."""
+    keep_records: Keep = "failures"
+    """Of a direct run. Over the wire, everything is kept."""
 
 
 class CampaignConfig(Document):

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
+from hil.bench import Firing
 from hil.bench.rscad.case import load_case
+from hil.campaign.config import Keep
 from hil.campaign.description import Campaign
 from hil.campaign.evidence import Evidence, RelayEvidence, evidence_files
 from hil.campaign.judge import Judge
@@ -40,43 +43,44 @@ class DirectBench:
         self._rig = rig = Rig(bench)
         self._relays = [DirectRelay(rig.relays[r.name], r, rig.config.sel.variants) for r in bench.config.relays]
         self.found = [_survey(relay, groups) for relay in self._relays]
-        self.judge = Judge(campaign, self.found)
+        self._judge = Judge(campaign, self.found)
 
     def run(self, batch: Batch) -> Outcome:
-        keep = self._campaign.config.run.keep_records or "failures"
         outcome = Outcome()
         for point, earlier in batch:
             series, results = Series(self._campaign, point), list(earlier)
             while shot := series.next_shot(results):
-                self.fire(shot)
-                result = self.judge.result(shot, self.judge.sightings(shot, self.evidence(whole=False)))
-                if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
-                    outcome.files[shot.number] = evidence_files(self.evidence(whole=True))
-                else:
-                    result = result.model_copy(update={"has_records": False})
+                result, files = self.take(shot, self._campaign.config.run.keep_records)
                 results.append(result)
-            outcome.results.extend(results[len(earlier) :])
+                outcome.results.append(result)
+                if files:
+                    outcome.files[shot.number] = files
         return outcome
 
-    def fire(self, shot: Shot) -> None:
+    def take(self, shot: Shot, keep: Keep) -> tuple[ShotResult, dict[str, bytes]]:
+        """The result, and the files of its evidence if they are to be kept."""
         rig = self._rig
         for relay, found in zip(self._relays, self.found, strict=True):
             if relay.active_group() != (group := shot.setting_group or found.active_group):
                 relay.device.change_group(group)
         rig.prepare(self._case.as_wired(shot.setup))
         rig.advance(self._case.map.timing.settle_s)
-        self._opened = {relay.name: relay.device.now() for relay in self._relays}
-        self._firing = self._case.as_metered(rig.fire())
+        opened = [relay.device.now() for relay in self._relays]
+        firing = self._case.as_metered(rig.fire())
         rig.advance(rig.busy_s)
+        result = self._judge.result(shot, self._judge.sightings(shot, self._evidence(opened, firing, whole=False)))
+        if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
+            return result, evidence_files(self._evidence(opened, firing, whole=True))
+        return result.model_copy(update={"has_records": False}), {}
 
-    def evidence(self, *, whole: bool) -> Evidence:
-        """Of the last shot. Unless `whole`, the records lack the relay word where a meter times the trip."""
+    def _evidence(self, opened: Sequence[datetime], firing: Firing, *, whole: bool) -> Evidence:
+        """Unless `whole`, the records lack the relay word where a meter times the trip."""
         relays = {}
-        for relay in self._relays:
-            since, status = self._opened[relay.name], whole or relay.name not in self._firing.trip_times_s
+        for relay, since in zip(self._relays, opened, strict=True):
+            status = whole or relay.name not in firing.trip_times_s
             downloads = tuple(relay.download(event, status=status) for event in reversed(relay.events(since)))
             relays[relay.name] = RelayEvidence(downloads, tuple(relay.sequence_of_events(since)))
-        return Evidence(relays, self._firing.trip_times_s)
+        return Evidence(relays, firing.trip_times_s)
 
 
 def _survey(relay: DirectRelay, groups: Sequence[int]) -> RelayFound:

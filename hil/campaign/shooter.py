@@ -91,11 +91,10 @@ class Shooter:
         await session.retry(simulator, partial(simulator.prepare, shot.setup))
         await _together(collector.mark() for collector in self._collectors.values())
         try:
-            firing = await simulator.fire()
+            firing = await session.once(simulator, simulator.fire)
         except FatalBenchError:
             raise
         except BenchError as error:
-            await session.reconnect(simulator)
             return str(error)
         collected = await _together(collector.collect() for collector in self._collectors.values())
         return Evidence(dict(zip(self._collectors, collected, strict=True)), firing.trip_times_s, attempt)
@@ -116,7 +115,7 @@ async def open_shooter(plan: Plan, trace: Trace | None = None) -> AsyncIterator[
     """Connect, starting the twin if the bench is simulated, and pass the preflight. The bench is left as found."""
     bench, limits = plan.campaign.bench, plan.campaign.config.run
     refuse_errors(check_offline(bench, plan.setups))
-    policy = RetryPolicy(limits.retries + 1, limits.retry_pause_s)
+    policy = RetryPolicy(limits.retries + 1, 0.0 if bench.simulated else limits.retry_pause_s)
     async with reachable(bench) as target, open_session(target, trace, policy) as session:
         findings = await preflight(session, plan.setups)
         refuse_errors(findings)

@@ -1,6 +1,7 @@
 """Writing a run folder, so that a crash or a full disk at any moment leaves a run that opens and resumes."""
 
 import contextlib
+import os
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
@@ -107,6 +108,11 @@ class RunWriter(Run):
         with _writing(self.folder):
             write_evidence(shot_folder(self.folder, number), files, durable=durable)
 
+    def adopt(self, number: int, source: Path) -> None:
+        """Take a shot's evidence from another run."""
+        with _writing(self.folder):
+            shutil.copytree(source, shot_folder(self.folder, number), copy_function=_link_or_copy)
+
     def set_aside(self, number: int) -> None:
         """Move what a shot's folder holds to `discarded/`, where nothing is computed from it."""
         folder = shot_folder(self.folder, number)
@@ -115,6 +121,13 @@ class RunWriter(Run):
                 (discarded := self.folder / "discarded").mkdir(exist_ok=True)
                 earlier = len(list(discarded.glob(f"{folder.name}-*")))
                 shutil.move(folder, discarded / f"{folder.name}-{earlier + 1}")
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def _row(result: ShotResult) -> tuple[object, ...]:

@@ -1,0 +1,25 @@
+"""`hil replay`: one simulated shot, played again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli._output import JsonFlag, print_json, say
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    shot: Annotated[int, typer.Argument(help="The shot's number.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Play a simulated shot again from its seed, and add its records to the run."""
+    from hil.campaign import replay
+    from hil.campaign.store import shot_folder
+
+    result, records = replay(folder, shot), shot_folder(folder, shot)
+    if as_json:
+        print_json(result.to_dict() | {"records": str(records)})
+    else:
+        say(f"Shot {shot} came out as before: {result.verdict}" + (f" ({result.reason})" if result.reason else ""))
+        say(f"Records: {records}")

@@ -36,7 +36,8 @@ def test_benches_that_share_any_equipment_exclude_each_other():
 
 
 def test_a_crash_releases_the_lock(tmp_path):
-    code = "import sys, hil.bench as b, hil.bench.lock as l\nwith l.bench_lock(b.load_bench(sys.argv[1])): input('held\\n')"
+    code = "import sys, hil.bench as b, hil.bench.lock as l\n"
+    code += "with l.bench_lock(b.load_bench(sys.argv[1])): input('held\\n')"
     arguments = [sys.executable, "-c", code, saved(real(), tmp_path)]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         assert holder.stdout.readline().strip() == b"held"
@@ -89,7 +90,7 @@ async def test_a_wrong_password_is_sent_once(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["line-150kv", "ntua"])
-async def test_cancelling_twice_during_a_fault_still_removes_it(name):
+async def test_cancelling_again_and_again_during_a_fault_still_removes_it(name):
     async def work():
         async with open_session(twin.bench.changed(twin=None), policy=QUICK) as session:
             await session.simulator.prepare(shot(duration_s=30))
@@ -97,9 +98,9 @@ async def test_cancelling_twice_during_a_fault_still_removes_it(name):
 
     async with serve_twin(load_bench(name)) as twin:
         task = asyncio.create_task(work())
-        while not twin.runtime.rack.fault_on and not task.done():
+        while not twin.runtime.rack.fault_on and not task.done():  # noqa: ASYNC110
             await asyncio.sleep(0)
-        while task.cancel():
+        while task.cancel():  # noqa: ASYNC110
             await asyncio.sleep(0)
         assert task.cancelled()
         assert not twin.runtime.rack.fault_on

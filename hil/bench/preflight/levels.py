@@ -17,6 +17,8 @@ from hil.power import Floats
 CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
 
 _WEAKEST_MV = 20.0
+_SPLIT = "No CT ratio serves both the weakest and the strongest fault; narrow the sweep, or split it"
+_MOST_FOLLOWED = 200
 _RADIANS = np.linspace(0, 2 * np.pi, 65)
 _TURNS = np.exp(1j * _RADIANS)
 
@@ -56,13 +58,17 @@ def peak_currents(prediction: Prediction, inception_deg: float | None) -> Floats
     return math.sqrt(2) * np.maximum(waves.max(axis=1), abs(current))
 
 
-def level_of(setup: Setup, prediction: Prediction, relay: RelayConfig, signal: SignalConfig, timed: bool) -> Level:
-    """`timed` says whether the case controls the point on the wave."""
+def highest_currents(prediction: Prediction, inception_deg: float | None) -> Floats:
+    """`peak_currents`, or the worst after the other breakers have opened first."""
+    later = peak_currents(prediction.fed_alone(), None) if prediction.fed_alone else 0.0
+    return np.maximum(peak_currents(prediction, inception_deg), later)
+
+
+def level_of(setup: Setup, prediction: Prediction, peaks_a: Floats, relay: RelayConfig, signal: SignalConfig) -> Level:
     amperes_per_volt, volts_per_volt = relay.ct_ratio * signal.amperes_per_volt, relay.pt_ratio * signal.volts_per_volt
-    currents = peak_currents(prediction, setup.fault.inception_deg if timed else None) / amperes_per_volt
     voltages = math.sqrt(2) * np.maximum(abs(prediction.prefault.voltage), abs(prediction.fault.voltage))
     weakest_a, phase = min((abs(prediction.fault.current[phase]), phase) for phase in setup.fault.type.phases)
-    peaks_v = (*currents.tolist(), *(voltages / volts_per_volt).tolist())
+    peaks_v = (*(peaks_a / amperes_per_volt).tolist(), *(voltages / volts_per_volt).tolist())
     return Level(setup, 1000 * float(weakest_a) / amperes_per_volt, CHANNELS[phase], peaks_v)
 
 
@@ -71,7 +77,8 @@ def signal_problem(bench: Bench, setup: Setup) -> str | None:
     predict, signal = predictor_for(bench), bench.config.signal
     problems = []
     for name, prediction in predict(setup).items() if predict else ():
-        level = level_of(setup, prediction, bench.relay(name), signal, timed=True)
+        peaks_a = peak_currents(prediction, setup.fault.inception_deg)
+        level = level_of(setup, prediction, peaks_a, bench.relay(name), signal)
         if level.peak_v > signal.limiter_v:
             problems.append(f"{level.peak_channel} at {name} would peak at {level.peak_v:.2f} V, and is clipped")
         elif level.weakest_mv < _WEAKEST_MV:
@@ -80,6 +87,7 @@ def signal_problem(bench: Bench, setup: Setup) -> str | None:
 
 
 def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator[Finding]:
+    """`timed` says whether the case controls the point on the wave."""
     signal = bench.config.signal
     if 2 * signal.limiter_v >= signal.damage_peak_to_peak_v:
         seen = (
@@ -91,13 +99,21 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
         seen = "not checked: they can be predicted only for a line with a [system] table"
         yield Finding("warning", "bench: signal levels", seen, "Describe the case's sources under [system]")
         return
-    levels: dict[str, list[Level]] = {relay.name: [] for relay in bench.config.relays}
-    for setup in setups:
-        predictions = predict(setup)
-        for relay in bench.config.relays:
-            levels[relay.name].append(level_of(setup, predictions[relay.name], relay, signal, timed))
-    for name, shots in levels.items():
-        yield from _judge(f"{name}: signal levels", shots, signal)
+    shots = [(setup, predict(setup)) for setup in setups]
+    for relay in bench.config.relays:
+        seen_by_relay = [(setup, predictions[relay.name]) for setup, predictions in shots]
+        yield from _judge(f"{relay.name}: signal levels", _levels(seen_by_relay, relay, signal, timed), signal)
+
+
+def _levels(
+    shots: list[tuple[Setup, Prediction]], relay: RelayConfig, signal: SignalConfig, timed: bool
+) -> list[Level]:
+    angles = [setup.fault.inception_deg if timed else None for setup, _ in shots]
+    peaks_a = [peak_currents(prediction, angle) for (_, prediction), angle in zip(shots, angles, strict=True)]
+    # Near faults of low resistance draw the most from one end alone too, so the others need not be followed.
+    for index in np.argsort(np.max(peaks_a, axis=1))[-_MOST_FOLLOWED:]:
+        peaks_a[index] = highest_currents(shots[index][1], angles[index])
+    return [level_of(*shot, peaks, relay, signal) for shot, peaks in zip(shots, peaks_a, strict=True)]
 
 
 def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Finding]:
@@ -118,9 +134,6 @@ def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Find
     return findings or [Finding("ok", subject, seen)]
 
 
-_SPLIT = "No CT ratio serves both the weakest and the strongest fault; narrow the sweep, or split it"
-
-
 def _too_high(subject: str, levels: list[Level], highest: Level, signal: SignalConfig) -> Iterator[Finding]:
     safe_v = signal.damage_peak_to_peak_v / 2
     where = f"{highest.peak_v:.2f} V ({highest.peak_channel}, {_shot(highest.setup)})"
@@ -131,7 +144,9 @@ def _too_high(subject: str, levels: list[Level], highest: Level, signal: SignalC
         seen = f"dangerous level: a peak of {where}, and {signal.damage_peak_to_peak_v:g} V peak to peak can damage"
         yield Finding("error", subject, f"{seen} the relay", f"{change}, and set the limiters below {safe_v:g} V")
     elif clipped := sum(level.peak_v > signal.limiter_v for level in levels):
-        seen = f"clipping: {clipped} of {len(levels)} shots pass the limiter's {signal.limiter_v:g} V, up to {where}"
+        seen = (
+            f"clipping: {clipped} of {len(levels)} shots can pass the limiter's {signal.limiter_v:g} V, up to {where}"
+        )
         yield Finding("warning", subject, seen, change)
 
 

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from hil.bench.config import SystemConfig
 from hil.bench.description import Bench
 from hil.bench.interfaces import Setup
 from hil.bench.preflight.prediction import Prediction
-from hil.power import Line, Source, Terminal, steady_state
+from hil.power import Fault, Line, Phasors, Source, Terminal, steady_state, to_phases
+
+_OPEN = Source(0, 1e9, 1e9)
+_load_flow = lru_cache(maxsize=64)(steady_state)
 
 
 class LinePredictor:
@@ -21,17 +25,16 @@ class LinePredictor:
         self._ends = {relay.name: int(relay.end == "R") for relay in bench.config.relays}
 
     def __call__(self, setup: Setup) -> dict[str, Prediction]:
-        line, s, r = self._circuit(setup.conditions)
-        before, during = steady_state(line, s, r), steady_state(line, s, r, setup.fault)
+        circuit = line, s, r = self._circuit(setup.conditions)
+        before, during = _load_flow(line, s, r), steady_state(line, s, r, setup.fault)
         a, b, _ = line.two_port(1, setup.fault.position)
         driving_v = a * before[0].voltage - b * before[0].current
         turn = cmath.rect(1, -cmath.phase(before[0].voltage[0]))
         predictions = {}
         for name, end in self._ends.items():
-            # The power that the voltage at the fault drives into the added current has the angle of its loop.
-            power = complex(np.vdot(during[end].current - before[end].current, driving_v))
-            r_over_x = max(power.real, 0) / power.imag if power.imag > 0 else math.inf
-            predictions[name] = Prediction(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
+            r_over_x = _r_over_x(driving_v, during[end].current - before[end].current)
+            first = Prediction(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
+            predictions[name] = replace(first, fed_alone=partial(_fed_alone, circuit, setup.fault, end, during[end]))
         return predictions
 
     def _circuit(self, conditions: Mapping[str, float]) -> tuple[Line, Source, Source]:
@@ -51,6 +54,18 @@ class LinePredictor:
             r = replace(r, emf_v=cmath.rect(abs(r.emf_v), angle))
         z1, z0 = retuned(line.z1_ohm_per_km), retuned(line.z0_ohm_per_km)
         return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0), s, r
+
+
+def _fed_alone(circuit: tuple[Line, Source, Source], fault: Fault, end: int, shared: Terminal) -> Prediction:
+    line, s, r = circuit
+    alone = steady_state(line, *((_OPEN, r) if end else (s, _OPEN)), fault)[end]
+    return Prediction(shared, alone, _r_over_x(to_phases([0, (r if end else s).emf_v, 0]), alone.current))
+
+
+def _r_over_x(driving_v: Phasors, current: Phasors) -> float:
+    """The power that a voltage drives into a loop has the angle of the loop's impedance."""
+    power = complex(np.vdot(current, driving_v))
+    return max(power.real, 0) / power.imag if power.imag > 0 else math.inf
 
 
 def _turned(terminal: Terminal, turn: complex) -> Terminal:

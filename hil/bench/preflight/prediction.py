@@ -1,5 +1,6 @@
 """What each relay should measure, from the bench file alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.power import Terminal
@@ -13,3 +14,5 @@ class Prediction:
     fault: Terminal
     r_over_x: float
     """Of the fault loop: the DC offset decays by this much a radian."""
+    fed_alone: Callable[[], "Prediction"] | None = None
+    """The step from `fault` to the other breakers being open, which can multiply this relay's share of a resistive fault."""

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
@@ -17,13 +18,17 @@ _MOST_SHOWN = 8
 
 
 def check_settings_file(bench: Bench, relay: RelayConfig) -> Iterator[Finding]:
-    """Only warnings: it is what the relay holds that counts."""
+    """The twin's relay holds this file. On equipment it is what the relay holds that counts, so these only warn."""
     if relay.settings is None:
         return
     whole = read_settings(bench.file(relay.settings))
+    subject = f"{relay.name}: settings file"
+    for finding in _check_scaling(subject, bench, relay, whole.group()):
+        if finding.severity == "error":
+            yield finding if bench.simulated else replace(finding, severity="warning")
     problems = {f"{problem.name}: {problem.message}" for n in whole.groups for problem in check_ranges(whole.group(n))}
     if problems:
-        yield Finding("warning", f"{relay.name}: settings file", _listed(sorted(problems)), f"Correct {relay.settings}")
+        yield Finding("warning", subject, _listed(sorted(problems)), f"Correct {relay.settings}")
 
 
 def check_settings(bench: Bench, relay: RelayConfig, found: Settings, group: int) -> list[Finding]:

@@ -6,7 +6,7 @@ import pytest
 
 from hil.bench import FatalBenchError, load_bench
 from hil.bench.preflight import check_offline, preflight, refuse_errors, signal_problem
-from hil.bench.preflight.levels import peak_currents
+from hil.bench.preflight.levels import highest_currents, peak_currents
 from hil.bench.preflight.prediction import Prediction
 from hil.bench.preflight.predictors import predictor_for
 from hil.bench.session import open_session
@@ -37,6 +37,7 @@ def test_the_peak_agrees_with_the_kappa_of_iec_60909(r_over_x):
     [
         shot("ABC", 0.1, 0),
         shot("AG", 0.5, 0, inception_deg=90),
+        shot("BCG", 0.1, 30),  # R feeds five times as much once S has opened
         shot("BC", 0.9, 10, inception_deg=45),
         shot("CAG", 0.2, 1, conditions={"load_angle_deg": -20, "source_impedance_scale": 3, "frequency_hz": 48}),
     ],
@@ -49,7 +50,11 @@ def test_predicted_peaks_agree_with_the_transient_solution(setup):
     for name, prediction in predictor_for(LINE)(setup).items():
         record = rig.relays[name].history()[-1].record(128, status=False)
         recorded = max(abs(channel.values).max() for channel in record.analog[:3])
-        assert peak_currents(prediction, setup.fault.inception_deg).max() == pytest.approx(recorded, rel=0.06)
+        assert highest_currents(prediction, setup.fault.inception_deg).max() > 0.95 * recorded
+        first_cycle = (record.time_s > record.trigger_s - 0.04) & (record.time_s < record.trigger_s + 0.03)
+        if setup.fault.resistance_ohm < 30:
+            early = max(abs(channel.values[first_cycle]).max() for channel in record.analog[:3])
+            assert peak_currents(prediction, setup.fault.inception_deg).max() == pytest.approx(early, rel=0.03)
 
 
 def test_the_ntua_currents_are_the_published_7_to_63_mv():
@@ -75,6 +80,13 @@ async def test_a_dangerous_level_is_an_error_and_the_case_is_never_started():
     with pytest.raises(FatalBenchError, match=r"S: signal levels: dangerous level: a peak of 4\.\d+ V \(V"):
         refuse_errors(findings)
     refuse_errors(check_offline(with_signal(bench, limiter_v=3.5)))
+
+
+def test_a_settings_file_with_another_ratio_is_found_with_no_connection():
+    bench = LINE.changed(relays=[LINE.config.relays[0].model_copy(update={"ct_ratio": 100})])
+    for tested, severity in ((bench, "error"), (bench.changed(twin=None), "warning")):
+        finding = check_offline(tested, [shot()])[-1]
+        assert (finding.severity, finding.seen) == (severity, "wrong ratio: CTR is 120, but `ct_ratio` is 100")
 
 
 def test_what_cannot_be_predicted_is_said():

@@ -32,11 +32,16 @@ class Sampler:
         self._noise = np.empty((0, 6))
         self._pieces: list[Piece] = []
         self._filtered: list[Filtered] = []
+        self._volts = np.empty((6, 0))
 
     def samples(self, signal: Sequence[Piece], until_s: float) -> Floats:
         """Secondary IA, IB, IC, VA, VB, VC."""
         count = math.floor((until_s - self.first_s) / self.step_s) + 1
-        volts = sample(self._filter(signal), self.first_s, self.step_s, count)
+        pieces = self._filter(signal)
+        if (known := self._volts.shape[1]) < count:
+            later = sample(pieces, self.first_s + known * self.step_s, self.step_s, count - known)
+            self._volts = np.concatenate([self._volts, later], axis=1)
+        volts = self._volts[:, :count].copy()
         if self._chain.config.ct_knee_v:
             volts[:3] -= self._lost_volts(signal, count * _FINE)[:, ::_FINE]
         return self._chain.converted(volts, self._noise_until(count).T)
@@ -60,9 +65,12 @@ class Sampler:
         return Piece(piece.start_s, piece.rates, self._chain.to_volts @ piece.amplitudes)
 
     def _filter(self, signal: Sequence[Piece]) -> list[Piece]:
+        """Also forgets the samples from where the signal differs from the last one given."""
         same = 0
         while same < min(len(signal), len(self._pieces)) and signal[same] is self._pieces[same]:
             same += 1
+        if changes_s := [piece.start_s for piece in (*signal[same:], *self._pieces[same:])]:
+            self._volts = self._volts[:, : math.floor((min(changes_s) - self.first_s) / self.step_s) if same else 0]
         self._pieces, self._filtered = list(signal), self._filtered[:same]
         for piece in signal[same:]:
             before = self._filtered[-1] if self._filtered else None

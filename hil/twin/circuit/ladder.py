@@ -72,6 +72,7 @@ class Ladder:
         for first, source in ((len(shunt), s), (len(diagonal) - 13, r)):
             self.drive[first : first + 3] = math.sqrt(2) * source.emf_v * _BALANCED
         self.storage = np.diag(storage)
+        self.at_system_frequency = 1j * self.omega * self.storage
         self.to_states = np.sqrt(np.maximum(self.storage[storage > 0], 0))
         """Gives `sqrt(L) i` and `sqrt(C) v`. Scaled by energy, the modes of a passive circuit are well conditioned."""
         self.to_outputs = np.concatenate([layout.outputs, self.to_states])

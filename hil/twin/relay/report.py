@@ -65,7 +65,7 @@ class EventReport:
 
     @property
     def current_a(self) -> float:
-        return max(self.currents_a[:3])
+        return float(self.seen.measured.amperes["phase"][self._summary.fault_step]) * self.seen.scheme.ct_ratio
 
     @property
     def prefault(self) -> Metering:

@@ -14,6 +14,8 @@ Bits = NDArray[np.bool_]
 
 def delayed(bits: Bits, steps: int) -> Bits:
     """Before its first step a bit had the value that it has there."""
+    if not steps:
+        return bits
     steps = min(steps, len(bits))
     return np.concatenate([bits[:1].repeat(steps), bits[: len(bits) - steps]])
 

@@ -65,7 +65,9 @@ class Word:
         return self._never | equation.evaluate(now, before)
 
     def _picked_up(self, element: DefiniteTime | InverseTime) -> Bits:
-        bits = self.detector(element) & self._evaluate(element.torque_control)
+        bits = self.detector(element)
+        if element.torque_control.operator != "1":
+            bits &= self._evaluate(element.torque_control)
         if element.direction:
             bits &= self[_DIRECTION_BITS.get(element.quantity, "32P") + element.direction[0].upper()]
         return bits

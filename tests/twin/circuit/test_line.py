@@ -133,12 +133,13 @@ def test_an_earlier_opening_replaces_what_had_been_solved():
 
 
 def test_a_current_without_zeros_is_chopped_in_the_end():
-    line = Line(50, 100, 0.4j, 0.4j)
-    s, r = Source(88e3, 10j, 10j), Source(cmath.rect(88e3, -1), 10j, 10j)
-    ends = [start(Fault("AG", 0.9, inception_deg=deg, duration_s=0.1), line, s, r) for deg in range(0, 360, 30)]
-    for transient in ends:
-        transient.open_breaker("S", 0.05)
-    assert max(transient.end_s(5) for transient in ends) == pytest.approx(1.1, abs=0.05)
+    """Without loss the offset never decays, and as S was importing, the offset exceeds the fault current's peak."""
+    s, r = Source(88e3, 10j, 10j), Source(120e3, 10j, 10j)
+    transient = start(Fault("ABC", 0.9, duration_s=10), Line(50, 100, 0.4j, 0.4j), s, r)
+    transient.open_breaker("S", 0.05)
+    current = sample(transient.signal("S", 2), 0.05, 1e-3, 1500)[0]
+    assert current[:1000].min() > 100
+    assert abs(current[1020:]).max() < 1e-3
 
 
 def test_conditions_change_the_sources_and_the_frequency():

@@ -104,7 +104,7 @@ def test_a_bit_that_the_twin_lacks_is_named(caplog):
 
 
 def directional_states(kind, forward):
-    """At the relay, for a fault in front (fed from 1 ohm behind) or behind (fed through the line and the far source)."""
+    """At the relay: a fault in front is fed from 1 ohm behind, and one behind through the line and the far source."""
     angle = cmath.rect(1, math.radians(77))
     currents = np.array({"AG": [4, 4, 4], "BC": [0, 6, -6], "ABC": [0, 12, 0]}[kind]) / angle
     drops = currents * angle * (1 if forward else np.array([13.5, 5.2, 5.2]))

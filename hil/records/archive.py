@@ -20,7 +20,7 @@ class Archive:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _DAMAGE as error:
-            raise InputError(f"a damaged zip archive ({error})", source) from None
+            raise InputError(f"a damaged zip archive ({error!s:.80})", source) from None
         if len(self._zip.infolist()) > MOST_ZIP_MEMBERS:
             raise InputError(f"holds more than {MOST_ZIP_MEMBERS:,} files", source)
 
@@ -44,4 +44,4 @@ class Archive:
             with self._zip.open(member) as file:
                 return file.read(member.file_size + 1)
         except _DAMAGE as error:
-            raise InputError(f"damaged ({error})", self._source, name) from None
+            raise InputError(f"damaged ({error!s:.80})", self._source, name) from None

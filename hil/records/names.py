@@ -30,7 +30,8 @@ _SECOND_HAND = re.compile(
     r"(?<![A-Z])(REM(OTE)?(?![A-Z])|DIF|BIAS|REST|D[IUV]Z?[ABC]\b|TW[IV]|I_?(DIF|BIAS|D\b))|对侧|同步|差"
 )
 _QUANTITY_AND_PHASE = re.compile(  # in a name whose phase letter has become "?"
-    r"[IUV][ _-]?L?\?[NGE]?(?![A-Z])|[IUV]\?|(?<![A-Z?])[IUV](?=[ _]|[A-Z]{1,3}[ _]?\?)|\(K?[AV]\)|CURRENT|VOLTAGE|PHASE"
+    r"[IUV][ _-]?L?\?[NGE]?(?![A-Z])|[IUV]\?|(?<![A-Z?])[IUV](?=[ _]|[A-Z]{1,3}[ _]?\?)"
+    r"|\(K?[AV]\)|CURRENT|VOLTAGE|PHASE"
 )
 
 

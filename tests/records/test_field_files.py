@@ -37,7 +37,7 @@ def records(folder, expected):
     return {name: read_record(folder / name) for name in expected if "malformed" not in name}
 
 
-def test_every_record_matches(records, expected):
+def test_every_record_matches(folder, records, expected):
     assert len(records) == len(expected) - 1
     for name, record in records.items():
         facts, first = expected[name], record.analog[0]
@@ -49,7 +49,8 @@ def test_every_record_matches(records, expected):
         assert (first.name, first.unit) == (facts["first_analog"]["name"], facts["first_analog"]["unit"]), name
         np.testing.assert_allclose(first.values[:3], facts["first_analog"]["values"], rtol=1e-7, err_msg=name)
         assumed = facts["encoding"].replace("latin-1", "cp1252")
-        assert assumed in ("ascii", "utf-8") or f"read as {assumed}" in record.warnings[0], name
+        if assumed != "utf-8" and not (folder / name).read_bytes().isascii():
+            assert f"read as {assumed}" in record.warnings[0], name
 
 
 def test_the_malformed_one(folder, expected, records):

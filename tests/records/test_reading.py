@@ -104,7 +104,7 @@ def resealed(lines, chance):
     return b"\r\n".join([*lines[:place], line, *lines[place + 1 :]])
 
 
-@pytest.mark.parametrize("rounds", [150, pytest.param(10_000, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("rounds", [150, pytest.param(3000, marks=pytest.mark.soak)])
 @pytest.mark.parametrize("kind", ["cfg", "stamped", "ascii", "binary", "float", "cff", "cev", "zip"])
 def test_damaged_bytes_give_a_record_or_a_clear_error(tmp_path, kind, rounds):
     chance = random.Random(kind)

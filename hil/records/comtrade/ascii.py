@@ -31,7 +31,7 @@ def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) ->
     plain = read_integers(text, 2 + analog, bits) or read_integers(_without_blank_lines(text), 2 + analog, bits)
     values, status = plain or _read_any(text, 2 + analog, bits, source, warnings)
     counts = values[2:]
-    whole = [True] * analog if plain else (~(np.abs(counts - np.rint(counts)) > 0).any(axis=1)).tolist()
+    whole = [plain is not None or not (np.abs(row - np.rint(row)) > 0).any() for row in counts]
     _mark_missing(counts, header)
     return Table(values[0], values[1], counts, status, whole)
 
@@ -106,7 +106,7 @@ def _repaired(lines: dict[int, bytes], source: str) -> Floats:
     for number, line in lines.items():
         for place, field in enumerate(line.split(b","), 1):
             if not _NUMBER.fullmatch(field):
-                cause = f"{field.strip().decode('latin-1')!r:.40} is not a number"
+                cause = f"{field.strip().decode(errors='replace')!r:.40} is not a number"
                 raise InputError(cause, source, f"line {number}, field {place}")
     raise InputError("not rows of numbers" if lines else "holds no samples", source)
 

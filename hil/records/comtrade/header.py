@@ -51,7 +51,8 @@ class _Lines:
     """The lines that are not blank, taken in order, so that an error can name its line."""
 
     def __init__(self, text: str, source: str) -> None:
-        lines = text.rstrip("\x1a\x00 \t\r\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        text = text.replace("\x00", " ").rstrip("\x1a \t\r\n")
+        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         self._rest = [(number, line) for number, line in enumerate(lines, 1) if line.strip()][::-1]
         self._source = source
         self._number = 0

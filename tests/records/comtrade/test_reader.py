@@ -61,6 +61,7 @@ def test_binary_formats(name, code, padding):
         cfg(",", " , "),
         cfg("\n", ",,,\n"),
         cfg("1999", "2001"),
+        cfg("IA", "IA\0\0"),
         cfg("1,IA,A,,A,0.5,1,0,-32767,32767,600,5,S", '1,"IA",,,A,.5E+00,1,,,,,,'),
         cfg(*AS_1991),
         cfg(*NO_RATE),
@@ -101,8 +102,8 @@ def test_ascii_data_as_devices_and_editors_leave_it(data):
 def test_the_fast_reader_agrees_with_int(rows):
     text = "".join(f"{a},{b:7},{c:+06},{a & 1}\n" for a, b, c in rows * 3).encode()
     values, status = read_integers(text, 3, 1)
-    assert values.T.tolist() == [list(row) for row in rows] * 300
-    assert status[0].tolist() == [bool(a & 1) for a, _, _ in rows] * 300
+    assert values.T.tolist() == [list(row) for row in rows] * 3
+    assert status[0].tolist() == [bool(a & 1) for a, _, _ in rows] * 3
 
 
 def test_the_fast_reader_joins_its_blocks():

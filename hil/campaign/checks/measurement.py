@@ -11,15 +11,16 @@ from hil.campaign.results import Check
 MEASUREMENT = "measurement"
 
 _CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
-_WIRING = {Defect.POLARITY, Defect.PHASING, Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS}
+_MISWIRED = {Defect.POLARITY, Defect.PHASING}
+_AT_ODDS_WITH_THE_LINE = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS}
 
 
 def check_measurement(trial: Trial) -> Iterator[Check]:
-    """Against the bench's model where it has one; otherwise only the two ends against each other."""
-    if not trial.limits.measurement or trial.shot.setup.conditions.get("ct_knee_v"):
+    if not trial.limits.measurement:
         return
-    if trial.predict is None:
-        yield from _check_ends_agree(trial)
+    saturating = trial.shot.setup.conditions.get("ct_knee_v")
+    yield from _check_wiring(trial, exact=not (saturating or trial.shot.parameters.get("line_error_pct")))
+    if trial.predict is None or saturating:
         return
     limit_pct = trial.limits.measurement_error_pct
     for name, prediction in trial.predict(trial.shot.setup).items():
@@ -38,11 +39,20 @@ def check_measurement(trial: Trial) -> Iterator[Check]:
             )
 
 
-def _check_ends_agree(trial: Trial) -> Iterator[Check]:
-    if location := trial.located.location:
-        defects = ", ".join(sorted(location.defects & _WIRING))
-        message = f"the records show: {defects}" if defects else "the records show no fault of the wiring"
-        yield Check(name=MEASUREMENT, passed=not defects, message=message)
+def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
+    """The analysis works round miswiring where it can, so a good position does not show that there is none.
+
+    Unless `exact`, the shot spoils the currents or the line data on purpose, and the two ends need not agree.
+    """
+    analyses = {name: seen.analysis for name, seen in trial.sightings.items() if seen.analysis}
+    found = [(name, f.text) for name, analysis in analyses.items() for f in analysis.findings if f.defect in _MISWIRED]
+    if not found and (location := trial.located.location):
+        defects = location.defects & (_MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
+        found = [("", f"the two ends' records show {', '.join(sorted(defects))}")] if defects else []
+    for name, text in found:
+        yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)
+    if analyses and not found and trial.predict is None:
+        yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
 
 
 def _largest_error(analysis: Analysis, prediction: Prediction) -> tuple[float, str]:

@@ -1,0 +1,118 @@
+"""What changed around the shots: the relays, the bench, the campaign, and what a search found."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hil.campaign import Flip, RelayFound, Run, RunInfo, Verdict
+from hil.campaign.results import Value
+from hil.report.compare.changes import Change, Kind
+from hil.report.wording import value_text
+from hil.settings import Settings, differences
+
+_BENCH_FILE = "bench.json"
+_LONGEST_VALUE = 80
+
+
+def identity(parameters: Mapping[str, Value]) -> bytes:
+    """What makes two shots the same one. The seed only chooses the twin's noise."""
+    items = sorted((axis, value_text(value)) for axis, value in parameters.items() if axis != "seed")
+    return hashlib.blake2b(repr(items).encode(), digest_size=16).digest()
+
+
+def setup_changes(old: Run, new: Run) -> Iterator[Change]:
+    was, now = old.info, new.info
+    if now.status != "complete":
+        message = f"the new run is unfinished ({now.status})" + (f": {now.note}" if now.note else "")
+        yield Change("run", True, message, "status", was.status, now.status)
+    yield from _values("run", _circumstances(was), _circumstances(now))
+    yield from _relays(was, now)
+    yield from _bench(old.inputs(), new.inputs())
+    yield from _values("campaign", _flattened(was.campaign), _flattened(now.campaign))
+    yield from _searches(was, now)
+
+
+def _circumstances(info: RunInfo) -> dict[str, Value]:
+    return {"relay-hil": info.release, "bench": "simulated" if info.simulated else "equipment"}
+
+
+def _values(kind: Kind, old: Mapping[str, Value], new: Mapping[str, Value]) -> Iterator[Change]:
+    for key in {**old, **new}:
+        if (was := old.get(key)) != (now := new.get(key)):
+            yield Change(kind, False, f"{key}: {_shown(was)} to {_shown(now)}", key, was, now)
+
+
+def _shown(value: Value) -> str:
+    text = "absent" if value is None else str(value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."
+
+
+def _flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Value]:
+    """By dotted key. The tables of a list, such as the relays, go by their names."""
+    flat: dict[str, Value] = {}
+    for key, value in tables.items():
+        if isinstance(value, list) and value and all(isinstance(each, dict) and "name" in each for each in value):
+            value = {each["name"]: each for each in value}
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = json.dumps(value) if isinstance(value, list | bool) else value
+    return flat
+
+
+def _bench(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> Iterator[Change]:
+    yield from _values("bench", *(_flattened(json.loads(files.get(_BENCH_FILE, b"{}"))) for files in (old, new)))
+    for name in sorted((old.keys() & new.keys()) - {_BENCH_FILE}):
+        # The settings are compared as they were found in the relays.
+        if old[name] != new[name] and not name.startswith("settings-"):
+            yield Change("bench", False, f"{name} differs", name)
+
+
+def _relays(old: RunInfo, new: RunInfo) -> Iterator[Change]:
+    before, after = ({relay.name: relay for relay in info.relays} for info in (old, new))
+    for name in before | after:
+        if name not in after:
+            yield Change("missing", True, f"relay {name} is not in the new run", name)
+        elif name not in before:
+            yield Change("added", False, f"relay {name} is new", name)
+        else:
+            yield from _values("firmware", {name: before[name].firmware}, {name: after[name].firmware})
+            yield from _settings(before[name], after[name])
+
+
+def _settings(old: RelayFound, new: RelayFound) -> Iterator[Change]:
+    """The active groups against each other, whatever their numbers; the others by number."""
+    yield from _values("settings", *({f"{relay.name} active group": relay.active_group} for relay in (old, new)))
+    shared = sorted(old.settings.keys() & new.settings.keys())
+    for was, now in dict.fromkeys([(old.active_group, new.active_group), *zip(shared, shared, strict=True)]):
+        for found in differences(Settings(old.settings.get(was, {})), Settings(new.settings.get(now, {}))):
+            key = f"{new.name} group {now} {found.name}"
+            yield from _values("settings", {key: found.old}, {key: found.new})
+
+
+def _searches(old: RunInfo, new: RunInfo) -> Iterator[Change]:
+    before, after = ({(flip.axis, identity(flip.parameters)): flip for flip in info.flips} for info in (old, new))
+    for key, flip in (before | after).items():
+        if key not in after:
+            yield Change("missing", True, "this search is not in the new run", flip.axis, parameters=flip.parameters)
+        elif key not in before:
+            yield Change("added", False, f"a new search: {flip.message}", flip.axis, parameters=flip.parameters)
+        else:
+            yield from _flip(before[key], flip)
+
+
+def _flip(old: Flip, new: Flip) -> Iterator[Change]:
+    """A flip has moved when its two brackets do not touch. It is a regression when less of the axis passes."""
+    if old.passes_at is None or old.fails_at is None or new.passes_at is None or new.fails_at is None:
+        changed, worse = (old.verdict, old.message) != (new.verdict, new.message), new.verdict != Verdict.PASS
+    else:
+        toward_failing = old.fails_at - old.passes_at
+        shrunk = (new.fails_at - old.passes_at) * toward_failing < 0
+        grown = (new.passes_at - old.fails_at) * toward_failing > 0
+        reversed_ = (new.fails_at - new.passes_at) * toward_failing < 0
+        changed = shrunk or grown or reversed_ or old.verdict != new.verdict
+        worse = (shrunk or reversed_) if old.verdict == new.verdict else new.verdict != Verdict.PASS
+    if changed:
+        message = f"was {old.verdict} ({old.message}); is {new.verdict} ({new.message})"
+        yield Change("search", worse, message, new.axis, old.passes_at, new.passes_at, new.parameters)

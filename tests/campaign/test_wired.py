@@ -14,7 +14,9 @@ from tests.campaign.campaigns import campaign, outcomes, results, with_relays
 MODBUS = {
     "registers": {
         label: address
-        for address, label in enumerate("NUMEVE EVESEL FTIME_S FTIME_M FTIME_H FDATE_D FDATE_M FDATE_Y".split())
+        for address, label in enumerate(
+            ["NUMEVE", "EVESEL", "FTIME_S", "FTIME_M", "FTIME_H", "FDATE_D", "FDATE_M", "FDATE_Y"]
+        )
     }
 }
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

@@ -1,0 +1,80 @@
+"""Evidence put together from two real shots, as a stray event or a confused history would."""
+
+import asyncio
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from hil.bench import SerRow
+from hil.campaign import Run, run_campaign
+from hil.campaign.judge import Judge
+from hil.campaign.shot import make_shot
+from tests.campaign.campaigns import campaign
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    planned = campaign(
+        sweep={"fault_type": "BC", "position": [0.9, 0.3], "resistance_ohm": 10}, run={"keep_records": "all"}
+    )
+    asyncio.run(run_campaign(planned, folder, direct=True))
+    with Run(folder) as run:
+        shot = make_shot(planned, 1, run.result(1).parameters)
+        return Judge(planned, run.info.relays), shot, run.evidence(1), run.evidence(2)
+
+
+def doubt(stored, trip_times_s=None, **changes):
+    judge, shot, evidence, _ = stored
+    changed = replace(evidence, relays=evidence.relays | {"S": replace(evidence.relays["S"], **changes)})
+    changed = replace(changed, trip_times_s=evidence.trip_times_s | (trip_times_s or {}))
+    return judge.doubt(shot, judge.sightings(shot, changed))
+
+
+def with_stray(own, stray, after_s):
+    """`stray` restamped, with the SER row that a real second fault would have left."""
+    time = own.downloads[0].event.time + timedelta(seconds=after_s)
+    record = replace(stray.record, start=stray.record.start + (time - stray.event.time))
+    downloads = [*own.downloads, replace(stray, event=replace(stray.event, time=time), record=record)]
+    return {"downloads": sorted(downloads, key=lambda d: d.event.time), "ser": (*own.ser, SerRow(time, "51P", True))}
+
+
+def test_a_pickup_and_its_later_trip_are_one_fault(stored):
+    assert [download.event.kind for download in stored[2].relays["S"].downloads] == ["BC", "BC T"]
+    assert doubt(stored) is None
+
+
+@pytest.mark.parametrize("after_s", [-0.5, 0.8])
+def test_another_fault_in_the_window_is_noticed(stored, after_s):
+    own, other = stored[2].relays["S"], stored[3].relays["S"]
+    assert "second fault" in doubt(stored, **with_stray(own, other.downloads[0], after_s))
+
+
+@pytest.mark.parametrize("after_s", [-0.5, 0.9])
+def test_the_trip_event_of_another_fault_is_noticed(stored, after_s):
+    own = stored[2].relays["S"]
+    assert "fault" in doubt(stored, **with_stray(own, own.downloads[1], after_s))
+
+
+def test_an_event_with_no_cause_a_command_and_a_reboot_are_noticed(stored):
+    own = stored[2].relays["S"]
+    first = own.downloads[0]
+    assert "no cause" in doubt(stored, ser=())
+    assert "by command" in doubt(stored, downloads=(replace(first, event=replace(first.event, kind="TRIG")),))
+    assert "powered up" in doubt(stored, ser=(*own.ser, SerRow(first.event.time, "Relay newly powered up", None)))
+
+
+def test_the_meter_and_the_relay_must_tell_of_the_same_trip(stored):
+    assert "check the trip wiring" in doubt(stored, {"S": None})
+    assert "by its own records" in doubt(stored, {"S": 0.05})
+    assert "not in its SER" in doubt(stored, downloads=(), ser=())
+
+
+@pytest.mark.parametrize("ser", [True, False])
+def test_without_a_meter_the_trip_is_timed_by_the_relay(stored, ser):
+    judge, shot, evidence, _ = stored
+    relays = {name: replace(relay, ser=relay.ser if ser else ()) for name, relay in evidence.relays.items()}
+    sighting = judge.sightings(shot, replace(evidence, relays=relays, trip_times_s={}))["S"]
+    assert sighting.trip_clock == "relay"
+    assert sighting.trip_time_s == pytest.approx(evidence.trip_times_s["S"], abs=0.006)

@@ -17,6 +17,7 @@ from hil.common import InputError
 from hil.common.files import write_output
 from hil.power import Floats
 from hil.records import Record, StatusChannel, Waveforms
+from hil.records.sel.cev_samples import UNUSED_BIT
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -51,7 +52,7 @@ def waveform_figure(
     shown = _rows_within(record, span_s)
     time_ms = record.time_s[shown] * 1e3
     panels = _phase_panels(subject) if isinstance(subject, Waveforms) else _unit_panels(record)
-    changing = [each for each in record.status if each.values[shown].any() and not each.values[shown].all()]
+    changing = [each for each in record.status if each.name != UNUSED_BIT and np.diff(each.values[shown]).any()]
     changing.sort(key=lambda each: int(np.argmax(each.values[shown] != each.values[shown][0])))
     heights = [_PANEL_IN] * len(panels)
     if changing or not panels:

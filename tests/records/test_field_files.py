@@ -49,7 +49,7 @@ def test_every_record_matches(folder, records, expected):
         assert (first.name, first.unit) == (facts["first_analog"]["name"], facts["first_analog"]["unit"]), name
         np.testing.assert_allclose(first.values[:3], facts["first_analog"]["values"], rtol=1e-7, err_msg=name)
         assumed = facts["encoding"].replace("latin-1", "cp1252")
-        if assumed != "utf-8" and not (folder / name).read_bytes().isascii():
+        if assumed not in ("ascii", "utf-8") and not (folder / name).read_bytes().isascii():
             assert f"read as {assumed}" in record.warnings[0], name
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.common import InputError
+from hil.power import Floats
 from hil.records.limits import LARGEST_IN_MEMORY, MOST_CHANNELS, bytes_in_memory
 from hil.records.model import AnalogChannel, StatusChannel
 
@@ -53,10 +54,13 @@ def read_samples(labels: list[str], rows: list[tuple[str, list[str]]], secondary
 def _analog(label: str, texts: Sequence[str], secondary: bool, places: list[str], source: str) -> AnalogChannel:
     with_unit = _LABEL.fullmatch(label)
     name, unit = with_unit.groups() if with_unit else (label, _usual_unit(label, secondary))
-    numbers = np.array([_number(text, place, source) for text, place in zip(texts, places, strict=True)])
-    decimals = max(len(text.partition(".")[2]) for text in texts)
+    numbers = _numbers(texts, places, source)
+    joined = ",".join(texts)
+    decimals = 0
+    while decimals <= _MOST_DECIMALS and re.search(rf"\.\d{{{decimals + 1}}}", joined):
+        decimals += 1
     scale = math.sqrt(2) if is_wave(name) else 1.0
-    in_counts = decimals <= _MOST_DECIMALS and "e" not in "".join(texts).lower()
+    in_counts = decimals <= _MOST_DECIMALS and "e" not in joined.lower()
     step = scale / 10**decimals if in_counts else None
     phase = _PHASE.match(name)
     return AnalogChannel(
@@ -75,15 +79,22 @@ def _usual_unit(name: str, secondary: bool) -> str:
     return "Hz" if name.upper().startswith("FREQ") else "V" if name.upper().startswith("VDC") else ""
 
 
+def _numbers(texts: Sequence[str], places: list[str], source: str) -> Floats:
+    try:
+        numbers = np.array(list(map(float, texts)))
+    except ValueError:
+        numbers = np.array([_number(text, place, source) for text, place in zip(texts, places, strict=True)])
+    return np.where(np.abs(numbers) < 1e38, numbers, np.nan)
+
+
 def _number(text: str, place: str, source: str) -> float:
     """A run of `$` is how the relay prints a value that it does not have."""
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
         if text.strip("$."):
             raise InputError(f"{text!r:.40} is not a number", source, place) from None
         return math.nan
-    return value if abs(value) < 1e38 else math.nan
 
 
 def _status(names: list[str], words: list[str], places: list[str], source: str) -> tuple[StatusChannel, ...]:

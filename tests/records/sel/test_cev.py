@@ -98,6 +98,10 @@ def test_reports_as_relays_and_terminals_leave_them(data):
     assert (record.start, record.analog[1].unit, record.warnings) == (usual.start, "kV", ())
 
 
+def test_a_value_that_the_relay_lacks():
+    np.testing.assert_array_equal(parse_cev(cev("50.00,>", "$$.$$,>")).analog[3].values, [50, 50, np.nan, 50])
+
+
 def test_a_word_stands_for_the_rows_before_it():
     record = parse_cev(cev('"38"', '""', '"88"', '""'))
     assert record.status[0].values.tolist() == [0, 1, 1, 1]

@@ -32,7 +32,7 @@ def topology(study: StudyName, as_json: JsonFlag = False) -> None:
     if as_json:
         print_json(found)
         return
-    loops = f"{'' if found['loops_complete'] else 'more than '}{found['loop_count']} loops"
+    loops = f"{found['loop_count']} loops" if found["loops_complete"] else "too many loops to list"
     say(
         f"{len(found['relays'])} relays, {len(found['pairs'])} pairs, {'no buses' if found['loops'] is None else loops}"
     )
@@ -108,7 +108,8 @@ def optimize(
         if as_json:
             print_json(error.to_dict(chosen))
         raise
-    document = optimum.to_dict() | {"files": [str(path) for path in written]}
+    document = optimum.to_dict()
+    document["files"] = [str(path) for path in written]
     cleared = cleared_by(whole, optimum.scheme) if len(whole.scenarios) > 1 else {1: [whole.scenarios[0].name]}
     for each in document["groups"] if not close_in_only else ():
         each["clears"] = cleared[each["number"]]

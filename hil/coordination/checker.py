@@ -1,7 +1,8 @@
-"""Checks settings against every fault of a study. It shares no arithmetic with the optimisers, whose results it judges."""
+"""Checks settings against every fault of a study. It judges the optimisers, and uses none of their code."""
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 from hil.common import InputError
 from hil.coordination.elements import NOTHING, Group, Scheme, Seen, Trip
@@ -42,7 +43,7 @@ def _group(study: Study, scheme: Scheme, scenario: Scenario) -> Group:
     if len(group) < len(study.relays):
         involved = {*scenario.load_a, *(relay for fault in scenario.faults for relay in fault.currents)}
         if unset := [relay for relay in study.relays if relay in involved and relay not in group]:
-            cause = "needs pickup_a and tds, or a settings file, to be checked"
+            cause = "needs pickup_a and tds for each of its elements, or a settings file, to be checked"
             raise InputError(cause, study.source, f"relay {unset[0]}")
     return group
 
@@ -55,13 +56,21 @@ class _Audit:
         self.least_s = study.cti_s - tolerance_s
         self.margins: dict[Pair, tuple[Margin, Trip]] = {}
         self.warnings: dict[str, str] = {}
+        self.short_of: dict[Pair, str] = {}
         self._worst: dict[tuple[str, str, str | None], tuple[float, Violation]] = {}
         for fault in scenario.faults:
             for relay in fault.must_trip:
                 self._sensitivity(fault, relay)
             for pair in fault.pairs:
                 self._pair(fault, pair)
+            for pair in fault.beyond_reach:
+                self._reach(fault, pair)
             self._bystanders(fault)
+        for pair, description in islice(self.short_of.items(), 1):
+            self.warnings[""] = (
+                f"{scenario.name}: in {len(self.short_of)} of the pairs the backup does not see every fault that it feeds, "
+                f"such as relay {pair.backup} behind {pair.primary} for the {description}"
+            )
 
     def violations(self) -> Iterator[Violation]:
         for margin, backup in self.margins.values():
@@ -87,10 +96,10 @@ class _Audit:
         multiple, nearest = 0.0, None
         for stage in fault.stages(relay):
             for element in setting.elements:
-                if (found := element.multiple(stage.get(relay, NOTHING), setting.ct_ratio)) >= multiple:
+                if (found := element.multiple(stage.get(relay, NOTHING), setting.ct_ratio)) >= _LOW_MULTIPLE:
+                    return
+                if found >= multiple:
                     multiple, nearest = found, element
-        if multiple >= _LOW_MULTIPLE:
-            return
         if multiple > 1:
             self.warnings[relay] = (
                 f"{self.scenario.name}: relay {relay} sees only {multiple:.2f} times its pickup for the "
@@ -99,7 +108,9 @@ class _Audit:
             return
         pickup_a = nearest.pickup_a * setting.ct_ratio if nearest else 0.0
         cause = (
-            f"{multiple * pickup_a:.0f} A against a pickup of {pickup_a:.0f} A" if multiple else "it sees no current"
+            f"{multiple * pickup_a:.0f} A against a pickup of {pickup_a:.0f} A"
+            if multiple
+            else "it sees no forward current"
         )
         for primary in [pair.primary for pair in fault.pairs if pair.backup == relay] or [relay]:
             backup = None if primary == relay else relay
@@ -117,6 +128,10 @@ class _Audit:
         if (change_s := self._opening_s(fault, pair.primary)) < math.inf:
             primary, backup = (self._in_sequence(fault, relay, change_s, later) for relay in pair)
             self._margin(f"{fault.description}, far breaker opening at {change_s:.3f} s", pair, later, primary, backup)
+
+    def _reach(self, fault: FaultCase, pair: Pair) -> None:
+        if not any(self._trip(pair.backup, currents).element for currents in fault.stages(pair.backup)):
+            self.short_of.setdefault(pair, fault.description)
 
     def _steady(self, fault: FaultCase, pair: Pair, currents: Currents, stage: str) -> None:
         backup = self._trip(pair.backup, currents)
@@ -152,7 +167,7 @@ class _Audit:
             margin.primary,
             margin.backup,
             margin.fault,
-            backup.element and backup.element.name,
+            backup.element.name if backup.element else None,
             margin.t_primary_s if trips else None,
             margin.t_backup_s,
             margin.margin_s if trips else None,
@@ -160,10 +175,9 @@ class _Audit:
 
     def _bystanders(self, fault: FaultCase) -> None:
         """A relay that neither clears the fault nor backs up the last one that does must outlast the fault."""
-        if len(fault.currents) <= len(fault.pairs) + 1 and len(fault.primaries) == 1:
+        if len(fault.primaries) == 1 and fault.currents.keys() <= set(fault.primaries).union(*fault.pairs):
             return
-        if not (feeding := [relay for relay in fault.primaries if relay in fault.must_trip] or fault.primaries):
-            return
+        feeding = [relay for relay in fault.primaries if relay in fault.must_trip] or fault.primaries
         last = max(feeding, key=lambda relay: self._trip(relay, fault.currents).time_s)
         change_s, later = self._opening_s(fault, last), fault.after_opening.get(last, fault.currents)
         tripped_s = self._in_sequence(fault, last, change_s, later).time_s

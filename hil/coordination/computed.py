@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 from hil.common import InputError
 from hil.coordination.direction import Terminals
@@ -56,6 +57,7 @@ def fault_plan(network: Network, tables: ComputedTables) -> FaultPlan:
         tuple(dict.fromkeys([FaultType.ABC, *types])),
         tuple(sorted({0.0, 1.0, *tables.fault_positions})),
         tuple(sorted({0.0, *tables.fault_resistances_ohm})),
+        tables.backup_reach,
         frozenset(Pair(pair.primary, pair.backup) for pair in tables.no_backup),
     )
     faults = len(network.branches) * len(plan.types) * len(plan.positions) * len(plan.resistances_ohm)
@@ -77,16 +79,19 @@ def network_scenario(network: Network, places: Sequence[Place], plan: FaultPlan,
 def _switches(network: Network, state: State) -> dict[str, bool]:
     """Whatever tells the network's scenarios and this state apart."""
     states = [state, *network.scenarios.values()]
-    switched = {switch.end for switch in network.switches}
+    switched = {switch.end.branch for switch in network.switches}
     columns = {switch.id: [switch.end not in each.open_ends for each in states] for switch in network.switches}
-    for branch in network.branches:
-        if ends := set(branch.ends) - switched:
-            closed = [each.open_ends.isdisjoint(ends) for each in states]
-            if len(ends) == 2 or closed != [each.open_ends.isdisjoint(switched & set(branch.ends)) for each in states]:
-                columns[branch.id] = closed
+    for branch in (branch for branch in network.branches if branch.id not in switched):
+        columns[branch.id] = [each.conducts(branch) for each in states]
     for machine in (*(each.id for each in network.sources), *(each.id for each in network.generators)):
         columns[machine] = [machine not in each.off for each in states]
     return {name: column[0] for name, column in columns.items() if len(set(column)) > 1}
+
+
+class _Duties(NamedTuple):
+    close_in: tuple[str, ...]
+    must_trip: tuple[str, ...]
+    beyond_reach: tuple[Pair, ...]
 
 
 class _Survey:
@@ -121,39 +126,45 @@ class _Survey:
         others = {guard.id: [other for other in guards if other != guard] for guard in guards}
         later = {guard: self._currents(faults, opened) for guard, opened in others.items() if opened}
         pairs = tuple(pair for pair in self.pairs if pair.primary in others and pair.backup not in others)
+        duties: dict[float, _Duties] = {}
         for index, fault in enumerate(faults):
-            near_bus = {0.0: branch.from_bus, 1.0: branch.to_bus}.get(fault.position)
-            near = tuple(end.id for end in ends if not end.phantom and end.bus == near_bus)
-            after_opening = {guard: currents[index] for guard, currents in later.items()}
-            yield self._case(fault, branch, tuple(others), pairs, near, closed[index], after_opening)
+            currents, after_opening = closed[index], {guard: each[index] for guard, each in later.items()}
+            if fault.position not in duties:
+                alone = {guard: after_opening.get(guard, currents) for guard in others}
+                duties[fault.position] = self._duties(_distances(fault, branch, ends), pairs, alone)
+            near, must_trip, beyond_reach = duties[fault.position]
+            for relay in near if fault.resistance_ohm == 0 else ():
+                self._note_close_in(relay, fault.type, currents.get(relay, NOTHING))
+            stages = currents, after_opening
+            yield FaultCase(
+                _described(fault, branch),
+                tuple(others),
+                pairs,
+                must_trip,
+                *stages,
+                fault.type.grounded,
+                near,
+                beyond_reach,
+            )
 
     def _currents(self, faults: Sequence[Fault], opened: Sequence[Place]) -> list[Currents]:
         solutions = self.solver.solve_many(faults, [End(place.branch, place.bus) for place in opened])
         return [self.terminals.seen(solution, self.solver.prefault) for solution in solutions]
 
-    def _case(
-        self,
-        fault: Fault,
-        branch: Branch,
-        primaries: tuple[str, ...],
-        pairs: tuple[Pair, ...],
-        near: tuple[str, ...],
-        currents: Currents,
-        after_opening: dict[str, Currents],
-    ) -> FaultCase:
-        """A primary must see every fault that it feeds, and a backup its primary's close-in faults."""
-        alone = {relay: after_opening.get(relay, currents) for relay in primaries}
-        must_trip = [relay for relay in primaries if alone[relay].get(relay, NOTHING).phase_a]
-        for primary, backup in (pair for pair in pairs if pair.primary in near and pair not in self.plan.no_backup):
-            fed_a, shared_a = (alone[primary].get(relay, NOTHING).phase_a for relay in (primary, backup))
-            if shared_a > _BACKUP_SHARE * abs(fed_a) > 0:
-                must_trip.append(backup)
-        for relay in near if fault.resistance_ohm == 0 else ():
-            self._note_close_in(relay, fault.type, currents.get(relay, NOTHING))
-        through = f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
-        description = f"{fault.type} fault{through} on {branch.id} at {100 * fault.position:g} % from {branch.from_bus}"
-        return FaultCase(
-            description, primaries, pairs, tuple(must_trip), currents, after_opening, fault.type.grounded, near
+    def _duties(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Duties:
+        """From the bolted three-phase fault, which comes first: in unbalanced ones, loads feed a little too."""
+        fed_a = {relay: abs(currents.get(relay, NOTHING).phase_a) for relay, currents in alone.items()}
+        feeding = [
+            pair
+            for pair in pairs
+            if alone[pair.primary].get(pair.backup, NOTHING).phase_a > _BACKUP_SHARE * fed_a[pair.primary] > 0
+            and pair not in self.plan.no_backup
+        ]
+        reached = [pair for pair in feeding if distances.get(pair.primary, 1.0) <= self.plan.backup_reach + 1e-9]
+        return _Duties(
+            tuple(relay for relay, distance in distances.items() if distance == 0),
+            (*(relay for relay in alone if fed_a[relay]), *dict.fromkeys(pair.backup for pair in reached)),
+            tuple(pair for pair in feeding if pair not in reached),
         )
 
     def _note_close_in(self, relay: str, kind: FaultType, seen: Seen) -> None:
@@ -163,3 +174,14 @@ class _Survey:
             self.close_in[relay] = known._replace(phase_a=seen.phase_a)
         elif kind is next((each for each in self.plan.types if each.grounded), None):
             self.close_in[relay] = known._replace(ground_a=seen.ground_a)
+
+
+def _distances(fault: Fault, branch: Branch, ends: Sequence[Place]) -> dict[str, float]:
+    """From each relay of the faulted branch, per unit."""
+    real = (end for end in ends if not end.phantom)
+    return {end.id: fault.position if end.bus == branch.from_bus else 1 - fault.position for end in real}
+
+
+def _described(fault: Fault, branch: Branch) -> str:
+    through = f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
+    return f"{fault.type} fault{through} on {branch.id} at {100 * fault.position:g} % from {branch.from_bus}"

@@ -113,7 +113,7 @@ def topological(problem: Problem) -> Choice:
 
 
 def linear_program(problem: Problem, guide: Choice) -> Choice | None:
-    """The least sum of dials, with integers for stepped ones. Each primary is timed by its fastest element in `guide`."""
+    """The least sum of dials, stepped ones as integers. A primary is timed by its fastest element in `guide`."""
     from scipy.optimize import linprog
     from scipy.sparse import lil_array
 

@@ -15,17 +15,15 @@ LEAST_A = 1.0
 
 _UNBALANCED = 0.1
 """I2 / I1 above which negative sequence decides."""
-_NEGATIVE_FOR_GROUND = 0.2
-"""I2 / I0 above which negative sequence decides for the ground element too."""
-_COLLAPSED = 0.1
-"""Of the pre-fault voltage: below it, the relay polarises from memory."""
+_MEMORY = 0.1
 
 
 class Terminals:
     """The relays of a network.
 
     An unbalanced fault is forward where `Re(V2 / (I2 x 1<Z1)) < |Z1| / 2`, with `Z1` the branch's, and likewise in
-    zero sequence where there is little negative. A balanced one is forward where `I1 x 1<Z1` is within 90 degrees of `V1`.
+    zero sequence for a ground fault with little negative. A balanced one is forward where `I1 x 1<Z1` is within
+    90 degrees of `V1`, to which a little of the pre-fault voltage is added for close-in faults.
     """
 
     def __init__(self, network: Network, places: Sequence[Place]) -> None:
@@ -60,8 +58,7 @@ class Terminals:
     def seen(self, solution: Solution, prefault: Solution) -> Currents:
         voltage_v, current_a = self._phasors(solution)
         (v0, v1, v2), (i0, i1, i2) = to_sequences(voltage_v), to_sequences(current_a)
-        memory_v = prefault.voltage_v[0, self._bus]
-        polarising_v = np.where(np.abs(v1) < _COLLAPSED * np.abs(memory_v), memory_v, v1)
+        polarising_v = v1 + _MEMORY * prefault.voltage_v[0, self._bus]
         by_positive = (polarising_v * (i1 * self._z1_ohm).conj()).real > 0
         by_negative, by_zero = (
             self._forward(v2, i2, self._z1_ohm),
@@ -69,7 +66,7 @@ class Terminals:
         )
         unbalanced = np.abs(i2) > _UNBALANCED * np.abs(i1)
         phase = np.where(unbalanced, by_negative, by_positive)
-        ground = np.where(unbalanced & (np.abs(i2) > _NEGATIVE_FOR_GROUND * np.abs(i0)), by_negative, by_zero)
+        ground = np.where(unbalanced, by_negative, by_zero)
         amperes = np.array([np.abs(current_a).max(axis=0), 3 * np.abs(i0), 3 * np.abs(i2)])
         signed = np.where(amperes < LEAST_A, 0.0, amperes * np.where([phase, ground, by_negative], 1, -1))
         return {relay: Seen(*row) for relay, row in zip(self.ids, signed.T.tolist(), strict=True) if row[0]}

@@ -48,6 +48,16 @@ def least_dials(unit: Unit, backup_factors: Floats, demands_s: Sequence[float]) 
     return unit.dials_up(np.fmax.reduce(needs, axis=0, initial=0.0))
 
 
+def _hardest(backup_a: Sequence[float], demands_s: Sequence[float]) -> tuple[list[float], list[float]]:
+    """Without the demands that a longer one at a higher current implies."""
+    currents_a, longest_s = [], list[float]()
+    for current_a, demand_s in sorted(zip(backup_a, demands_s, strict=True), reverse=True):
+        if not longest_s or demand_s > longest_s[-1]:
+            currents_a.append(current_a)
+            longest_s.append(demand_s)
+    return currents_a, longest_s
+
+
 def _least_pickup(unit: Unit, backup_a: Sequence[float], demands_s: Sequence[float], tds: float) -> float:
     """The curve solved for the pickup: `M = (1 + B / (T / TD - A))^(1 / P)`."""
     curve, pickup_a = unit.curve, unit.low_a
@@ -88,10 +98,11 @@ def _by_pickup(
 
 
 def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], dials: Floats, commit: bool) -> Chooser:
-    def choose(demands_s: Sequence[float]) -> Fastest | None:
+    def choose(all_demands_s: Sequence[float]) -> Fastest | None:
+        currents_a, demands_s = _hardest(backup_a, all_demands_s)
         pickups_a = np.full(len(dials), math.inf)
         for index, tds in enumerate(dials.tolist()):
-            pickups_a[index] = _least_pickup(unit, backup_a, demands_s, tds)
+            pickups_a[index] = _least_pickup(unit, currents_a, demands_s, tds)
             if pickups_a[index] == unit.low_a:
                 break
         admissible = np.where(pickups_a <= unit.high_a, dials, math.inf)
@@ -102,19 +113,23 @@ def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], di
 
 def _by_bisection(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], commit: bool) -> Chooser:
     """The time at a current falls with the pickup for as long as a smaller backup current sets the dial."""
-    backups, asked, count = np.array(backup_a), np.array(asked_a), len(unit.close_in_a)
+    asked, count = np.array(asked_a), len(unit.close_in_a)
 
-    def choose(demands_s: Sequence[float]) -> Fastest | None:
-        lowest_a = _least_pickup(unit, backup_a, demands_s, unit.tds_max)
+    def choose(all_demands_s: Sequence[float]) -> Fastest | None:
+        currents_a, demands_s = _hardest(backup_a, all_demands_s)
+        backups = np.array(currents_a)
+        lowest_a = _least_pickup(unit, currents_a, demands_s, unit.tds_max)
         if lowest_a > unit.high_a:
             return None
-        low_a = np.full(len(asked), lowest_a)
-        high_a = np.full(len(asked), min(_least_pickup(unit, backup_a, demands_s, unit.tds_min), unit.high_a))
-        demands = np.minimum(demands_s, 1e30)[:, None]
-        for _ in range(_BISECTIONS):
+        highest_a = min(_least_pickup(unit, currents_a, demands_s, unit.tds_min), unit.high_a)
+        # Asked currents that lie between the same two backup currents share their best pickup.
+        edges = np.unique(np.searchsorted(backups[::-1], asked))
+        low_a, high_a = np.full(len(edges), lowest_a), np.full(len(edges), highest_a)
+        demands = np.minimum(demands_s, 1e30)[::-1, None]
+        for _ in range(_BISECTIONS if highest_a > lowest_a else 0):
             middle_a = (low_a + high_a) / 2
-            rising = backups[np.argmax(demands / unit.factors(backups[:, None], middle_a), axis=0)] < asked
-            low_a, high_a = np.where(rising, middle_a, low_a), np.where(rising, high_a, middle_a)
+            falling = np.argmax(demands / unit.factors(backups[::-1, None], middle_a), axis=0) < edges
+            low_a, high_a = np.where(falling, middle_a, low_a), np.where(falling, high_a, middle_a)
         dials = least_dials(unit, unit.factors(backups[:, None], high_a), demands_s)
         best = _best(unit, high_a, dials, unit.factors(asked[:, None], high_a), commit)
         return best and best._replace(objective_s=sum(best.times_s[:count]))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from hil.coordination.elements import Group, Quantity, Scheme
 from hil.coordination.study import Study
@@ -32,8 +32,7 @@ class Violation:
         return _plain(study, asdict(self))
 
 
-@dataclass(frozen=True)
-class Margin:
+class Margin(NamedTuple):
     """The least margin of one pair in one scenario, among the faults for which its backup picks up."""
 
     scenario: str
@@ -84,7 +83,7 @@ class Check:
                 {"scenario": each.name, "switches": dict(each.switches), "group": active[each.name]}
                 for each in study.scenarios
             ],
-            "pairs": [_plain(study, asdict(margin) | {"margin_s": margin.margin_s}) for margin in self.margins],
+            "pairs": [_plain(study, margin._asdict() | {"margin_s": margin.margin_s}) for margin in self.margins],
         }
 
     def _relays(self, group: Group, scenario: str) -> list[dict[str, Any]]:

@@ -66,7 +66,7 @@ def _scenario(name: str, own: ScenarioTable, tables: GivenTables, path: Path) ->
                     )
                 if relay not in close_in:
                     raise InputError(f"relay {relay} has no close_in_a", path, f"{prefix}pairs[{number}]")
-            faults.append(_fault(row, waived))
+            faults.append(_fault(row, close_in[row.primary], waived))
     pairs = tuple(dict.fromkeys(pair for fault in faults for pair in fault.pairs))
     load_a = {relay: each.load_a for relay, each in currents.items() if each.load_a is not None}
     return Scenario(name, pairs, tuple(faults), close_in, load_a, own.switches)
@@ -92,12 +92,15 @@ def _close_in_fault(relay: str, seen: Seen, grounded: int) -> FaultCase:
     return FaultCase(description, (relay,), (), (relay,), currents, grounded=bool(grounded), close_in=(relay,))
 
 
-def _fault(row: PairTable, waived: set[Pair]) -> FaultCase:
+def _fault(row: PairTable, close_in: Seen, waived: set[Pair]) -> FaultCase:
     """With all breakers closed, a relay need not see a fault beyond the close-in one: the far end may open first."""
     pair, grounded = Pair(row.primary, row.backup), row.fault == "ground"
     kind = "ground fault" if grounded else "fault"
-    place = {0: f"close-in {kind}", 1: f"far-end {kind}"}.get(row.position, f"{kind} at {row.position:.0%} of the line")
-    must_trip = [row.primary] if row.position == 0 or row.far_breaker_open else []
+    place = {0.0: f"close-in {kind}", 1.0: f"far-end {kind}"}.get(
+        row.position, f"{kind} at {row.position:.0%} of the line"
+    )
+    covered = row.i_primary_a == (close_in.ground_a if grounded else close_in.phase_a) > 0
+    must_trip = [row.primary] if (row.position == 0 or row.far_breaker_open) and not covered else []
     must_trip += [row.backup] if row.position == 0 and not row.bystander and pair not in waived else []
     amperes = zip(pair, (row.i_primary_a, row.i_backup_a), strict=True)
     return FaultCase(
@@ -108,4 +111,5 @@ def _fault(row: PairTable, waived: set[Pair]) -> FaultCase:
         {relay: Seen(ground_a=current_a) if grounded else Seen(current_a) for relay, current_a in amperes},
         grounded=grounded,
         close_in=(row.primary,) if row.position == 0 and not row.far_breaker_open else (),
+        beyond_reach=(pair,) if row.position and row.i_backup_a and not row.bystander and pair not in waived else (),
     )

@@ -131,7 +131,9 @@ class _Program:
         kept = np.flatnonzero(highest >= lowest)
         complete = every is not None and len(kept) <= _MOST_CANDIDATES
         if len(kept) > _MOST_CANDIDATES:
-            spread = np.searchsorted(pickups_a[kept], np.geomspace(*pickups_a[kept[[0, -1]]], _MOST_CANDIDATES))
+            spread = np.searchsorted(
+                pickups_a[kept], np.geomspace(pickups_a[kept[0]], pickups_a[kept[-1]], _MOST_CANDIDATES)
+            )
             kept = np.union1d(kept[np.minimum(spread, len(kept) - 1)], kept[np.isin(pickups_a[kept], known_a)])
         columns = self._columns(len(kept)), self._columns(len(kept))
         return _Candidates(pickups_a[kept], lowest[kept], highest[kept], weights[kept], complete, *columns)

@@ -76,6 +76,7 @@ def _study(tables: StudyTables, places: Sequence[Place], scenarios: Sequence[Sce
         str(path),
         tables.cti_s,
         relays,
+        {str(table.id): table.id for table in tables.relays},
         tuple(scenarios),
         Scheme(groups, active),
         tuple(places),

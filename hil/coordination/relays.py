@@ -59,7 +59,6 @@ def _bare(table: RelayTable, scenarios: Sequence[Scenario]) -> Relay:
     load_a, close_in_a = largest_currents(name, scenarios)
     return Relay(
         name,
-        table.id,
         table.ct_ratio or ct_primary_a(load_a, close_in_a) / secondary_a,
         {},
         ct_secondary_a=secondary_a,
@@ -94,8 +93,8 @@ def _limits(own: RelayTable, table: RelayTable, relay: Relay, quantity: Quantity
         CURVES[curve],
         getattr(own, low),
         getattr(own, high),
-        getattr(table, low) or 0.0,
-        getattr(table, high) or math.inf,
+        0.0 if getattr(own, low) else getattr(table, low) or 0.0,
+        math.inf if getattr(own, high) else getattr(table, high) or math.inf,
         table.pickup_step_a,
         table.tds_min,
         table.tds_max,

@@ -1,11 +1,11 @@
 """The rules of thumb for CT ratios and pickups, and settings on steps."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hil.coordination.elements import NOTHING, Quantity
-from hil.coordination.study import Relay, Scenario, Study
+from hil.coordination.study import FaultCase, Relay, Scenario, Study
 
 LEAST_MULTIPLE = 1.001
 """Where a study fixes the window itself, a relay still has to pick up."""
@@ -62,17 +62,21 @@ def pickup_windows(study: Study) -> Windows:
         for fault in scenario.faults:
             for name in fault.must_trip:
                 relay = study.relays[name]
-                seen = [stage.get(name, NOTHING) for stage in fault.stages(name)]
-                quantities: Iterable[Quantity] = reversed(list(relay.limits)) if fault.grounded else ("phase",)
-                duties = [
-                    (windows[name, each], max(one.of(each, relay.direction) for one in seen)) for each in quantities
-                ]
-                window, current_a = duties[0] if len(duties) == 1 else _ablest(duties, relay)
+                window, current_a = windows[name, "phase"], _best_a(fault, relay, "phase")
+                if fault.grounded and "ground" in relay.limits:
+                    ground = windows[name, "ground"], _best_a(fault, relay, "ground")
+                    window, current_a = _ablest([ground, (window, current_a)], relay)
                 high_a = current_a / relay.ct_ratio / window.fault_margin
                 if high_a < window.high_a:
                     primary = next((pair.primary for pair in fault.pairs if pair.backup == name), None)
                     window.high_a, window.weakest = high_a, (fault.description, primary, current_a)
     return windows
+
+
+def _best_a(fault: FaultCase, relay: Relay, quantity: Quantity) -> float:
+    if not fault.after_opening:
+        return fault.currents.get(relay.id, NOTHING).of(quantity, relay.direction)
+    return max(stage.get(relay.id, NOTHING).of(quantity, relay.direction) for stage in fault.stages(relay.id))
 
 
 def _ablest(duties: list[tuple[Window, float]], relay: Relay) -> tuple[Window, float]:

@@ -36,6 +36,7 @@ def setting_of(settings: Settings) -> RelaySetting:
             elements += _modelled(settings, element, _QUANTITIES[element.quantity])
         else:
             log.warning("%s: %s is left out: its current is not part of a study", settings.source, element.name)
+    elements.sort(key=lambda each: (each.curve is None, each.quantity != "phase"))
     return RelaySetting(ct_ratio, tuple(elements))
 
 

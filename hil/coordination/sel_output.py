@@ -10,7 +10,7 @@ from hil.coordination.elements import Element, RelaySetting, Scheme
 from hil.coordination.relays import PREFIXES
 from hil.coordination.sel_input import tripping_elements
 from hil.coordination.study import Relay, Study
-from hil.settings import InverseTime, RelaySettings, Settings, check_ranges
+from hil.settings import InverseTime, RelaySettings, check_ranges
 
 _INFO = {"RELAYTYPE": "SEL-351A"}
 _ALL_GROUPS = range(1, 7)
@@ -81,7 +81,7 @@ def _new(study: Study, relay: Relay, groups: dict[int, RelaySetting]) -> RelaySe
     if frequency_hz:
         classes["G"] = {"NFREQ": f"{frequency_hz:g}", "PHROT": "ABC", "DATE_F": "MDY", "LER": "30", "PRE": "4"}
         classes["R"] = {"SER1": "51P,51G,67P1,67G1", "SER2": "51PT,51GT,67P1T,67G1T,TRIP", "SER3": "52A"}
-    return RelaySettings({name: Settings(values, info=_INFO) for name, values in classes.items()}, _INFO)
+    return RelaySettings.of(classes, _INFO)
 
 
 def _line(study: Study, relay: Relay) -> dict[str, str]:

@@ -13,7 +13,7 @@ from hil.coordination.elements import RelaySetting, Scheme
 from hil.coordination.relays import PREFIXES, values_of
 from hil.coordination.sel_input import setting_of
 from hil.coordination.sel_output import sel_settings
-from hil.coordination.study import Relay, Study
+from hil.coordination.study import Label, Study
 from hil.coordination.tables import GroupNumber, Name, Values
 from hil.settings import read_settings, write_settings
 
@@ -48,7 +48,7 @@ def write_scheme(study: Study, scheme: Scheme, folder: Path) -> list[Path]:
         for each in study.scenarios
     ]
     groups = {
-        number: [_values(study.relays[relay], setting) for relay, setting in group.items()]
+        number: [_values(study.labels[relay], setting) for relay, setting in group.items()]
         for number, group in scheme.groups.items()
     }
     write_output(
@@ -61,7 +61,7 @@ def write_scheme(study: Study, scheme: Scheme, folder: Path) -> list[Path]:
 
 
 def read_scheme(study: Study, path: Path) -> Scheme:
-    """A `groups.json`, or a folder. There each relay's SEL file or folder, named by its id, comes before `groups.json`."""
+    """A `groups.json`, or a folder. There a relay's SEL file or folder, named by its id, comes first."""
     in_folder = path.is_dir()
     table = path / GROUPS_FILE if in_folder else path
     stored = load(_Groups, table) if not in_folder or table.exists() else None
@@ -80,12 +80,12 @@ def read_scheme(study: Study, path: Path) -> Scheme:
     return Scheme(groups, active)
 
 
-def _values(relay: Relay, setting: RelaySetting) -> Values:
-    values = {}
+def _values(label: Label, setting: RelaySetting) -> Values:
+    values: dict[str, float] = {}
     for quantity, prefix in PREFIXES.items():
         if element := setting.inverse(quantity):
             values |= {f"{prefix}pickup_a": element.pickup_a, f"{prefix}tds": element.tds}
-    return Values(id=relay.label, **values)
+    return Values(id=label, **values)
 
 
 def _stored_group(study: Study, stored: _Groups, number: int, path: Path) -> dict[str, RelaySetting]:

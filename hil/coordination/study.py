@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.coordination.elements import Direction, Element, Quantity, RelaySetting, Scheme, Seen
+from hil.coordination.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Scheme, Seen
 from hil.power import Curve, FaultType
 
 if TYPE_CHECKING:
@@ -57,8 +57,6 @@ class Limits:
 @dataclass(frozen=True, eq=False)
 class Relay:
     id: str
-    label: Label
-    """The id as the study spells it."""
     ct_ratio: float
     limits: Mapping[Quantity, Limits]
     """Its phase element, and its ground element if it has one."""
@@ -98,6 +96,8 @@ class FaultCase:
     grounded: bool = False
     close_in: tuple[str, ...] = ()
     """The primaries for which it lies just beyond the CT, with all breakers closed."""
+    beyond_reach: tuple[Pair, ...] = ()
+    """The pairs whose backup feeds it, but need not see it."""
 
     def stages(self, relay: str) -> list[Currents]:
         """The currents under which a primary or a backup may have to operate."""
@@ -129,6 +129,8 @@ class FaultPlan:
     types: tuple[FaultType, ...]
     positions: tuple[float, ...]
     resistances_ohm: tuple[float, ...] = (0.0,)
+    backup_reach: float = 0.0
+    """How far along its primary's line a backup must see."""
     no_backup: frozenset[Pair] = frozenset()
     """Pairs whose backup need not pick up."""
 
@@ -138,6 +140,8 @@ class Study:
     source: str
     cti_s: float
     relays: Mapping[str, Relay]
+    labels: Mapping[str, Label]
+    """Each id, phantoms' too, as the file spells it."""
     scenarios: tuple[Scenario, ...]
     scheme: Scheme
     """The present settings, of those relays that have any."""
@@ -157,7 +161,7 @@ class Study:
         return tuple(dict.fromkeys(pair for scenario in self.scenarios for pair in scenario.pairs))
 
     def label(self, relay: str | None) -> Label | None:
-        return self.relays[relay].label if relay in self.relays else relay
+        return None if relay is None else self.labels.get(relay, relay)
 
     def within(self, names: Iterable[str]) -> "Study":
         """The study of some of its scenarios."""
@@ -181,8 +185,14 @@ def _close_in(fault: FaultCase) -> FaultCase:
     pairs = tuple(pair for pair in fault.pairs if pair.primary in fault.close_in)
     involved = {*fault.close_in, *(pair.backup for pair in pairs)}
     currents = {relay: seen for relay, seen in fault.currents.items() if relay in involved}
-    later = {relay for relay in involved if fault.after_opening and max(currents.get(relay, Seen())) <= 0}
+    later = {relay for relay in involved if fault.after_opening and max(currents.get(relay, NOTHING)) <= 0}
     must_trip = tuple(relay for relay in fault.must_trip if relay in involved - later)
     return replace(
-        fault, primaries=fault.close_in, pairs=pairs, must_trip=must_trip, currents=currents, after_opening={}
+        fault,
+        primaries=fault.close_in,
+        pairs=pairs,
+        must_trip=must_trip,
+        currents=currents,
+        after_opening={},
+        beyond_reach=(),
     )

@@ -60,6 +60,8 @@ def search(problem: Problem, swarm: Swarm) -> Choice | None:
         velocity = _INERTIA * velocity + own * (best - position) + social * (best[:, [best_s.argmin()]] - position)
         velocity = np.clip(velocity, -top_speed, top_speed)
         position = np.clip(position + velocity, low_a, high_a)
+        # Particles that stay pressed against a bound make the swarm stall there.
+        velocity[(position == low_a) | (position == high_a)] *= -1
         fitness_s = dials.least(on_steps(position))[1]
         improved = fitness_s < best_s
         best[:, improved], best_s[improved] = position[:, improved], fitness_s[improved]

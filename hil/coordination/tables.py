@@ -119,8 +119,8 @@ class PairTable(PairName):
 
 class ScenarioTable(Model):
     switches: dict[Name, bool] = Field(default_factory=dict)
-    relays: tuple[RelayCurrents, ...] = Field((), max_length=MOST_RELAYS)
-    pairs: tuple[PairTable, ...] = Field((), max_length=MOST_PAIRS)
+    relays: tuple[RelayCurrents, ...] = Field(default=(), max_length=MOST_RELAYS)
+    pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
 
 
 class StudyTables(Defaults, Document):
@@ -139,7 +139,7 @@ class StudyTables(Defaults, Document):
 class GivenTables(StudyTables):
     """A study that is given by its currents."""
 
-    pairs: tuple[PairTable, ...] = Field((), max_length=MOST_PAIRS)
+    pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
     scenarios: dict[Name, ScenarioTable] = Field(default_factory=dict, max_length=MOST_SCENARIOS)
 
 
@@ -148,4 +148,5 @@ class ComputedTables(StudyTables):
 
     fault_types: list[AnyFaultType] | None = Field(None, min_length=1, max_length=10)
     fault_positions: list[Position] = Field([n / 10 for n in range(11)], max_length=101)
+    backup_reach: Position = 0.0
     fault_resistances_ohm: list[Current] = Field([0.0], min_length=1, max_length=10)

@@ -28,7 +28,7 @@ class Topology:
         label = self.study.label
         return {
             "pairs": [{"primary": label(primary), "backup": label(backup)} for primary, backup in self.pairs],
-            "phantom_relays": [place.id for place in self.study.places if place.phantom],
+            "phantom_relays": [label(place.id) for place in self.study.places if place.phantom],
             "loop_count": None if self.loops is None else len(self.loops),
             "loops_complete": self.loops_complete,
             "loops": None if self.loops is None else [[label(each) for each in loop] for loop in self.loops],
@@ -58,7 +58,7 @@ class Topology:
             rule_ratio = ct_primary_a(load_a, close_in_a) / relay.ct_secondary_a
             rows.append(
                 {
-                    "id": relay.label,
+                    "id": self.study.label(relay.id),
                     "load_a": load_a,
                     "close_in_a": close_in_a,
                     "ct_ratio": relay.ct_ratio,

@@ -1,0 +1,96 @@
+"""Time-current plots of primary and backup pairs."""
+
+import io
+import math
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hil.common import InputError, NoAnswerError
+from hil.common.files import write_output
+from hil.coordination import Check
+from hil.coordination.elements import Quantity, RelaySetting, Seen
+from hil.coordination.findings import Margin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_PAIRS = 12
+
+_FORMATS = ("png", "svg", "pdf")
+_COLUMNS = 3
+_PRIMARY, _BACKUP, _MISS = "#0b62a4", "#c8740a", "#b3261e"
+
+
+def save_time_current(check: Check, path: Path) -> None:
+    """Write `time_current_figure` in the format that the file's name ends in."""
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in _FORMATS:
+        raise InputError(f"a plot's name must end in .{', .'.join(_FORMATS)}", path)
+    image = io.BytesIO()
+    time_current_figure(check).savefig(image, format=kind, dpi=110)
+    write_output(path, image.getvalue())
+
+
+def time_current_figure(check: Check) -> "Figure":
+    """A panel for each of the pairs with the least margin: both curves, and where that fault puts each relay."""
+    from matplotlib.figure import Figure
+
+    margins = sorted(check.margins, key=lambda margin: margin.margin_s)[:MOST_PAIRS]
+    if not margins:
+        raise NoAnswerError("nothing to plot: no backup picks up for any fault")
+    columns, rows = min(len(margins), _COLUMNS), math.ceil(len(margins) / _COLUMNS)
+    figure = Figure(figsize=(4.6 * columns, 3.6 * rows + 0.4), layout="constrained")
+    figure.suptitle(f"The {len(margins)} tightest of {len(check.margins)} pairs; CTI {check.study.cti_s:g} s")
+    for number, margin in enumerate(margins, 1):
+        _panel(figure.add_subplot(rows, columns, number), check, margin)
+    return figure
+
+
+def _panel(axes: "Axes", check: Check, margin: Margin) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    group = check.scheme.groups[check.scheme.active[margin.scenario]]
+    relays = (
+        ("primary", margin.primary, margin.primary_element, margin.i_primary_a, margin.t_primary_s, _PRIMARY),
+        ("backup", margin.backup, margin.backup_element, margin.i_backup_a, margin.t_backup_s, _BACKUP),
+    )
+    top_a = 2 * max(margin.i_primary_a, margin.i_backup_a)
+    for role, relay, quantity, current_a, time_s, colour in relays:
+        trips = f"{time_s:.3f} s" if time_s < math.inf else "no trip"
+        label = f"{role} {relay:.24} ({quantity}): {current_a:.0f} A, {trips}"
+        axes.loglog(*_characteristic(group[relay], quantity, top_a), color=colour, label=label)
+        axes.plot(current_a, time_s, "o", color=colour)
+        axes.axhline(time_s, color=colour, linestyle=":", linewidth=0.8)
+    times_s = [time_s for time_s in (margin.t_primary_s, margin.t_backup_s) if 0 < time_s < math.inf] or [0.1]
+    axes.set(xlabel="primary current (A)", ylabel="time (s)", ylim=(min(times_s) / 5, max(times_s) * 12))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+    axes.grid(which="both", linewidth=0.3, color="0.85")
+    for text in axes.legend(fontsize=8, loc="lower left").get_texts():
+        text.set_parse_math(False)
+    _title(axes, check, margin)
+
+
+def _title(axes: "Axes", check: Check, margin: Margin) -> None:
+    key = ("cti", margin.scenario, margin.primary, margin.backup)
+    missed = any((each.kind, each.scenario, each.primary, each.backup) == key for each in check.violations)
+    verdict = f"margin {margin.margin_s:.3f} s" if margin.margin_s > -math.inf else "only the backup trips"
+    where = f"{margin.scenario}: {margin.fault}" if len(check.study.scenarios) > 1 else margin.fault
+    lines = [f"MISSED: {verdict}" if missed else verdict, *textwrap.wrap(where, 66, max_lines=2)]
+    axes.set_title("\n".join(lines), fontsize=9, color=_MISS if missed else "black", parse_math=False)
+
+
+def _characteristic(setting: RelaySetting, quantity: Quantity, top_a: float) -> tuple[list[float], list[float]]:
+    """The fastest of a quantity's elements at each current. An instantaneous trip is drawn at 1 ms."""
+    pickups_a = [each.pickup_a * setting.ct_ratio for each in setting.elements if each.quantity == quantity]
+    if not pickups_a:
+        return [], []
+    currents_a = np.geomspace(1.001 * min(pickups_a), max(top_a, 2 * min(pickups_a)), 300).tolist()
+    seen = (Seen(**{f"{quantity}_a": current_a}) for current_a in currents_a)
+    return currents_a, [max(setting.trip(each).time_s, 1e-3) for each in seen]

@@ -21,6 +21,9 @@ def command(
     ] = None,
     campaign: Annotated[str | None, typer.Option(help="Predict the signal levels of this campaign's shots.")] = None,
     offline: Annotated[bool, typer.Option("--offline", help="Make only the checks that need no connection.")] = False,
+    trigger: Annotated[
+        bool, typer.Option("--trigger", help="Record and fetch a test event; a full history loses its oldest.")
+    ] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 after a warning too.")] = False,
     trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep a transcript of every link.")] = None,
     as_json: JsonFlag = False,
@@ -32,11 +35,17 @@ def command(
     from hil.bench.preflight import check_offline
     from hil.bench.preflight.findings import LINK, errors_in
     from hil.bench.signals import run_until_stopped
+    from hil.common import InputError
     from hil.twin.serve import refuse_equipment
 
+    if offline and (trigger or trace):
+        raise InputError("--trigger and --trace need a connection; leave out --offline")
     loaded, setups = _load(bench, campaign)
     refuse_equipment(loaded)
-    findings = check_offline(loaded, setups) if offline else run_until_stopped(_examine(loaded, setups, trace))
+    if offline:
+        findings = check_offline(loaded, setups)
+    else:
+        findings = run_until_stopped(_examine(loaded, setups, trigger, trace))
     errors = errors_in(findings)
     warnings = sum(finding.severity == "warning" for finding in findings)
     if as_json:
@@ -63,7 +72,7 @@ def _load(bench: str | None, campaign: str | None) -> "tuple[Bench, list[Setup]]
     return loaded.bench, preflight_setups(loaded)
 
 
-async def _examine(bench: "Bench", setups: "list[Setup]", trace_path: Path | None) -> "list[Finding]":
+async def _examine(bench: "Bench", setups: "list[Setup]", trigger: bool, trace_path: Path | None) -> "list[Finding]":
     from hil.bench.preflight import preflight
     from hil.bench.session import RetryPolicy, open_session
     from hil.bench.trace import Trace
@@ -72,7 +81,7 @@ async def _examine(bench: "Bench", setups: "list[Setup]", trace_path: Path | Non
     with Trace(trace_path) if trace_path else contextlib.nullcontext() as trace:
         policy = RetryPolicy(attempts=3, pause_s=0.1)
         async with reachable(bench) as target, open_session(target, trace, policy, connect=False) as session:
-            return await preflight(session, setups)
+            return await preflight(session, setups, trigger=trigger)
 
 
 def _show(findings: "list[Finding]") -> None:

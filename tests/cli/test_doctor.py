@@ -15,13 +15,14 @@ def found(outcome, severity):
 
 
 def test_the_demo_bench_passes(cli):
-    outcome = cli("doctor", "--strict")
+    outcome = cli("doctor", "--strict", "--trigger")
     assert outcome.status == 0
+    assert outcome.out.count("agrees with the metering") == 2
     assert outcome.out.endswith("line-150kv (simulated): errors 0, warnings 0\n")
 
 
 def test_ntua_is_warned_of_and_what_cannot_be_checked_is_said(cli):
-    outcome = cli("doctor", "ntua", "--json")
+    outcome = cli("doctor", "ntua", "--json", "--trigger")
     assert outcome.status == 0
     assert "ST1: signal levels: weak currents" in found(outcome, "warning")
     assert "ST2: currents: not checked: with no load current" in found(outcome, "warning")

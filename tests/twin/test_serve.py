@@ -5,10 +5,11 @@ import pytest
 
 from hil.bench import load_bench
 from hil.bench.preflight import preflight
+from hil.bench.sel.config import FtpConfig
 from hil.bench.session import open_session
 from hil.common import InputError
 from hil.twin.serve import reachable, refuse_equipment, serve_twin
-from tests.bench.benches import saved, with_simulator
+from tests.bench.benches import saved, shot, with_simulator
 
 
 async def test_a_real_bench_is_left_as_it_is():
@@ -45,6 +46,16 @@ async def test_the_written_bench_reaches_the_twin_as_it_would_equipment(tmp_path
         async with open_session(bench) as session:
             assert {finding.severity for finding in await preflight(session)} == {"ok"}
     assert not bench.simulated
+
+
+async def test_ftp_is_tried_if_there_is_an_event_to_fetch(tmp_path, monkeypatch):
+    monkeypatch.setenv("HIL_LOCK_DIR", str(tmp_path))
+    bench = load_bench("line-35km")
+    bench = bench.changed(relays=[relay.model_copy(update={"ftp": FtpConfig()}) for relay in bench.config.relays])
+    async with serve_twin(bench) as twin, open_session(twin.bench.changed(twin=None)) as session:
+        twin.rig.relays["R"].trigger()
+        severities = {finding.subject: finding.severity for finding in await preflight(session, [shot()])}
+    assert (severities["S: FTP"], severities["R: FTP"]) == ("warning", "ok")
 
 
 def test_hil_twin_prints_its_servers_and_replaces_only_its_own_file(cli, tmp_path):

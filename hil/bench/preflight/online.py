@@ -1,19 +1,22 @@
 """The checks on a connected bench. They start the case and set its controls, but apply no fault."""
 
 import asyncio
+import contextlib
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 from hil.bench.config import RelayConfig
-from hil.bench.interfaces import Setup
+from hil.bench.interfaces import Event, Relay, Setup
 from hil.bench.preflight.clocks import check_clocks, read_clock
 from hil.bench.preflight.findings import LINK, Finding, errors_in
 from hil.bench.preflight.offline import check_offline
 from hil.bench.preflight.predictors import predictor_for
 from hil.bench.preflight.settings import check_record_time, check_settings
+from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
+from hil.bench.sel.errors import EventLostError
 from hil.bench.session import Device, Session
 from hil.common import BenchError
 
@@ -27,14 +30,18 @@ class _Unanswered(Exception):
         self.finding = finding
 
 
-async def preflight(session: Session, setups: Sequence[Setup] = ()) -> list[Finding]:
-    """All findings, those of `check_offline` first. After an error among these the case is not started."""
+async def preflight(session: Session, setups: Sequence[Setup] = (), *, trigger: bool = False) -> list[Finding]:
+    """All findings, those of `check_offline` first. After an error among these the case is not started.
+
+    `trigger` records and fetches an event in each relay, which pushes the oldest out of a full history.
+    """
     findings = check_offline(session.bench, setups)
     # The first shot's draft values save the campaign a compile; the bench's own load is the one to meter.
     setup = replace((setups or session.case.survey())[0], failed_breaker=None, conditions={})
     findings += await _guarded(_check_simulator(session, None if errors_in(findings) else setup))
     running = not errors_in(findings)
-    checks = (_check_relay(session, relay, setup if running else None) for relay in session.bench.config.relays)
+    relays = session.bench.config.relays
+    checks = (_check_relay(session, relay, setup if running else None, trigger) for relay in relays)
     outcomes = await asyncio.gather(*map(_guarded, checks))
     findings += [finding for outcome in outcomes for finding in outcome]
     reached = [name for name, outcome in zip(session.relays, outcomes, strict=True) if outcome[0].severity == "ok"]
@@ -86,7 +93,7 @@ async def _check_controls(session: Session, setup: Setup) -> list[Finding]:
     return unknown or [outcome]
 
 
-async def _check_relay(session: Session, config: RelayConfig, setup: Setup | None) -> list[Finding]:
+async def _check_relay(session: Session, config: RelayConfig, setup: Setup | None, trigger: bool) -> list[Finding]:
     """`setup` is what the running case was prepared for."""
     bench, relay = session.bench, session.relays[config.name]
     identity = await _ask(session, relay, relay.identity)
@@ -94,6 +101,8 @@ async def _check_relay(session: Session, config: RelayConfig, setup: Setup | Non
     findings = [
         Finding("ok", f"{relay.name}: {LINK}", f"{identity.firmware}, with {len(events)} events in its history")
     ]
+    if config.ftp and not trigger:
+        findings += await _check_ftp(session, relay, events)
     group = await _ask(session, relay, relay.active_group)
     settings = await _ask(session, relay, relay.settings)
     findings += [
@@ -106,7 +115,27 @@ async def _check_relay(session: Session, config: RelayConfig, setup: Setup | Non
     metering = await _ask(session, relay, relay.metering)
     predict = predictor_for(bench)
     expected = predict(setup)[relay.name].prefault if predict else None
-    return findings + check_wiring(config, bench.config.signal, metering.voltages_v, metering.currents_a, expected)
+    findings += check_wiring(config, bench.config.signal, metering.voltages_v, metering.currents_a, expected)
+    if trigger:
+        event = await _ask(session, relay, relay.trigger)
+        download = await _ask(session, relay, partial(relay.download, event))
+        findings.append(check_triggered(relay.name, download.record, metering))
+    return findings
+
+
+async def _check_ftp(session: Session, relay: Relay, events: list[Event]) -> list[Finding]:
+    """It has a login of its own, which nothing else here uses."""
+    subject = f"{relay.name}: FTP"
+    if not events:
+        untried = Finding("warning", subject, "not checked: there is no event to fetch", "Use `hil doctor --trigger`")
+        return [] if session.bench.simulated else [untried]
+
+    async def fetch() -> None:
+        with contextlib.suppress(EventLostError):
+            await relay.download(events[0])
+
+    await _ask(session, relay, fetch)
+    return [Finding("ok", subject, "the files of its events can be reached")]
 
 
 async def _check_clocks(session: Session, names: list[str]) -> list[Finding]:

@@ -15,4 +15,4 @@ class Prediction:
     r_over_x: float
     """Of the fault loop: the DC offset decays by this much a radian."""
     fed_alone: Callable[[], "Prediction"] | None = None
-    """The step from `fault` to the other breakers being open, which can multiply this relay's share of a resistive fault."""
+    """The step from `fault` to the other breakers being open, which can multiply this relay's current."""

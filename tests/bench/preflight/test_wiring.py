@@ -8,8 +8,11 @@ import pytest
 
 from hil.bench import load_bench
 from hil.bench.preflight.clocks import ClockReading, check_clocks
+from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
+from hil.bench.sel.replies import Metering
 from hil.power import Terminal
+from hil.records import AnalogChannel, Record
 
 CONFIG = load_bench("line-150kv").config
 SET = np.array([cmath.rect(1, math.radians(angle)) for angle in (0, -120, 120)])
@@ -51,6 +54,18 @@ def test_ratios_dead_inputs_and_strange_angles():
     assert "no signal on VA, VB, VC" in seen(VOLTAGES * 0)
     assert "were predicted" in seen(currents=CURRENTS * cmath.rect(1, 0.5))
     assert not seen(currents=CURRENTS * cmath.rect(1.01, 0.1))
+
+
+@pytest.mark.parametrize(("scale", "severity"), [(1, "ok"), (math.sqrt(2), "error")])
+def test_a_record_at_another_scale_than_the_metering_is_an_error(scale, severity):
+    time_s = np.arange(240) / 800
+    channels = [
+        AnalogChannel(letter + phase, unit, scale * math.sqrt(2) * (phasor * np.exp(100j * np.pi * time_s)).real)
+        for letter, unit, phasors in (("I", "A", CURRENTS), ("V", "V", VOLTAGES))
+        for phase, phasor in zip("ABC", phasors, strict=True)
+    ]
+    record = Record(time_s, tuple(channels), frequency_hz=50)
+    assert check_triggered("S", record, Metering(CURRENTS, VOLTAGES, 50)).severity == severity
 
 
 @pytest.mark.parametrize(("ahead_s", "later_s", "severity"), [(0.5, 0, "warning"), (0.5, 0.5, "ok"), (1, 0, "ok")])

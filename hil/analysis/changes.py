@@ -37,7 +37,9 @@ def find_changes(signals: Signals) -> Changes:
     levels = recent[:3, first:].max(axis=0)
     noise_a = float(np.partition(levels, len(levels) // 4)[len(levels) // 4]) / math.sqrt(2)
     floor = _floor(signals, noise_a, gap)
-    hits = np.flatnonzero((difference > _ABOVE_RECENT * recent + floor)[:, first:].any(axis=0)) + first
+    above = (difference > _ABOVE_RECENT * recent + floor)[:, first:].any(axis=0)
+    # One wild sample is no change.
+    hits = np.flatnonzero(above[:-1] & above[1:] if signals.cycle >= 8 else above) + first
     starts: list[int] = []
     while len(hits) and len(starts) < _MOST_CHANGES:
         hit = start = int(hits[0])

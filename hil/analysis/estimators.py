@@ -26,7 +26,7 @@ def taper(count: int, cycle: float) -> Floats:
 
     A short window tapers less, since a full taper would leave too little to tell the offset from the fundamental.
     """
-    power = min(2.0, max(0.0, 2 * (count / cycle - 0.75)))
+    power = min(1.25, max(0.0, 2 * (count / cycle - 0.75)))
     return np.sin(math.pi * (np.arange(count) + 0.5) / count) ** power
 
 

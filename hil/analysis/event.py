@@ -8,7 +8,7 @@ import numpy as np
 from hil.analysis.changes import Changes, clearing, find_changes, settled
 from hil.analysis.classify import is_forward, mirrored, type_from_change, type_from_state
 from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
-from hil.analysis.findings import Finding
+from hil.analysis.findings import Defect, Finding
 from hil.analysis.frequency import tuned
 from hil.analysis.measure import Measurement, Window, glance, measure
 from hil.analysis.quality import check_quality
@@ -76,6 +76,10 @@ class Analysis:
         texts = (*self.waveforms.record.warnings, *self.waveforms.warnings, *(found.text for found in self.findings))
         return tuple(dict.fromkeys(texts))
 
+    @property
+    def defects(self) -> frozenset[Defect]:
+        return frozenset(found.defect for found in self.findings if found.defect)
+
     def terminal(self, measured: Measurement | None) -> Terminal | None:
         if measured and self.waveforms.voltages is None:
             return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[:3])
@@ -106,7 +110,7 @@ def analyse(
     steps = find_steps(signals, changes, acb)
     first_stop = steps[0].start if steps else signals.count
     first_state = steps[0].before if steps else State.of(glance(signals, signals.count), acb)
-    in_fault = starts_in_fault(first_state, steps, changes.noise_a)
+    in_fault = Defect.DEAD_CHANNEL not in found.defects and starts_in_fault(first_state, steps, changes.noise_a)
     step = None if in_fault else first_disturbance(steps)
     if step:
         found = _with_prefault(found, signals, changes, step)

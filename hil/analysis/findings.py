@@ -10,6 +10,7 @@ class Defect(StrEnum):
     CLIPPING = "clipping"
     FLAT_SPOTS = "flat-spots"
     CT_SATURATION = "ct-saturation"
+    DEAD_CHANNEL = "dead-channel"
     POLARITY = "polarity"
     PHASING = "phasing"
     PREFAULT_MISMATCH = "prefault-mismatch"

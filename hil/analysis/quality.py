@@ -27,8 +27,9 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     # Whole counts also repeat, where the signal is only a few counts high.
     fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
     flat = judged & fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
-    harmonics = np.abs(fault.errors[:, :2]).max(axis=1) / np.maximum(np.abs(fault.phasors), 1e-9)
-    distorted = judged & ~clipped & ~flat & (harmonics > _SATURATED)
+    second, third = np.abs(fault.errors[:, :2]).T > _SATURATED * np.abs(fault.phasors)
+    # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
+    distorted = judged & ~clipped & (second | (third & ~flat))
     distorted[3:] = False
     return [
         Finding(f"{', '.join(signals.names[row] for row in np.flatnonzero(rows))}: {text}", defect)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Signals:
     filtered: bool
     has_voltages: bool
 
-    @property
+    @cached_property
     def cycle(self) -> float:
         """Samples in a cycle; seldom a whole number."""
         return 1 / (self.frequency_hz * self.step_s)
@@ -39,7 +40,7 @@ class Signals:
 
     def span(self, cycles: float) -> int:
         """The nearest number of samples, and at least one."""
-        return max(1, round(cycles * self.cycle))
+        return round(cycles * self.cycle) or 1
 
     def time_s(self, index: float) -> float:
         return self.start_s + index * self.step_s

@@ -52,15 +52,37 @@ def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[
         findings.append(
             Finding("currents and voltages rotate in opposite senses: two phases are swapped", Defect.PHASING)
         )
+    for row in _dead_channels(first, noise_a) if signals.has_voltages else ():
+        text = f"{signals.names[row]} is dead or far too low, in a state that is otherwise balanced"
+        findings.append(Finding(text, Defect.DEAD_CHANNEL))
     return signals, acb, findings
+
+
+def _dead_channels(first: list[complex], noise_a: float) -> list[int]:
+    """One low channel among six that are otherwise balanced. A fault would unbalance currents and voltages alike."""
+    currents, voltages = first[:3], first[3:]
+    if _is_balanced(voltages, 0.01):
+        return _low_phases(currents, 0.03) if max(map(abs, currents)) > 30 * noise_a else []
+    calm = _is_balanced(currents, _BALANCED) or max(map(abs, currents)) < 10 * noise_a
+    return [3 + phase for phase in _low_phases(voltages, 0.7)] if calm else []
+
+
+def _low_phases(phases: list[complex], share: float) -> list[int]:
+    """Those below `share` of what would balance the other two."""
+    mended = ([-sum(phases) + x if k == phase else x for k, x in enumerate(phases)] for phase in range(3))
+    return [k for k, whole in enumerate(mended) if abs(phases[k]) < share * abs(whole[k]) and _is_balanced(whole, 0.05)]
+
+
+def _is_balanced(phases: list[complex], share: float) -> bool:
+    zero, positive, negative = map(abs, sequences(*phases))
+    return max(zero, min(positive, negative)) < share * max(positive, negative)
 
 
 def _reversed_phase(phases: list[complex]) -> int | None:
     if abs(sum(phases)) <= 1.5 * max(map(abs, phases)):
         return None
     for phase in range(3):
-        zero, positive, negative = map(abs, sequences(*(-x if k == phase else x for k, x in enumerate(phases))))
-        if max(zero, min(positive, negative)) < _BALANCED * max(positive, negative):
+        if _is_balanced([-x if k == phase else x for k, x in enumerate(phases)], _BALANCED):
             return phase
     return None
 

@@ -1,7 +1,6 @@
 """What a method works from, and how it answers or declines."""
 
 import cmath
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from hil.analysis.classify import Sequences
@@ -10,6 +9,8 @@ from hil.power.phasors import A
 
 Timing = Literal["clocks", "inferred", "none"]
 """What the two ends' common time base rests on."""
+
+NO_REMOTE = "missing input: the remote end's record"
 
 _NEGLIGIBLE = 1e-6
 
@@ -40,8 +41,7 @@ class Side(NamedTuple):
         return Side((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedTuple):
     """The properties decline for the method that asks, where an input is missing."""
 
     fault_class: FaultClass
@@ -51,10 +51,14 @@ class Case:
     remote_before: Side | None = None
     given_line: Line | None = None
     given_sources: tuple[Source, Source] | None = None
-    no_remote: str = "missing input: the remote end's record"
+    no_remote: str = NO_REMOTE
     """Why `remote` is None."""
     timing: Timing = "clocks"
     has_remote_voltages: bool = True
+    voltage_noise_v: tuple[float, float] = (1.0, 1.0)
+    """At each end; only their ratio matters."""
+    position_only: bool = False
+    """Set for the many trials of an uncertainty; a method may then spare itself the resistance."""
 
     @property
     def r(self) -> Side:
@@ -76,6 +80,11 @@ class Case:
         if not self.has_remote_voltages:
             raise Declined("missing input: the remote end's voltages")
         return self.remote
+
+    @property
+    def has_prefault(self) -> bool:
+        """Whether both ends have a pre-fault state with a voltage."""
+        return bool(self.s_before and self.remote_before and self.s_before.v[1] and self.remote_before.v[1])
 
     @property
     def s_change(self) -> Side:
@@ -113,6 +122,11 @@ class Case:
     def only_for(self, *classes: FaultClass) -> None:
         if self.fault_class not in classes:
             raise Declined(f"wrong fault class: for {', '.join(classes)} faults, not {self.fault_class}")
+
+    def drop(self, end: Side) -> complex:
+        """What an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
+        z1, z0 = self.line.series_ohm(1), self.line.series_ohm(0)
+        return z1 * self.loop(end.i) + ((z0 - z1) * end.i[0] if self.fault_class == "LG" else 0)
 
     def loop(self, x: Sequences) -> complex:
         """`Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""

@@ -9,7 +9,7 @@ import numpy as np
 from hil.analysis.classify import sequences
 from hil.analysis.findings import Finding
 from hil.analysis.measure import Measurement
-from hil.location.case import Case, Side, Timing
+from hil.location.case import NO_REMOTE, Case, Side, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
 
 _IMPERFECTION_PER_UNBALANCE = 40
@@ -45,6 +45,12 @@ class Reading:
         unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
         return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
 
+    @cached_property
+    def voltage_noise_v(self) -> float:
+        """The fit's residual and its drift together; never 0."""
+        early, late = self.during.parts[3:].T
+        return math.hypot(np.linalg.norm(self.during.errors[3:]), np.linalg.norm(early - late), 1e-6)
+
     def scaled(self, voltage: complex, current: complex) -> "Reading":
         factors = np.array([current] * 3 + [voltage] * 3, dtype=complex)
         return replace(self, during=self.during.scaled(factors), before=self.before and self.before.scaled(factors))
@@ -58,7 +64,7 @@ class Evidence:
     sources: tuple[Source, Source] | None = None
     acb: bool = False
     timing: Timing = "clocks"
-    no_remote: str = Case.no_remote
+    no_remote: str = NO_REMOTE
     mismatch: float = 0.0
     """How far the two ends' pre-fault state is from what the line data predicts, as a share."""
     findings: tuple[Finding, ...] = ()
@@ -70,6 +76,12 @@ class Evidence:
     @property
     def imperfection(self) -> float:
         return max(end.imperfection for end in (self.local, self.remote) if end)
+
+    @property
+    def unresolved_a(self) -> float:
+        """What noise leaves unknown of the sum of the pre-fault currents."""
+        measured = (end.before for end in (self.local, self.remote) if end and end.before)
+        return 1e-9 + sum(float(np.abs(before.errors[:3, 2:]).max(initial=0.0)) for before in measured)
 
     def case(self, fault_type: FaultType) -> Case:
         return self._cases(fault_type, varied=False)[0]
@@ -84,7 +96,8 @@ class Evidence:
         measured = (local.during, local.before, remote and remote.during, remote and remote.before)
         count = 2 + local.during.errors.shape[1] if varied else 1
         s, *others = (_sides(transform, one, varied) if one else [None] * count for one in measured)
-        fixed = self.line, self.sources, self.no_remote, self.timing, not remote or remote.has_voltages
+        noise_v = local.voltage_noise_v, (remote or local).voltage_noise_v
+        fixed = self.line, self.sources, self.no_remote, self.timing, not remote or remote.has_voltages, noise_v, varied
         return [Case(fault_type.fault_class, *sides, *fixed) for sides in zip(s, *others, strict=True)]  # type: ignore
 
 

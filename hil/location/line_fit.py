@@ -11,6 +11,8 @@ from hil.location.case import Answer, Case, Declined, significant
 
 _MOST_STEPS = 40
 _NUDGE = 1e-6
+_PULL = 4e-5
+"""Holds `Z` near its first guess where nothing else does, as with no load between stiff sources."""
 _TYPICAL_ANGLE = cmath.exp(1j * math.radians(80))
 
 
@@ -33,7 +35,7 @@ def fit_line(case: Case) -> LineFit:
     """Levenberg-Marquardt on the pre-fault two-port, and on the voltage at the fault as both ends see it."""
     residuals, unknowns = _problem(case)
     now, damping = residuals(unknowns), 1e-7
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         nudged = [residuals([x + _NUDGE * (j == k) for j, x in enumerate(unknowns)]) for k in range(len(unknowns))]
         slopes = (np.array(nudged) - now) / _NUDGE
         # The damping also leaves an unknown where it is if the data say nothing about it.
@@ -43,7 +45,8 @@ def fit_line(case: Case) -> LineFit:
         trial = [x - dx / max(1.0, 2 * longest) for x, dx in zip(unknowns, step, strict=True)]
         then = residuals(trial)
         misfit, before = math.hypot(*then), math.hypot(*now)
-        if abs(step[0]) < 1e-4 and (longest < 0.01 or abs(misfit - before) < 0.01 * before):
+        # Unknowns that the data hardly fix may wander on without moving the position.
+        if abs(step[0]) < 1e-4 and (longest < 0.02 or abs(misfit - before) < 0.01 * before or count >= 8):
             errors = (misfit * np.sqrt(inverse.diagonal())).tolist()
             return LineFit(trial[0], sum(trial[4:]), errors[0], sum(errors[4:]))
         if misfit < 2 * before:
@@ -83,7 +86,7 @@ def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[flo
             # A loop between phases needs no Z0, so it can also be asked to be resistive.
             into = a_s * loops[1] + a_r * loops[3] - y * (b_s * loops[0] + b_r * loops[2])
             parts.append(0.3 * ((a_s * loops[0] - z * b_s * loops[1]) * into.conjugate()).imag / abs(z * into))
-        return [part / current for part in parts]
+        return [*(part / current for part in parts), _PULL * x[1], _PULL * x[2]]
 
     guess = [reach_s / scale_ohm, 0.0, 0.0, 0.0]
     turn_rad = cmath.phase((vs - scale_ohm * _TYPICAL_ANGLE * is_) / vr)

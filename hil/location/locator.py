@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.analysis import Analysis, Window, analyse
+from hil.analysis import Analysis, Defect, Window, analyse
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
 from hil.analysis.event import classify
 from hil.analysis.measure import Measurement
@@ -20,6 +20,7 @@ from hil.power import FaultType, Line, Source, Terminal
 from hil.records import Record, Waveforms
 
 _FREQUENCIES_APART = 0.13
+_DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 
 
 def locate(
@@ -49,7 +50,7 @@ def locate(
     return replace(
         location,
         warnings=(*(name + text for name, end in own for text in end.warnings), *location.warnings),
-        defects=location.defects | {found.defect for _, end in own for found in end.findings if found.defect},
+        defects=location.defects | {defect for _, end in own for defect in end.defects},
         local=ends[0],
         remote=ends[1],
         alignment=pairing.alignment if pairing else None,
@@ -101,6 +102,8 @@ def _solve(
         return unsolved(None, str(near.reason)), line, None
     if not near.signals.has_voltages:
         return unsolved(near.fault_type, "the local record has no voltages"), line, None
+    if Defect.DEAD_CHANNEL in near.defects:
+        return unsolved(far and far.fault_type, "the local record has a dead channel"), line, None
     at_frequency = line and line_at(line, near.signals.frequency_hz)
     evidence = Evidence(Reading(near.during, near.before), line=at_frequency, acb=near.rotation == "ACB")
     pairing, seen = None, near.fault_type
@@ -109,8 +112,12 @@ def _solve(
             pairing = pair(near, far, line)
             evidence, seen = pairing.evidence, seen or far.fault_type
         except Unpaired as why:
-            evidence = without_remote(evidence, str(why), why.defect)
-    return solve(replace(evidence, sources=sources), seen, method), evidence.line, pairing
+            evidence = without_remote(evidence, why)
+    # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
+    clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
+    witness = clean[0].fault_type if pairing and len(clean) == 1 else None
+    solution = solve(replace(evidence, sources=sources), witness or seen, method, told=witness is not None)
+    return solution, evidence.line, pairing
 
 
 def _location(solution: Solution, line: Line | None) -> Location:

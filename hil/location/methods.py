@@ -28,6 +28,7 @@ _FUNCTIONS: tuple[Method, ...] = (
     two_ended.sync_long_pos_seq,
     two_ended.sync_long_neg_seq,
     two_ended.sync_long_superimposed,
+    two_ended.sync_long_resistive,
     two_ended.unsync_long,
     parameter_free.free_sequence,
     parameter_free.free_phase_pair,

@@ -139,9 +139,7 @@ def apparent_reach(case: Case) -> complex:
 
 
 def _loop_current(case: Case) -> complex:
-    z1, z0 = case.line.series_ohm(1), case.line.series_ohm(0)
-    current = case.loop(case.s.i) + ((z0 - z1) / z1 * case.s.i[0] if case.fault_class == "LG" else 0)
-    return significant(current, sum(map(abs, case.s.i)), "the loop current")
+    return significant(case.drop(case.s) / case.line.series_ohm(1), sum(map(abs, case.s.i)), "the loop current")
 
 
 def _negative(case: Case) -> complex:

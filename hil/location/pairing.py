@@ -11,9 +11,10 @@ from hil.analysis.event import LEAST_WINDOW_CYCLES, best_window
 from hil.analysis.findings import Finding
 from hil.analysis.frequency import at_frequency
 from hil.analysis.measure import measure
-from hil.location.agreement import Unpaired, check_load, check_polarity, fault_turn
+from hil.location.agreement import Unpaired, check_load, fault_turn
 from hil.location.case import Timing
 from hil.location.evidence import Evidence, Reading
+from hil.location.polarity import check_polarity
 from hil.power import FaultType, Line
 
 _FREQUENCIES_APART_HZ = 0.5
@@ -38,7 +39,8 @@ def pair(local: Analysis, remote: Analysis, line: Line | None) -> Pairing:
     near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
     evidence = Evidence(near, far, line and line_at(line, hz), acb=local.rotation == "ACB", timing="inferred")
     fault_type = local.fault_type or remote.fault_type or FaultType.ABC
-    evidence, turn = check_load(check_polarity(evidence, local.forward, remote.forward), fault_type)
+    evidence = check_polarity(evidence, (local.forward is False, remote.forward is False))
+    evidence, turn = check_load(evidence, fault_type)
     turn = turn or fault_turn(evidence, fault_type)
     if turn and is_half_turn(local, remote, rough, turn):
         text = "the two ends' voltages have opposite polarity; the remote end's were inverted"
@@ -65,6 +67,8 @@ def _check_kinship(local: Analysis, remote: Analysis) -> float:
     """The frequency that both share."""
     if not (remote.signals and remote.steady):
         raise Unpaired(f"in the remote record, {remote.reason}")
+    if Defect.DEAD_CHANNEL in remote.defects:
+        raise Unpaired("the remote record has a dead channel")
     assert local.signals
     here, there = local.signals.frequency_hz, remote.signals.frequency_hz
     if abs(here - there) > _FREQUENCIES_APART_HZ * (1 if local.before and remote.before else 4):

@@ -1,13 +1,15 @@
 """Runs every method, and chooses the answer to give."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hil.analysis import Defect
 from hil.analysis.findings import Finding
+from hil.location.agreement import Unpaired
 from hil.location.case import Case
 from hil.location.evidence import Evidence
 from hil.location.methods import METHODS, Estimate, estimate
-from hil.location.uncertainty import ONE_ENDED, Budget, budget, reactive_residue
+from hil.location.uncertainty import ONE_ENDED, RESISTIVE, Budget, budget, reactive_residue, usual_residue
 from hil.location.zone import differ_in_type, find_zone
 from hil.power import FaultType
 
@@ -15,12 +17,20 @@ _TWO_ENDED = ("sync-long-neg-seq", "sync-long-superimposed", "unsync-long", "syn
 _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
 """Each in order of merit: the first that has an answer stands for its kind."""
 
-_DOUBTFUL = 0.1
+_NOISY = 0.0015
+_DOUBTFUL = 0.3
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
 _VAGUE = 0.25
 _USELESS = 0.6
-_NOT_ONE_FAULT = 0.12
+_NOT_ONE_FAULT = 0.15
+_NOT_RESISTIVE = "no one resistive fault explains both ends: records of different events, or wrong line data"
 _OFF_THE_LINE = 0.01
+
+
+class Rated(NamedTuple):
+    estimate: Estimate
+    position: float
+    budget: Budget
 
 
 @dataclass(frozen=True)
@@ -38,61 +48,72 @@ def unsolved(fault_type: FaultType | None, reason: str, findings: tuple[Finding,
     return Solution(fault_type, tuple(Estimate(name, reason=reason) for name in METHODS), findings, reason=reason)
 
 
-def without_remote(evidence: Evidence, reason: str, defect: Defect | None) -> Evidence:
-    finding = Finding(f"{reason}; the remote record is not used", defect)
-    return replace(evidence, remote=None, no_remote=reason, mismatch=0.0, findings=(*evidence.findings, finding))
+def without_remote(evidence: Evidence, why: Unpaired) -> Evidence:
+    findings = (*evidence.findings, Finding(f"{why}; the remote record is not used", why.defect))
+    return replace(evidence, remote=None, no_remote=str(why), mismatch=why.doubt, findings=findings)
 
 
 def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: bool = False) -> Solution:
     """`seen` is the type that the local end shows, or else the remote one; it is final if it was `told`."""
     if differ_in_type(evidence):
         reason = "the ends see different faulted phases: different events, or mislabelled phases"
-        evidence = without_remote(evidence, reason, Defect.DIFFERENT_EVENTS)
+        evidence = without_remote(evidence, Unpaired(reason, Defect.DIFFERENT_EVENTS))
     zone = find_zone(evidence, seen)
     fault_type = seen if told else zone.fault_type
     if zone.elsewhere or not fault_type:
         return unsolved(fault_type, str(zone.elsewhere), evidence.findings)
     case = evidence.case(fault_type)
     estimates = {name: estimate(name, case) for name in METHODS}
-    if _is_not_one_fault(case, estimates):
-        reason = "no one resistive fault explains both ends: different events, or wrong line data"
-        return solve(without_remote(evidence, reason, Defect.DIFFERENT_EVENTS), seen, method, told)
-    solution = Solution(fault_type, tuple(estimates.values()), evidence.findings)
-    best = _best(estimates, evidence, fault_type, case)
-    chosen = estimates[method] if method else best[0] if best else None
+    residue = _residue(case, estimates)
+    if residue > _NOT_ONE_FAULT + evidence.imperfection + evidence.distortion:
+        why = Unpaired(_NOT_RESISTIVE, Defect.DIFFERENT_EVENTS, doubt=residue / 2)
+        return solve(without_remote(evidence, why), seen, method, told)
+    doubts = [Finding(_NOT_RESISTIVE)] if residue > usual_residue(evidence) else []
+    solution = Solution(fault_type, tuple(estimates.values()), (*evidence.findings, *doubts))
+    best = _best(estimates, evidence, fault_type, case, residue)
+    chosen = estimates[method] if method else best.estimate if best else None
     if chosen is None or chosen.position is None:
         return replace(
             solution, reason=f"{method} declines: {chosen.reason}" if chosen else _no_method(case, estimates)
         )
-    reference, parts = best or (chosen, _budget(chosen, evidence, fault_type, case))
+    best = best or _rated(chosen, evidence, fault_type, case)
     # Another method is as uncertain as the best one, and off by as much as it differs from it.
-    uncertainty = parts.total + abs(chosen.position - (reference.position or 0.0))
-    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=parts)
+    uncertainty = best.budget.total + abs(chosen.position - best.position)
+    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=best.budget)
     return _judged(solution, asked=method is not None, on_line=case.remote is not None and case.timing != "none")
 
 
 def _best(
-    estimates: dict[str, Estimate], evidence: Evidence, fault_type: FaultType, case: Case
-) -> tuple[Estimate, Budget] | None:
-    rated = []
-    for names in (_TWO_ENDED, ONE_ENDED) if case.given_line else (_WITHOUT_LINE,):
-        if found := next((estimates[name] for name in names if estimates[name].position is not None), None):
-            rated.append((found, _budget(found, evidence, fault_type, case)))
-            if rated[-1][1].total < _DOUBTFUL:
-                break
+    estimates: dict[str, Estimate], evidence: Evidence, fault_type: FaultType, case: Case, residue: float
+) -> Rated | None:
+    def first(names: tuple[str, ...], evidence: Evidence) -> Rated | None:
+        found = next((estimates[name] for name in names if estimates[name].position is not None), None)
+        return found and _rated(found, evidence, fault_type, case)
+
+    if not case.given_line:
+        return first(_WITHOUT_LINE, evidence)
+    best = first(_TWO_ENDED, evidence)
+    if best and best.budget.scatter > _NOISY:
+        # It leans on more data, so it must be much the quieter, and may move the answer only within the scatter.
+        other = first((RESISTIVE,), evidence)
+        if other and other.budget.scatter < best.budget.scatter / 2:
+            return other if abs(other.position - best.position) < 2.5 * best.budget.scatter else best
+    if best and best.budget.total < _DOUBTFUL:
+        return best
     # One end alone shows fewer of its errors, so it must look much the better.
-    return min(rated, key=lambda one: one[1].total * (3 if one[0].method in ONE_ENDED else 1), default=None)
+    alone = first(ONE_ENDED, replace(evidence, mismatch=max(evidence.mismatch, residue / 2)))
+    return alone if not best or (alone and 3 * alone.budget.total < best.budget.total) else best
 
 
-def _budget(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Case) -> Budget:
+def _rated(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Case) -> Rated:
     assert found.position is not None
-    return budget(found.method, found.position, evidence, fault_type, case)
+    return Rated(found, found.position, budget(found.method, found.position, evidence, fault_type, case))
 
 
-def _is_not_one_fault(case: Case, estimates: dict[str, Estimate]) -> bool:
+def _residue(case: Case, estimates: dict[str, Estimate]) -> float:
     positions = (estimates[name].position for name in _TWO_ENDED[:2])
     position = next((position for position in positions if position is not None), None)
-    return position is not None and reactive_residue(case, position) > _NOT_ONE_FAULT
+    return 0.0 if position is None else reactive_residue(case, position)
 
 
 def _no_method(case: Case, estimates: dict[str, Estimate]) -> str:

@@ -10,6 +10,7 @@ from hil.power import Line
 
 _SEARCHED = (-0.2, 1.2)
 _SEARCH_STEPS = 7
+_MOST_STEPS = 20
 
 
 def sync_differential_current(case: Case) -> Answer:
@@ -43,6 +44,29 @@ def sync_long_neg_seq(case: Case) -> Answer:
 def sync_long_superimposed(case: Case) -> Answer:
     """In the change of the positive sequence, which gives a balanced fault the merits of `sync_long_neg_seq`."""
     return _long_answer(case, crossing(case.line, case.s_change, case.r_change, 1).real)
+
+
+def sync_long_resistive(case: Case) -> Answer:
+    """Where the loop's voltage is in phase with the measured fault current, on the distributed line.
+
+    Either end's voltage gives an answer; they are weighed by their noise, so one bad set of VTs does little harm.
+    Needs `Z0` for a fault of one phase to ground.
+    """
+    line, s, r = case.line, case.s, case.r
+    position = 0.5
+    for _ in range(_MOST_STEPS):
+        near, far = along(line, s, position), along(line, r, 1 - position)
+        into = significant(case.loop(near.i) + case.loop(far.i), abs(s.i[1]), "the current into the fault", 1e-4)
+        pull = weight = 0.0
+        for end, drop, noise_v in zip(
+            (near, far), (case.drop(near), -case.drop(far)), case.voltage_noise_v, strict=True
+        ):
+            slope = (drop / into).imag / noise_v
+            pull, weight = pull + slope * (case.loop(end.v) / into).imag / noise_v, weight + slope * slope
+        position += pull / weight
+        if abs(pull / weight) < 1e-6:
+            return _long_answer(case, position)
+    raise Declined("no solution: at no point is the fault resistive")
 
 
 def unsync_long(case: Case) -> Answer:
@@ -111,7 +135,7 @@ def _short_answer(case: Case, position: float) -> Answer:
 
 
 def _long_answer(case: Case, position: float) -> Answer:
-    return Answer(position, _resistance(case, at_fault(case, position)))
+    return Answer(position, None if case.position_only else _resistance(case, at_fault(case, position)))
 
 
 def _resistance(case: Case, fault: Side) -> float | None:

@@ -25,6 +25,7 @@ _SOURCE_ANGLE_RAD = math.radians(6)
 _IGNORED_CAPACITANCE = 0.04
 _LIGHT_KM_PER_S = 2.9e5
 
+RESISTIVE = "sync-long-resistive"
 ONE_ENDED = ("takagi-long-line", "simple-reactance")
 
 
@@ -40,6 +41,10 @@ class Budget:
     """Two ends: what the equations leave unexplained. One end: the unknown remote source and capacitance."""
 
     @property
+    def scatter(self) -> float:
+        return math.hypot(self.noise, self.drift)
+
+    @property
     def total(self) -> float:
         return math.hypot(_FLOOR, self.noise, self.drift, self.tolerance, self.model)
 
@@ -49,36 +54,42 @@ def budget(method: str, position: float, evidence: Evidence, fault_type: FaultTy
         moved = estimate(method, other).position
         return _LOST if moved is None else moved - position
 
+    case = case._replace(position_only=True)
     early, late, *noisy = map(shift, evidence.varied_cases(fault_type))
     noise = 2 * math.sqrt(sum(x * x for x in noisy) / len(noisy)) if noisy else 0.0
     one_ended = method in ONE_ENDED
-    tolerance = _tolerance(shift, replace(evidence, remote=None, mismatch=0.0) if one_ended else evidence, case)
+    tolerance = _tolerance(
+        shift, replace(evidence, remote=None) if one_ended else evidence, case, one_ended or method == RESISTIVE
+    )
     if one_ended:
         model = math.hypot(*map(shift, _other_networks(case)), _unpolarised(case, method, position))
     else:
-        model = _unexplained(case, method, position)
+        model = _unexplained(evidence, case, method, position)
     return Budget(noise, 0.6 * max(abs(early), abs(late), abs(early - late)), tolerance, model)
 
 
 def reactive_residue(case: Case, position: float) -> float:
-    """The reactance that the fault seems to have, as the length of line that would explain it. A real fault has none."""
+    """The fault's seeming reactance, as the length of line that would explain it. A real fault has none."""
     fault = at_fault(case, position)
     voltage, current = case.loop(fault.v), case.loop(fault.i)
     if not current:
         return 0.0
-    z1, z0 = case.line.series_ohm(1), case.line.series_ohm(0)
-    drops = (
-        z1 * case.loop(end.i) + ((z0 - z1) * end.i[0] if case.fault_class == "LG" else 0) for end in (case.s, case.r)
-    )
     seen = voltage * current.conjugate() / abs(current)
-    return max(abs(seen.imag) - 0.1 * abs(seen.real), -seen.real, 0.0) / sum(map(abs, drops))
+    return max(abs(seen.imag) - 0.1 * abs(seen.real), -seen.real, 0.0) / (
+        abs(case.drop(case.s)) + abs(case.drop(case.r))
+    )
 
 
-def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case) -> float:
+def usual_residue(evidence: Evidence) -> float:
+    """The most that `reactive_residue` should be, for records of this quality."""
+    return 0.03 + evidence.imperfection + evidence.mismatch + _LOSS_PER_HARMONIC * evidence.distortion
+
+
+def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case, needs_z0: bool) -> float:
     """The answer's response to each quantity that may be off, times the error that the evidence suggests for it."""
     imperfection, one_ended = evidence.imperfection, evidence.remote is None
     least = _LEAST_ONE_ENDED_TOLERANCE if one_ended else _LEAST_TOLERANCE
-    instrument = max(least, imperfection / 3, evidence.mismatch)
+    instrument = max(least, imperfection / 3, 1.5 * evidence.mismatch)
     ct = max(instrument, _LOSS_PER_HARMONIC * evidence.distortion)
     gain, turn = 1 + _NUDGE, cmath.exp(1j * _NUDGE)
     (v0, v1, v2), currents = case.s
@@ -88,16 +99,16 @@ def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case) -
         (_scaled(case, 1, turn), ct if ct > instrument else ct / 3),
         # One phase's VT that is off leaks the whole voltage into the other sequences.
         *(
-            (replace(case, s=Side((v0, v1, v2 + way * _NUDGE * v1 / 20), currents)), imperfection)
+            (case._replace(s=Side((v0, v1, v2 + way * _NUDGE * v1 / 20), currents)), imperfection)
             for way in (1, 1j)
             if imperfection
         ),
     ]
     if line := case.given_line:
         data = max(least, imperfection, evidence.mismatch)
-        trials.append((replace(case, given_line=replace(line, z1_ohm_per_km=line.z1_ohm_per_km * gain)), data))
-        if one_ended:
-            trials.append((replace(case, given_line=replace(line, z0_ohm_per_km=line.z0_ohm_per_km * gain)), 4 * data))
+        trials.append((case._replace(given_line=replace(line, z1_ohm_per_km=line.z1_ohm_per_km * gain)), data))
+        if case.fault_class == "LG" and needs_z0:
+            trials.append((case._replace(given_line=replace(line, z0_ohm_per_km=line.z0_ohm_per_km * gain)), 4 * data))
     # Nor is a real line the same along its length.
     uneven = imperfection * (0.6 if one_ended else 0.35)
     return math.hypot(uneven, *(shift(trial) * error / _NUDGE for trial, error in trials))
@@ -105,21 +116,21 @@ def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case) -
 
 def _scaled(case: Case, voltage: complex, current: complex) -> Case:
     before = case.s_before and case.s_before.turned(voltage, current)
-    return replace(case, s=case.s.turned(voltage, current), s_before=before)
+    return case._replace(s=case.s.turned(voltage, current), s_before=before)
 
 
 def _other_networks(case: Case) -> list[Case]:
     """What one end cannot see, changed within what is usual."""
     cases = []
     if case.line.c1_nf_per_km is None:
-        cases.append(replace(case, given_line=_with_usual_capacitance(case.line)))
+        cases.append(case._replace(given_line=_with_usual_capacitance(case.line)))
     if case.given_sources is None:
         try:
             local = likely_source(case)
         except Declined:
             return cases
         for factor in (cmath.exp(-1j * _SOURCE_ANGLE_RAD), 0.3):
-            cases.append(replace(case, given_sources=(local, Source(0, local.z1_ohm * factor, local.z0_ohm))))
+            cases.append(case._replace(given_sources=(local, Source(0, local.z1_ohm * factor, local.z0_ohm))))
     return cases
 
 
@@ -134,7 +145,7 @@ def _unpolarised(case: Case, method: str, position: float) -> float:
     return 0.5 * abs(apparent_reach(case) - position) if method == "simple-reactance" else 0.0
 
 
-def _unexplained(case: Case, method: str, position: float) -> float:
+def _unexplained(evidence: Evidence, case: Case, method: str, position: float) -> float:
     """How far the complex positions of the independent sequences lie from the answer."""
     if method.startswith("free-"):
         return _unexplained_without_line(case, method)
@@ -147,7 +158,8 @@ def _unexplained(case: Case, method: str, position: float) -> float:
             misses.append(abs(crossing(case.line, case.s_change, case.r_change, 1) - position))
     except Declined:
         return _LOST
-    return math.hypot(1.5 * max(misses), reactive_residue(case, position))
+    residue = reactive_residue(case, position)
+    return math.hypot(1.5 * max(misses), residue * (4 if residue > usual_residue(evidence) else 1))
 
 
 def _unexplained_without_line(case: Case, method: str) -> float:
@@ -158,4 +170,4 @@ def _unexplained_without_line(case: Case, method: str) -> float:
     # The others also take the fault as bolted, which it is not if the ends see much resistance.
     seen = [case.loop(end.v) / (case.loop(end.i) or 1e-9) for end in (case.s, case.r)]
     resistive = max(abs(z.real) - 0.2 * z.imag for z in seen) / (sum(abs(z.imag) for z in seen) or 1e-9)
-    return 2 * _IGNORED_CAPACITANCE + max(resistive, 0.0)
+    return 2 * _IGNORED_CAPACITANCE + 5 * max(resistive, 0.0)

@@ -28,7 +28,7 @@ def find_zone(evidence: Evidence, seen: FaultType | None) -> Zone:
     try:
         lost, through = _lost_current(case)
     except Declined:
-        # A series capacitor behind the relay turns the current as a reverse fault would; the impedance tells them apart.
+        # A series capacitor behind the relay turns the current as a reverse fault would, but not the impedance.
         if _reaches_into_line(evidence.case(seen or FaultType.ABC)):
             return Zone(seen or FaultType.ABC)
         if seen is None:

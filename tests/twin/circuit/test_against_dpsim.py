@@ -17,27 +17,27 @@ pytest.importorskip("dpsimpy")
 BEFORE_S, AFTER_S, STEP_S = 0.02, 0.06, 5e-6
 
 
-@pytest.mark.parametrize("line_model", ["equivalent-pi", "nominal-pi"])
-@pytest.mark.parametrize(
-    ("kind", "position", "resistance_ohm", "inception_deg"),
-    [("AG", 0.37, 10, 90), ("BCG", 0.8, 1, 0), ("ABC", 0.1, 0.01, 215)],
-)
-def test_waveforms_agree_within_one_percent_behind_the_filter(
-    kind, position, resistance_ohm, inception_deg, line_model
-):
-    plant = plant_of(load_bench("line-150kv"), TwinConfig(line_model=line_model))
-    fault = Fault(kind, position, resistance_ohm, inception_deg=inception_deg)
-    run = run_dpsim(plant.line, plant.source_s, plant.source_r, fault, BEFORE_S, AFTER_S, STEP_S)
-    theirs = signal.sosfilt(signal.butter(3, 300, fs=1 / STEP_S, output="sos"), run.channels)
-
+def twin_behind_the_filter(plant, fault, count):
     anti_alias = AntiAlias(300, 3)
     load, faulted = plant.start(Setup(fault)).signal("S", AFTER_S)
     before = anti_alias.filtered(load, None)
-    ours = sample([before.output, anti_alias.filtered(faulted, before).output], -BEFORE_S, STEP_S, theirs.shape[1])
+    return sample([before.output, anti_alias.filtered(faulted, before).output], -BEFORE_S, STEP_S, count)
 
+
+@pytest.mark.parametrize(
+    "fault",
+    [Fault("AG", 0.37, 10, inception_deg=90), Fault("BCG", 0.8, 1), Fault("ABC", 0.1, 0.01, inception_deg=215)],
+    ids=lambda fault: fault.type,
+)
+def test_waveforms_agree_within_one_percent_behind_the_filter(fault):
+    bench = load_bench("line-150kv")
+    nominal, shipped = plant_of(bench, TwinConfig(line_model="nominal-pi")), plant_of(bench, TwinConfig())
+    run = run_dpsim(nominal.line, nominal.source_s, nominal.source_r, fault, BEFORE_S, AFTER_S, STEP_S)
+    theirs = signal.sosfilt(signal.butter(3, 300, fs=1 / STEP_S, output="sos"), run.channels)
     settled = round(0.015 / STEP_S)  # the digital filter starts from rest
-    errors = abs(ours - theirs)[:, settled:].max(axis=1) / abs(theirs[:, settled:]).max(axis=1)
-    assert errors.max() < 0.01
+    for plant in (nominal, shipped):
+        errors = abs(twin_behind_the_filter(plant, fault, theirs.shape[1]) - theirs)[:, settled:].max(axis=1)
+        assert all(errors < 0.01 * abs(theirs[:, settled:]).max(axis=1))
 
 
 @pytest.mark.soak

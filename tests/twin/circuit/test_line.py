@@ -37,7 +37,7 @@ def assert_phasors(transient, before, during, tolerance):
     for from_s, expected in ((-0.04, before), (50, during)):
         for end, wanted in zip("SR", expected, strict=True):
             got = fourier(transient, end, from_s) / turn * abs(turn)
-            assert got == pytest.approx(wanted, rel=tolerance, abs=0.05)
+            assert got == pytest.approx(wanted, rel=tolerance, abs=tolerance * 1000)
 
 
 def exact(*arguments):

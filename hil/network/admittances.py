@@ -31,8 +31,8 @@ class Admittances:
         self.propagation: Phasors = 2 * np.arcsinh(np.sqrt(z * y) / 2)
         """`gamma l` of the distributed line that has the branch's equivalent pi."""
         stamps = [
-            _stamps(branch, *base, z_pu, y_pu)
-            for branch, base, z_pu, y_pu in zip(
+            _stamps(branch, from_ohm, to_ohm, z_pu, y_pu)
+            for branch, (from_ohm, to_ohm), z_pu, y_pu in zip(
                 network.branches, bases, self.series.T.tolist(), (y * to_base).T.tolist(), strict=True
             )
         ]

@@ -20,7 +20,7 @@ def build_network(tables: NetworkTables, base: Network) -> Network:
     network = _with_elements(tables, _with_options(tables, base))
     check_network(network)
     normal = _normal_state(tables, network)
-    scenarios = {NORMAL: normal} | {name: state for name, state in base.scenarios.items() if name != NORMAL}
+    scenarios = {name: _carried_over(state, base.state(), normal) for name, state in base.scenarios.items()}
     if NORMAL in tables.scenarios:
         raise InputError("this name is taken by the state that the tables describe", base.name, f"scenarios.{NORMAL}")
     scenarios |= {name: _scenario(network, normal, name, table) for name, table in tables.scenarios.items()}
@@ -98,20 +98,26 @@ def _ids(tables: Iterable[LoadTable | ShuntTable]) -> list[str]:
 
 def _merged(network: Network, kinds: str, old: Sequence[Element], new: Sequence[Element]) -> tuple[Element, ...]:
     check_unique(network.name, kinds, (element.id for element in new))
-    return tuple({element.id: element for element in (*old, *new)}.values())
+    by_id = {element.id: element for element in old} | {element.id: element for element in new}
+    return tuple(by_id.values())
 
 
 def _normal_state(tables: NetworkTables, network: Network) -> State:
-    branches = [*tables.lines, *tables.transformers]
-    machines = [*tables.sources, *tables.generators]
+    branches, machines = tables.lines + tables.transformers, tables.sources + tables.generators
     state = network.state().closing(end for table in branches for end in network.branch(table.id).ends)
     # An open branch of the underlying case stays open, at the switches that it is given here.
     inherited = {end.branch for end in state.open_ends} & {switch.branch for switch in tables.switches}
     state = state.closing(end for name in inherited for end in network.branch(name).ends)
     stated = {switch.branch for switch in tables.switches if "closed" in switch.model_fields_set}
-    opened = [*(inherited - stated), *(table.id for table in (*branches, *tables.switches) if not table.closed)]
+    opened = [*(inherited - stated), *(table.id for table in branches + tables.switches if not table.closed)]
     off = state.off - {table.id for table in machines} | {table.id for table in machines if not table.on}
     return replace(state.opening(end for name in opened for end in network.ends_of(name)), off=off)
+
+
+def _carried_over(state: State, old_normal: State, normal: State) -> State:
+    """A scenario of the underlying case makes the same changes to the new normal state."""
+    open_ends = normal.open_ends - (old_normal.open_ends - state.open_ends) | (state.open_ends - old_normal.open_ends)
+    return State(open_ends, normal.off - (old_normal.off - state.off) | (state.off - old_normal.off), state.load_scale)
 
 
 def _scenario(network: Network, normal: State, name: str, table: ScenarioTable) -> State:

@@ -12,7 +12,7 @@ from hil.common import InputError
 from hil.common.config import Model, suggest, validate
 from hil.common.text import read_text
 from hil.network.checks import check_network
-from hil.network.model import NORMAL, Branch, Bus, Infeed, Load, Network, State, Transformer
+from hil.network.model import NORMAL, Branch, Bus, End, Infeed, Load, Network, State, Transformer
 from hil.network.tables import Name, NotNegative, Number, PerUnit, Positive
 
 
@@ -46,7 +46,8 @@ def read_csv_case(path: Path) -> Network:
     bus_file, branch_file = _pair(path)
     buses = [row for _, row in _rows(bus_file, _BusRow)]
     kv = {row.bus: row.base_kv for row in buses}
-    branches, opened = [], []
+    branches: list[Branch] = []
+    opened: list[End] = []
     for place, row in _rows(branch_file, _BranchRow):
         for bus in (row.from_bus, row.to_bus):
             if bus not in kv:

@@ -22,7 +22,7 @@ _MOST_ITERATIONS = 30
 _PROBE_RAD = 1e-6
 _LARGEST_STEP_RAD = 0.5
 _BALANCED_W = 100.0
-_OUTPUT = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
+_OUTPUT: Any = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ class FlowModel:
             update_data=update,
             error_tolerance=_TOLERANCE_PU,
             max_iterations=_MOST_ITERATIONS,
-            output_component_types=_OUTPUT,  # type: ignore[call-overload]
+            output_component_types=_OUTPUT,
             continue_on_batch_error=True,
         )
         node, branch = output["node"], output["generic_branch"]
@@ -183,7 +183,7 @@ def _components(network: Network, held: dict[int, tuple[float, float]], drawn_va
     components: dict[str, Any] = {}
 
     def add(kind: Any, count: int, **columns: Any) -> None:
-        array = initialize_array("input", kind, count)  # type: ignore[call-overload]
+        array = initialize_array("input", kind, count)
         array["id"] = sum(map(len, components.values())) + np.arange(count)
         for name, column in columns.items():
             array[name] = column

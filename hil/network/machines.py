@@ -72,7 +72,7 @@ def connect(network: Network, state: State, admittances: Admittances, flow: Solu
         emf = voltage[buses] + _machine_currents(network, state, machines, voltage, drawn) / own[1]
     injection = np.zeros(len(network.buses), dtype=complex)
     np.add.at(injection, buses, own[1] * emf)
-    np.add.at(admittance, (slice(None), buses), own)
+    np.add.at(admittance.T, buses, own.T)
     limit = np.array([getattr(machine, "limit_a", None) or 0.0 for machine in machines]) / admittances.base_a[buses]
     limited = limit > 0
     inverters = Inverters(buses[limited], own[1:, limited], np.outer([1, 0], emf[limited]), limit[limited])

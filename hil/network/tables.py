@@ -48,11 +48,11 @@ class LineTable(Model):
     id: Name
     from_bus: Name
     to_bus: Name
-    length_km: float | None = Field(None, ge=1e-6, le=2000)
+    length_km: float | None = Field(default=None, ge=1e-6, le=2000)
     z1_ohm_per_km: Impedance | None = None
     z0_ohm_per_km: Impedance | None = None
-    c1_nf_per_km: float | None = Field(None, ge=0, le=1e4)
-    c0_nf_per_km: float | None = Field(None, ge=0, le=1e4)
+    c1_nf_per_km: float | None = Field(default=None, ge=0, le=1e4)
+    c0_nf_per_km: float | None = Field(default=None, ge=0, le=1e4)
     z1_ohm: Impedance | None = None
     z0_ohm: Impedance | None = None
     ampacity_a: Positive | None = None
@@ -103,7 +103,7 @@ class SourceTable(Model):
     angle_deg: Number | None = None
     z1_ohm: Impedance | None = None
     z0_ohm: Impedance | None = None
-    short_circuit_mva: float | None = Field(None, ge=1e-3, le=LARGEST)
+    short_circuit_mva: float | None = Field(default=None, ge=1e-3, le=LARGEST)
     x_over_r: Positive | None = None
     z0_over_z1: Reactance | None = None
     grounded: bool = True
@@ -131,9 +131,9 @@ class GeneratorTable(Model):
     x1_pu: Reactance | None = None
     x2_pu: Reactance | None = None
     x0_pu: Reactance | None = None
-    r_pu: float = Field(0.0, ge=0, le=100)
+    r_pu: float = Field(default=0.0, ge=0, le=100)
     neutral_ohm: Earthing | None = None
-    current_limit_pu: float | None = Field(None, ge=1, le=10)
+    current_limit_pu: float | None = Field(default=None, ge=1, le=10)
     grid_forming: bool | None = None
     on: bool = True
 
@@ -155,7 +155,7 @@ class LoadTable(Model):
     bus: Name
     p_kw: Number
     q_kvar: Number = 0.0
-    priority: float = Field(1.0, ge=1e-3, le=1e6)
+    priority: float = Field(default=1.0, ge=1e-3, le=1e6)
 
 
 class ShuntTable(Model):
@@ -177,7 +177,7 @@ class ScenarioTable(Model):
     close: tuple[Name, ...] = ()
     off: tuple[Name, ...] = ()
     on: tuple[Name, ...] = ()
-    load_scale: float | None = Field(None, ge=0, le=1000)
+    load_scale: float | None = Field(default=None, ge=0, le=1000)
 
 
 class ShortCircuitTable(Model):
@@ -195,9 +195,9 @@ class LimitsTable(Model):
 
 class NetworkTables(Document):
     title: str = ""
-    case: str | None = Field(None, min_length=1)
-    base_kv: float | None = Field(None, ge=0.01, le=2000)
-    frequency_hz: float | None = Field(None, ge=10, le=400)
+    case: str | None = Field(default=None, min_length=1)
+    base_kv: float | None = Field(default=None, ge=0.01, le=2000)
+    frequency_hz: float | None = Field(default=None, ge=10, le=400)
     buses: tuple[BusTable, ...] = ()
     lines: tuple[LineTable, ...] = ()
     transformers: tuple[TransformerTable, ...] = ()

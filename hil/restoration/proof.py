@@ -46,7 +46,7 @@ class _Sections:
 
     def states(self, most_unserved: float) -> list[int] | None:
         """The live branches of each. A tree grows from the sources; each link at its edge is closed, or left open."""
-        found = []
+        found: list[int] = []
         stack = [(mask([0]), self._inner[0], self._links[0])]
         for _ in range(int(_MOST_WORK / (len(self._weight) + 1))):
             if not stack:

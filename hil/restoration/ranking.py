@@ -31,7 +31,7 @@ class Ranking:
         """The weight of the load that has lost its supply and could have it back."""
         if keep_supplied:
             self.weight |= {node: self.weight[node] + self.waiting for node in supplied if self.weight[node]}
-        kept = (*graph.network.shunts, *graph.network.loads)
+        kept = graph.network.shunts + graph.network.loads
         self._needed = {ROOT, *supplied, *(graph.node[graph.network.bus_index[element.bus]] for element in kept)}
         self._total = sum(self.weight.values())
         self._unserved: dict[int, float] = {}

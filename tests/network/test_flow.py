@@ -87,5 +87,5 @@ def test_a_regulating_generator_that_cannot_form_a_grid_dies_with_its_island():
 def test_no_source_and_no_solution_are_said_plainly():
     with pytest.raises(InputError, match="nothing feeds the network"):
         load_flow(build(**ring(sources=[])))
-    with pytest.raises(NoAnswerError, match="does not converge.*5000 MW"):
+    with pytest.raises(NoAnswerError, match=r"does not converge.*5000 MW"):
         load_flow(build(**ring()), State(load_scale=1000))

@@ -39,6 +39,11 @@ def test_a_file_builds_on_another_case():
     assert {end for end in network.state().open_ends if end.branch == "33"} == {End("33", "8")}
 
 
+def test_an_added_tie_is_open_in_the_inherited_scenarios_too():
+    network = build(case="mesh", lines=[line("BD", closed=False)])
+    assert {end.branch for end in network.state("tie-open").open_ends} == {"AC", "BD"}
+
+
 def test_cases_in_a_circle_are_refused(tmp_path):
     (tmp_path / "a.toml").write_text('case = "a.toml"')
     with pytest.raises(InputError, match="in a circle"):

@@ -42,10 +42,7 @@ def command(
         raise InputError("--trigger and --trace need a connection; leave out --offline")
     loaded, setups = _load(bench, campaign)
     refuse_equipment(loaded)
-    if offline:
-        findings = check_offline(loaded, setups)
-    else:
-        findings = run_until_stopped(_examine(loaded, setups, trigger, trace))
+    findings = check_offline(loaded, setups) if offline else run_until_stopped(_examine(loaded, setups, trigger, trace))
     errors = errors_in(findings)
     warnings = sum(finding.severity == "warning" for finding in findings)
     if as_json:

@@ -1,10 +1,14 @@
-"""A record of steady load against the same relay's metering: the proof that its records are fetched and scaled right."""
+"""A record of steady load against the same relay's metering, which shows that records are fetched and scaled right."""
 
-from hil.analysis import analyse
+import math
+
+import numpy as np
+
 from hil.bench.preflight.findings import Finding
 from hil.bench.sel.replies import Metering
-from hil.common import HilError
-from hil.records import Record
+from hil.common import InputError
+from hil.power import Floats
+from hil.records import Record, find_waveforms
 
 _TOLERANCE = 0.03
 _ROUNDING_A = 2.0
@@ -14,18 +18,24 @@ _ROUNDING_A = 2.0
 def check_triggered(name: str, record: Record, metering: Metering) -> Finding:
     subject, change = f"{name}: test event", "Repeat with --trace, and send the transcript with a bug report"
     try:
-        analysis = analyse(record)
-    except HilError as error:
-        return Finding("error", subject, f"its record cannot be analysed: {error}", change)
-    if analysis.prefault is None:
-        return Finding("error", subject, f"its record shows no steady load: {analysis.reason}", change)
-    pairs = (
-        ("V", analysis.prefault.voltage, metering.voltages_v, 0.0),
-        ("I", analysis.prefault.current, metering.currents_a, _ROUNDING_A),
+        waveforms = find_waveforms(record)
+    except InputError as error:
+        return Finding("error", subject, f"its channels cannot be told: {error}", change)
+    if waveforms.voltages is None:
+        return Finding("error", subject, "its record has no voltages", change)
+    sets = (
+        ("V", waveforms.voltages, metering.voltages_v, 0.0),
+        ("I", waveforms.currents, metering.currents_a, _ROUNDING_A),
     )
-    for letter, recorded, metered, slack in pairs:
-        for phase, one, other in zip("ABC", map(abs, recorded), map(abs, metered), strict=True):
-            if not abs(one - other) <= _TOLERANCE * other + slack:
-                seen = f"{letter}{phase} is {one:.0f} in the record, but {other:.0f} by metering"
+    for letter, waves, phasors, slack in sets:
+        for phase, wave, phasor in zip("ABC", waves, phasors, strict=True):
+            recorded = _fundamental(record.time_s, wave, metering.frequency_hz)
+            if not abs(recorded - abs(phasor)) <= _TOLERANCE * abs(phasor) + slack:
+                seen = f"{letter}{phase} is {recorded:.0f} in the record, but {abs(phasor):.0f} by metering"
                 return Finding("error", subject, seen, change)
     return Finding("ok", subject, f"its record of {len(record.time_s)} samples agrees with the metering")
+
+
+def _fundamental(time_s: Floats, wave: Floats, frequency_hz: float) -> float:
+    """RMS, over a record of many cycles."""
+    return math.sqrt(2) * float(abs(np.mean(wave * np.exp(-2j * np.pi * frequency_hz * time_s))))

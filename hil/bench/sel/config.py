@@ -52,7 +52,7 @@ class FtpConfig(Model):
     host: Host | None = None
     """The link's host, if left out."""
     port: Port = 21
-    user: str = Field("FTPUSER", pattern=r"^[!-~]{1,40}$")
+    user: str = Field(default="FTPUSER", pattern=r"^[!-~]{1,40}$")
     password_level: Literal[1, 2] = 2
     """The access level whose password the FTP server wants."""
 
@@ -73,7 +73,7 @@ class ModbusConfig(Model):
     device: Device | None = None
     baud: Baud = 9600
     parity: Literal["N", "E", "O"] = "N"
-    unit: int = Field(1, ge=1, le=247)
+    unit: int = Field(default=1, ge=1, le=247)
     map: str | None = None
     """The relay's SET_M.TXT."""
     registers: dict[str, RegisterConfig] = Field(default_factory=dict, max_length=250)
@@ -90,9 +90,9 @@ class ModbusConfig(Model):
 
 
 class TimeoutConfig(Model):
-    silence_s: float = Field(10.0, gt=0, le=3600)
+    silence_s: float = Field(default=10.0, gt=0, le=3600)
     """The longest wait for a connection, or for the next byte of a reply."""
-    reply_s: float = Field(60.0, gt=0, le=86400)
+    reply_s: float = Field(default=60.0, gt=0, le=86400)
     """The longest wait for a whole reply, beyond twice the time that its bytes need at the link's baud rate."""
 
 

@@ -1,6 +1,7 @@
 """The driver of a SEL-351A: `Relay`, and beyond it metering, triggering, groups and settings."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,6 +25,7 @@ from hil.settings import RelaySettings, Settings, differences
 GROUPS = range(1, 7)
 
 _POLL_S = 0.05
+_FAREWELL_S = 1.0
 
 
 class SelRelay:
@@ -35,9 +37,9 @@ class SelRelay:
         self._turn = asyncio.Lock()
         self._session = session = Session(name, config, trace)
         self._reader = readings.Reader(session)
-        self._modbus = config.modbus and ModbusRelay(config, config.modbus, bench, trace)
+        self._modbus = ModbusRelay(config, config.modbus, bench, trace) if config.modbus else None
         self._history = History(session, self._modbus)
-        self._ftp = config.ftp and FtpFiles(name, config, config.ftp, session.passwords, trace)
+        self._ftp = FtpFiles(name, config, config.ftp, session.passwords, trace) if config.ftp else None
         self._reports = (
             ComtradeReports(name, self._ftp or YmodemFiles(session))
             if config.profile == "ethernet"
@@ -52,7 +54,14 @@ class SelRelay:
                 await self._modbus.connect()
 
     async def close(self) -> None:
-        await self._close()
+        """Logs out if it can, since a serial port would stay at level 1 for whoever comes next."""
+        try:
+            if not self._turn.locked():
+                with contextlib.suppress(BenchError, TimeoutError):
+                    async with asyncio.timeout(_FAREWELL_S):
+                        await self._session.console.command("QUI", None)
+        finally:
+            await self._close()
 
     async def identity(self) -> Identity:
         async with self._turn:

@@ -102,14 +102,15 @@ class FtpFiles:
         return content
 
     async def _run(self, what: str, work: Callable[[_Client], T]) -> T:
-        assert self._client
+        if not self._client:
+            raise BenchError(f"{self._name}: FTP {what}: not connected")
         try:
             return await asyncio.to_thread(work, self._client)
         except ftplib.error_perm as error:
             if what == "login":
                 self.close()
             raise RefusedError(f"{self._name}: FTP {what}: the relay answered {str(error)!r:.100}") from None
-        except (*ftplib.all_errors, ValueError) as error:
+        except (ftplib.Error, OSError, EOFError, ValueError) as error:
             self.close()
             raise BenchError(f"{self._name}: FTP {what} failed ({cause_of(error):.100})") from None
         except BaseException:

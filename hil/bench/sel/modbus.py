@@ -113,7 +113,7 @@ class ModbusRelay:
         reply = await self._request(what, lambda c: c.read_holding_registers(address, count=count, device_id=unit))
         if len(reply.registers) != count:
             raise BenchError(f"{self._name}: Modbus {what}: the reply has {len(reply.registers)} registers")
-        return reply.registers
+        return list(reply.registers)
 
     async def _request(self, what: str, send: Callable[["ModbusBaseClient"], Awaitable["ModbusPDU"]]) -> "ModbusPDU":
         from pymodbus import ModbusException

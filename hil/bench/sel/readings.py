@@ -1,6 +1,5 @@
 """Identity, clock, group, settings and SER. Most come without a checksum, and are read until two readings agree."""
 
-import contextlib
 import re
 from collections.abc import Iterable
 from datetime import datetime
@@ -28,7 +27,7 @@ class Reader:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._globals: Settings | None = None
-        self._status_has_time = True
+        self._status_has_time: bool | None = None
         self._ser_rows = _USUAL_SER_ROWS
 
     async def identity(self) -> Identity:
@@ -54,12 +53,15 @@ class Reader:
 
     async def clock(self) -> datetime:
         """CST has a checksum and milliseconds. DAT and TIM have neither, and midnight may fall between them."""
-        if self._status_has_time:
-            with contextlib.suppress(RefusedError):
-                if time := await self._session.read("CST", replies.COMPRESSED, replies.parse_status_time):
-                    return time
+        if self._status_has_time is not False:
+            # A lost line can pass for a CST with no time, so only a second one without it counts.
+            if time := await self._status_time() or await self._status_time():
+                self._status_has_time = True
+                return time
+            if self._status_has_time:
+                raise BenchError(f"{self._session.name}: CST: garbled reply: the time is missing")
+            self._status_has_time = False
         time = await agreed(f"{self._session.name}: DAT and TIM", self._date_and_time, _same_second)
-        self._status_has_time = False
         return time.replace(microsecond=0)
 
     async def sequence_of_events(self, since: datetime) -> list[SerRow]:
@@ -90,6 +92,12 @@ class Reader:
             if not (settings := parse_sho(text.decode("latin-1"), self._session.name)):
                 raise GarbledError("it shows no settings")
         return settings
+
+    async def _status_time(self) -> datetime | None:
+        try:
+            return await self._session.read("CST", replies.COMPRESSED, replies.parse_status_time)
+        except RefusedError:
+            return None
 
     async def _date_and_time(self) -> datetime:
         date_format = await self._date_format()

@@ -52,7 +52,8 @@ def record_name(relay: str, event: Event) -> str:
 
 async def download(relay: str, event: Event, reports: Reports, history: History) -> Download:
     """Numbers shift when a new event comes, so a record counts only if it bears the event's time."""
-    number, tried = history.number_of(event), []
+    number = history.number_of(event)
+    tried: list[int] = []
     while len(tried) < _MOST_TRIES and tried[-2:] != [number, number]:
         tried.append(number)
         fetched = await reports.fetch(number)
@@ -68,17 +69,17 @@ class CevReports:
     def __init__(self, session: Session, reader: Reader) -> None:
         self._session = session
         self._reader = reader
-        self._extra_cycles = 1
+        self._extra_cycles: tuple[int, ...] = (1, 0)
 
     async def fetch(self, number: int) -> Fetched | None:
         """The length is always stated, since some relays stop at 15 cycles. One too long reads as no event."""
         length = await self._reader.global_setting("LER")
         if not length or not re.fullmatch("[1-9][0-9]{0,2}", length):
             raise BenchError(f"{self._session.name}: SHO G has no report length LER")
-        for extra in (self._extra_cycles, 1 - self._extra_cycles):
+        for extra in self._extra_cycles:
             command = f"CEV {number} S16 L{int(length) + extra} R"
             if fetched := await self._session.read(command, replies.COMPRESSED, _parse_cev, _LONGEST_CEV):
-                self._extra_cycles = extra
+                self._extra_cycles = (extra,)
                 return fetched
         self._reader.forget()
         return None
@@ -117,10 +118,7 @@ class ComtradeReports:
         except RefusedError:
             return None
         with garbled_as_error(f"{self._name}: event {number}"):
-            record = parse_comtrade(files["cfg"], files["dat"])
-            if short := [warning for warning in record.warnings if "samples are declared" in warning]:
-                raise GarbledError(short[0].partition(";")[0])
-        return record, files
+            return parse_comtrade(files["cfg"], files["dat"], strict=True), files
 
 
 class YmodemFiles:

@@ -104,6 +104,7 @@ class Session:
         reply = await self.console.answer_secretly(f"level {level} password", password, _GRANTED, _PASSWORD)
         if reply.question or not _GRANTED.search(reply.text):
             self.console.link.write(CAN)
+            self.console.link.abort()
             raise self.passwords.refused(level)
         self.passwords.accepted(level)
         self._asking = "1"

@@ -1,6 +1,8 @@
 """Ymodem with CRC-16: its blocks, for both ends, and receiving one file."""
 
+import asyncio
 import binascii
+import contextlib
 import re
 
 from hil.bench.sel.errors import GarbledError
@@ -11,6 +13,7 @@ SOH, EOT, ACK, NAK, START = b"\x01", b"\x04", b"\x06", b"\x15", b"C"
 SHORT_BLOCK, LONG_BLOCK = 128, 1024
 
 _MOST_REPEATS = 5
+_INVITATION_S = 2.0
 
 
 def block(number: int, data: bytes, size: int, padding: bytes = b"\x1a") -> bytes:
@@ -21,7 +24,7 @@ def block(number: int, data: bytes, size: int, padding: bytes = b"\x1a") -> byte
 
 async def receive_file(link: Link, allowance: Allowance) -> tuple[str, bytes]:
     """The name and the content of the one file that the other end is ready to send."""
-    link.write(START)
+    await _invite(link, allowance)
     header = await _next_block(link, allowance, 0)
     announced = re.match(rb"([ -~]+)\0([0-9]{0,12})", header or b"")
     if not announced:
@@ -39,6 +42,16 @@ async def receive_file(link: Link, allowance: Allowance) -> tuple[str, bytes]:
     await _next_block(link, allowance, 0)
     link.write(ACK)
     return announced[1].decode(), content[:size]
+
+
+async def _invite(link: Link, allowance: Allowance) -> None:
+    """A sender may empty its input before it listens, so a receiver asks again until the first block starts."""
+    for _ in range(_MOST_REPEATS):
+        link.write(START)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_INVITATION_S):
+                return await _skip_to_header(link, allowance)
+    return None
 
 
 async def _next_block(link: Link, allowance: Allowance, number: int) -> bytes | None:

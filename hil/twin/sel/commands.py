@@ -78,11 +78,11 @@ def _moment(station: Station, date: str, time: str) -> datetime:
 async def _history(terminal: Terminal, arguments: list[str]) -> Text:
     if arguments == ["C"]:
         return await _clear(terminal, "History Buffer", terminal.station.device.clear_history)
-    return terminal.station.printer.history(*_numbers(arguments, 1) or [None])
+    return terminal.station.printer.history(max(_numbers(arguments, 1), default=None))
 
 
 async def _compressed_history(terminal: Terminal, arguments: list[str]) -> Text:
-    return terminal.station.printer.compressed_history(*_numbers(arguments, 1) or [None])
+    return terminal.station.printer.compressed_history(max(_numbers(arguments, 1), default=None))
 
 
 async def _compressed_event(terminal: Terminal, arguments: list[str]) -> Text:

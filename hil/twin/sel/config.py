@@ -28,7 +28,6 @@ Variant = Literal[
     "reference-column",
     "other-file-names",
     "short-blocks",
-    "ftp-level-1",
 ]
 
 Chance = Annotated[float, Field(ge=0, le=1)]
@@ -48,7 +47,7 @@ class ChaosConfig(Model):
     stray_trigger: Chance = 0.0
     stray_fault: Chance = 0.0
     overflow: Chance = 0.0
-    stall_s: float = Field(1.0, ge=0, le=3600)
+    stall_s: float = Field(default=1.0, ge=0, le=3600)
     """The longest stall, on the wall clock."""
 
 

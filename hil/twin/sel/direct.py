@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
+from itertools import takewhile
 
 from hil.bench.config import RelayConfig
 from hil.bench.interfaces import Download, Event, Identity, SerRow
@@ -51,7 +52,8 @@ class DirectRelay:
     def events(self, since: datetime = datetime.min) -> list[Event]:
         """With `since`, only the rows from then on, which spares working out the others."""
         places = enumerate(self.device.history(), 1)
-        return [self.event(report, place) for place, report in places if to_millisecond(report.time) >= since]
+        events = (self.event(report, place) for place, report in places if report.time >= since)
+        return [event for event in events if event.time >= since]
 
     def download(self, event: Event, *, status: bool = True) -> Download:
         """It has no `files`. Without `status` the record has no relay word, and is made sooner."""
@@ -63,9 +65,8 @@ class DirectRelay:
         raise EventLostError(f"{self.name}: the event of {event.time} is no longer in the relay's history")
 
     def sequence_of_events(self, since: datetime) -> list[SerRow]:
-        rows = (row for row in self.device.ser() if row.time >= since)
-        cut = (SerRow(to_millisecond(row.time), row.element, row.asserted) for row in rows)
-        return [row for row in cut if row.time >= since]
+        cut = (SerRow(to_millisecond(row.time), row.element, row.asserted) for row in reversed(self.device.ser()))
+        return list(takewhile(lambda row: row.time >= since, cut))[::-1]
 
     def event(self, report: EventReport, place: int) -> Event:
         """The row of the history for the `place`-th newest report."""

@@ -21,9 +21,9 @@ class EventFiles:
     def __init__(self, view: DirectRelay, printer: Printer) -> None:
         self._view = view
         self._printer = printer
-        self._prefix, self._endings = "HR_", ("CFG", "DAT", "HDR")
-        if "other-file-names" in view.variants:
-            self._prefix, self._endings = "RAW", ("cfg", "dat")
+        usual = "other-file-names" not in view.variants
+        self._prefix = "HR_" if usual else "RAW"
+        self._endings = ["CFG", "DAT", "HDR"] if usual else ["cfg", "dat"]
         # The files of a set are read one after another, and by FTP each of them twice.
         self._comtrade = lru_cache(maxsize=1)(lambda report: encode_comtrade(view.record(report)))
         self._settings_text: tuple[Settings | None, str] = None, ""

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from pathlib import PurePosixPath
 
+from hil.bench.sel.config import FtpConfig
 from hil.twin.sel.station import Station
 
 _PATIENCE_S = 60
@@ -11,9 +12,9 @@ _SIMPLE = {"NOOP": "200 OK", "TYPE": "200 Type set", "SYST": "215 UNIX Type: L8"
 
 
 class FtpSession:
-    def __init__(self, station: Station, user: str, writer: asyncio.StreamWriter) -> None:
+    def __init__(self, station: Station, config: FtpConfig, writer: asyncio.StreamWriter) -> None:
         self._station = station
-        self._user = user
+        self._config = config
         self._writer = writer
         self._named = self._logged_in = False
         self._folder = PurePosixPath("/")
@@ -39,10 +40,10 @@ class FtpSession:
 
     async def _obey(self, verb: str, argument: str) -> str:
         if verb == "USER":
-            self._named, self._logged_in = argument == self._user, False
+            self._named, self._logged_in = argument == self._config.user, False
             return "331 Password required"
         if verb == "PASS":
-            level = "1" if "ftp-level-1" in self._station.variants else "2"
+            level = str(self._config.password_level)
             self._logged_in = self._station.admits(level, argument if self._named else "")
             return "230 Logged in" if self._logged_in else "530 Login incorrect"
         if not self._logged_in:

@@ -103,7 +103,7 @@ async def serve_modbus(
         else:
             yield config.model_copy(update={"host": host, "port": port})
     finally:
-        await server.shutdown()
+        await server.shutdown()  # type: ignore[no-untyped-call]
 
 
 def _completed(config: ModbusConfig, bench: Bench) -> ModbusConfig:

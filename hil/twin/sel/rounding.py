@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from hil.records.model import AnalogChannel, Record, StatusChannel
-from hil.records.sel.cev_samples import is_wave
 from hil.twin.relay import EventReport
 
 CEV_DECIMALS = (1, 3)
 """Of amperes and of kilovolts."""
 
+# Waves are printed divided by the square root of 2.
+_CEV_STEPS = {unit: math.sqrt(2) / 10**places for unit, places in zip(("A", "kV"), CEV_DECIMALS, strict=True)}
 _COMTRADE_SAMPLES = 128
 _FULL_SCALE = 32767
 _WORDS_PER_CYCLE = 4
@@ -22,15 +23,11 @@ def cev_record(report: EventReport, per_cycle: int, cycles: int, *, raw: bool, f
     exact = report.record(per_cycle, filtered=not raw, cycles=cycles, status=status)
     frequency_hz = round(report.frequency_hz, 2)
     rate_hz = round(frequency_hz * per_cycle, 6)
-    rows = np.arange(len(exact.time_s))
     trigger_s = round(round((exact.trigger_s or 0) * report.frequency_hz * per_cycle) / rate_hz, 6)
-    # A reader applies each word to the rows since the word before.
-    every = per_cycle // _WORDS_PER_CYCLE
-    word_rows = np.minimum(-(-rows // every) * every, len(rows) - every)
     return Record(
-        time_s=rows / rate_hz,
-        analog=tuple(map(_printed, exact.analog)),
-        status=tuple(StatusChannel(bit.name, bit.values[word_rows]) for bit in exact.status),
+        time_s=np.arange(len(exact.time_s)) / rate_hz,
+        analog=_printed(exact.analog),
+        status=_held_back(exact.status, per_cycle // _WORDS_PER_CYCLE),
         frequency_hz=_nominal_hz(frequency_hz),
         start=to_millisecond(report.time) - timedelta(seconds=trigger_s),
         trigger_s=trigger_s,
@@ -63,9 +60,21 @@ def to_millisecond(time: datetime) -> datetime:
     return time.replace(microsecond=time.microsecond // 1000 * 1000)
 
 
-def _printed(channel: AnalogChannel) -> AnalogChannel:
-    step = math.sqrt(2) / 10 ** CEV_DECIMALS[channel.unit == "kV"] if is_wave(channel.name) else 1 / 100
-    return AnalogChannel(channel.name, channel.unit, np.rint(channel.values / step) * step, channel.phase, step=step)
+def _printed(channels: tuple[AnalogChannel, ...]) -> tuple[AnalogChannel, ...]:
+    steps = [_CEV_STEPS.get(channel.unit, 1 / 100) for channel in channels]
+    column = np.array(steps)[:, None]
+    values = np.rint(np.array([channel.values for channel in channels]) / column) * column
+    rows = zip(channels, values, steps, strict=True)
+    return tuple(AnalogChannel(old.name, old.unit, row, old.phase, step=step) for old, row, step in rows)
+
+
+def _held_back(status: tuple[StatusChannel, ...], every: int) -> tuple[StatusChannel, ...]:
+    """A reader applies each word to the rows since the word before."""
+    if not status:
+        return ()
+    count = len(status[0].values)
+    rows = np.minimum(-(-np.arange(count) // every) * every, count - every)
+    return tuple(StatusChannel(bit.name, bit.values[rows]) for bit in status)
 
 
 def _counted(channel: AnalogChannel) -> AnalogChannel:

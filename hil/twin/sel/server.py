@@ -74,7 +74,7 @@ async def serve_relay(
             bound = await stack.enter_async_context(_listening(ports.serve, host, port))
             changes["link"] = relay.link.model_copy(update={"host": host, "port": bound})
         if ftp := relay.ftp:
-            files = _listening(lambda reader, writer: FtpSession(station, ftp.user, writer).run(reader), host, 0)
+            files = _listening(lambda reader, writer: FtpSession(station, ftp, writer).run(reader), host, 0)
             changes["ftp"] = ftp.model_copy(update={"host": host, "port": await stack.enter_async_context(files)})
         if relay.modbus:
             changes["modbus"] = await stack.enter_async_context(

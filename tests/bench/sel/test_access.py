@@ -34,11 +34,12 @@ async def test_one_wrong_password_is_the_last(monkeypatch, tmp_path, variants):
     assert "unter" not in "".join(entry.data for entry in read_trace(tmp_path / "trace"))
 
 
-async def test_one_wrong_ftp_password_is_the_last():
-    async with pair(profile="ethernet", ftp={"password_level": 1}) as p:
+async def test_one_wrong_ftp_password_is_the_last(monkeypatch):
+    monkeypatch.setenv("PW", "hunter2")
+    async with pair(profile="ethernet", ftp={}, level_2_password_env="PW") as p:
         event = await p.driver.trigger()
         for _ in range(2):
-            with pytest.raises(FatalBenchError, match="the FTP server refused the level 1 password"):
+            with pytest.raises(FatalBenchError, match="the FTP server refused the level 2 password"):
                 await p.driver.download(event)
         with pytest.raises(FatalBenchError):
             await p.driver.connect()
@@ -127,6 +128,13 @@ async def test_connect_recovers_a_serial_port_from_any_state(typed, last, varian
         assert p.device.active["CTR"] == "120" and p.device.ser()
         assert (await p.driver._session.console.command("ID", None)).level == "1"
         assert p.heard["wrong password"] <= ("cancel-keeps-question" in variants)
+
+
+async def test_closing_logs_a_serial_port_out():
+    async with pair(link=RAW) as p:
+        await p.driver.close()
+        await p.driver.connect()
+        assert p.heard["ACC"] == 2
 
 
 async def test_an_unreachable_relay_is_named(tmp_path):

@@ -25,7 +25,7 @@ ROUTES = [
     pytest.param({"profile": "ethernet", "modbus": {}}, id="modbus-tcp"),
     pytest.param({"link": SERIAL, "modbus": {"transport": "rtu"}}, id="modbus-rtu", marks=posix),
 ]
-ETHERNET_ONLY = ("reference-column", "other-file-names", "short-blocks", "ftp-level-1")
+ETHERNET_ONLY = ("reference-column", "other-file-names", "short-blocks")
 
 
 async def assert_reads_what_direct_gives(p):
@@ -64,7 +64,6 @@ async def test_every_route_reads_the_same_as_no_wire(route):
 @pytest.mark.parametrize("variant", get_args(Variant))
 async def test_each_variant_is_tolerated(variant):
     keys = {"profile": "ethernet"} if variant in ETHERNET_ONLY else {}
-    keys |= {"ftp": {"password_level": 1}} if variant == "ftp-level-1" else {}
     async with pair(variants=[variant], **keys) as p:
         await assert_reads_what_direct_gives(p)
 
@@ -72,7 +71,7 @@ async def test_each_variant_is_tolerated(variant):
 @pytest.mark.parametrize("route", [{}, {"profile": "ethernet"}, {"profile": "ethernet", "ftp": {"password_level": 1}}])
 @pytest.mark.parametrize("half", [0, 1])
 async def test_the_variants_together(route, half):
-    async with pair(variants=[*get_args(Variant)[half::2], "ftp-level-1"], **route) as p:
+    async with pair(variants=get_args(Variant)[half::2], **route) as p:
         await assert_reads_what_direct_gives(p)
 
 

@@ -77,6 +77,12 @@ async def test_damaged_and_repeated_blocks_are_not_kept():
     assert await received_from(script) == ("F.DAT", b"a" * 128 + b"bc")
 
 
+async def test_a_sender_that_missed_the_first_invitation(monkeypatch):
+    monkeypatch.setattr("hil.bench.sel.ymodem._INVITATION_S", 0.2)
+    header, end = block(0, b"F.DAT\x001", 128, b"\0"), block(0, b"", 128, b"\0")
+    assert await received_from(in_turn(b"", header, block(1, b"a", 128), b"\x04", end)) == ("F.DAT", b"a")
+
+
 async def test_a_transfer_that_ends_early_is_refused():
     with pytest.raises(GarbledError, match="announced 500 bytes and brought 128"):
         await received_from(in_turn(block(0, b"F.DAT\x00500", 128, b"\0"), block(1, b"a", 128), b"\x04"))

@@ -145,6 +145,16 @@ async def test_readings_that_never_agree_are_an_error():
             await driver.active_group()
 
 
+async def test_a_status_that_lost_its_time_does_not_coarsen_the_clock():
+    whole = framed(
+        FID + b'"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC","0ACA"\r\n' + summed(b"8,10,1999,17,3,26,484")
+    )
+    async with scripted({b"CST": [framed(FID), whole, framed(FID)]}) as (driver, _):
+        assert await driver.clock() == datetime(1999, 8, 10, 17, 3, 26, 484000)
+        with pytest.raises(BenchError, match="the time is missing"):
+            await driver.clock()
+
+
 async def test_midnight_between_dat_and_tim():
     script = {b"DAT": [framed(b"12/31/25\r\n"), framed(b"01/01/26\r\n")], b"TIM": framed(b"00:00:00\r\n")}
     async with scripted(script) as (driver, _):

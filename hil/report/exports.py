@@ -59,7 +59,9 @@ def _csv_chunks(run: Run) -> Iterator[str]:
     axes = list(dict.fromkeys([*_FIRST_AXES, *(first.parameters if first else ())]))
     relays = [relay.name for relay in run.info.relays]
     by_relay = [f"{name}.{field}" for name in relays for field in _RELAY_FIELDS]
-    yield _csv_line(["number", *axes, *_SHOT_FIELDS, *by_relay, *(f"position.{each}" for each in METHODS), "warnings"])
+    head = _csv_line(["number", *axes, *_SHOT_FIELDS, *by_relay, *(f"position.{each}" for each in METHODS), "warnings"])
+    # Without the mark a spreadsheet takes UTF-8 for the local code page.
+    yield head if head.isascii() else f"\N{BYTE ORDER MARK}{head}"
     for result in chain([first] if first else [], results):
         yield _csv_line(_cells(result, axes, relays))
 

@@ -28,3 +28,14 @@ def axis_title(axis: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
+
+
+def figure(value: float | None) -> str:
+    """About three digits, with no exponent."""
+    if value is None:
+        return "\N{EN DASH}"
+    return f"{value:z,.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3}f}"

@@ -1,17 +1,15 @@
 """What changed around the shots: the relays, the bench, the campaign, and what a search found."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from hil.campaign import Flip, RelayFound, Run, RunInfo, Verdict
 from hil.campaign.results import Value
 from hil.report.compare.changes import Change, Kind
-from hil.report.wording import value_text
+from hil.report.tables import BENCH_FILE, bench_keys, flattened
+from hil.report.wording import shortened, value_text
 from hil.settings import Settings, differences
 
-_BENCH_FILE = "bench.json"
 _LONGEST_VALUE = 80
 
 
@@ -29,7 +27,7 @@ def setup_changes(old: Run, new: Run) -> Iterator[Change]:
     yield from _values("run", _circumstances(was), _circumstances(now))
     yield from _relays(was, now)
     yield from _bench(old.inputs(), new.inputs())
-    yield from _values("campaign", _flattened(was.campaign), _flattened(now.campaign))
+    yield from _values("campaign", flattened(was.campaign), flattened(now.campaign))
     yield from _searches(was, now)
 
 
@@ -44,26 +42,12 @@ def _values(kind: Kind, old: Mapping[str, Value], new: Mapping[str, Value]) -> I
 
 
 def _shown(value: Value) -> str:
-    text = "absent" if value is None else str(value)
-    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."
-
-
-def _flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Value]:
-    """By dotted key. The tables of a list, such as the relays, go by their names."""
-    flat: dict[str, Value] = {}
-    for key, value in tables.items():
-        if isinstance(value, list) and value and all(isinstance(each, dict) and "name" in each for each in value):
-            value = {each["name"]: each for each in value}
-        if isinstance(value, dict):
-            flat |= _flattened(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = json.dumps(value) if isinstance(value, list | bool) else value
-    return flat
+    return "absent" if value is None else shortened(str(value), _LONGEST_VALUE)
 
 
 def _bench(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> Iterator[Change]:
-    yield from _values("bench", *(_flattened(json.loads(files.get(_BENCH_FILE, b"{}"))) for files in (old, new)))
-    for name in sorted((old.keys() & new.keys()) - {_BENCH_FILE}):
+    yield from _values("bench", bench_keys(old), bench_keys(new))
+    for name in sorted((old.keys() & new.keys()) - {BENCH_FILE}):
         # The settings are compared as they were found in the relays.
         if old[name] != new[name] and not name.startswith("settings-"):
             yield Change("bench", False, f"{name} differs", name)

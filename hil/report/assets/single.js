@@ -1,0 +1,1 @@
+document.getElementById("shot").append(await shotView(shots[0]));

@@ -1,0 +1,1 @@
+"""The plots of the report, as coordinates that a template writes as SVG or as a table."""

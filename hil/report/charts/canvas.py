@@ -1,0 +1,103 @@
+"""Axes and marks, in the pixels of an SVG."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+Point = tuple[float, float]
+
+_LETTER_PX = 6.2
+
+
+@dataclass(frozen=True)
+class Scale:
+    title: str
+    low: float
+    high: float
+    ticks: tuple[tuple[float, str], ...]
+    logarithmic: bool = False
+
+    def fraction(self, value: float) -> float:
+        """From 0 at `low` to 1 at `high`. A value beyond either is drawn at the edge."""
+        value = min(max(value, self.low), self.high)
+        if self.logarithmic:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+def bin_scale(title: str, labels: Sequence[str]) -> Scale:
+    """Bins at 0, 1, 2 and so on, evenly spaced whatever their values."""
+    return Scale(title, -0.5, len(labels) - 0.5, tuple(enumerate(labels)))
+
+
+def log_scale(title: str, low: float, high: float) -> Scale:
+    """Widened to round values."""
+    steps = (1,) if high / low > 300 else (1, 2, 5)
+    decades = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
+    values = [float(f"{step}e{decade}") for decade in decades for step in steps]
+    first = max(value for value in values if value <= low)
+    last = min(value for value in values if value >= high and value > first)
+    return Scale(title, first, last, tuple((each, f"{each:,.10g}") for each in values if first <= each <= last), True)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A dot that opens its shot."""
+
+    x: float
+    y: float
+    style: str
+    shot: int
+    title: str
+
+
+@dataclass
+class Chart:
+    """`style` names classes of the style sheet."""
+
+    x: Scale
+    y: Scale
+    title: str = ""
+    width: int = 540
+    height: int = 290
+    paths: list[tuple[str, str]] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    legend: list[tuple[str, str]] = field(default_factory=list)
+    note: str = ""
+
+    @property
+    def frame(self) -> tuple[int, int, int, int]:
+        """Left, top, right, bottom."""
+        return 56 if self.y.title else 38, 8, self.width - 14, self.height - 38
+
+    def line(self, points: Iterable[Point], style: str) -> None:
+        self.paths.append((f"line {style}", self._path(points)))
+
+    def points(self, points: Iterable[Point], style: str) -> None:
+        self.paths.append((f"points {style}", "".join(f"{self._path([point])}h0" for point in points)))
+
+    def band(self, lower: Sequence[Point], upper: Sequence[Point], style: str) -> None:
+        self.paths.append((f"band {style}", self._path([*lower, *reversed(upper)])))
+
+    def mark(self, point: Point, style: str, shot: int, title: str) -> None:
+        self.marks.append(Mark(*self._pixel(point), style, shot, title))
+
+    def x_ticks(self) -> list[tuple[float, str]]:
+        """Labels are left out where they would collide."""
+        ticks = self.x.ticks
+        needed_px = max(len(label) for _, label in ticks) * _LETTER_PX + 8
+        every = math.ceil(needed_px * len(ticks) / (self.frame[2] - self.frame[0]))
+        return [(self._pixel((at, self.y.low))[0], "" if i % every else label) for i, (at, label) in enumerate(ticks)]
+
+    def y_ticks(self) -> list[tuple[float, str]]:
+        ticks = self.y.ticks
+        every = math.ceil(13 * len(ticks) / (self.frame[3] - self.frame[1]))
+        return [(self._pixel((self.x.low, at))[1], "" if i % every else label) for i, (at, label) in enumerate(ticks)]
+
+    def _pixel(self, point: Point) -> Point:
+        left, top, right, bottom = self.frame
+        x, y = left + self.x.fraction(point[0]) * (right - left), bottom - self.y.fraction(point[1]) * (bottom - top)
+        return round(x, 1), round(y, 1)
+
+    def _path(self, points: Iterable[Point]) -> str:
+        return "".join(f"{'L' if index else 'M'}{x:g} {y:g}" for index, (x, y) in enumerate(map(self._pixel, points)))

@@ -1,0 +1,177 @@
+"""Trip times: along the line, on each element's curve, and for the two relays of a pair."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.campaign import RelayResult, RunInfo
+from hil.common import InputError
+from hil.report.charts.canvas import Chart, Point, bin_scale, log_scale
+from hil.report.survey.timing import Dot, Dots, Graded
+from hil.report.survey.whole import Survey
+from hil.report.wording import counted, fault_text, shortened
+from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
+
+MOST_CURVES = 24
+MOST_PAIRS = 12
+
+_SOONEST_S = 0.005
+_MOST_WHISKERS = 80
+_SMALL = 370, 270
+
+Element = DefiniteTime | InverseTime
+
+
+@dataclass(frozen=True)
+class _Relay:
+    """As set in one group. A relay whose settings we cannot read has no elements: its trips are drawn alone."""
+
+    elements: dict[str, Element]
+    ct_ratio: float | None
+
+
+def position_chart(survey: Survey) -> Chart | None:
+    """For a bench of one line."""
+    relays = {name: trips for name, trips in survey.timing.relays.items() if trips.time_s.count}
+    if not relays or len(survey.timing.relays) > 2 or len(survey.bins["position"].labels) < 2:
+        return None
+    least = max(min(trips.time_s.least for trips in relays.values()), _SOONEST_S)
+    times = log_scale("trip time (s)", least, max(least, *(trips.time_s.most for trips in relays.values())))
+    chart = Chart(bin_scale("position (per unit)", survey.bins["position"].labels), times, "Trip time against position")
+    for (name, trips), style in zip(relays.items(), ("ours", "own"), strict=False):
+        cells = sorted(trips.by_position.items())
+        chart.band([(at, each.least) for at, each in cells], [(at, each.most) for at, each in cells], style)
+        chart.line(means := [(at, each.mean) for at, each in cells], style)
+        chart.points(means, style)
+        chart.legend.append((style, f"relay {name}"))
+    chart.note = "The line is the mean; the shade reaches from the least to the greatest."
+    return chart
+
+
+def curve_charts(survey: Survey) -> list[Chart]:
+    """Those with a miss come first."""
+    curves = sorted(survey.timing.curves.items(), key=lambda item: (all(cell[2] for cell in item[1].cells), item[0]))
+    return [
+        _curve_chart(f"{name}: {element}", group, _relay(survey.info, name, group).elements.get(element), dots)
+        for (name, group, element), dots in curves[:MOST_CURVES]
+    ]
+
+
+def pair_charts(survey: Survey) -> list[Chart]:
+    """The tightest pairs, each at its tightest shot."""
+    return [chart for graded in survey.timing.tightest()[:MOST_PAIRS] if (chart := _pair_chart(survey, graded))]
+
+
+def _relay(info: RunInfo, name: str, group: int) -> _Relay:
+    found = next(relay for relay in info.relays if relay.name == name)
+    settings = Settings(found.settings.get(group, {}), info=found.identity | {"FID": found.firmware}, source=name)
+    try:
+        return _Relay({each.name: each for each in overcurrent_elements(settings)}, settings.optional_number("CTR"))
+    except InputError:
+        return _Relay({}, None)
+
+
+def _curve_chart(title: str, group: int, element: Element | None, dots: Dots) -> Chart:
+    shown = sorted(dots.cells.values(), key=lambda dot: dot.check is not None and not dot.check.passed)
+    limits_s = [limit for dot in shown if dot.check for limit in (dot.check.low, dot.check.high)]
+    times_s = [max(time_s, _SOONEST_S) for time_s in (*(dot.time_s for dot in shown), *limits_s) if time_s] or [1.0]
+    multiples = log_scale("multiple of pickup", 1, max(2, 1.05 * max(dot.multiple for dot in shown)))
+    chart = Chart(multiples, log_scale("time (s)", 0.8 * min(times_s), 1.25 * max(times_s)), title, *_SMALL)
+    if element:
+        _draw_curve(chart, element)
+    for dot in shown:
+        _draw_dot(chart, dot, whisker=len(shown) <= _MOST_WHISKERS)
+    thinned = f", as {len(shown)} dots" if len(shown) < dots.count else ""
+    chart.note = f"{_described(element)}, group {group}; {counted(dots.count, 'shot')}{thinned}."
+    return chart
+
+
+def _described(element: Element | None) -> str:
+    if element is None:
+        return "The curve is not known"
+    if isinstance(element, InverseTime):
+        return f"{element.curve.name}, time dial {element.time_dial:g}, pickup {element.pickup_a:g} A"
+    return f"Definite time {element.delay_s:.3f} s, pickup {element.pickup_a:g} A"
+
+
+def _draw_curve(chart: Chart, element: Element) -> None:
+    curve = _characteristic([element], element.pickup_a, chart.x.high)
+    margins_s = [element.time_tolerance_s(multiple * element.pickup_a) for multiple, _ in curve]
+    lower, upper = (
+        [(multiple, time_s + sign * margin_s) for (multiple, time_s), margin_s in zip(curve, margins_s, strict=True)]
+        for sign in (-1, 1)
+    )
+    chart.band(lower, upper, "ours")
+    chart.line(_within(chart, curve), "ours")
+
+
+def _draw_dot(chart: Chart, dot: Dot, *, whisker: bool) -> None:
+    check = dot.check
+    if check and check.low is not None and check.high is not None and (whisker or not check.passed):
+        chart.line([(dot.multiple, check.low), (dot.multiple, check.high)], "whisker")
+    style = "unchecked" if check is None else "PASS" if check.passed else "FAIL"
+    title = f"shot {dot.shot}: " + (check.message if check else f"{dot.time_s:.3f} s at {dot.multiple:.2f} times")
+    if dot.time_s is None:
+        chart.mark((dot.multiple, math.inf), f"{style} hollow", dot.shot, title)
+    else:
+        chart.mark((dot.multiple, dot.time_s), style, dot.shot, title)
+
+
+def _characteristic(elements: Sequence[Element], unit_a: float, top: float) -> list[Point]:
+    """The soonest of the elements, against secondary current in units of `unit_a`, up to `top`."""
+    pickups = [each.pickup_a / unit_a for each in elements]
+    steps = np.geomspace(1.002 * min(pickups), max(top, 1.01 * min(pickups)), 90).tolist()
+    steps += [pickup * side for pickup in pickups if min(pickups) < pickup < top for side in (0.999, 1.001)]
+    return [(step, min(each.operate_time(step * unit_a) for each in elements)) for step in sorted(steps)]
+
+
+def _within(chart: Chart, curve: Sequence[Point]) -> list[Point]:
+    """Less the part that would only run along the top of the frame."""
+    above = sum(time_s > chart.y.high for _, time_s in curve)
+    return list(curve[max(above - 1, 0) :])
+
+
+def _pair_chart(survey: Survey, graded: Graded) -> Chart | None:
+    check, result = graded.check, graded.result
+    # A relay's name may hold the sign that parts the two.
+    pair = next(((p, b) for p in result.relays for b in result.relays if f"{p.name}>{b.name}" == check.subject), ())
+    drawn = [
+        (role, relay, *seen)
+        for role, relay in zip(("primary", "backup"), pair, strict=False)
+        if (seen := _operating(_relay(survey.info, relay.name, survey.timing.group(relay.name, result)), relay))
+    ]
+    if not drawn:
+        return None
+    times_s = [max(each, _SOONEST_S) for _, relay, *_ in drawn if (each := relay.trip_time_s)] or [1.0]
+    least_a = min(ratio * each.pickup_a for _, _, elements, ratio, _ in drawn for each in elements)
+    currents = log_scale("primary current (A)", 0.95 * least_a, 1.3 * max(least_a, *(each[4] for each in drawn)))
+    title = " backed by ".join(shortened(relay.name, 24) for relay in pair)
+    chart = Chart(currents, log_scale("time (s)", min(times_s) / 2.5, 4 * max(times_s)), title, *_SMALL)
+    for role, relay, elements, ratio, current_a in drawn:
+        style = "ours" if role == "primary" else "own"
+        told = f"{role} {relay.element}, {current_a:,.0f} A, " + (
+            "no trip" if relay.trip_time_s is None else f"{relay.trip_time_s:.3f} s"
+        )
+        chart.line(_within(chart, _characteristic(elements, 1 / ratio, currents.high)), style)
+        if relay.trip_time_s is not None:
+            chart.line([(currents.low, relay.trip_time_s), (current_a, relay.trip_time_s)], f"guide {style}")
+            chart.mark((current_a, relay.trip_time_s), style, result.number, told)
+        chart.legend.append((style, told))
+    chart.note = f"Shot {result.number}, {fault_text(result.parameters)}: {check.message}."
+    chart.title = title if check.passed else f"{title}: missed"
+    return chart
+
+
+def _operating(relay: _Relay, seen: RelayResult) -> tuple[list[Element], float, float] | None:
+    """The elements on the quantity that should have tripped the relay, its CT ratio, and the primary current."""
+    element = relay.elements.get(seen.element or "")
+    if element is None or not relay.ct_ratio or not seen.multiple:
+        return None
+    alike = [
+        each
+        for each in relay.elements.values()
+        if each.quantity == element.quantity and each.direction in (None, element.direction)
+    ]
+    return alike, relay.ct_ratio, seen.multiple * element.pickup_a * relay.ct_ratio

@@ -1,0 +1,146 @@
+"""Trip times: by relay, on each element's curve, over repeats, and between the relays of a pair."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hil.campaign import Check, RelayResult, RunInfo, ShotResult
+from hil.campaign.results import Value
+from hil.report.survey.spread import Spread
+from hil.report.survey.verdicts import severity
+
+REPEATS_SHOWN = 40
+MOST_DOTS = 250
+
+_OF_A_REPEAT = ("repeat", "seed")
+
+
+@dataclass(frozen=True, slots=True)
+class Dot:
+    shot: int
+    multiple: float
+    time_s: float | None
+    """None where the relay should have tripped and did not."""
+    check: Check | None
+
+
+class Dots:
+    """One dot for each cell of a logarithmic grid, which coarsens as it fills. Misses have cells of their own."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.cells: dict[tuple[int, int, bool], Dot] = {}
+        self._per_decade = 1024.0
+
+    def add(self, dot: Dot) -> None:
+        self.count += 1
+        self.cells.setdefault(self._cell(dot), dot)
+        while len(self.cells) > MOST_DOTS:
+            self._per_decade /= 1.5
+            self.cells = {self._cell(each): each for each in self.cells.values()}
+
+    def _cell(self, dot: Dot) -> tuple[int, int, bool]:
+        x, y = (round(self._per_decade * math.log10(max(value or 0, 1e-4))) for value in (dot.multiple, dot.time_s))
+        return x, y, dot.check is None or dot.check.passed
+
+
+@dataclass
+class Trips:
+    """Of one relay."""
+
+    shots: int = 0
+    tripped: int = 0
+    time_s: Spread = field(default_factory=Spread)
+    by_position: defaultdict[int, Spread] = field(default_factory=lambda: defaultdict(Spread))
+    clocks: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """One relay's trips over the repeats of one fault."""
+
+    parameters: Mapping[str, Value]
+    relay: str
+    shots: int
+    time_s: Spread
+
+    @property
+    def width(self) -> tuple[bool, float]:
+        """A relay that trips only some of the time is the least repeatable of all."""
+        return self.time_s.count < self.shots, self.time_s.most - self.time_s.least
+
+
+@dataclass(frozen=True)
+class Graded:
+    """The shot that left a pair of relays the least margin."""
+
+    check: Check
+    result: ShotResult
+
+
+class Timing:
+    def __init__(self, info: RunInfo) -> None:
+        self.relays = {relay.name: Trips() for relay in info.relays}
+        self.curves = defaultdict[tuple[str, int, str], Dots](Dots)
+        """By relay, setting group and element."""
+        self.pairs: dict[str, Graded] = {}
+        self.repeated_count = 0
+        self._active = {relay.name: relay.active_group for relay in info.relays}
+        self._repeats = "search" not in info.campaign
+        self._widest: list[Repeated] = []
+        self._series: list[ShotResult] = []
+
+    def add(self, result: ShotResult, bins: Mapping[str, int]) -> None:
+        timed = {check.subject: check for check in result.checks if check.name == "operate_time"}
+        for relay in result.relays:
+            self._add_trip(relay, result.number, bins["position"])
+            if relay.element and relay.multiple and (relay.trip_time_s is not None or relay.name in timed):
+                dot = Dot(result.number, relay.multiple, relay.trip_time_s, timed.get(relay.name))
+                self.curves[relay.name, self.group(relay.name, result), relay.element].add(dot)
+        for check in result.checks:
+            if check.name == "cti" and (
+                check.subject not in self.pairs or severity(check) > severity(self.pairs[check.subject].check)
+            ):
+                self.pairs[check.subject] = Graded(check, result)
+        if self._repeats and "repeat" in result.parameters:
+            if self._series and _fault(self._series[0]) != _fault(result):
+                self._close_series()
+            self._series.append(result)
+
+    def group(self, relay: str, result: ShotResult) -> int:
+        return int(result.parameters.get("setting_group") or self._active[relay])
+
+    def tightest(self) -> list[Graded]:
+        return sorted(self.pairs.values(), key=lambda graded: severity(graded.check), reverse=True)
+
+    def repeated(self) -> list[Repeated]:
+        """Those with the widest spread, widest first."""
+        self._close_series()
+        return self._widest
+
+    def _add_trip(self, relay: RelayResult, shot: int, position: int) -> None:
+        trips = self.relays[relay.name]
+        trips.shots += 1
+        trips.tripped += relay.tripped
+        if relay.trip_time_s is not None:
+            trips.time_s.add(relay.trip_time_s, shot)
+            trips.by_position[position].add(relay.trip_time_s, shot)
+            trips.clocks.add(str(relay.trip_clock))
+
+    def _close_series(self) -> None:
+        """The repeats of a fault have consecutive numbers."""
+        times = defaultdict[str, Spread](Spread)
+        for result in self._series:
+            for relay in result.relays:
+                if relay.trip_time_s is not None:
+                    times[relay.name].add(relay.trip_time_s, result.number)
+        found = [Repeated(_fault(self._series[0]), name, len(self._series), each) for name, each in times.items()]
+        self.repeated_count += len(found)
+        self._widest = heapq.nlargest(REPEATS_SHOWN, [*self._widest, *found], key=lambda each: each.width)
+        self._series = []
+
+
+def _fault(result: ShotResult) -> dict[str, Value]:
+    return {axis: value for axis, value in result.parameters.items() if axis not in _OF_A_REPEAT}

@@ -1,0 +1,66 @@
+"""The pass itself, and which shots deserve a place in the page."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from math import gcd
+
+from hil.campaign import Run, ShotResult, Verdict
+from hil.report.survey.accuracy import Accuracy
+from hil.report.survey.bins import sweep_bins
+from hil.report.survey.timing import Timing
+from hil.report.survey.verdicts import Verdicts
+
+_FIRST_MISSES = 60
+
+
+class Survey:
+    """A shot that the bench spoiled counts among the verdicts alone: it says nothing of a relay or a method."""
+
+    def __init__(self, run: Run) -> None:
+        self.info = run.info
+        self.bins = sweep_bins(self.info.campaign["sweep"])
+        self.verdicts, self.accuracy, self.timing = Verdicts(), Accuracy(self.info), Timing(self.info)
+        self._numbers, self._missed, self._recorded = array("l"), array("l"), array("l")
+        for result in run.results():
+            self._add(result)
+
+    def by_interest(self) -> Iterator[int]:
+        """Every shot, some more than once: what the page points at, the misses, then the rest, evenly spread."""
+        return chain(
+            (result.number for results in self.verdicts.misses.values() for result in results),
+            self._missed[:_FIRST_MISSES],
+            self._pointed_at(),
+            _spread(self._recorded, 128),
+            _spread(self._missed, len(self._missed)),
+            _spread(self._numbers, len(self._numbers)),
+        )
+
+    def _add(self, result: ShotResult) -> None:
+        bins = {axis: each.index(result.parameters[axis]) for axis, each in self.bins.items()}
+        self.verdicts.add(result, bins)
+        if result.verdict != Verdict.ERROR:
+            self.accuracy.add(result, bins)
+            self.timing.add(result, bins)
+        self._numbers.append(result.number)
+        if result.verdict != Verdict.PASS:
+            self._missed.append(result.number)
+        if result.has_records:
+            self._recorded.append(result.number)
+
+    def _pointed_at(self) -> Iterator[int]:
+        yield from (tally.worst_at for tally in self.verdicts.checks.values())
+        yield from (graded.result.number for graded in self.timing.pairs.values())
+        yield from (errors.overall.most_at for errors in self.accuracy.ranking() if errors.answered)
+        yield from (each.time_s.most_at for each in self.timing.repeated())
+        for errors in (self.accuracy.answer, self.accuracy.own):
+            yield from (cell.most_at for cell in chain(errors.by_type.values(), errors.by_resistance.values()))
+        yield from (cell.first_miss for cells in self.verdicts.maps.values() for cell in cells.values())
+        yield from (dot.shot for dots in self.timing.curves.values() for dot in dots.cells.values())
+
+
+def _spread(numbers: Sequence[int], count: int) -> Iterator[int]:
+    """In steps of the golden ratio, so that any first few lie evenly over the sweep and along each of its axes."""
+    size = len(numbers)
+    step = next(step for step in range(round(0.618 * size), size + 2) if gcd(step, size) == 1)
+    return (numbers[index * step % size] for index in range(min(count, size)))

@@ -1,0 +1,72 @@
+"""A shot's records, reduced to what a screen can show."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hil.bench import Download
+from hil.campaign.evidence import Evidence
+from hil.common import InputError
+from hil.power import Floats
+from hil.records import Record, find_waveforms
+
+LEVELS = 200
+"""Between zero and a panel's peak: more than it has pixels."""
+MOST_SAMPLES = 1500
+MOST_EVENTS = 4
+MOST_SER_ROWS = 60
+
+_MOST_EDGES = 200
+
+
+def shot_traces(evidence: Evidence) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "events": [_event(download) for download in relay.downloads[:MOST_EVENTS]],
+            "ser": [(f"{row.time:%H:%M:%S.%f}"[:-3], row.element, row.asserted) for row in relay.ser[:MOST_SER_ROWS]],
+        }
+        for name, relay in evidence.relays.items()
+    ]
+
+
+def _event(download: Download) -> dict[str, Any]:
+    record = download.record
+    kept = slice(None, None, math.ceil(len(record.time_s) / MOST_SAMPLES))
+    event = {
+        "kind": download.event.kind,
+        "time": download.event.time.isoformat(" ", "milliseconds"),
+        "filtered": record.filtered,
+        "trigger_s": record.trigger_s,
+        "steps_us": np.diff(np.round(record.time_s[kept] * 1e6), prepend=0).astype(int).tolist(),
+        "bits": _bits(record),
+    }
+    try:
+        found = find_waveforms(record)
+    except InputError as error:
+        return event | {"panels": [], "problem": str(error)}
+    quantities = (("A", found.current_names, found.currents), ("V", found.voltage_names, found.voltages))
+    return event | {
+        "panels": [_panel(unit, names, rows[:, kept]) for unit, names, rows in quantities if rows is not None]
+    }
+
+
+def _panel(unit: str, names: tuple[str, ...], rows: Floats) -> dict[str, Any]:
+    """A missing sample is None."""
+    known = np.isfinite(rows)
+    peak = float(np.abs(rows[known]).max(initial=0)) or 1.0
+    levels = np.round(np.where(known, rows, 0) * (LEVELS / peak)).astype(int).astype(object)
+    levels[~known] = None
+    return {"unit": unit, "names": names, "peak": peak, "step": peak / LEVELS, "rows": levels.tolist()}
+
+
+def _bits(record: Record) -> list[tuple[str, list[float]]]:
+    """Of each bit that changes, the times at which it is set and cleared in turn. The first to change comes first."""
+    changing = [bit for bit in record.status if bit.values.any() and not bit.values.all()]
+    changing.sort(key=lambda bit: int(np.argmax(bit.values != bit.values[0])))
+    bits = []
+    for bit in changing:
+        edges = np.flatnonzero(np.diff(bit.values, prepend=False, append=False))[:_MOST_EDGES]
+        bits.append((bit.name, record.time_s[np.minimum(edges, len(record.time_s) - 1)].round(5).tolist()))
+    return bits

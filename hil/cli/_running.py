@@ -13,7 +13,7 @@ from hil.bench.signals import run_until_stopped
 from hil.campaign import Campaign, Observer, Run, RunInfo, ShotResult, Summary, Verdict, run_campaign
 from hil.campaign.store import DATABASE
 from hil.campaign.tally import tally_by_type
-from hil.cli._output import console, print_json, print_table, printable, say
+from hil.cli._output import console, print_json, print_table, printable, say, warn
 from hil.common import BenchError
 from hil.common.files import safe_name
 
@@ -68,8 +68,9 @@ def run_and_show(campaign: Campaign, out: Path | None, as_json: bool, **options:
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:
+    report = _report(summary.folder)
     if as_json:
-        print_json(summary.model_dump(mode="json") | {"verdict": summary.verdict.value})
+        print_json(summary.model_dump(mode="json") | {"verdict": summary.verdict.value, "report": report})
         return
     with Run(summary.folder) as run:
         if summary.flips:
@@ -82,6 +83,19 @@ def show_summary(summary: Summary, as_json: bool) -> None:
     counts = f"{summary.passed} passed, {summary.failed} failed, {summary.errors} errors"
     say(f"\n{summary.verdict}: {summary.shots} shots{ended}, {counts}")
     say(f"Results: {Path(summary.folder, DATABASE)}")
+    if report:
+        say(f"Report: {report}")
+
+
+def _report(folder: str) -> str | None:
+    """Whatever goes wrong with the report, the run keeps its summary and its exit status."""
+    from hil.report import write_report
+
+    try:
+        return str(write_report(folder))
+    except Exception as error:
+        warn(f"the report was not written ({error}); try `hil report {folder}`")
+        return None
 
 
 def _show_accuracy(run: Run) -> None:

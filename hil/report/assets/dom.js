@@ -27,7 +27,7 @@ function table(titles, rows) {
 
 const fixed = (value, decimals) => (value == null ? "–" : value.toFixed(decimals).replace(/^-(?=[0.]+$)/, ""));
 
-const signed = (value, decimals) => (value > 0 ? "+" : "") + fixed(value, decimals);
+const signed = (value, decimals) => (Number(fixed(value, decimals)) > 0 ? "+" : "") + fixed(value, decimals);
 
 function withPrefix(value, unit) {
   const [size, prefix] = Math.abs(value) >= 1000 ? [value / 1000, "k"] : [value, ""];

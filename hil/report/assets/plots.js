@@ -97,4 +97,4 @@ function gauge(pct, style) {
 }
 
 const gaugeScale = () => svg("svg", { class: "chart gauge", viewBox: "0 0 360 14" },
-  GAUGE_TICKS.map((tick) => svg("text", { x: gaugeX(tick), y: 11 }, tick ? `${tick} %` : "true")));
+  GAUGE_TICKS.map((tick) => svg("text", { x: gaugeX(tick), y: 11 }, tick ? signed(tick, Math.abs(tick) < 1 ? 1 : 0) : "true")));

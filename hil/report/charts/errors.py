@@ -26,7 +26,7 @@ def answer_charts(survey: Survey) -> list[Chart]:
                 chart.legend.insert(0, (style, errors.name))
         if limit_pct:
             chart.line([(chart.x.low, limit_pct), (chart.x.high, limit_pct)], "limit")
-            chart.legend.append(("limit", f"limit, {limit_pct:g} %"))
+            chart.legend.append(("limit", f"the answer's limit, {limit_pct:g} %"))
         charts.append(chart)
     return charts
 

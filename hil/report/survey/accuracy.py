@@ -53,7 +53,7 @@ class Accuracy:
         self.methods: dict[str, Errors] = {}
         # On a network each relay sees only its own line, so a share of all shots would mean nothing.
         apart = info.relays if len(info.relays) == 2 else ()
-        self._relays = {relay.name: Errors(f"relay {relay.name}", "relay", info.planned) for relay in apart}
+        self._relays = {relay.name: Errors(f"relay {relay.name}'s own", "relay", info.planned) for relay in apart}
 
     def add(self, result: ShotResult, bins: Mapping[str, int]) -> None:
         self.shots += 1

@@ -28,7 +28,7 @@ class Bins:
 
 def sweep_bins(sweep: Mapping[str, Any]) -> dict[str, Bins]:
     """From the stored `[sweep]` table, where an axis is a list or a range with no step."""
-    axes = {"resistance_ohm": [0.0], **sweep}
+    axes = {**sweep, "resistance_ohm": sweep.get("resistance_ohm", [0.0])}
     return {axis: _bins(values) for axis, values in axes.items() if isinstance(values, list | dict)}
 
 

@@ -68,8 +68,8 @@ class _Audit:
             self._bystanders(fault)
         for pair, description in islice(self.short_of.items(), 1):
             self.warnings[""] = (
-                f"{scenario.name}: in {len(self.short_of)} of the pairs the backup does not see every fault that it feeds, "
-                f"such as relay {pair.backup} behind {pair.primary} for the {description}"
+                f"{scenario.name}: in {len(self.short_of)} of the pairs the backup does not see every fault that it "
+                f"feeds, such as relay {pair.backup} behind {pair.primary} for the {description}"
             )
 
     def violations(self) -> Iterator[Violation]:

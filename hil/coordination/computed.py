@@ -47,6 +47,14 @@ def network_places(network: Network, relays: Sequence[RelayTable]) -> tuple[Plac
     )
 
 
+def warn_of_unprotected(network: Network, places: Sequence[Place]) -> None:
+    at_bus, real = by_bus(places), [place for place in places if not place.phantom]
+    protected = {each.branch for place in real for each in (place, *places_ahead(place, at_bus))}
+    if bare := [branch.id for branch in network.branches if branch.id not in protected]:
+        more = f" and {len(bare) - 1} more branches" if bare[1:] else ""
+        log.warning("%s: no relay looks into %s%s, so faults there are not studied", network.name, bare[0], more)
+
+
 def fault_plan(network: Network, tables: ComputedTables) -> FaultPlan:
     """Bolted faults and both ends of every line are always part of it."""
     types = tables.fault_types or [FaultType.BC, FaultType.AG, FaultType.BCG]
@@ -153,7 +161,11 @@ class _Survey:
 
     def _duties(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Duties:
         """From the bolted three-phase fault, which comes first: in unbalanced ones, loads feed a little too."""
-        fed_a = {relay: abs(currents.get(relay, NOTHING).phase_a) for relay, currents in alone.items()}
+        # A relay of another branch may carry load backwards; one of this branch carries only what feeds the fault.
+        fed_a = {
+            relay: each.get(relay, NOTHING).of("phase", None if relay in distances else "forward")
+            for relay, each in alone.items()
+        }
         feeding = [
             pair
             for pair in pairs

@@ -33,7 +33,7 @@ def read_study(study: str | Path, *, model: str | None = None) -> Study:
 
 
 def _computed(document: dict[str, Any], path: Path) -> Study:
-    from hil.coordination.computed import fault_plan, network_places, network_scenario
+    from hil.coordination.computed import fault_plan, network_places, network_scenario, warn_of_unprotected
     from hil.network import NETWORK_KEYS, network_from
 
     tables = _validated(ComputedTables, {key: document[key] for key in document if key not in NETWORK_KEYS}, path)
@@ -41,6 +41,7 @@ def _computed(document: dict[str, Any], path: Path) -> Study:
     if len(network.scenarios) > MOST_SCENARIOS:
         raise InputError(f"more than the limit of {MOST_SCENARIOS} scenarios", path)
     places, plan = network_places(network, tables.relays), fault_plan(network, tables)
+    warn_of_unprotected(network, places)
     scenarios = [network_scenario(network, places, plan, name, state) for name, state in network.scenarios.items()]
     return replace(_study(tables, places, scenarios, path), network=network, fault_plan=plan)
 

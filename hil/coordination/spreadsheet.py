@@ -16,6 +16,7 @@ from hil.coordination.tables import GivenTables, PairTable, RelayCurrents, Relay
 _KEYS = GivenTables.model_fields.keys() - {"relays", "pairs", "scenarios", "no_backup", "active_groups"}
 _TABLES: dict[str, type[RelayTable | PairTable]] = {"relays": RelayTable, "pairs": PairTable}
 _NAMES = {"id", "primary", "backup", "scenario", "branch", "bus", "to_bus"}
+_IGNORED = ("notes", "remarks", "comment")
 _TEXTS = _NAMES | {"title", "model", "curve", "ground_curve", "settings", "fault"}
 _NUMBER = (
     r"[-+]?(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '\u00a0\u202f\u2019]\d{{3}})+|(?={mark}\d))(?:{mark}\d*)?(?:[eE][-+]?\d+)?"
@@ -117,7 +118,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[_Row]:
 
 
 def _check_headings(table: str, headings: list[str], path: Path, line: int) -> None:
-    known = [*_TABLES[table].model_fields, "scenario"]
+    known = [*_TABLES[table].model_fields, "scenario", *_IGNORED]
     for heading in filter(None, headings):
         if heading not in known:
             raise InputError(f"unknown column {heading!r:.40}; {suggest(heading, known)}", path, f"line {line}")
@@ -130,7 +131,7 @@ def _cells(headings: list[str], cells: list[str], path: Path, line: int) -> dict
     for column, cell in enumerate(cells):
         if cell and not (column < len(headings) and headings[column]):
             raise InputError(f"{cell!r:.40} stands under no heading", path, f"line {line}")
-        if cell:
+        if cell and headings[column] not in _IGNORED:
             found[headings[column]] = cell
     return found
 

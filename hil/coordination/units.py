@@ -65,6 +65,8 @@ def build_units(study: Study, *, keep_pickups: bool = False) -> tuple[list[Unit]
         relay, limits = study.relays[name], study.relays[name].limits[quantity]
         if (keep_pickups or not window.low_a) and limits.present_pickup_a:
             low_a = high_a = step_up(limits.present_pickup_a, limits.pickup_step_a)
+            if not keep_pickups and min(limits.pickup_max_a or math.inf, limits.highest_pickup_a) < math.inf:
+                warnings.append(f"relay {name} keeps its pickup, for want of pickup_min_a or load_a")
         elif not window.low_a:
             raise InputError("needs pickup_min_a, load_a or pickup_a to be optimised", study.source, f"relay {name}")
         else:

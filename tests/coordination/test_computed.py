@@ -9,6 +9,7 @@ from hil.common import InputError
 from hil.coordination import check, optimize, read_scheme, read_study, review_state, sel_settings, write_scheme
 from hil.network import End, State
 from hil.settings import check_ranges, read_settings
+from hil.twin.relay.scheme import Scheme
 from tests.coordination.studies import curve_s, study_of
 
 PHASE_V = 20e3 / math.sqrt(3)
@@ -88,10 +89,11 @@ def test_a_backup_that_does_not_reach_the_far_end_is_a_warning(tmp_path):
     assert "relay AB behind BC for the ABC fault on BC at 100 % from B" in checked.warnings[0]
 
 
-def test_a_line_without_a_relay_is_cleared_by_the_one_behind_it(tmp_path):
+def test_a_line_without_a_relay_is_cleared_by_the_one_behind_it(tmp_path, caplog):
     study = study_of(tmp_path, feeders(relay("AB", 12, 0.1), fault_types=["ABC"]))
     (violation,) = check(study).violations
     assert (violation.kind, violation.fault) == ("blinded", "ABC fault on BC at 100 % from B")
+    assert "no relay looks into AD" in caplog.text
 
 
 def test_a_relay_with_only_load_behind_it_has_no_duty(tmp_path):
@@ -152,6 +154,7 @@ def test_the_mesh_optimises_to_valid_351a_files(mesh, tmp_path):
     group = held.group(2)
     assert group.number("Z1MAG") == round(6 * abs(0.16 + 0.36j) * 120 / 200, 2)
     assert (group["E32"], group["DIR1"], group["TR"]) == ("AUTO", "F", "51PT+51GT")
+    assert Scheme.of(group, 2, 50).directional is not None
     assert read_scheme(study, tmp_path) == optimum.scheme
 
 

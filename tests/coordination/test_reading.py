@@ -27,6 +27,7 @@ def sheet(tmp_path, text, encoding="utf-8"):
     ("text", "encoding"),
     [
         (SHEET, "utf-8-sig"),
+        (SHEET.replace("tds,", "tds,Notes").replace("0.2,", '0.2,"raised in May, by 1,5"'), "utf-8"),
         (SHEET.replace(",", "\t"), "utf-16"),
         (SHEET.replace("5000", '"5,000"'), "utf-8"),
         (CONTINENTAL.replace("Feeder", "Départ"), "cp1252"),

@@ -54,10 +54,12 @@ class _Progress(Observer):
             self._bar.stop()
 
 
-def run_and_show(campaign: Campaign, out: Path | None, as_json: bool, **options: Any) -> NoReturn:
+def run_and_show(
+    campaign: Campaign, out: Path | None, as_json: bool, mqtt: str | None = None, **options: Any
+) -> NoReturn:
     folder, progress = out or _new_folder(campaign), _Progress()
     try:
-        summary = run_until_stopped(run_campaign(campaign, folder, observers=[progress], **options))
+        summary = run_until_stopped(_run(campaign, folder, progress, mqtt, options))
     except (BenchError, KeyboardInterrupt):
         if progress.summary:
             show_summary(progress.summary, as_json)
@@ -65,6 +67,18 @@ def run_and_show(campaign: Campaign, out: Path | None, as_json: bool, **options:
         raise
     show_summary(summary, as_json)
     raise typer.Exit(summary.exit_status)
+
+
+async def _run(
+    campaign: Campaign, folder: Path, progress: Observer, mqtt: str | None, options: dict[str, Any]
+) -> Summary:
+    if mqtt is None:
+        return await run_campaign(campaign, folder, observers=[progress], **options)
+    from hil.service.mqtt import publishing
+    from hil.service.mqtt_config import read_broker
+
+    async with publishing(read_broker(mqtt), campaign.bench.name) as publisher:
+        return await run_campaign(campaign, folder, observers=[progress, publisher], **options)
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:

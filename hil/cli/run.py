@@ -25,6 +25,9 @@ def command(
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes for --direct.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run directly on a Dask cluster.")] = None,
     trace: Annotated[bool, typer.Option("--trace", help="Keep a transcript of every link in the run folder.")] = False,
+    mqtt: Annotated[
+        str | None, typer.Option(metavar="BROKER", help="Publish to mqtt://HOST, or as a file says.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fire a campaign's shots, judge each one, and store the run."""
@@ -38,7 +41,9 @@ def command(
     elif resume and out is None:
         raise InputError("needs --out, the folder of the run to continue", "--resume")
     else:
-        run_and_show(loaded, out, as_json, resume=resume, direct=direct, jobs=jobs, scheduler=scheduler, trace=trace)
+        run_and_show(
+            loaded, out, as_json, mqtt, resume=resume, direct=direct, jobs=jobs, scheduler=scheduler, trace=trace
+        )
 
 
 def _forecast(campaign: "Campaign", as_json: bool) -> None:

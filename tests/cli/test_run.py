@@ -77,16 +77,16 @@ def test_what_is_not_our_run_is_refused(cli, tmp_path):
 
 def relay_estimates(cli, folder, bench):
     path = campaign_file(
-        folder, {"fault_type": "ABC", "position": [0.1, 0.3, 0.5, 0.7, 0.9], "resistance_ohm": 0}, checks={}
+        folder, {"fault_type": "ABC", "position": [0.1, 0.3, 0.5, 0.7, 0.9], "resistance_ohm": 10}, checks={}
     )
     assert cli("run", path, "--bench", bench, "--out", folder / bench, "--direct").status == 0
     return {result.parameters["position"]: result.relays[0].own_position for result in results(folder / bench)}
 
 
 def test_the_ntua_relay_overreaches_as_published_and_not_with_sound_signals(cli, tmp_path):
-    """Poulidas (2025): the relay read a three-phase fault at 0.9 as 1.23."""
+    """Poulidas (2025): the relay read a three-phase fault at 0.9 through 10 ohm as 1.2412."""
     weak, sound = (relay_estimates(cli, tmp_path, bench) for bench in ("ntua", "ntua-sound"))
-    assert weak[0.9] == pytest.approx(1.23, abs=0.05)
+    assert weak[0.9] == pytest.approx(1.2412, abs=0.05)
     overreach = [estimate - position for position, estimate in weak.items()]
     assert overreach == sorted(overreach)
     assert statistics.mean(abs(estimate - position) for position, estimate in sound.items()) < 0.03

@@ -1,0 +1,64 @@
+"""Publishing a bench's shots, runs and status over MQTT. docs/mqtt.md lists the topics."""
+
+import asyncio
+import contextlib
+import json
+from collections.abc import AsyncIterator
+from typing import Any
+
+from hil.campaign import Observer, RunInfo, ShotResult, Summary
+from hil.common.files import safe_name
+from hil.service.mqtt_config import MqttConfig
+from hil.service.mqtt_link import Link, Message
+
+FORMAT_VERSION = 1
+
+_SHOT_FIELDS = {"verdict", "reason", "estimated_fault_type", "estimated_position", "uncertainty", "method"}
+
+
+class Publisher(Observer):
+    def __init__(self, config: MqttConfig, bench: str) -> None:
+        self._bench = bench
+        self._root = f"{config.prefix}/{safe_name(bench)}"
+        self._run: dict[str, Any] = {}
+        self._link = Link(config, will=self._status("lost"))
+        self._link.send(self._status("idle"))
+
+    def started(self, info: RunInfo, done: int) -> None:
+        self._run = {"campaign": info.name, "started": info.started.isoformat(), "simulated": info.simulated}
+        self._link.send(self._status("running"))
+        self._link.send(self._message("run", {"event": "started", "planned": info.planned, "done": done}))
+
+    def shot(self, result: ShotResult) -> None:
+        fields = {"number": result.number, "parameters": result.parameters}
+        fields |= result.model_dump(mode="json", include=_SHOT_FIELDS)
+        fields |= {"trip_times_s": {relay.name: relay.trip_time_s for relay in result.relays}}
+        self._link.send(self._message("shot", fields | {"location_error_pct": result.location_error_pct}))
+
+    def finished(self, summary: Summary) -> None:
+        fields = summary.model_dump(mode="json", exclude={"folder", "flips"}) | {"verdict": summary.verdict.value}
+        self._link.send(self._message("run", {"event": "finished", **fields}))
+        self._run = {}
+        self._link.send(self._status("idle"))
+
+    def close(self) -> None:
+        self._run = {}
+        self._link.send(self._status("offline"))
+        self._link.close()
+
+    def _status(self, state: str) -> Message:
+        return self._message("status", {"state": state}, retained=True)
+
+    def _message(self, leaf: str, fields: dict[str, Any], *, retained: bool = False) -> Message:
+        payload = {"format_version": FORMAT_VERSION, "bench": self._bench, **self._run, **fields}
+        return Message(f"{self._root}/{leaf}", json.dumps(payload), retained)
+
+
+@contextlib.asynccontextmanager
+async def publishing(config: MqttConfig, bench: str) -> AsyncIterator[Publisher]:
+    """An observer for the runs on one bench. A broker that is down, slow or refusing costs only a warning."""
+    publisher = Publisher(config, bench)
+    try:
+        yield publisher
+    finally:
+        await asyncio.to_thread(publisher.close)

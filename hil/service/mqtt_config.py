@@ -1,0 +1,77 @@
+"""Where the MQTT broker is, and how to log in to it."""
+
+import os
+import ssl
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from pydantic import Field
+
+from hil.bench.sel.config import Host, Port, Variable
+from hil.common import InputError
+from hil.common.config import Model, load, validate
+
+PASSWORD_VARIABLE = "HIL_MQTT_PASSWORD"
+
+_SCHEMES = {"mqtt": False, "mqtts": True}
+
+
+class MqttConfig(Model):
+    host: Host = "127.0.0.1"
+    port: Port | None = None
+    """1883, or 8883 with TLS."""
+    prefix: str = Field("hil", max_length=200, pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$")
+    username: str | None = Field(None, min_length=1, max_length=200)
+    password_env: Variable = PASSWORD_VARIABLE
+    tls: bool = False
+    ca_file: Path | None = None
+    """In place of the system's authorities. Any of the three files turns TLS on."""
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @property
+    def secure(self) -> bool:
+        return self.tls or any((self.ca_file, self.cert_file, self.key_file))
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.secure else 1883)
+
+    def password(self) -> str | None:
+        return os.environ.get(self.password_env) if self.username else None
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        """The broker's certificate and name are always verified."""
+        if not self.secure:
+            return None
+        if self.key_file and not self.cert_file:
+            raise InputError("needs `cert_file` too", "mqtt", "key_file")
+        reading = self.ca_file
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if reading := self.cert_file:
+                context.load_cert_chain(reading, self.key_file, password="")
+        except OSError as error:
+            raise InputError(f"cannot be used for TLS ({error.strerror or error})", reading) from None
+        return context
+
+    def beside(self, folder: Path) -> "MqttConfig":
+        """With its files taken as relative to `folder`."""
+        files = {key: folder / path for key in ("ca_file", "cert_file", "key_file") if (path := getattr(self, key))}
+        return self.model_copy(update=files)
+
+
+def read_broker(given: str) -> MqttConfig:
+    """From `mqtt://[user@]host[:port][/prefix]`, the same with `mqtts`, or the path of a file of `MqttConfig`'s keys."""
+    if "://" not in given:
+        return load(MqttConfig, Path(given)).beside(Path(given).parent)
+    try:
+        url = urlsplit(given)
+        keys = {"host": url.hostname, "port": url.port, "username": url.username and unquote(url.username)}
+    except ValueError:
+        raise InputError("not a broker's address", "--mqtt") from None
+    if url.password is not None:
+        raise InputError(f"put the password in the environment, as {PASSWORD_VARIABLE}", "--mqtt")
+    if url.scheme not in _SCHEMES or url.query or url.fragment:
+        raise InputError("give mqtt://[user@]host[:port][/prefix], the same with mqtts, or a file", "--mqtt")
+    return validate(MqttConfig, keys | {"tls": _SCHEMES[url.scheme], "prefix": url.path.strip("/") or "hil"}, "--mqtt")

@@ -1,7 +1,8 @@
 """The exact optimum of the 14-bus system with generation, beside PSO-LP at 100 particles and 150 iterations.
 
 The PSO-LP is the one that users run. It solves the LPs of a whole swarm at once in numpy, which is many times faster
-than calling a general LP solver for each particle, as the published method does.
+than calling a general LP solver for each particle. Building the problem and checking the answer, which both methods
+share, are not timed.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Campaigns: planning a sweep, firing it, judging each shot, and the stored run."""
 
 from hil.campaign.description import Campaign, load_campaign
+from hil.campaign.live import LiveBench, open_bench
 from hil.campaign.observer import Observer
 from hil.campaign.orchestrator import run_campaign
 from hil.campaign.results import Check, Flip, RelayFound, RelayResult, RunInfo, ShotResult, Summary, Verdict
@@ -11,6 +12,7 @@ __all__ = [
     "Campaign",
     "Check",
     "Flip",
+    "LiveBench",
     "Observer",
     "RelayFound",
     "RelayResult",
@@ -20,6 +22,7 @@ __all__ = [
     "Summary",
     "Verdict",
     "load_campaign",
+    "open_bench",
     "reanalyse",
     "replay",
     "run_campaign",

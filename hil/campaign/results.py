@@ -91,6 +91,10 @@ class ShotResult(_Stored):
         """Whether the bench gave evidence to judge. A resumed run fires again the shots that it did not."""
         return bool(self.relays)
 
+    def relay(self, name: str) -> RelayResult:
+        """Raises `KeyError` for a name that is not on the bench."""
+        return {relay.name: relay for relay in self.relays}[name]
+
     def error_pct(self, estimate: float | str | None) -> float | None:
         """`100 (estimate - position)`, in percent of the line; None where `estimate` is no position."""
         truth = self.parameters["position"]

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from hil.bench import FatalBenchError, Identity
+from hil.bench import Bench, FatalBenchError, Identity, Setup
 from hil.bench.preflight import Finding, check_offline, preflight, refuse_errors
 from hil.bench.sel.driver import SelRelay
 from hil.bench.session import RetryPolicy, Session, open_session
 from hil.bench.trace import Trace
 from hil.campaign.attribution import Sighting
 from hil.campaign.collecting import Collector
+from hil.campaign.config import RunConfig
 from hil.campaign.evidence import Evidence
 from hil.campaign.judge import Judge, undelivered
 from hil.campaign.plan import Plan
@@ -47,16 +48,32 @@ class Taken:
 
 
 class Shooter:
-    def __init__(self, plan: Plan, session: Session, findings: Sequence[Finding], found: Sequence[RelayFound]) -> None:
+    judge: Judge
+    """Of the plan that it was last turned to."""
+
+    def __init__(self, session: Session, limits: RunConfig, findings: list[Finding], found: list[RelayFound]) -> None:
         self.findings = findings
         self.found = found
-        self.judge = Judge(plan.campaign, found)
         self.home_groups = {relay.name: relay.active_group for relay in found}
         """The groups that the relays are left in."""
-        self._attempts = plan.campaign.config.run.attempts
+        self._attempts = limits.attempts
         self._session = session
         self._collectors = {name: Collector(session, relay) for name, relay in session.relays.items()}
         self._groups: dict[str, int | None] = dict(self.home_groups)
+
+    async def turn_to(self, plan: Plan) -> None:
+        """Get ready for the shots of `plan`, reading the setting groups that it selects."""
+
+        async def with_groups(found: RelayFound) -> RelayFound:
+            if not (missing := [group for group in plan.setting_groups if group not in found.settings]):
+                return found
+            relay = self._session.relays[found.name]
+            held = await self._session.retry(relay, relay.pull)
+            settings = found.settings | {group: dict(held.group(group)) for group in missing}
+            return found.model_copy(update={"settings": settings})
+
+        self.found = await _together(map(with_groups, self.found))
+        self.judge = Judge(plan.campaign, self.found)
 
     async def take(self, shot: Shot, keep: Keeper | None = None) -> Taken:
         """`keep` gets the evidence of each firing before anything is computed from it."""
@@ -111,16 +128,17 @@ class Shooter:
 
 
 @contextlib.asynccontextmanager
-async def open_shooter(plan: Plan, trace: Trace | None = None) -> AsyncIterator[Shooter]:
+async def open_shooter(
+    bench: Bench, limits: RunConfig, setups: Sequence[Setup] = (), trace: Trace | None = None
+) -> AsyncIterator[Shooter]:
     """Connect, starting the twin if the bench is simulated, and pass the preflight. The bench is left as found."""
-    bench, limits = plan.campaign.bench, plan.campaign.config.run
-    refuse_errors(check_offline(bench, plan.setups))
+    refuse_errors(check_offline(bench, setups))
     policy = RetryPolicy(limits.retries + 1, 0.0 if bench.simulated else limits.retry_pause_s)
     async with reachable(bench) as target, open_session(target, trace, policy) as session:
-        findings = await preflight(session, plan.setups)
+        findings = await preflight(session, setups)
         refuse_errors(findings)
-        found = await _together(_survey(session, relay, plan.setting_groups) for relay in session.relays.values())
-        shooter = Shooter(plan, session, findings, found)
+        found = await _together(_survey(session, relay) for relay in session.relays.values())
+        shooter = Shooter(session, limits, findings, found)
         try:
             yield shooter
         finally:
@@ -137,13 +155,9 @@ def relay_found(name: str, identity: Identity, active_group: int, settings: dict
     )
 
 
-async def _survey(session: Session, relay: SelRelay, groups: Sequence[int]) -> RelayFound:
+async def _survey(session: Session, relay: SelRelay) -> RelayFound:
     active = await session.retry(relay, relay.active_group)
-    if groups:
-        held = await session.retry(relay, relay.pull)
-        settings = {group: held.group(group) for group in (active, *groups)}
-    else:
-        settings = {active: await session.retry(relay, relay.settings)}
+    settings = {active: await session.retry(relay, relay.settings)}
     return relay_found(relay.name, await session.retry(relay, relay.identity), active, settings)
 
 

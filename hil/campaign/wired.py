@@ -21,7 +21,8 @@ TRACE = "wire.trace"
 
 async def run_wired(plan: Plan, folder: Path, observers: Sequence[Observer], *, trace: bool) -> None:
     with Trace(folder / TRACE) if trace else contextlib.nullcontext() as transcript:
-        async with open_shooter(plan, transcript) as shooter:
+        async with open_shooter(plan.campaign.bench, plan.campaign.config.run, plan.setups, transcript) as shooter:
+            await shooter.turn_to(plan)
             with open_ledger(plan, folder, observers, shooter.found, shooter.findings, direct=False) as ledger:
                 if plan.setting_groups:  # a run that was killed could not put them back
                     shooter.home_groups = {relay.name: relay.active_group for relay in ledger.writer.info.relays}

@@ -31,8 +31,8 @@ def resolve(kind: str, name: str | Path, beside: Path | None = None) -> Path:
     candidates = [folder / text]
     bare = Path(text).name == text and not Path(text).suffix
     if bare:
-        copies = folder / ".." if beside else folder / "config"
-        candidates += [root / kind / f"{text}.toml" for root in (copies, shipped_root() / "config")]
+        roots = [folder / "config", *([folder / ".."] if beside else []), shipped_root() / "config"]
+        candidates += [root / kind / f"{text}.toml" for root in roots]
     for candidate in candidates:
         try:
             if candidate.is_file():

@@ -62,7 +62,7 @@ class MqttConfig(Model):
 
 
 def read_broker(given: str) -> MqttConfig:
-    """From `mqtt://[user@]host[:port][/prefix]`, the same with `mqtts`, or the path of a file of `MqttConfig`'s keys."""
+    """From `mqtt://[user@]host[:port][/prefix]`, the same with `mqtts`, or a file of `MqttConfig`'s keys."""
     if "://" not in given:
         return load(MqttConfig, Path(given)).beside(Path(given).parent)
     try:

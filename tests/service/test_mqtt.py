@@ -50,10 +50,10 @@ async def listening(port, **options):
         async def until(**fields):
             seen = []
             async with asyncio.timeout(30):
-                async for message in client.messages:
+                while not (seen and fields.items() <= seen[-1][1].items()):
+                    message = await anext(client.messages)
                     seen.append((str(message.topic), json.loads(message.payload)))
-                    if fields.items() <= seen[-1][1].items():
-                        return seen
+            return seen
 
         yield until
 

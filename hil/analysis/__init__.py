@@ -1,8 +1,9 @@
 """From the waveforms of a record to the fault's timing, type and phasors."""
 
 from hil.analysis.estimators import ESTIMATORS
-from hil.analysis.event import Analysis, analyse
+from hil.analysis.event import analyse
 from hil.analysis.findings import Defect
 from hil.analysis.measure import Window
+from hil.analysis.result import Analysis
 
 __all__ = ["ESTIMATORS", "Analysis", "Defect", "Window", "analyse"]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from hil.analysis.event import Analysis
+from hil.analysis.result import Analysis
 
 Basis = Literal["stamps", "waveforms", "inception", "none"]
 

@@ -37,14 +37,14 @@ def find_changes(signals: Signals) -> Changes:
     levels = recent[:3, first:].max(axis=0)
     noise_a = float(np.partition(levels, len(levels) // 4)[len(levels) // 4]) / math.sqrt(2)
     floor = _floor(signals, noise_a, gap)
-    above = (difference > _ABOVE_RECENT * recent + floor)[:, first:].any(axis=0)
+    above = (difference - _ABOVE_RECENT * recent - floor)[:, first:].max(axis=0) > 0
     # One wild sample is no change.
     hits = np.flatnonzero(above[:-1] & above[1:] if signals.cycle >= 8 else above) + first
     starts: list[int] = []
     while len(hits) and len(starts) < _MOST_CHANGES:
         hit = start = int(hits[0])
         quiet = _ABOVE_RECENT * recent[:, hit] + 0.1 * floor[:, hit]
-        stirring = (difference[:, hit - gap : hit] > quiet[:, None]).any(axis=0).tolist()
+        stirring = ((difference[:, hit - gap : hit] - quiet[:, None]).max(axis=0) > 0).tolist()
         while stirring and stirring.pop():
             start -= 1
         starts.append(start)
@@ -64,23 +64,21 @@ def settled(signals: Signals, changes: Changes, start: int, stop: int) -> int:
     moving = np.flatnonzero(difference.max(axis=0) > _UNSETTLED * size)
     # Currents that never settle, as behind a series capacitor, are best averaged over all there is.
     endless = len(moving) and moving[-1] >= signals.span(_LONGEST_SETTLING_CYCLES - 0.25)
-    return start + (int(moving[-1]) + 1 if len(moving) and not endless else 0)
+    return start + (int(moving[-1]) + signals.span(0.25) if len(moving) and not endless else 0)
 
 
 def clearing(signals: Signals, start: int, load: Phasors) -> int | None:
     """The first sample after `start` from which each current is either gone or back at its `load` phasor."""
     currents = signals.samples[:3, start:]
-    turns = np.exp(2j * math.pi * signals.frequency_hz * signals.time_s(start) + _angles(signals, start))
+    turns = np.exp(
+        2j * math.pi * signals.frequency_hz * (signals.time_s(start) + signals.step_s * np.arange(currents.shape[1]))
+    )
     excess = np.minimum(np.abs(currents), np.abs(currents - math.sqrt(2) * np.outer(load, turns).real)).max(axis=0)
     flowing = np.flatnonzero(excess > _CLEARED * excess[: signals.span(2)].max())
     if not len(flowing):
         return None
     pauses = np.flatnonzero(np.diff(flowing, append=len(excess)) > signals.span(0.75))
     return start + int(flowing[pauses[0]]) + 1 if len(pauses) else None
-
-
-def _angles(signals: Signals, start: int) -> Phasors:
-    return 2j * math.pi / signals.cycle * np.arange(signals.count - start)
 
 
 def _difference(signals: Signals) -> Floats:

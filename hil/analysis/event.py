@@ -1,7 +1,7 @@
-"""What one record shows: whether there is a fault, when, of what type, and the phasors before and during it."""
+"""Analyses one record: whether there is a fault, when, of what type, and the phasors before and during it."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,78 +12,19 @@ from hil.analysis.findings import Defect, Finding
 from hil.analysis.frequency import tuned
 from hil.analysis.measure import Measurement, Window, glance, measure
 from hil.analysis.quality import check_quality
+from hil.analysis.result import Analysis
 from hil.analysis.signals import Signals, even_signals
 from hil.analysis.stages import Step, find_steps, first_disturbance, starts_in_fault
 from hil.analysis.wiring import State, check_wiring
 from hil.common import NoAnswerError
-from hil.power import FaultType, Phasors, Terminal
+from hil.power import FaultType, Phasors
 from hil.records import Record, Waveforms, find_waveforms
 
 LEAST_WINDOW_CYCLES = 0.95
 _MOST_WINDOW_CYCLES = 8
 _MOST_PREFAULT_CYCLES = 4
 _DRIFTING = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine there."""
-
-    waveforms: Waveforms
-    estimator: str
-    fault_type: FaultType | None = None
-    """None if this record alone shows no fault."""
-    reason: str | None = None
-    """Why there is no `window`, or else why no `fault_type`."""
-    disturbance_s: float | None = None
-    """When the pre-fault state ends, be it by a fault or by something too faint to call one."""
-    clearing_s: float | None = None
-    """When the fault current stops in the last phase; None if the record ends first."""
-    window: Window | None = None
-    """Where `fault` is measured: the first steady part of the fault, or of the record if it shows no disturbance."""
-    prefault_window: Window | None = None
-    rotation: Literal["ABC", "ACB"] = "ABC"
-    forward: bool | None = None
-    """Whether the fault lies on the line's side of the relay; None without a fault or without voltages."""
-    findings: tuple[Finding, ...] = ()
-    signals: Signals | None = None
-    steady: Window | None = None
-    """All of the state that `window` lies in."""
-    before: Measurement | None = None
-    during: Measurement | None = None
-
-    @property
-    def inception_s(self) -> float | None:
-        """None if the record shows no fault, or starts in one."""
-        return self.disturbance_s if self.fault_type else None
-
-    @property
-    def frequency_hz(self) -> float | None:
-        """As measured."""
-        return self.signals.frequency_hz if self.signals else None
-
-    @property
-    def prefault(self) -> Terminal | None:
-        return self.terminal(self.before)
-
-    @property
-    def fault(self) -> Terminal | None:
-        """The phasors of `window`. A record without voltages gives NaN for them."""
-        return self.terminal(self.during)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        texts = (*self.waveforms.record.warnings, *self.waveforms.warnings, *(found.text for found in self.findings))
-        return tuple(dict.fromkeys(texts))
-
-    @property
-    def defects(self) -> frozenset[Defect]:
-        return frozenset(found.defect for found in self.findings if found.defect)
-
-    def terminal(self, measured: Measurement | None) -> Terminal | None:
-        if measured and self.waveforms.voltages is None:
-            return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[:3])
-        return measured.terminal if measured else None
+_TOO_SHORT = "the disturbance is too short to measure: it has no steady cycle"
 
 
 def analyse(
@@ -116,7 +57,8 @@ def analyse(
         found = _with_prefault(found, signals, changes, step)
     start, stop = (step.start, _end_of_stage(signals, changes, steps, step)) if step else (0, first_stop)
     found = _with_fault(found, signals, changes, start, stop, in_fault or bool(step and step.is_fault))
-    return replace(found, findings=(*found.findings, *_later_faults(found, signals, steps, stop)))
+    later = _later_faults(found, signals, [step for step in steps if step.start >= stop and not step.opens])
+    return replace(found, findings=(*found.findings, *later)) if later else found
 
 
 def best_window(steady: Window, frequency_hz: float, has_inception: bool) -> Window:
@@ -150,29 +92,52 @@ def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: St
 def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int, stop: int, faulted: bool) -> Analysis:
     load: Phasors = found.before.phasors[:3] if found.before else np.zeros(3, dtype=complex)
     cleared = clearing(signals, start, load) if faulted else None
-    if cleared is not None:
-        found = replace(found, clearing_s=signals.time_s(cleared))
-        if cleared < stop:
-            stop = max(start + 1, cleared - signals.span(1.0 if signals.filtered else 0.25))
+    if cleared is not None and cleared < stop:
+        stop = max(start + 1, cleared - signals.span(1.0 if signals.filtered else 0.25))
     steady = _steady_part(signals, changes, start, stop)
     if steady is None:
-        return replace(found, reason="the disturbance is too short to measure: it has no steady cycle")
-    window = best_window(steady, signals.frequency_hz, found.disturbance_s is not None)
-    during = measure(signals, window, estimator_named(found.estimator))
-    while found.disturbance_s is not None and during.drift > _DRIFTING and window.duration_s * signals.frequency_hz > 3:
-        # Some change went unseen among the transients, and the fault is what comes first.
-        steady = window = Window(window.start_s, window.start_s + window.duration_s / 2)
-        during = measure(signals, window, estimator_named(found.estimator))
-    findings = [*found.findings, *(check_quality(signals, start, stop, during) if faulted else ())]
-    found = replace(found, steady=steady, window=window, during=during)
+        return replace(found, reason=_TOO_SHORT)
+    steady, window, during = _measured(found, signals, steady)
     if not faulted:
-        return replace(found, reason="the record shows no fault")
+        return replace(found, steady=steady, window=window, during=during, reason="the record shows no fault")
+    if _was_transient(signals, changes, start, found.before, during):
+        return replace(found, reason=_TOO_SHORT)
+    findings = [*found.findings, *check_quality(signals, start, stop, during)]
     if not found.before:
         findings.append(Finding("there is no pre-fault state: the record starts in the fault or on a dead line"))
     fault_type, forward = classify(during, found.before, found.rotation == "ACB")
     return replace(
-        found, fault_type=fault_type, forward=forward if signals.has_voltages else None, findings=tuple(findings)
+        found,
+        fault_type=fault_type,
+        forward=forward if signals.has_voltages else None,
+        clearing_s=None if cleared is None else signals.time_s(cleared),
+        steady=steady,
+        window=window,
+        during=during,
+        findings=tuple(findings),
     )
+
+
+def _measured(found: Analysis, signals: Signals, steady: Window) -> tuple[Window, Window, Measurement]:
+    """The steady state, cut short if need be; the window in it; and its phasors."""
+    has_inception = found.disturbance_s is not None
+    window = best_window(steady, signals.frequency_hz, has_inception)
+    during = measure(signals, window, estimator_named(found.estimator))
+    if has_inception and during.drift > _DRIFTING and window.duration_s * signals.frequency_hz > 3:
+        # Some change went unseen among the transients, and the fault is what comes first.
+        return _measured(found, signals, Window(window.start_s, window.start_s + window.duration_s / 2))
+    return steady, window, during
+
+
+def _was_transient(
+    signals: Signals, changes: Changes, start: int, before: Measurement | None, during: Measurement
+) -> bool:
+    """Whether the fault went out within its first cycle, and left only ringing in the window."""
+    if before is None:
+        return False
+    lasting = np.abs(during.phasors - before.phasors).reshape(2, 3).max(axis=1)
+    first = changes.difference[:, start : start + signals.span(1)].reshape(2, -1).max(axis=1)
+    return bool((lasting <= 0.2 * first).all())
 
 
 def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> Window | None:
@@ -205,24 +170,23 @@ def _type_of(now: State, was: State | None) -> FaultType:
     return type_from_change((v0, v1, v2) if weak else (i0, i1, i2))
 
 
-def _later_faults(found: Analysis, signals: Signals, steps: list[Step], stop: int) -> list[Finding]:
-    """Evolution of the fault before it is cleared, and faults after that."""
+def _later_faults(found: Analysis, signals: Signals, steps: list[Step]) -> list[Finding]:
+    """Evolution of the fault before it is cleared, and current after that. `steps` are those after the first stage."""
     if not (found.fault_type and found.during):
         return []
-    fault_a = float(np.abs(found.during.phasors[:3]).max())
-    findings = []
-    acb = found.rotation == "ACB"
-    was = State.of(found.before.phasors, acb) if found.before else None
-    for step in (step for step in steps if step.start >= stop and not step.opens):
-        time_s = signals.time_s(step.start)
-        if found.clearing_s is not None and time_s > found.clearing_s:
-            if abs(step.after.current[1]) > 1.5 * abs(step.before.current[1]) and step.size_a > 0.3 * fault_a:
-                return [*findings, Finding(f"current returns at {time_s:.3f} s (reclosing); the first fault is used")]
-        elif not findings and (found.clearing_s is None or found.clearing_s - time_s > 1.5 / signals.frequency_hz):
+    acb, cleared_s = found.rotation == "ACB", found.clearing_s or math.inf
+    now, was = State.of(found.during.phasors, acb), State.of(found.before.phasors, acb) if found.before else None
+    load = was.current[1] if was else 0
+    fault_a = abs(now.current[1] - load)
+    evolves, returns = [], []
+    for step in steps:
+        time_s, current = signals.time_s(step.start), step.after.current[1]
+        if time_s > cleared_s and abs(current) > 1.5 * abs(step.before.current[1]) and step.size_a > 0.3 * fault_a:
+            returns.append(f"current returns at {time_s:.3f} s (reclosing); the first fault is used")
+        elif (cleared_s - time_s) * signals.frequency_hz > 1.5 and abs(current - load) > 1.05 * fault_a:
             later = mirrored(_type_of(step.after, was)) if acb else _type_of(step.after, was)
-            if set(later) - {"G"} > set(found.fault_type) - {"G"} or set(later) > set(found.fault_type):
-                text = (
+            if set(later.phases) > set(found.fault_type.phases) or set(later) > set(found.fault_type):
+                evolves.append(
                     f"the fault evolves from {found.fault_type} to {later} at {time_s:.3f} s; the first stage is used"
                 )
-                findings.append(Finding(text))
-    return findings
+    return [Finding(text) for text in evolves[:1] + returns[:1]]

@@ -20,14 +20,15 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     judged = peaks > 0.3 * peaks.reshape(2, 3).max(axis=1).repeat(3)
     judged[3:] &= peaks[3:] > 0.1 * np.abs(signals.samples[3:]).max()
     at_peak = np.abs(samples) > 0.99 * peaks[:, None]
-    # Ringing can flatten a voltage's crest once by chance.
-    clipped = judged & (_runs(at_peak, max(3, signals.span(1 / 8))) > (0, 0, 0, 2, 2, 2))
+    # Ringing can flatten a voltage's crest now and then by chance.
+    by_chance = np.repeat([0, 2 + (stop - start) / signals.cycle / 4], 3)
+    clipped = judged & (_runs(at_peak, max(3, signals.span(1 / 8))) > by_chance)
     steps = np.abs(samples[:, 1:] - samples[:, :-1])
     stuck = (steps == 0) & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
     # Whole counts also repeat, where the signal is only a few counts high.
     fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
     flat = judged & fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
-    second, third = np.abs(fault.errors[:, :2]).T > _SATURATED * np.abs(fault.phasors)
+    second, third = np.greater(np.abs(fault.errors[:, :2]).T, _SATURATED * np.abs(fault.phasors))
     # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
     distorted = judged & ~clipped & (second | (third & ~flat))
     distorted[3:] = False

@@ -17,8 +17,8 @@ class Step:
     after: State
     size_a: float
     """The largest change of a phase current."""
-    opens: bool
-    """Whether a pole opens."""
+    opens: int
+    """How many poles seem to open."""
 
     @property
     def is_fault(self) -> bool:
@@ -47,8 +47,8 @@ def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
         size_a = max(moved[:3])
         if size_a < 5 * changes.noise_a + 0.02 * max(was[:3]) and max(moved[3:]) <= 0.03 * max(was[3:]):
             continue
-        dead = any(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
-        opens = dead and max(now[:3]) < 1.5 * max(was[:3])
+        dead = sum(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
+        opens = dead if max(now[:3]) < 1.5 * max(was[:3]) else 0
         steps.append(Step(start, State.of(early, acb), State.of(late, acb), size_a, opens))
     return steps
 
@@ -60,7 +60,8 @@ def first_disturbance(steps: list[Step]) -> Step | None:
         balanced = step.after.unbalance_a < 0.1 * step.size_a
         if step.is_fault and step.size_a >= (0.2 if balanced else 0.02) * largest:
             return step
-    return steps[0] if steps and not steps[0].opens else None
+    # A fault that draws just what one phase was importing looks like that pole opening.
+    return steps[0] if steps and steps[0].opens <= 1 else None
 
 
 def starts_in_fault(state: State, steps: list[Step], noise_a: float) -> bool:

@@ -44,6 +44,8 @@ def command(
 
     if remote is None and (remote_currents or remote_voltages):
         raise InputError("--remote-currents and --remote-voltages need the REMOTE record")
+    if remote is not None and remote.resolve() == local.resolve() and not (remote_currents and remote_voltages):
+        raise InputError("given as both ends; if it holds both, add --remote-currents and --remote-voltages", local)
     near = find_waveforms(
         read_record(local, encoding=encoding, filtered=filtered), currents=currents, voltages=voltages
     )

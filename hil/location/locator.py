@@ -87,7 +87,8 @@ def _analysed(given: Record | Waveforms | Analysis, estimator: str | None, line:
         analysis = given
     else:
         record = given.waveforms if isinstance(given, Analysis) else given
-        analysis = analyse(record, estimator=estimator or DEFAULT_ESTIMATOR, nominal_hz=line and line.frequency_hz)
+        nominal_hz = line.frequency_hz if line else None
+        analysis = analyse(record, estimator=estimator or DEFAULT_ESTIMATOR, nominal_hz=nominal_hz)
     hz = analysis.frequency_hz
     if line and hz and abs(hz / line.frequency_hz - 1) > _FREQUENCIES_APART:
         cause = f"the record is at {hz:g} Hz, but the line data is for {line.frequency_hz:g} Hz"
@@ -99,11 +100,11 @@ def _solve(
     near: Analysis, far: Analysis | None, line: Line | None, sources: tuple[Source, Source] | None, method: str | None
 ) -> tuple[Solution, Line | None, Pairing | None]:
     if not (near.signals and near.during):
-        return unsolved(None, str(near.reason)), line, None
+        return unsolved(far.fault_type if far else None, str(near.reason)), line, None
     if not near.signals.has_voltages:
         return unsolved(near.fault_type, "the local record has no voltages"), line, None
     if Defect.DEAD_CHANNEL in near.defects:
-        return unsolved(far and far.fault_type, "the local record has a dead channel"), line, None
+        return unsolved(far.fault_type if far else None, "the local record has a dead channel"), line, None
     at_frequency = line and line_at(line, near.signals.frequency_hz)
     evidence = Evidence(Reading(near.during, near.before), line=at_frequency, acb=near.rotation == "ACB")
     pairing, seen = None, near.fault_type

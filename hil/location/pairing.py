@@ -98,7 +98,7 @@ def _read(end: Analysis, window: Window, hz: float) -> Reading:
     assert end.signals
     signals = at_frequency(end.signals, hz)
     same = signals is end.signals
-    before = end.before if same else end.prefault_window and measure(signals, end.prefault_window)
+    before = measure(signals, end.prefault_window) if end.prefault_window and not same else end.before
     during = end.during if same and window == end.window else None
     return Reading(during or measure(signals, window, estimator_named(end.estimator)), before, signals.has_voltages)
 

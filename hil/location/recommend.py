@@ -1,5 +1,6 @@
 """Runs every method, and chooses the answer to give."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from hil.analysis.findings import Finding
 from hil.location.agreement import Unpaired
 from hil.location.case import Case
 from hil.location.evidence import Evidence
+from hil.location.line_fit import fit_line
 from hil.location.methods import METHODS, Estimate, estimate
 from hil.location.uncertainty import ONE_ENDED, RESISTIVE, Budget, budget, reactive_residue, usual_residue
 from hil.location.zone import differ_in_type, find_zone
@@ -18,6 +20,7 @@ _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loo
 """Each in order of merit: the first that has an answer stands for its kind."""
 
 _NOISY = 0.0015
+_NOTABLE_GAP = 0.005
 _DOUBTFUL = 0.3
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
 _VAGUE = 0.25
@@ -77,6 +80,10 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
             solution, reason=f"{method} declines: {chosen.reason}" if chosen else _no_method(case, estimates)
         )
     best = best or _rated(chosen, evidence, fault_type, case)
+    if gap := _gap_to_free_fit(best, estimates[_WITHOUT_LINE[0]], case):
+        best = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
+        text = f"without the line data the position is {estimates[_WITHOUT_LINE[0]].position:.3f}: check that data"
+        solution = replace(solution, findings=(*solution.findings, *[Finding(text)] * (gap > _NOTABLE_GAP)))
     # Another method is as uncertain as the best one, and off by as much as it differs from it.
     uncertainty = best.budget.total + abs(chosen.position - best.position)
     solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=best.budget)
@@ -88,7 +95,7 @@ def _best(
 ) -> Rated | None:
     def first(names: tuple[str, ...], evidence: Evidence) -> Rated | None:
         found = next((estimates[name] for name in names if estimates[name].position is not None), None)
-        return found and _rated(found, evidence, fault_type, case)
+        return _rated(found, evidence, fault_type, case) if found else None
 
     if not case.given_line:
         return first(_WITHOUT_LINE, evidence)
@@ -108,6 +115,13 @@ def _best(
 def _rated(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Case) -> Rated:
     assert found.position is not None
     return Rated(found, found.position, budget(found.method, found.position, evidence, fault_type, case))
+
+
+def _gap_to_free_fit(best: Rated, free: Estimate, case: Case) -> float:
+    """How far the answer lies from the one that needs no line data, if that is more than both their errors allow."""
+    gap = 0.0 if free.position is None else abs(free.position - best.position)
+    allowed = best.budget.total
+    return gap if gap > allowed and gap > math.hypot(allowed, 3 * fit_line(case).position_error) else 0.0
 
 
 def _residue(case: Case, estimates: dict[str, Estimate]) -> float:

@@ -8,6 +8,7 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cache
 
 import numpy as np
 
@@ -86,6 +87,7 @@ def random_shot(seed, **changes):
     return replace(shot, **changes)
 
 
+@cache
 def simulate(shot):
     """The records of S and R."""
     hz = shot.frequency_hz or shot.line.frequency_hz
@@ -110,18 +112,25 @@ def cosine_filtered(record, per_cycle=4):
     return replace(filtered, time_s=time_s - time_s[0], start=start, filtered=True, stamp_resolution_s=1e-3)
 
 
-def saturated(current, knee):
-    """What a CT with a resistive burden gives, whose core holds `knee` times the flux of the steady current."""
-    flux, limit, out = (
-        0.0,
-        knee * np.abs(current[len(current) // 2 :]).max(initial=0) or knee * np.abs(current).max(),
-        [],
-    )
-    for value in current:
-        held = min(max(flux + value, -limit), limit)
-        out.append(held - flux)
-        flux = held
-    return np.array(out)
+def saturated(record, knee):
+    """Behind CTs with a resistive burden, whose cores hold `knee` times the flux of the largest current's peak."""
+    per_cycle = 1 / (record.time_s[1] * record.frequency_hz)
+
+    def change(rows):
+        limit = knee * np.abs(rows[:3]).max() * per_cycle / math.tau
+        for row in rows[:3]:
+            flux = 0.0
+            for n, value in enumerate(row):
+                held = min(max(flux + value, -limit), limit)
+                row[n], flux = 0.02 * value + 0.98 * (held - flux), held
+        return rows
+
+    return with_samples(record, change)
+
+
+def scaled(record, currents=1, voltages=1):
+    """With the currents and the voltages multiplied by a factor, or each phase by its own."""
+    return with_samples(record, lambda rows: rows * np.r_[np.ones(3) * currents, np.ones(3) * voltages][:, None])
 
 
 def _coupled(positive, zero):

@@ -1,0 +1,73 @@
+"""What one record shows."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.analysis.findings import Defect, Finding
+from hil.analysis.measure import Measurement, Window
+from hil.analysis.signals import Signals
+from hil.power import FaultType, Terminal
+from hil.records import Waveforms
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine there."""
+
+    waveforms: Waveforms
+    estimator: str
+    fault_type: FaultType | None = None
+    """None if this record alone shows no fault."""
+    reason: str | None = None
+    """Why there is no `window`, or else why no `fault_type`."""
+    disturbance_s: float | None = None
+    """When the pre-fault state ends, be it by a fault or by something too faint to call one."""
+    clearing_s: float | None = None
+    """When the fault current stops in the last phase; None if the record ends first."""
+    window: Window | None = None
+    """Where `fault` is measured: the first steady part of the fault, or of the record if it shows no disturbance."""
+    prefault_window: Window | None = None
+    rotation: Literal["ABC", "ACB"] = "ABC"
+    forward: bool | None = None
+    """Whether the fault lies on the line's side of the relay; None without a fault or without voltages."""
+    findings: tuple[Finding, ...] = ()
+    signals: Signals | None = None
+    steady: Window | None = None
+    """All of the state that `window` lies in."""
+    before: Measurement | None = None
+    during: Measurement | None = None
+
+    @property
+    def inception_s(self) -> float | None:
+        """None if the record shows no fault, or starts in one."""
+        return self.disturbance_s if self.fault_type else None
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """As measured."""
+        return self.signals.frequency_hz if self.signals else None
+
+    @property
+    def prefault(self) -> Terminal | None:
+        return self.terminal(self.before)
+
+    @property
+    def fault(self) -> Terminal | None:
+        """The phasors of `window`. A record without voltages gives NaN for them."""
+        return self.terminal(self.during)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        texts = (*self.waveforms.record.warnings, *self.waveforms.warnings, *(found.text for found in self.findings))
+        return tuple(dict.fromkeys(texts))
+
+    @property
+    def defects(self) -> frozenset[Defect]:
+        return frozenset(found.defect for found in self.findings if found.defect)
+
+    def terminal(self, measured: Measurement | None) -> Terminal | None:
+        if measured and self.waveforms.voltages is None:
+            return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[:3])
+        return measured.terminal if measured else None

@@ -112,7 +112,7 @@ def _print_steps(steps: Sequence["Step"]) -> None:
 
 def _print_protection(review: "StateReview") -> None:
     say(
-        f"\nProtection in the new state, with group {review.active_group}: {len(review.violations) or 'no'} violations."
+        f"\nViolations of protection in the new state, with group {review.active_group}: {len(review.violations) or 'none'}."
     )
     for line in _few([f"  {violation.kind}: {violation.message}" for violation in review.violations]):
         say(line)

@@ -1,12 +1,14 @@
 """A network as two spreadsheets, `<name>buses.csv` and `<name>branches.csv`."""
 
 import csv
+import difflib
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from hil.common import InputError
 from hil.common.config import Model, suggest, validate
@@ -15,11 +17,13 @@ from hil.network.checks import check_network
 from hil.network.model import NORMAL, Branch, Bus, End, Infeed, Load, Network, State, Transformer
 from hil.network.tables import Name, NotNegative, Number, PerUnit, Positive
 
+_Flag = Annotated[bool, BeforeValidator(lambda cell: re.sub(r"\.0+$", "", cell))]
+
 
 class _BusRow(Model):
     bus: Name
     base_kv: float = Field(ge=0.01, le=2000)
-    is_source: bool
+    is_source: _Flag
     p_kw: Number
     q_kvar: Number
     priority: float = Field(1.0, ge=1e-3, le=1e6)
@@ -32,13 +36,15 @@ class _BranchRow(Model):
     to_bus: Name
     r_ohm: NotNegative
     x_ohm: Number
-    normally_closed: bool
+    normally_closed: _Flag
     ampacity_a: Positive | None = None
 
 
 Row = TypeVar("Row", _BusRow, _BranchRow)
 
 _NAMES = ("bus", "branch", "from_bus", "to_bus")
+
+log = logging.getLogger(__name__)
 
 
 def read_csv_case(path: Path) -> Network:
@@ -91,7 +97,8 @@ def _pair(path: Path) -> tuple[Path, Path]:
 
 def _rows(path: Path, model: type[Row]) -> Iterator[tuple[str, Row]]:
     lines = read_text(path).split("\n")
-    start, delimiter, header = _header(lines, list(model.model_fields), path)
+    known = list(model.model_fields)
+    start, delimiter, header = _header(lines, known, path)
     reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(f"line {start + 1 + reader.line_num}", [cell.strip() for cell in row]) for row in reader]
@@ -102,9 +109,13 @@ def _rows(path: Path, model: type[Row]) -> Iterator[tuple[str, Row]]:
         if any(cell and not name for name, cell in zip(header + [""] * len(cells), cells, strict=False)):
             raise InputError("has a value in a column that has no name", path, place)
         if any(cells):
-            tables.append((place, {name: cell for name, cell in zip(header, cells, strict=False) if cell}))
+            tables.append(
+                (place, {name: cell for name, cell in zip(header, cells, strict=False) if cell and name in known})
+            )
     numbers = [(place, cell) for place, table in tables for name, cell in table.items() if name not in _NAMES]
-    comma = delimiter != "," and _decimal_comma(numbers, path)
+    comma = delimiter != ","
+    if comma:
+        _check_decimal_mark(numbers, path)
     for place, table in tables:
         values: dict[str, Any] = {k: v.replace(",", ".") if comma and k not in _NAMES else v for k, v in table.items()}
         yield place, validate(model, values, f"{path}: {place}")
@@ -118,19 +129,22 @@ def _header(lines: list[str], known: list[str], path: Path) -> tuple[int, str, l
             if len(set(names) & set(known)) < 2:
                 continue
             for name in filter(None, names):
-                if name not in known or names.count(name) > 1:
+                if name not in known and not difflib.get_close_matches(name, known, cutoff=0.7):
+                    log.warning("%s: the column %.40r is not used", path, name)
+                elif name not in known or names.count(name) > 1:
                     cause = "stands twice" if name in known else f"is not known; {suggest(name, known)}"
                     raise InputError(f"the column {name!r:.40} {cause}", path, f"line {number + 1}")
             return number, delimiter, names
     raise InputError(f"no header row with the columns {', '.join(known)}", path)
 
 
-def _decimal_comma(numbers: list[tuple[str, str]], path: Path) -> bool:
-    """Whether commas are decimal marks. `1,200` is believed to be 1.2 only where another number shows it."""
-    commas = [(place, cell) for place, cell in numbers if "," in cell]
-    evident = any(not re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas)
-    if commas and (not evident or any("." in cell for _, cell in numbers)):
-        place, cell = commas[0]
-        cause = f"the comma in {cell!r:.30} may mark decimals or thousands; use one decimal mark and no thousands marks"
+def _check_decimal_mark(numbers: list[tuple[str, str]], path: Path) -> None:
+    """Where commas do not part the columns, `1,200` or `1.200` is 1.2 only if another number shows the decimal mark."""
+    marked = [(place, cell) for place, cell in numbers if re.search(r"[.,]", cell)]
+    evident = any(not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in marked)
+    if marked and (not evident or all(any(mark in cell for _, cell in marked) for mark in ".,")):
+        place, cell = marked[0]
+        cause = (
+            f"the mark in {cell!r:.30} may be for decimals or thousands; use one decimal mark and no thousands marks"
+        )
         raise InputError(cause, path, place)
-    return bool(commas)

@@ -34,6 +34,7 @@ def test_a_spreadsheet_with_a_title_semicolons_and_decimal_commas(tmp_path):
         ({"buses": BUSES.replace("1000.5", "1000,5")}, "line 3: has a value in a column that has no name"),
         ({"buses": BUSES.replace(",", ";").replace("1000.5", "1,200")}, "decimals or thousands"),
         ({"buses": BUSES.replace("p_kw", "p_mw")}, "'p_mw' is not known; did you mean 'p_kw'"),
+        ({"buses": BUSES.replace(",", ";").replace("1000.5", "1.200").replace("12.5", "20")}, "decimals or thousands"),
         ({"buses": ""}, "no header row"),
         ({"branches": BRANCHES.replace("2,1,2", "2,1,3")}, "net_branches.csv: line 3: no bus '3'"),
         ({"branches": BRANCHES.replace("2.5", "0")}, "branch '1': has no impedance"),
@@ -50,3 +51,9 @@ def test_a_folder_of_several_networks_or_half_a_pair_is_refused(tmp_path):
     (tmp_path / "net_branches.csv").unlink()
     with pytest.raises(InputError, match=r"net_branches\.csv: no such file"):
         read_network(tmp_path / "net_buses.csv")
+
+
+def test_a_column_of_remarks_is_passed_over_with_a_warning(tmp_path, caplog):
+    buses = BUSES.replace("q_kvar", "q_kvar,remarks").replace("1,0,0", "1.0,0,0,new. Or old")
+    assert read_network(write(tmp_path, buses)).sources[0].bus == "1"
+    assert "'remarks' is not used" in caplog.text

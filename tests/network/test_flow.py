@@ -29,6 +29,7 @@ def pandapower_ring():
     return pandapower, net
 
 
+@pytest.mark.soak
 def test_a_ring_with_a_transformer_and_a_regulating_generator_agrees_with_pandapower():
     pandapower, net = pandapower_ring()
     pandapower.create_transformer_from_parameters(net, 0, 1, 40, 110 * 0.975, 20, 0.5, 12, 0, 0, shift_degree=330)
@@ -44,6 +45,7 @@ def test_a_ring_with_a_transformer_and_a_regulating_generator_agrees_with_pandap
     assert np.abs(flow.current_a[0, :3, 0]) == pytest.approx(1000 * net.res_line.i_from_ka.to_numpy(), abs=1e-3)
 
 
+@pytest.mark.soak
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("kind", "theirs"), [("ABC", "3ph"), ("BC", "2ph"), ("BG", "1ph")])
 def test_fault_levels_in_a_ring_agree_with_pandapower(kind, theirs):

@@ -117,7 +117,9 @@ def _polar(end: EndPhasors | None, reference_rad: float) -> list[list[float]] | 
         size, angle_rad = cmath.polar(complex(*phasor))
         return float(f"{size:.4g}"), round(math.remainder(math.degrees(angle_rad - reference_rad), 360), 1)
 
-    return end and [[part for each in phasors for part in pair(each)] for phasors in (end.voltage_v, end.current_a)]
+    if end is None:
+        return None
+    return [[part for each in phasors for part in pair(each)] for phasors in (end.voltage_v, end.current_a)]
 
 
 def _waveforms(run: Run, number: int) -> dict[str, Any]:

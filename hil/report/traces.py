@@ -15,6 +15,7 @@ LEVELS = 200
 """Between zero and a panel's peak: more than it has pixels."""
 MOST_SAMPLES = 1500
 MOST_EVENTS = 4
+MOST_BITS = 120
 MOST_SER_ROWS = 60
 
 _MOST_EDGES = 200
@@ -40,7 +41,7 @@ def _event(download: Download) -> dict[str, Any]:
         "filtered": record.filtered,
         "trigger_s": record.trigger_s,
         "steps_us": np.diff(np.round(record.time_s[kept] * 1e6), prepend=0).astype(int).tolist(),
-        "bits": _bits(record),
+        "bits": changing_bits(record)[:MOST_BITS],
     }
     try:
         found = find_waveforms(record)
@@ -61,12 +62,11 @@ def _panel(unit: str, names: tuple[str, ...], rows: Floats) -> dict[str, Any]:
     return {"unit": unit, "names": names, "peak": peak, "step": peak / LEVELS, "rows": levels.tolist()}
 
 
-def _bits(record: Record) -> list[tuple[str, list[float]]]:
+def changing_bits(record: Record) -> list[tuple[str, list[float]]]:
     """Of each bit that changes, the times at which it is set and cleared in turn. The first to change comes first."""
-    changing = [bit for bit in record.status if bit.values.any() and not bit.values.all()]
-    changing.sort(key=lambda bit: int(np.argmax(bit.values != bit.values[0])))
-    bits = []
-    for bit in changing:
-        edges = np.flatnonzero(np.diff(bit.values, prepend=False, append=False))[:_MOST_EDGES]
-        bits.append((bit.name, record.time_s[np.minimum(edges, len(record.time_s) - 1)].round(5).tolist()))
-    return bits
+    found = []
+    for bit in record.status:
+        if changes := ((bit.values[1:] != bit.values[:-1]).nonzero()[0] + 1).tolist():
+            edges = [0] * bool(bit.values[0]) + changes + [-1] * bool(bit.values[-1])
+            found.append((changes[0], bit.name, record.time_s[edges[:_MOST_EDGES]].round(5).tolist()))
+    return [(name, times_s) for _, name, times_s in sorted(found, key=lambda each: each[0])]

@@ -4,20 +4,22 @@ from collections.abc import Mapping
 
 from hil.campaign.results import Value
 
-_PHRASES = {"fault_type": "{}", "position": "at {}", "resistance_ohm": "{} ohm", "inception_deg": "{} deg"}
+_PHRASES = {"fault_type": "{}", "position": " at {}", "resistance_ohm": ", {} ohm", "inception_deg": ", {} deg"}
 _UNITS = {"ohm": "Ω", "deg": "°", "s": "s", "hz": "Hz", "mv": "mV", "v": "V", "pct": "%"}
 
 
-def value_text(value: Value) -> str:
-    return f"{value:z.10g}" if isinstance(value, float) else str(value)
+def value_text(value: Value, digits: int = 12) -> str:
+    return f"{float(f'{value:.{digits}g}'):z.12g}" if isinstance(value, float) else str(value)
 
 
 def fault_text(parameters: Mapping[str, Value]) -> str:
-    """`AG at 0.3 10 ohm 0 deg line=L1`."""
-    return " ".join(
-        _PHRASES[axis].format(value_text(value)) if axis in _PHRASES else f"{axis}={value_text(value)}"
+    """`AG at 0.3, 10 ohm, 0 deg, line L1`. The seed is left out: it follows from the repeat."""
+    phrases = (
+        _PHRASES.get(axis, f", {axis} {{}}").format(value_text(value, 5))
         for axis, value in parameters.items()
+        if axis != "seed"
     )
+    return "".join(phrases).lstrip(", ")
 
 
 def axis_title(axis: str) -> str:
@@ -38,4 +40,5 @@ def figure(value: float | None) -> str:
     """About three digits, with no exponent."""
     if value is None:
         return "\N{EN DASH}"
-    return f"{value:z,.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3}f}"
+    decimals = sum(abs(value) < bound for bound in (0.9995, 9.995, 99.95))
+    return f"{value:z,.{decimals}f}"

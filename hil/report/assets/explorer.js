@@ -21,7 +21,8 @@ function axisColumn(axis, index) {
   return { title, numeric, key, cell: (shot) => (numeric ? Number(key(shot).toPrecision(5)) : key(shot)) };
 }
 
-const varies = (column, index) => index < 3 || shots.some((shot) => column.key(shot) !== column.key(shots[0]));
+const varies = (column, index) =>
+  index < 2 || (axes[index] !== "seed" && shots.some((shot) => column.key(shot) !== column.key(shots[0])));
 
 const COLUMNS = [
   { title: "Shot", key: (shot) => shot.number, cell: (shot) => [html("a", { href: `#shot-${shot.number}` }, shot.number), shot.hasWaveforms && " ∿"] },

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from hil.report.survey.bins import Bins
+
 Point = tuple[float, float]
 
 _LETTER_PX = 6.2
@@ -25,9 +27,10 @@ class Scale:
         return (value - self.low) / (self.high - self.low)
 
 
-def bin_scale(title: str, labels: Sequence[str]) -> Scale:
+def bin_scale(title: str, bins: Bins) -> Scale:
     """Bins at 0, 1, 2 and so on, evenly spaced whatever their values."""
-    return Scale(title, -0.5, len(labels) - 0.5, tuple(enumerate(labels)))
+    ticks = [(index - 0.5, edge) for index, edge in enumerate(bins.edges)] or enumerate(bins.labels)
+    return Scale(title, -0.5, len(bins.labels) - 0.5, tuple(ticks))
 
 
 def log_scale(title: str, low: float, high: float) -> Scale:

@@ -19,7 +19,7 @@ def answer_charts(survey: Survey) -> list[Chart]:
     scale = _scale([answer, own], limit_pct)
     charts = []
     for axis, title in AXES.items():
-        chart = Chart(bin_scale(title, survey.bins[axis].labels), scale, f"Error against {title.partition(' (')[0]}")
+        chart = Chart(bin_scale(title, survey.bins[axis]), scale, f"Error against {title.partition(' (')[0]}")
         for errors, style in ((own, "own"), (answer, "ours")):
             if errors.answered:
                 _draw(chart, errors, axis, style)
@@ -38,7 +38,7 @@ def method_charts(survey: Survey) -> dict[str, list[Chart]]:
     charts: dict[str, list[Chart]] = {method.name: [] for method in methods}
     for method in methods:
         for axis, title in AXES.items():
-            chart = Chart(bin_scale(title, survey.bins[axis].labels), scale, width=185, height=140)
+            chart = Chart(bin_scale(title, survey.bins[axis]), scale, width=185, height=140)
             _draw(chart, survey.accuracy.own, axis, "own")
             _draw(chart, method, axis, "ours")
             charts[method.name].append(chart)

@@ -27,7 +27,7 @@ class Cell:
 class HeatMap:
     title: str
     axis: str
-    columns: tuple[str, ...]
+    columns: list[str]
     rows: list[tuple[str, list[Cell | None]]]
 
 

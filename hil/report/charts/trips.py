@@ -39,7 +39,7 @@ def position_chart(survey: Survey) -> Chart | None:
         return None
     least = max(min(trips.time_s.least for trips in relays.values()), _SOONEST_S)
     times = log_scale("trip time (s)", least, max(least, *(trips.time_s.most for trips in relays.values())))
-    chart = Chart(bin_scale("position (per unit)", survey.bins["position"].labels), times, "Trip time against position")
+    chart = Chart(bin_scale("position (per unit)", survey.bins["position"]), times, "Trip time against position")
     for (name, trips), style in zip(relays.items(), ("ours", "own"), strict=False):
         cells = sorted(trips.by_position.items())
         chart.band([(at, each.least) for at, each in cells], [(at, each.most) for at, each in cells], style)

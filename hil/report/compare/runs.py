@@ -8,7 +8,8 @@ from typing import get_args
 
 from hil.campaign import Run, ShotResult, Verdict
 from hil.report.compare.changes import Change, Comparison, Kind, Thresholds
-from hil.report.compare.setup import identity, setup_changes
+from hil.report.compare.identity import identity, incidental_axes
+from hil.report.compare.setup import setup_changes
 from hil.report.compare.shots import shot_changes
 
 MOST_LISTED = 1000
@@ -39,13 +40,13 @@ class _Pairing:
     def __init__(self, old: Run, new: Run, thresholds: Thresholds) -> None:
         self.matched = 0
         self._old, self._new, self._thresholds = old, new, thresholds
+        self._ignored = incidental_axes(old.info, new.info)
         self._old_searched, self._new_searched = (bool(run.info.campaign.get("search")) for run in (old, new))
 
     def changes(self) -> Iterator[Change]:
-        unpaired = dict(_keyed(self._old))
-        occurrences = Counter[bytes]()
-        for new in self._new.results():
-            if (number := unpaired.pop(_key(new, occurrences), None)) and (old := self._old.result(number)):
+        unpaired = {key: result.number for key, result in self._keyed(self._old)}
+        for key, new in self._keyed(self._new):
+            if (number := unpaired.pop(key, None)) and (old := self._old.result(number)):
                 self.matched += 1
                 yield from shot_changes(old, new, self._thresholds, searched=self._new_searched)
             elif not self._new_searched or new.verdict == Verdict.ERROR:
@@ -56,13 +57,9 @@ class _Pairing:
             message = f"not in the new run; it was {old.verdict}"
             yield Change("missing", True, message, old=old.verdict, parameters=old.parameters, old_shot=old.number)
 
-
-def _keyed(run: Run) -> Iterator[tuple[tuple[bytes, int], int]]:
-    occurrences = Counter[bytes]()
-    return ((_key(result, occurrences), result.number) for result in run.results())
-
-
-def _key(result: ShotResult, occurrences: Counter[bytes]) -> tuple[bytes, int]:
-    digest = identity(result.parameters)
-    occurrences[digest] += 1
-    return digest, occurrences[digest]
+    def _keyed(self, run: Run) -> Iterator[tuple[tuple[bytes, int], ShotResult]]:
+        occurrences = Counter[bytes]()
+        for result in run.results():
+            digest = identity(result.parameters, self._ignored)
+            occurrences[digest] += 1
+            yield (digest, occurrences[digest]), result

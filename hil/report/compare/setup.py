@@ -1,22 +1,16 @@
 """What changed around the shots: the relays, the bench, the campaign, and what a search found."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 
 from hil.campaign import Flip, RelayFound, Run, RunInfo, Verdict
 from hil.campaign.results import Value
 from hil.report.compare.changes import Change, Kind
+from hil.report.compare.identity import identity, incidental_axes
 from hil.report.tables import BENCH_FILE, bench_keys, flattened
-from hil.report.wording import shortened, value_text
+from hil.report.wording import shortened
 from hil.settings import Settings, differences
 
 _LONGEST_VALUE = 80
-
-
-def identity(parameters: Mapping[str, Value]) -> bytes:
-    """What makes two shots the same one. The seed only chooses the twin's noise."""
-    items = sorted((axis, value_text(value)) for axis, value in parameters.items() if axis != "seed")
-    return hashlib.blake2b(repr(items).encode(), digest_size=16).digest()
 
 
 def setup_changes(old: Run, new: Run) -> Iterator[Change]:
@@ -76,7 +70,10 @@ def _settings(old: RelayFound, new: RelayFound) -> Iterator[Change]:
 
 
 def _searches(old: RunInfo, new: RunInfo) -> Iterator[Change]:
-    before, after = ({(flip.axis, identity(flip.parameters)): flip for flip in info.flips} for info in (old, new))
+    ignored = incidental_axes(old, new)
+    before, after = (
+        {(flip.axis, identity(flip.parameters, ignored)): flip for flip in run.flips} for run in (old, new)
+    )
     for key, flip in (before | after).items():
         if key not in after:
             yield Change("missing", True, "this search is not in the new run", flip.axis, parameters=flip.parameters)

@@ -14,16 +14,23 @@ MOST_VALUES = 20
 BINS = 10
 
 
-@dataclass(frozen=True)
+@dataclass
 class Bins:
-    labels: tuple[str, ...]
+    labels: list[str]
     starts: tuple[float, ...] = ()
     """The least value of each bin; none for an axis of names."""
+    edges: tuple[str, ...] = ()
+    """Where the bins are ranges: the start of each, and the end of the last."""
 
     def index(self, value: Value) -> int:
-        if isinstance(value, str):
-            return self.labels.index(value)
-        return max(bisect_right(self.starts, value or 0) - 1, 0)
+        """An axis of names grows as it is read, since a word such as `all` stands for names that only the shots hold."""
+        if self.starts:
+            return max(bisect_right(self.starts, value or 0) - 1, 0)
+        if (label := value_text(value)) not in self.labels:
+            if isinstance(value, float):
+                return 0
+            self.labels.append(label)
+        return self.labels.index(label)
 
 
 def sweep_bins(sweep: Mapping[str, Any]) -> dict[str, Bins]:
@@ -37,11 +44,11 @@ def _bins(values: Sequence[Any] | dict[str, Any]) -> Bins:
         span = Span(**values)
         edges = sorted({span.at(step / BINS) for step in range(BINS + 1)})
         return _ranges(list(pairwise(edges))) if len(edges) > 1 else _bins(edges)
-    if isinstance(values[0], str):
-        return Bins(tuple(dict.fromkeys(values)))
+    if words := [value for value in values if isinstance(value, str)]:
+        return Bins(list(dict.fromkeys([*words, *map(value_text, values)])))
     ordered = sorted(set(values))
     if len(ordered) <= MOST_VALUES:
-        return Bins(tuple(map(value_text, ordered)), tuple(ordered))
+        return Bins(list(map(value_text, ordered)), tuple(ordered))
     cuts = [len(ordered) * step // BINS for step in range(BINS + 1)]
     return _ranges([(ordered[first], ordered[end - 1]) for first, end in pairwise(cuts)])
 
@@ -49,6 +56,9 @@ def _bins(values: Sequence[Any] | dict[str, Any]) -> Bins:
 def _ranges(ranges: Sequence[tuple[float, float]]) -> Bins:
     """With the fewest digits that tell the bins apart."""
     edges = {edge for pair in ranges for edge in pair}
-    digits = next((count for count in range(3, 12) if len({f"{edge:.{count}g}" for edge in edges}) == len(edges)), 12)
-    labels = (" to ".join(value_text(float(f"{edge:.{digits}g}")) for edge in pair) for pair in ranges)
-    return Bins(tuple(labels), tuple(low for low, _ in ranges))
+    digits = next(
+        (count for count in range(3, 12) if len({value_text(edge, count) for edge in edges}) == len(edges)), 12
+    )
+    lows, highs = ([value_text(edge, digits) for edge in side] for side in zip(*ranges, strict=True))
+    labels = [f"{low} to {high}" for low, high in zip(lows, highs, strict=True)]
+    return Bins(labels, tuple(low for low, _ in ranges), (*lows, highs[-1]))

@@ -11,7 +11,7 @@ from hil.campaign.results import Value
 from hil.report.survey.spread import Spread
 from hil.report.survey.verdicts import severity
 
-REPEATS_SHOWN = 40
+REPEATS_SHOWN = 24
 MOST_DOTS = 250
 
 _OF_A_REPEAT = ("repeat", "seed")

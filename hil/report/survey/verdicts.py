@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hil.campaign import Check, ShotResult, Verdict
+from hil.campaign.checks.measurement import MEASUREMENT
 from hil.report.survey.spread import Spread
 
-MISSES_SHOWN = 15
+MISSES_SHOWN = 10
 
 
 @dataclass
@@ -55,7 +56,8 @@ class Verdicts:
             self.misses[result.verdict].append(result)
         self.fired_again += result.attempts > 1
         for check in result.checks:
-            self._add_check(check, result.number)
+            if result.verdict != Verdict.ERROR or check.name == MEASUREMENT:
+                self._add_check(check, result.number)
 
     def _add_check(self, check: Check, shot: int) -> None:
         if (tally := self.checks.get(check.name)) is None:

@@ -9,7 +9,7 @@ from hil.campaign import Run, ShotResult, Verdict
 from hil.report.survey.accuracy import Accuracy
 from hil.report.survey.bins import sweep_bins
 from hil.report.survey.timing import Timing
-from hil.report.survey.verdicts import Verdicts
+from hil.report.survey.verdicts import Share, Verdicts
 
 _FIRST_MISSES = 60
 
@@ -25,6 +25,14 @@ class Survey:
         for result in run.results():
             self._add(result)
 
+    def shares(self) -> dict[str, list[tuple[str, Share]]]:
+        """By axis, each bin that holds a shot."""
+        found = self.verdicts.by_axis
+        return {
+            axis: [(label, found[axis, index]) for index, label in enumerate(bins.labels) if (axis, index) in found]
+            for axis, bins in self.bins.items()
+        }
+
     def by_interest(self) -> Iterator[int]:
         """Every shot, some more than once: what the page points at, the misses, then the rest, evenly spread."""
         return chain(
@@ -37,7 +45,7 @@ class Survey:
         )
 
     def _add(self, result: ShotResult) -> None:
-        bins = {axis: each.index(result.parameters[axis]) for axis, each in self.bins.items()}
+        bins = {axis: each.index(result.parameters.get(axis)) for axis, each in self.bins.items()}
         self.verdicts.add(result, bins)
         if result.verdict != Verdict.ERROR:
             self.accuracy.add(result, bins)

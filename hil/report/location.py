@@ -1,0 +1,153 @@
+"""A figure of a located fault: each end's waveforms, bits and phasors, and every method's estimate."""
+
+import cmath
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from hil.location import End, Estimate, Location
+from hil.power import Floats, Phasors
+from hil.report.traces import changing_bits
+from hil.report.wording import shortened
+
+_PHASES = ("#d55e00", "#009e73", "#0072b2")
+_OURS, _SOFT, _WINDOW = "#0b62a4", "#5a6775", "#f0e442"
+_MOST_BITS = 12
+_AROUND_S = 0.2
+"""Of a long record, this much is shown on each side of the window."""
+_AS_TEXT: dict[str, Any] = {"parse_math": False}
+
+
+def location_figure(location: Location) -> Figure:
+    """Angles count from the local VA before the fault, where that is known."""
+    ends = {name: end for name, end in (("Local", location.local), ("Remote", location.remote)) if end}
+    heights = [3.9] * len(ends) + [1.0 + 0.19 * len(location.estimates)]
+    figure = Figure(figsize=(13, sum(heights) + 0.5), layout="constrained")
+    figure.suptitle(textwrap.fill(_legible(_headline(location), 300), 130), fontweight="bold", **_AS_TEXT)
+    rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    for row, (name, end) in zip(rows, ends.items(), strict=False):
+        traces, phasors = row.subfigures(1, 2, width_ratios=(5, 3))
+        _draw_record(traces, name, end)
+        _draw_phasors(phasors, end, _reference(location))
+    _draw_estimates(rows[-1], location)
+    return figure
+
+
+def _headline(location: Location) -> str:
+    fault = f"{location.fault_type} fault" if location.fault_type else "No fault type"
+    if location.position is None:
+        return f"{fault}, no position: {location.reason}"
+    return f"{fault} at {location.position:.4f} ± {location.uncertainty or 0:.4f} of the line, by {location.method}"
+
+
+def _legible(text: str, longest: int) -> str:
+    return shortened("".join(letter if letter.isprintable() else " " for letter in text), longest)
+
+
+def _draw_record(canvas: SubFigure, name: str, end: End) -> None:
+    found, window = end.waveforms, end.window
+    time_s = found.record.time_s
+    shown = np.abs(time_s - np.clip(time_s, window.start_s, window.end_s)) <= _AROUND_S if window else time_s >= 0
+    first_s, last_s = time_s[shown][[0, -1]]
+    bits = [bit for bit in changing_bits(found.record) if any(first_s < edge_s < last_s for edge_s in bit[1])]
+    panels = [(found.current_names, found.currents, "kA")]
+    panels += [(found.voltage_names, found.voltages, "kV")] if found.voltages is not None else []
+    ratios = [8.0] * len(panels) + [1.0 + min(len(bits), _MOST_BITS)] * bool(bits)
+    plots = canvas.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    for plot, (names, rows, unit) in zip(plots, panels, strict=False):
+        _draw_phases(plot, 1e3 * time_s[shown], rows[:, shown] / 1e3, names, unit)
+    if bits:
+        _draw_bits(plots[-1], bits)
+    for plot in plots:
+        plot.grid(alpha=0.25)
+        if window:
+            plot.axvspan(1e3 * window.start_s, 1e3 * window.end_s, color=_WINDOW, alpha=0.28, linewidth=0, zorder=0)
+    plots[0].set_title(f"{name}: {_legible(Path(found.record.source).name, 70)}", loc="left", fontsize=10, **_AS_TEXT)
+    plots[-1].set_xlim(1e3 * first_s, 1e3 * last_s + 1e-3)
+    plots[-1].set_xlabel("ms from the first sample" + "; shaded: fault window" * bool(window))
+
+
+def _draw_phases(plot: Axes, time_ms: Floats, rows: Floats, names: tuple[str, ...], unit: str) -> None:
+    for index, (name, values, colour) in enumerate(zip(names, rows, _PHASES, strict=True)):
+        plot.plot(time_ms, values, color=colour, linewidth=0.9)
+        label = _legible(name, 16)
+        plot.text(1.01, 0.7 - index / 4, label, color=colour, fontsize=8, transform=plot.transAxes, **_AS_TEXT)
+    plot.set_ylabel(unit)
+
+
+def _draw_bits(plot: Axes, bits: list[tuple[str, list[float]]]) -> None:
+    """Trips are never crowded out."""
+    kept = sorted(sorted(range(len(bits)), key=lambda index: "TRIP" not in bits[index][0].upper())[:_MOST_BITS])
+    for row, index in enumerate(kept):
+        edges_ms = [1e3 * edge_s for edge_s in bits[index][1]]
+        spans = [(on, off - on) for on, off in zip(edges_ms[::2], edges_ms[1::2], strict=True)]
+        plot.broken_barh(spans, (row - 0.3, 0.6), color="#34495e", linewidth=0.4)
+    plot.set_yticks(range(len(kept)), [_legible(bits[index][0], 14) for index in kept], fontsize=6.5, **_AS_TEXT)
+    plot.set_ylim(len(kept) - 0.3, -0.7)
+    if len(kept) < len(bits):
+        plot.text(1.01, 0.5, f"{len(kept)} of\n{len(bits)} bits", transform=plot.transAxes, fontsize=7, va="center")
+
+
+def _reference(location: Location) -> float:
+    moments = (location.local.prefault, location.local.fault) if location.local else ()
+    phasors = (complex(values[0]) for each in moments if each for values in (each.voltage, each.current))
+    return cmath.phase(next(filter(cmath.isfinite, phasors), 1))
+
+
+def _draw_phasors(canvas: SubFigure, end: End, reference_rad: float) -> None:
+    plots = canvas.subplots(1, 2, subplot_kw={"projection": "polar"})
+    for plot, quantity, unit in zip(plots, ("voltage", "current"), ("kV", "kA"), strict=True):
+        before, during = (
+            getattr(each, quantity) * cmath.rect(1e-3, -reference_rad) if each else np.full(3, np.nan)
+            for each in (end.prefault, end.fault)
+        )
+        if np.isfinite(during).all():
+            _draw_arrows(plot, before, during, f"{quantity} (dashed: before)", unit)
+        else:
+            plot.set_axis_off()
+
+
+def _draw_arrows(plot: Axes, before: Phasors, during: Phasors, title: str, unit: str) -> None:
+    for index, (was, now, colour) in enumerate(zip(before.tolist(), during.tolist(), _PHASES, strict=True)):
+        plot.plot([cmath.phase(was)] * 2, [0, abs(was)], color=colour, linestyle="--", linewidth=1, alpha=0.6)
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.8, "shrinkA": 0, "shrinkB": 0}
+        plot.annotate("", (cmath.phase(now), abs(now)), (0, 0), arrowprops=arrow)
+        label = f"{'ABC'[index]}: {abs(now):.4g} {unit} at {np.degrees(cmath.phase(now)):z.1f}°"
+        plot.text(0.12, -0.12 - 0.09 * index, label, color=colour, fontsize=9, transform=plot.transAxes)
+    rim = 1.05 * float(np.nanmax(np.abs([*before, *during]))) or 1.0
+    plot.set(ylim=(0, rim), yticks=[rim / 2], yticklabels=[], xticklabels=[])
+    plot.set_title(title, fontsize=9)
+    plot.grid(alpha=0.3)
+    plot.spines["polar"].set_color("0.8")
+
+
+def _draw_estimates(canvas: SubFigure, location: Location) -> None:
+    plot, words = canvas.subplots(1, 2, sharey=True, width_ratios=(5, 4))
+    for row, estimate in enumerate(location.estimates):
+        chosen = estimate.method == location.method
+        if estimate.position is not None:
+            place = min(max(estimate.position, -0.04), 1.04)
+            marker = "o" if place == estimate.position else "<" if place < 0 else ">"
+            plot.plot(place, row, marker, color=_OURS if chosen else _SOFT, markersize=7 if chosen else 4)
+        colour = _OURS if chosen else _SOFT if estimate.position is None else "black"
+        words.text(0, row, _legible(_told(estimate), 80), va="center", fontsize=8, color=colour, **_AS_TEXT)
+    if location.position is not None:
+        doubt = location.uncertainty or 0
+        plot.axvspan(location.position - doubt, location.position + doubt, color=_OURS, alpha=0.15, linewidth=0)
+        plot.axvline(location.position, color=_OURS, linewidth=0.8)
+    plot.set_yticks(range(len(location.estimates)), [each.method for each in location.estimates], fontsize=8)
+    plot.set(xlim=(-0.05, 1.05), ylim=(len(location.estimates) - 0.3, -0.8))
+    plot.set_xlabel("position, per unit from the local end; shaded: the answer's uncertainty")
+    plot.grid(alpha=0.25)
+    words.set_axis_off()
+
+
+def _told(estimate: Estimate) -> str:
+    if estimate.position is None:
+        return f"declined: {estimate.reason}"
+    ohms = None if estimate.resistance_ohm is None else f"{estimate.resistance_ohm:z.2f} Ω"
+    return ", ".join(filter(None, (f"{estimate.position:z.4f}", ohms, estimate.note)))

@@ -1,0 +1,66 @@
+import pytest
+
+from hil.campaign import Run
+from hil.report import shot_page, write_report
+from tests.browser import chromium, tab  # noqa: F401
+from tests.report.runs import NASTY, lost, nasty, shot, stored
+
+
+@pytest.fixture
+def opened(tab):  # noqa: F811
+    def visit(path, fragment=""):
+        tab.page.goto(path.as_uri() + fragment)
+        return tab.page
+
+    yield visit
+    assert (tab.errors, tab.outside) == ([], [])
+
+
+def test_a_shot_opens_to_its_waveforms_phasors_and_estimates(twin_run, opened, tmp_path):
+    with Run(twin_run) as run:
+        result = run.result(1)
+        (tmp_path / "shot.html").write_text(shot_page(run, 1), "utf-8")
+    page = opened(write_report(twin_run, tmp_path / "report.html"))
+    page.click("#explorer tbody tr")
+    view = page.locator("dialog[open]")
+    text = view.inner_text()
+    assert all(method in text for method in result.estimates)
+    assert f"{result.estimated_position:.5f}" in text
+    assert f"{abs(complex(*result.relays[0].fault.current_a[0])) / 1000:.4g} kA" in text
+    assert view.locator("figure .waveforms .trace").count() == 12
+    assert view.locator(".window").count() == 2
+    assert view.locator(".phasors").count() == 4
+    assert "TRIP" in view.locator(".waveforms").first.text_content()
+    page.keyboard.press("ArrowRight")
+    page.wait_for_selector("h2:text('Shot 2')")
+    page.keyboard.press("Escape")
+    page.wait_for_selector("dialog", state="hidden")
+
+    alone = opened(tmp_path / "shot.html").locator("#shot > div").inner_text()
+    assert alone[alone.index("Type found") :] == text[text.index("Type found") :]
+
+
+def test_the_table_filters_and_sorts_and_a_shot_says_what_it_lacks(opened, tmp_path):
+    results = [shot(n, "PASS" if n % 10 else "FAIL", error=(-1) ** n * n / 1e4) for n in range(1, 31)]
+    page = opened(write_report(stored(tmp_path, [*results, lost(31, {"fault_type": "BC"})])), "#shot-31")
+    numbers = page.locator("#explorer tbody a").all_inner_texts
+    assert "delivered no evidence" in page.inner_text("dialog[open]")
+    page.click("dialog >> text=Previous")
+    page.wait_for_selector("dialog >> text=hil replay DIR 30")
+    page.keyboard.press("Escape")
+    page.click("#explorer >> text=Next")
+    assert numbers() == [str(n) for n in range(21, 32)]
+    page.select_option("#explorer select", "not passed")
+    page.dblclick("#explorer >> text=Error (%)")
+    assert numbers() == ["30", "20", "10", "31"]
+    page.fill("#explorer input", "bc 0.5")
+    assert numbers() == ["31"]
+
+
+def test_a_relay_named_script_stays_text(opened, tmp_path):
+    page = opened(write_report(nasty(tmp_path)), "#shot-1")
+    text = page.inner_text("dialog[open]")
+    assert f"Relay {NASTY}" in text
+    assert "Relay =1+1" in text
+    assert page.inner_text("h1") == NASTY
+    assert page.locator("script").count() == 1

@@ -58,8 +58,3 @@ def _record(samples: int, analog: int, status: int) -> Record:
         start=datetime(2025, 3, 14),
         trigger_s=0.1,
     )
-
-
-if __name__ == "__main__":
-    for work, own_s, peer_s in measure():
-        print(f"{work:42} {own_s * 1e3:7.2f} ms  {peer_s * 1e3:7.1f} ms  {peer_s / own_s:5.1f} times")

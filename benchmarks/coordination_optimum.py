@@ -37,8 +37,3 @@ def _seconds(work: Callable[[], object], repeats: int) -> float:
     for _ in range(repeats):
         work()
     return (time.process_time() - start) / repeats
-
-
-if __name__ == "__main__":
-    for work, ours, peer in measure():
-        print(f"{work}: {1000 * ours:.2f} ms against {1000 * peer:.0f} ms, {peer / ours:.0f} times")

@@ -74,8 +74,3 @@ def _twin(plant: LinePlant, fault: Fault) -> Floats:
 
 def _dpsim(plant: LinePlant, fault: Fault, before_s: float, step_s: float) -> Run:
     return run_dpsim(plant.line, plant.source_s, plant.source_r, fault, before_s, AFTER_S, step_s)
-
-
-if __name__ == "__main__":
-    for name, ours_s, theirs_s in measure():
-        print(f"{name}: {ours_s * 1000:.2f} ms, DPsim {theirs_s * 1000:.1f} ms, {theirs_s / ours_s:.0f} times faster")

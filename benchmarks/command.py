@@ -1,0 +1,40 @@
+"""Timing the `hil` command as its user would: a new process, by the wall clock."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+import psutil
+
+_LOOK_S = 0.25
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_mb: float
+    """Resident, of the process and its workers together."""
+
+
+def run_hil(*arguments: object) -> float:
+    started = time.perf_counter()
+    subprocess.run(_command(arguments), capture_output=True, check=True)
+    return time.perf_counter() - started
+
+
+def watch_hil(*arguments: object) -> Cost:
+    started, peak = time.perf_counter(), 0
+    with psutil.Popen(_command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+            time.sleep(_LOOK_S)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return Cost(time.perf_counter() - started, peak / 1e6)
+
+
+def _command(arguments: tuple[object, ...]) -> list[str]:
+    return [sys.executable, "-m", "hil", *map(str, arguments)]

@@ -1,1 +1,3 @@
+"""`hil serve` and MQTT. Their interfaces are the routes and the topics: nothing here is for import by users."""
 
+__all__: list[str] = []

@@ -1,0 +1,82 @@
+"""Who may use the service: the token, the dashboard's session, and the names that the service answers to."""
+
+import hmac
+import ipaddress
+import os
+import re
+import socket
+import time
+from dataclasses import dataclass, field
+from typing import Self
+
+from hil.bench.lock import is_loopback
+from hil.common import InputError
+from hil.common.text import read_text
+from hil.service.config import ServiceConfig
+
+SESSION_S = 7 * 24 * 3600
+
+_TOKEN = re.compile(r"[!-~]{16,512}")
+_LARGEST_TOKEN_FILE = 4096
+
+
+@dataclass(frozen=True)
+class Access:
+    token: str | None = field(repr=False)
+    names: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, config: ServiceConfig) -> Self:
+        """Raises `InputError` for a service that others could reach, and that has no token."""
+        token, names = _read_token(config), [config.host, *config.host_names]
+        if token is None and (outside := [name for name in names if not is_loopback(name)]):
+            raise InputError(
+                f"is not loopback, so it needs a token: set {config.token_env} or `token_file`", outside[0]
+            )
+        return cls(token, frozenset(_plain(name) for name in [*names, socket.gethostname()]))
+
+    def answers_to(self, host: str) -> bool:
+        """Another site can point its own name at this computer, but cannot have an address for a name."""
+        if is_loopback(host):
+            return True
+        return self.token is not None and (_plain(host) in self.names or _is_address(host))
+
+    def is_token(self, given: str) -> bool:
+        return self.token is not None and _same(given, self.token)
+
+    def new_session(self) -> str:
+        """A browser sends its cookies to every port of a host, so the cookie must not reveal the token."""
+        return self._signed(str(int(time.time()) + SESSION_S))
+
+    def is_session(self, given: str) -> bool:
+        expiry = given.partition(".")[0]
+        if self.token is None or not re.fullmatch(r"[0-9]{1,12}", expiry):
+            return False
+        return _same(given, self._signed(expiry)) and time.time() < int(expiry)
+
+    def _signed(self, expiry: str) -> str:
+        return f"{expiry}.{hmac.new(str(self.token).encode(), f'session {expiry}'.encode(), 'sha256').hexdigest()}"
+
+
+def _read_token(config: ServiceConfig) -> str | None:
+    source = config.token_file or config.token_env
+    text = read_text(config.token_file, _LARGEST_TOKEN_FILE) if config.token_file else os.environ.get(config.token_env)
+    if text is not None and not _TOKEN.fullmatch(text := text.strip()):
+        raise InputError("a token is 16 to 512 ASCII characters, with no space", source)
+    return text
+
+
+def _same(given: str, secret: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), secret.encode())
+
+
+def _plain(name: str) -> str:
+    return name.lower().rstrip(".")
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,61 @@
+"""What the routes are handed."""
+
+from http import HTTPStatus
+from pathlib import Path
+from typing import Annotated, Any
+
+import fastapi
+from fastapi import Depends, Request
+
+from hil.campaign.axes import MOST_SHOTS
+from hil.common.config import parse_document
+from hil.common.text import decode
+from hil.service.assembly import Service
+from hil.service.errors import RefusalError
+from hil.service.history import LARGEST_ID
+from hil.service.models import RunRecord
+
+JSON = "application/json"
+TOML = "application/toml"
+LARGEST_PAGE = 500
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+async def _run(service: TheService, run_id: Annotated[int, fastapi.Path(ge=1, le=LARGEST_ID)]) -> RunRecord:
+    return service.runs.get(run_id)
+
+
+TheRun = Annotated[RunRecord, Depends(_run)]
+
+
+async def _folder(service: TheService, run: TheRun) -> Path:
+    return service.runs.history.folder(run.id)
+
+
+TheFolder = Annotated[Path, Depends(_folder)]
+ShotNumber = Annotated[int, fastapi.Path(ge=1, le=MOST_SHOTS)]
+
+
+def media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+async def read_body(request: Request, source: str, *accepted: str) -> dict[str, Any]:
+    """Read as a file would be, with the same messages."""
+    if media_type(request) not in accepted:
+        raise RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"the Content-Type must be {' or '.join(accepted)}")
+    decoded = decode(await request.body(), source)
+    if decoded.assumed:
+        raise RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, f"{source}: not UTF-8")
+    return parse_document(decoded.text, source, is_json=media_type(request) == JSON)
+
+
+def described_body(schemas: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """For the OpenAPI description of a route that reads its own body."""
+    return {"requestBody": {"required": True, "content": {kind: {"schema": each} for kind, each in schemas.items()}}}

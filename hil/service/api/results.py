@@ -1,0 +1,138 @@
+"""What a run has found. The routes that read its folder are plain functions, and so run in threads."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from http import HTTPStatus
+from itertools import islice
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse
+from pydantic import Field
+
+from hil.campaign import Run, ShotResult, Verdict
+from hil.campaign.axes import MOST_SHOTS
+from hil.common.config import Model
+from hil.report import export_run, shot_page
+from hil.report.exports import MEDIA_TYPES
+from hil.report.pages import REPORT
+from hil.service.api.parameters import JSON, LARGEST_PAGE, ShotNumber, TheFolder, TheRun
+from hil.service.api.streams import HoldingResponse
+from hil.service.errors import RefusalError
+from hil.service.folders import open_run, own_file, shot_files
+from hil.service.models import Answer, ShotRow
+from hil.service.worker import COMPARISON
+
+_BYTES = "application/octet-stream"
+_PIECES_A_CHUNK = 100
+
+router = APIRouter(prefix="/runs/{run_id}", tags=["results"])
+
+
+class ShotFilter(Model):
+    verdict: Verdict | None = None
+    after: int = Field(0, ge=0, le=MOST_SHOTS, description="The `next` of the page before.")
+    limit: int = Field(100, ge=1, le=LARGEST_PAGE)
+
+
+class ShotPage(Answer):
+    shots: list[ShotRow]
+    next: int | None
+    """Give it as `after` for the next page. Null on the last."""
+
+
+class RecordFile(Answer):
+    name: str
+    size_bytes: int
+
+
+class RecordFiles(Answer):
+    records: list[RecordFile]
+
+
+def _sends(*media_types: str) -> dict[str, Any]:
+    return {"response_class": Response, "responses": {200: {"content": {kind: {} for kind in media_types}}}}
+
+
+@router.get("/shots")
+def list_shots(folder: TheFolder, run: TheRun, wanted: Annotated[ShotFilter, Query()]) -> ShotPage:
+    """The results so far, by number."""
+    if not run.shots:
+        return ShotPage(shots=[], next=None)
+    with open_run(folder) as stored:
+        results = list(islice(stored.results(wanted.verdict, wanted.after), wanted.limit + 1))
+    shots = [ShotRow.of(run.id, result) for result in results[: wanted.limit]]
+    return ShotPage(shots=shots, next=results[-2].number if len(results) > wanted.limit else None)
+
+
+@router.get("/shots/{number}")
+def get_shot(folder: TheFolder, number: ShotNumber) -> dict[str, Any]:
+    """All that is known of it, as an item of `hil export --format json`."""
+    with open_run(folder) as stored:
+        return _result(stored, number).to_dict()
+
+
+@router.get("/shots/{number}/page", **_sends("text/html"))
+def get_shot_page(folder: TheFolder, number: ShotNumber) -> Response:
+    """Waveforms, phasors and every estimate, as one self-contained page."""
+    shot_files(folder, number)  # refuses links among the files that the page is drawn from
+    with open_run(folder) as stored:
+        return HTMLResponse(shot_page(stored, _result(stored, number).number))
+
+
+@router.get("/shots/{number}/records")
+def list_records(folder: TheFolder, number: ShotNumber) -> RecordFiles:
+    """The shot's evidence: each event as COMTRADE, and as the relay sent it. Empty where it was not kept."""
+    with open_run(folder) as stored:
+        _result(stored, number)
+    files = shot_files(folder, number).items()
+    return RecordFiles(records=[RecordFile(name=name, size_bytes=path.stat().st_size) for name, path in files])
+
+
+@router.get("/shots/{number}/records/{name:path}", **_sends(_BYTES))
+def get_record(folder: TheFolder, number: ShotNumber, name: str) -> Response:
+    """One of the listed files. Percent-encode its name, which may itself hold a `%`."""
+    if (path := shot_files(folder, number).get(name)) is None:
+        raise RefusalError(HTTPStatus.NOT_FOUND, f"shot {number} has no such file")
+    return FileResponse(path, media_type=_BYTES, filename=path.name)
+
+
+@router.get("/export/{file_format}", **_sends(*MEDIA_TYPES.values()))
+async def get_export(
+    request: Request, folder: TheFolder, run: TheRun, file_format: Literal["json", "csv", "junit"]
+) -> Response:
+    """Every result so far, as `hil export` writes them."""
+    name = f"run-{run.id}.{'xml' if file_format == 'junit' else file_format}"
+    with contextlib.ExitStack() as held:
+        held.enter_context(request.app.state.streams.place("exports"))
+        pieces = export_run(held.enter_context(await asyncio.to_thread(open_run, folder)), file_format)
+        headers = {"content-disposition": f'attachment; filename="{name}"'}
+        return HoldingResponse(_chunks(pieces), held, MEDIA_TYPES[file_format], headers)
+
+
+@router.get("/report", **_sends("text/html"))
+def get_report(folder: TheFolder, run: TheRun) -> Response:
+    """The self-contained report of a run that has ended."""
+    if not run.finished:
+        raise RefusalError(HTTPStatus.CONFLICT, f"run {run.id} is {run.state}; its report is written when it ends")
+    missing = f"run {run.id} has no report; if it has results, `hil report` on its folder writes one"
+    return FileResponse(own_file(folder, REPORT, missing), media_type="text/html")
+
+
+@router.get("/comparison", **_sends(JSON))
+def get_comparison(folder: TheFolder, run: TheRun) -> Response:
+    """What changed since the schedule's last complete run, as `hil compare --json` gives it."""
+    return FileResponse(own_file(folder, COMPARISON, f"run {run.id} was compared with no other"), media_type=JSON)
+
+
+def _result(stored: Run, number: int) -> ShotResult:
+    if (result := stored.result(number)) is None:
+        raise RefusalError(HTTPStatus.NOT_FOUND, f"the run has no shot {number}")
+    return result
+
+
+def _chunks(pieces: Iterator[str]) -> Iterator[str]:
+    """Each chunk costs a hand-over between threads."""
+    while some := list(islice(pieces, _PIECES_A_CHUNK)):
+        yield "".join(some)

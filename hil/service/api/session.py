@@ -1,0 +1,46 @@
+"""The dashboard's login. Programs send the token with each request instead."""
+
+from http import HTTPStatus
+
+from fastapi import APIRouter, Request, Response
+
+from hil.common import InputError
+from hil.service.access import SESSION_S
+from hil.service.api.parameters import JSON, TheService, described_body, read_body
+from hil.service.errors import RefusalError
+from hil.service.guard import cookie_name, is_admitted
+from hil.service.models import Answer
+
+_LOGIN = {"type": "object", "required": ["token"], "properties": {"token": {"type": "string"}}}
+
+router = APIRouter(prefix="/session", tags=["session"])
+
+
+class Session(Answer):
+    needs_token: bool
+    admitted: bool
+
+
+@router.get("")
+async def get_session(service: TheService, request: Request) -> Session:
+    """Whether this caller would be let in. It needs no token, and so serves as a health check."""
+    return Session(needs_token=service.access.token is not None, admitted=is_admitted(request, service.access))
+
+
+@router.post("", status_code=HTTPStatus.NO_CONTENT, openapi_extra=described_body({JSON: _LOGIN}))
+async def log_in(service: TheService, request: Request, response: Response) -> None:
+    """Exchange the token for a cookie that lasts a week."""
+    # Not through a model, whose messages would quote the token.
+    if not isinstance(token := (await read_body(request, "request", JSON)).get("token"), str):
+        raise InputError("is required, as text", "request", "token")
+    if not service.access.is_token(token.strip()):
+        raise RefusalError(HTTPStatus.UNAUTHORIZED, "that is not the service's token")
+    secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+    session = service.access.new_session()
+    response.set_cookie(cookie_name(request), session, SESSION_S, secure=secure, httponly=True, samesite="strict")
+
+
+@router.delete("", status_code=HTTPStatus.NO_CONTENT)
+async def log_out(request: Request, response: Response) -> None:
+    """Have the browser forget its cookie."""
+    response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")

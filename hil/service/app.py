@@ -1,0 +1,58 @@
+"""The routes as one application, and the form of its errors."""
+
+from http import HTTPStatus
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from hil import __version__
+from hil.common import HilError, InputError
+from hil.service import pages
+from hil.service.api import events, offer, results, runs, session
+from hil.service.api.streams import Streams
+from hil.service.assembly import Service
+from hil.service.errors import RefusalError
+from hil.service.guard import API, Guard, problem
+from hil.service.models import Problem
+
+
+def create_app(service: Service) -> ASGIApp:
+    app = FastAPI(
+        title="relay-hil",
+        summary="Queue campaigns for relay test benches, follow them, and fetch their results.",
+        version=__version__,
+        openapi_url=f"{API}/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        responses={"default": {"model": Problem, "description": "The request was refused."}},
+        exception_handlers=dict.fromkeys((HilError, HTTPException, RequestValidationError), _explain),
+    )
+    app.state.service, app.state.streams = service, Streams()
+    # This only describes the token. The guard checks it.
+    bearer = Depends(HTTPBearer(scheme_name="token", description="If the service has one.", auto_error=False))
+    for routes in (offer, runs, events, results):
+        app.include_router(routes.router, prefix=API, dependencies=[bearer])
+    app.include_router(session.router, prefix=API)
+    app.include_router(pages.router)
+    return Guard(app, service.access)
+
+
+async def _explain(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        return problem(HTTPStatus.UNPROCESSABLE_ENTITY, f"{'.'.join(map(str, first['loc'])):.100}: {cause:.300}")
+    if isinstance(error, HTTPException):
+        response = problem(error.status_code, error.detail)
+        response.headers.update(error.headers or {})
+        return response
+    if isinstance(error, RefusalError):
+        return problem(error.status, str(error))
+    bad_input = isinstance(error, InputError)
+    return problem(HTTPStatus.UNPROCESSABLE_ENTITY if bad_input else HTTPStatus.SERVICE_UNAVAILABLE, str(error))

@@ -1,0 +1,110 @@
+// What several pages show. `html`, `svg`, `table`, `badge` and the number formats are the report's, from dom.js.
+
+import { API, current, isFinished } from "./api.js";
+
+const STAGES = { preflight: "Checking the bench", report: "Writing the report" };
+const PHRASES = { fault_type: "{}", position: "at {}", resistance_ohm: "{} Ω", inception_deg: "{}°" };
+
+export const whole = (count) => count.toLocaleString("en");
+
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const figure = (value) => fixed(value, value >= 100 ? 0 : value >= 10 ? 1 : value >= 1 ? 2 : 3);
+
+export const cell = (...children) => html("td", {}, children);
+
+export const empty = (text) => html("p", { class: "empty" }, text);
+
+export const heading = (title, ...tools) => html("div", { class: "heading" }, html("h2", {}, title), tools);
+
+export const runLink = (id, ...text) => html("a", { href: `#/runs/${id}` }, text.length ? text : `#${id}`);
+
+export const actionButton = (action, run, text, style) =>
+  html("button", { class: style, "data-action": action, "data-run": run.id }, text);
+
+export const cancelButton = (run) => ["queued", "running"].includes(run.state) && actionButton("cancel", run, "Cancel", "danger");
+
+// `choices` are pairs of a value and its text. The choice goes into the page's address.
+export const filter = (name, chosen, choices) =>
+  html("select", { "data-filter": name, "aria-label": name },
+    choices.map(([value, text]) => html("option", { value, selected: value === (chosen ?? "") }, text)));
+
+export function addressWith(changes) {
+  const [path, search] = location.hash.split("?");
+  const query = Object.entries({ ...Object.fromEntries(new URLSearchParams(search)), ...changes });
+  return `${path}?${new URLSearchParams(query.filter(([, value]) => value))}`;
+}
+
+export function pager(key, query, next, firstText, nextText) {
+  const link = (value, text) => html("a", { class: "button", href: addressWith({ [key]: value }) }, text);
+  return html("div", { class: "actions" }, query[key] ? link(null, firstText) : null, next && link(next, nextText));
+}
+
+// On the browser's clock.
+export function localTime(stamp) {
+  const date = new Date(stamp);
+  return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 16).replace("T", " ");
+}
+
+export const time = (stamp) => (stamp ? html("time", { datetime: stamp }, localTime(stamp)) : "–");
+
+export function duration(run) {
+  if (!run.started || !run.ended) return "–";
+  const seconds = Math.round((new Date(run.ended) - new Date(run.started)) / 1000), minutes = Math.floor(seconds / 60);
+  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
+}
+
+export const stateBadge = (run) => badge(run.verdict ?? run.state, run.state === "complete" ? run.verdict : run.state);
+
+export const outcome = (run) => [stateBadge(run), run.comparison?.regressed && badge("FAIL", "regressed")];
+
+export function progressText(run) {
+  if (run.state === "queued") return "Waiting for the bench";
+  if (run.state === "cancelling" && run.stage !== "report") return "Making the bench safe";
+  return STAGES[run.stage] ?? `${whole(run.shots)} of ${run.search ? "at most " : ""}${counted(run.planned, "shot")}`;
+}
+
+// A search fails shots on purpose, so they are not drawn as failures.
+export const shares = (run) => [["PASS", run.passed], [run.search ? "idle" : "FAIL", run.failed], ["ERROR", run.errors]];
+
+export function meter(run) {
+  let x = 0;
+  const bars = shares(run).map(([tone, width]) => svg("rect", { class: tone, x: (x += width) - width, width, height: 1 }));
+  const total = (run.state === "complete" ? run.shots : run.planned) || 1;
+  return svg("svg", { class: "meter", viewBox: `0 0 ${total} 1`, preserveAspectRatio: "none", "aria-hidden": "true" }, bars);
+}
+
+export function runTable(runs) {
+  const count = (value, alarming) => html("td", { class: value && alarming ? "n bad" : "n" }, whole(value));
+  const rows = runs.map(current).map((run) => html("tr", {},
+    cell(runLink(run.id)), cell(outcome(run)),
+    cell(runLink(run.id, run.campaign), run.schedule && html("span", { class: "soft" }, " · scheduled")),
+    cell(run.bench), cell(time(run.started ?? run.submitted)), numberCell(duration(run)), cell(meter(run)),
+    count(run.shots), count(run.failed, !run.search), count(run.errors, true), numberCell(figure(run.worst_error_pct)),
+    html("td", { class: "n" }, cancelButton(run), hasReport(run) && reportLink(run))));
+  return table(["Run", "Outcome", "Campaign", "Bench", "Started", ">Took", "", ">Shots", ">Failed", ">Errors", ">Worst error, %", ""], rows);
+}
+
+export const hasReport = (run) => isFinished(run) && run.shots > 0;
+
+export const reportLink = (run, style) => html("a", { class: style, href: `${API}/runs/${run.id}/report`, target: "_blank" }, "Report");
+
+export const shotLink = (run, number) => html("a", { href: `${API}/runs/${run.id}/shots/${number}/page`, "data-shot": true }, whole(number));
+
+export const faultText = (parameters) => Object.entries(parameters)
+  .map(([axis, value]) => [axis, typeof value === "number" ? Number(value.toPrecision(4)) : value])
+  .map(([axis, value]) => PHRASES[axis]?.replace("{}", () => value) ?? `${axis}=${value}`)
+  .join(", ").replace(", at ", " at ");
+
+export function shotTable(run, shots) {
+  const rows = shots.map((shot) => {
+    const fault = faultText(shot.parameters);
+    const found = [shot.estimated_fault_type, shot.estimated_position != null && `at ${fixed(shot.estimated_position, 4)}`];
+    return html("tr", {},
+      html("td", { class: "n" }, shotLink(run, shot.number)), cell(badge(shot.verdict)), html("td", { title: fault }, fault),
+      cell(found.filter(Boolean).join(" ") || "–"), numberCell(signed(shot.location_error_pct, 3)),
+      html("td", { title: shot.reason }, shot.reason));
+  });
+  return html("div", { class: "shots" }, table([">Shot", "Verdict", "Fault", "Found", ">Error, % of line", "Reason"], rows));
+}

@@ -1,0 +1,90 @@
+// One run: its outcome, what changed since the last, and its shots.
+
+import { API, current, get, isFinished, live } from "./api.js";
+import {
+  actionButton, cancelButton, cell, counted, duration, empty, faultText, figure, filter, hasReport, heading, localTime, meter, pager,
+  progressText, reportLink, runLink, shotLink, shotTable, whole,
+} from "./parts.js";
+
+const PAGE = 25;
+const CHANGES_SHOWN = 15;
+const VERDICTS = [["", "All verdicts"], ["FAIL", "Failed"], ["ERROR", "Bench errors"], ["PASS", "Passed"]];
+const EXPORTS = { csv: "CSV", json: "JSON", junit: "JUnit" };
+
+export const title = ({ run }) => `Run ${run.id}, ${run.campaign}`;
+
+export async function load({ verdict, after }, id) {
+  const run = await get(`/runs/${id}`);
+  const [page, comparison] = await Promise.all([
+    get(`/runs/${id}/shots`, { verdict, after, limit: PAGE }).catch((error) => ({ shots: [], problem: error.message })),
+    run.comparison?.regressed != null && get(`/runs/${id}/comparison`).catch(() => null),
+  ]);
+  return { run, page, changes: comparison?.changes ?? [] };
+}
+
+export function view({ run: loaded, page, changes }, query) {
+  const run = current(loaded);
+  return [summary(run), run.comparison && compared(run, changes), shots(run, page, query)];
+}
+
+function summary(run) {
+  const facts = [`Run ${run.id}`, run.bench, run.direct && "direct", run.schedule && `schedule ${run.schedule}`, localTime(run.started ?? run.submitted)];
+  const download = ([format, text]) => html("a", { class: "button", href: `${API}/runs/${run.id}/export/${format}` }, text);
+  return html("header", { class: run.verdict ?? run.state },
+    html("p", { class: "eyebrow" }, facts.filter(Boolean).join(" · ")),
+    html("div", { class: "heading" }, html("h1", {}, run.campaign),
+      cancelButton(run),
+      ["cancelled", "stopped"].includes(run.state) && run.planned > 0 && actionButton("resume", run, "Resume"),
+      hasReport(run) && [Object.entries(EXPORTS).map(download), reportLink(run, "button primary")]),
+    html("p", { class: "outcome" }, html("strong", {}, run.verdict ?? run.state), html("span", {}, sentence(run))),
+    run.note && html("p", { class: "notice error" }, run.note),
+    run.warnings.length > 0 && html("div", { class: "notice" }, html("ul", {}, run.warnings.map((text) => html("li", {}, text)))),
+    run.simulated && html("p", { class: "notice simulated" }, "This bench is simulated: no equipment takes part."),
+    (run.shots > 0 || !isFinished(run)) && [meter(run), tiles(run)]);
+}
+
+function sentence(run) {
+  if (!isFinished(run)) return progressText(run);
+  if (run.state !== "complete") {
+    const how = run.state === "stopped" ? "The run had to stop" : "The run was cancelled";
+    return run.shots ? `${how} after ${progressText(run)}.` : `${how} before it had a result.`;
+  }
+  const spoiled = run.errors ? ` The bench failed or spoiled ${counted(run.errors, "shot")}.` : "";
+  if (run.search) return `The search took ${counted(run.shots, "shot")}; the report shows what it found.${spoiled}`;
+  if (run.failed) return `${whole(run.failed)} of ${counted(run.shots, "shot")} missed a limit.${spoiled}`;
+  return spoiled || `${run.shots === 1 ? "The one shot" : `All ${counted(run.shots, "shot")}`} passed every check.`;
+}
+
+function tiles(run) {
+  const tile = (name, style, ...value) => html("div", { class: style }, html("dt", {}, name), html("dd", {}, value));
+  const error = (value, name) => [`${figure(value)} `, html("small", {}, name)];
+  return html("dl", { class: "tiles" },
+    tile("Shots", null, whole(run.shots)), tile("Passed", null, whole(run.passed)),
+    tile("Failed", run.failed > 0 && !run.search && "FAIL", whole(run.failed)),
+    tile("Bench errors", run.errors > 0 && "ERROR", whole(run.errors)),
+    tile("Location error, % of the line", "wide", error(run.mean_error_pct, "mean"), error(run.worst_error_pct, "worst")),
+    isFinished(run) && tile("Took", null, duration(run)));
+}
+
+function compared(run, changes) {
+  const { baseline, regressed, headline } = run.comparison;
+  const rows = changes.slice(0, CHANGES_SHOWN).map((change) => html("tr", {},
+    cell(badge(change.regression ? "FAIL" : "idle", change.kind)),
+    html("td", { class: "n" }, change.new_shot && shotLink(run, change.new_shot)),
+    cell(faultText(change.parameters)), cell(change.message)));
+  return html("section", {},
+    heading(["Since run ", runLink(baseline)], rows.length > 0 && html("a", { href: `${API}/runs/${run.id}/comparison` }, "The whole comparison")),
+    html("p", { class: regressed && "bad" }, `${headline}.`),
+    rows.length > 0 && table(["Change", ">Shot", "Fault", "What"], rows));
+}
+
+function shots(run, page, query) {
+  if (run.state === "running" || run.state === "cancelling") {
+    const latest = live.shots.get(run.id);
+    return html("section", {}, heading("Live shots"), latest ? shotTable(run, latest) : empty("Waiting for the next shot."));
+  }
+  return run.shots > 0 && html("section", {},
+    heading("Shots", filter("verdict", query.verdict, VERDICTS)),
+    page.shots.length ? shotTable(run, page.shots) : empty(page.problem ?? "No such shots."),
+    pager("after", query, page.next, "First", "Next"));
+}

@@ -1,0 +1,196 @@
+"""The queue: which run may have its bench, and what becomes of one that is cancelled or cut off."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from http import HTTPStatus
+
+from hil.bench import Bench
+from hil.bench.lock import addresses
+from hil.campaign import Observer
+from hil.common import HilError, InputError
+from hil.report import Thresholds
+from hil.service.catalogue import Catalogue, Tables
+from hil.service.config import ServiceConfig
+from hil.service.errors import RefusalError
+from hil.service.listener import Listener
+from hil.service.models import RunRecord, tally
+from hil.service.process import WorkerProcess, wait_for_orphan
+from hil.service.runs import Runs
+from hil.service.worker import Ending, Order, stored_summary
+
+MOST_QUEUED = 100
+"""Runs that are waiting, running or being checked."""
+
+_MOST_DEATHS = 3
+
+log = logging.getLogger(__name__)
+
+
+class Dispatcher:
+    def __init__(
+        self, config: ServiceConfig, catalogue: Catalogue, runs: Runs, publishers: Mapping[str, Observer]
+    ) -> None:
+        self._config = config
+        self._catalogue = catalogue
+        self._runs = runs
+        self._publishers = publishers
+        self._equipment = {name: _equipment(bench) for name, bench in catalogue.benches.items()}
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._workers: dict[int, WorkerProcess] = {}
+        self._vetting = 0
+        # One at a time, so that checking large sweeps leaves the interpreter to the API in between.
+        self._vetter = ThreadPoolExecutor(1)
+        self._stopping = False
+
+    def start(self) -> None:
+        """Take up what the last service left."""
+        for run in self._runs.unfinished():
+            if run.state != "queued":
+                self._tasks[run.id] = asyncio.create_task(self._hold_bench(run.id))
+        self._dispatch()
+
+    async def stop(self) -> None:
+        """Returns when every bench is safe. The runs that held them resume at the next start."""
+        self._stopping = True
+        self._vetter.shutdown(wait=False)
+        for worker in self._workers.values():
+            worker.leave()
+        if self._tasks:
+            await asyncio.wait(self._tasks.values())
+
+    async def submit(
+        self, campaign: str | Tables, bench: str | None, direct: bool, schedule: str | None = None
+    ) -> RunRecord:
+        self._require_room()
+        self._vetting += 1
+        try:
+            loop = asyncio.get_running_loop()
+            vetted = await loop.run_in_executor(self._vetter, self._catalogue.vet, campaign, bench, direct)
+        finally:
+            self._vetting -= 1
+        run = self._runs.add(
+            vetted.tables,
+            campaign=vetted.name,
+            bench=vetted.bench.name,
+            simulated=vetted.bench.simulated,
+            direct=direct,
+            schedule=schedule,
+            search=bool(vetted.tables.get("search")),
+            planned=vetted.planned,
+        )
+        self._dispatch()
+        return self._runs.get(run.id)
+
+    def cancel(self, run_id: int) -> RunRecord:
+        run = self._runs.get(run_id)
+        if run.state == "queued":
+            self._runs.end(run_id, "cancelled")
+            self._dispatch()
+        elif run.state == "running":
+            self._runs.change(run_id, "cancelling")
+            if worker := self._workers.get(run_id):
+                worker.cancel()
+        elif run.state in ("complete", "stopped"):
+            raise RefusalError(HTTPStatus.CONFLICT, f"run {run_id} has ended already")
+        return self._runs.get(run_id)
+
+    def resume(self, run_id: int) -> RunRecord:
+        run = self._runs.get(run_id)
+        if run.state not in ("cancelled", "stopped"):
+            raise RefusalError(HTTPStatus.CONFLICT, f"run {run_id} is {run.state}, not cancelled or stopped")
+        if not run.planned:
+            raise RefusalError(HTTPStatus.CONFLICT, f"run {run_id} was never accepted; submit its campaign again")
+        self._require_room()
+        self._runs.change(run_id, "queued", verdict=None, note="", ended=None)
+        self._dispatch()
+        return self._runs.get(run_id)
+
+    def _require_room(self) -> None:
+        if self._stopping:
+            raise RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "the service is stopping")
+        if len(self._runs.unfinished()) + self._vetting >= MOST_QUEUED:
+            raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, f"the queue is full: it holds {MOST_QUEUED} runs")
+
+    def _dispatch(self) -> None:
+        """A run starts when none that is running, and none before it in the queue, needs any of its equipment."""
+        taken: set[str] = set()
+        for run in sorted(self._runs.unfinished(), key=lambda run: run.state == "queued"):
+            needed = self._equipment.get(run.bench, set())
+            if run.state == "queued" and not needed & taken and not self._stopping:
+                self._runs.change(run.id, "running", stage="preflight", started=run.started or datetime.now(UTC))
+                self._tasks[run.id] = asyncio.create_task(self._hold_bench(run.id))
+            taken |= needed
+
+    async def _hold_bench(self, run_id: int) -> None:
+        try:
+            ending = await self._see_through(run_id)
+        except (HilError, OSError) as error:
+            ending = Ending("stopped", str(error))
+        except Exception as error:
+            log.exception("run %d", run_id)
+            ending = Ending("stopped", f"a fault in relay-hil: {error!r}")
+        if ending:
+            self._runs.end(run_id, **vars(ending))
+        else:
+            self._runs.change(run_id, "running", stage=None)
+        del self._tasks[run_id]
+        self._dispatch()
+
+    async def _see_through(self, run_id: int) -> Ending | None:
+        """None if the service stops first."""
+        folder, deaths = self._runs.history.folder(run_id), 0
+        await wait_for_orphan(folder)
+        while True:
+            with contextlib.suppress(InputError):
+                self._runs.show(run_id, **tally(await asyncio.to_thread(stored_summary, folder)))
+            if self._runs.get(run_id).state == "cancelling":
+                return Ending("cancelled")
+            if self._stopping:
+                return None
+            if deaths == _MOST_DEATHS:
+                return Ending("stopped", f"its process died {deaths} times; check at the bench that no fault is on")
+            if deaths:
+                self._runs.warn(run_id, "its process died, and was started again")
+            if ending := await self._attempt(self._runs.show(run_id, stage="preflight")):
+                return ending
+            deaths += 1
+
+    async def _attempt(self, run: RunRecord) -> Ending | None:
+        order = self._order(run)
+        listener = Listener(self._runs, run.id, self._publishers.get(run.bench) or Observer())
+        self._workers[run.id] = worker = WorkerProcess(order)
+        try:
+            async for kind, *details in worker.run():
+                getattr(listener, kind)(*details)
+        finally:
+            del self._workers[run.id]
+        if listener.firing:
+            summary = await asyncio.to_thread(stored_summary, order.folder)
+            listener.finished(summary.model_copy(update={"status": "interrupted"}))
+        return listener.ending
+
+    def _order(self, run: RunRecord) -> Order:
+        history, bench = self._runs.history, self._catalogue.bench(run.bench)
+        if bench.simulated != run.simulated:
+            was = "simulated" if run.simulated else "equipment"
+            raise InputError(f"the bench {run.bench} was {was} when this run was submitted, and is not now")
+        last = self._runs.newest(1, run.id, schedule=run.schedule, state="complete") if run.schedule else []
+        return Order(
+            folder=history.folder(run.id),
+            name=run.campaign,
+            tables=history.tables(run.id),
+            bench=bench,
+            direct=run.direct,
+            jobs=self._config.jobs if run.direct else None,
+            baseline=(last[0].id, history.folder(last[0].id)) if last else None,
+            thresholds=Thresholds(**self._config.compare.model_dump()),
+        )
+
+
+def _equipment(bench: Bench) -> set[str]:
+    """Two benches that share a simulator or a relay take turns."""
+    return {f"bench {bench.name}", *(() if bench.simulated else addresses(bench))}

@@ -1,0 +1,120 @@
+"""What the API answers with. A `RunRecord` is also what the history stores."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from hil.campaign import ShotResult, Summary, Verdict
+from hil.campaign.results import Value
+
+RunState = Literal["queued", "running", "cancelling", "complete", "cancelled", "stopped"]
+Stage = Literal["preflight", "shots", "report"]
+
+UNFINISHED: tuple[RunState, ...] = ("queued", "running", "cancelling")
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+class Problem(Answer):
+    error: str
+
+
+class Compared(Answer):
+    baseline: int
+    """The schedule's last complete run before this one."""
+    regressed: bool | None
+    """Null if the two could not be compared."""
+    headline: str
+
+
+class RunRecord(Answer):
+    id: int
+    campaign: str
+    bench: str
+    simulated: bool
+    direct: bool
+    schedule: str | None = None
+    state: RunState = "queued"
+    stage: Stage | None = None
+    """What a run that holds its bench is doing."""
+    verdict: Verdict | None = None
+    """Of a complete run; ERROR for a stopped one; otherwise null."""
+    note: str = ""
+    """Why it stopped."""
+    warnings: tuple[str, ...] = ()
+    submitted: datetime
+    started: datetime | None = None
+    ended: datetime | None = None
+    search: bool = False
+    """A search fails shots on purpose, and may take fewer than planned."""
+    planned: int = 0
+    shots: int = 0
+    passed: int = 0
+    failed: int = 0
+    errors: int = 0
+    mean_error_pct: float | None = None
+    """Of the absolute location errors, in percent of the line."""
+    worst_error_pct: float | None = None
+    comparison: Compared | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.state not in UNFINISHED
+
+
+def tally(summary: Summary) -> dict[str, Any]:
+    """The fields of a `RunRecord` that count its shots."""
+    return summary.model_dump(include={"shots", "passed", "failed", "errors", "mean_error_pct", "worst_error_pct"})
+
+
+class ShotRow(Answer):
+    run: int
+    number: int
+    parameters: dict[str, Value]
+    verdict: Verdict
+    reason: str
+    estimated_fault_type: str | None
+    estimated_position: float | None
+    location_error_pct: float | None
+
+    @classmethod
+    def of(cls, run: int, result: ShotResult) -> Self:
+        return cls(run=run, **{key: getattr(result, key) for key in cls.model_fields if key != "run"})
+
+
+class BenchStatus(Answer):
+    name: str
+    description: str
+    simulated: bool
+    relays: list[str]
+    running: int | None
+    """The run that holds the bench."""
+    queued: list[int]
+    """The runs that wait for it, in their order."""
+
+
+class CampaignEntry(Answer):
+    name: str
+    description: str
+    bench: str | None
+    """Null if it names none of the service's benches: a request then has to."""
+
+
+class ScheduleStatus(Answer):
+    name: str
+    cron: str
+    in_words: str
+    timezone: str | None
+    """Null for that of the service's computer."""
+    campaign: str
+    bench: str
+    direct: bool
+    next_time: datetime | None
+    note: str
+    """Why its latest time was skipped."""
+    last_run: RunRecord | None

@@ -1,0 +1,126 @@
+"""Campaigns that start by the clock."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+
+from hil.bench import Bench
+from hil.campaign import Verdict
+from hil.common import BenchError, HilError, InputError
+from hil.service.catalogue import Catalogue
+from hil.service.config import ScheduleConfig, ServiceConfig
+from hil.service.dispatcher import Dispatcher
+from hil.service.models import RunRecord, ScheduleStatus
+from hil.service.runs import Runs
+
+LATEST_START = timedelta(minutes=5)
+"""After its time. A night's sweep that began at noon could find someone's hands in the rack."""
+
+_LOOK_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    config: ScheduleConfig
+    bench: Bench
+    timezone: str | None
+
+    def next_after(self, moment: datetime) -> datetime | None:
+        local = (
+            moment.astimezone(ZoneInfo(self.timezone)) if self.timezone else moment.astimezone().replace(tzinfo=None)
+        )
+        times = (time.astimezone(UTC) for time in CronSim(self.config.cron, local))
+        # In the hour that repeats when summer time ends, a later time on the clock may have passed already.
+        return next((time for time in times if time > moment), None)
+
+
+def vet_schedules(config: ServiceConfig, catalogue: Catalogue, source: Path | None) -> list[Schedule]:
+    """A schedule that cannot run is refused now, and not in the night."""
+    schedules = []
+    for number, schedule in enumerate(config.schedules, 1):
+        try:
+            vetted = catalogue.vet(schedule.campaign, schedule.bench, schedule.direct)
+        except HilError as error:
+            raise InputError(str(error), source, f"schedules[{number}]") from None
+        schedules.append(Schedule(schedule, vetted.bench, config.timezone))
+    return schedules
+
+
+class Scheduler:
+    def __init__(self, schedules: Sequence[Schedule], runs: Runs, dispatcher: Dispatcher, now: datetime) -> None:
+        self._schedules = {schedule.config.name: schedule for schedule in schedules}
+        self._runs = runs
+        self._dispatcher = dispatcher
+        self._due = {name: schedule.next_after(now) for name, schedule in self._schedules.items()}
+        self._notes: dict[str, str] = {}
+        for name, schedule in self._schedules.items():
+            if (last := self._last_run(name)) and (due := schedule.next_after(last.submitted)) and due < now:
+                self._notes[name] = _skipped(due, "the service was not running, or the run before had not ended")
+
+    async def keep_time(self) -> None:
+        """It looks at the clock often, since a long sleep would miss the clock being set."""
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            await self.start_due(datetime.now(UTC))
+
+    async def start_due(self, now: datetime) -> None:
+        for name, schedule in self._schedules.items():
+            if (due := self._due[name]) is None or due > now:
+                continue
+            self._due[name] = schedule.next_after(now)
+            try:
+                cause = self._reason_to_skip(schedule, due, now)
+                if not cause:
+                    await self._start(schedule)
+            except BenchError as error:
+                cause = str(error)
+            self._notes[name] = cause and _skipped(due, cause)
+            if cause:
+                log.warning("schedule %s: %s", name, self._notes[name])
+
+    def statuses(self) -> list[ScheduleStatus]:
+        return [
+            ScheduleStatus(
+                **schedule.config.model_dump(exclude={"bench"}),
+                bench=schedule.bench.name,
+                in_words=CronSim(schedule.config.cron, datetime.now(UTC)).explain(),
+                timezone=schedule.timezone,
+                next_time=self._due[name],
+                note=self._notes.get(name, ""),
+                last_run=self._last_run(name),
+            )
+            for name, schedule in self._schedules.items()
+        ]
+
+    def _reason_to_skip(self, schedule: Schedule, due: datetime, now: datetime) -> str:
+        if now - due > LATEST_START:
+            return "the computer was asleep, or its clock was set"
+        unfinished = (run for run in self._runs.unfinished() if run.schedule == schedule.config.name)
+        return next((f"run {run.id} had not ended" for run in unfinished), "")
+
+    async def _start(self, schedule: Schedule) -> None:
+        """A campaign that is refused enters the history as a stopped run, where it will be seen in the morning."""
+        config, bench = schedule.config, schedule.bench
+        try:
+            await self._dispatcher.submit(config.campaign, bench.name, config.direct, config.name)
+        except Exception as error:
+            note = str(error) if isinstance(error, HilError) else f"a fault in relay-hil: {error!r}"
+            log.warning("schedule %s: %s", config.name, note)
+            what = {"campaign": config.campaign, "bench": bench.name, "simulated": bench.simulated}
+            how = {"state": "stopped", "verdict": Verdict.ERROR, "note": note, "ended": datetime.now(UTC)}
+            self._runs.add({}, **what, **how, direct=config.direct, schedule=config.name)
+
+    def _last_run(self, name: str) -> RunRecord | None:
+        return next(iter(self._runs.newest(1, schedule=name)), None)
+
+
+def _skipped(due: datetime, cause: str) -> str:
+    return f"skipped at {due:%Y-%m-%d %H:%M} UTC: {cause}"

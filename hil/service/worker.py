@@ -1,0 +1,218 @@
+"""One run, in a process of its own, so that neither its load nor its death reaches the service.
+
+It takes commands from one pipe and sends news through another. The end of the first pipe, which a killed service
+causes too, tells it to make the bench safe and leave.
+"""
+
+import asyncio
+import contextlib
+import json
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from hil.bench import Bench
+from hil.campaign import Campaign, Observer, Run, RunInfo, ShotResult, Summary, Verdict, run_campaign
+from hil.campaign.config import CampaignConfig
+from hil.common import HilError, InputError
+from hil.common.config import validate
+from hil.common.files import write_atomically
+from hil.report import Thresholds, compare_runs, write_report
+from hil.report.pages import REPORT
+from hil.service.models import Compared, RunState
+
+COMPARISON = "comparison.json"
+LOCK = ".worker.lock"
+
+_TICK_S = 0.1
+_COUNT_EVERY_S = 0.3
+_MOST_TIME_COUNTING = 0.05
+_NICENESS = 5
+
+
+@dataclass(frozen=True)
+class Order:
+    folder: Path
+    name: str
+    tables: dict[str, Any]
+    bench: Bench
+    direct: bool
+    jobs: int | None
+    baseline: tuple[int, Path] | None
+    thresholds: Thresholds
+
+
+@dataclass(frozen=True)
+class Ending:
+    state: RunState
+    note: str = ""
+    verdict: Verdict | None = None
+    comparison: Compared | None = None
+
+
+News = tuple[Any, ...]
+"""The name of a method of `Listener`, and its arguments."""
+
+
+class Line(Observer, logging.Handler):
+    """The worker's end of the pipes."""
+
+    def __init__(self, commands: Connection, news: Connection) -> None:
+        logging.Handler.__init__(self, logging.WARNING)
+        self.cancelled = self.leaving = self.uncounted = False
+        self._commands, self._news = commands, news
+        self._unsent: deque[News] = deque()
+
+    def started(self, info: RunInfo, done: int) -> None:
+        self.uncounted = True
+        self.tell("started", info, done)
+
+    def shot(self, result: ShotResult) -> None:
+        self.uncounted = True
+        self.tell("shot", result)
+
+    def finished(self, summary: Summary) -> None:
+        self.tell("finished", summary)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell("warned", record.getMessage())
+
+    def tell(self, *news: object) -> None:
+        self._unsent.append(news)
+
+    def exchange(self) -> None:
+        try:
+            if unsent := [self._unsent.popleft() for _ in range(len(self._unsent))]:
+                self._news.send(unsent)
+            while self._commands.poll():
+                self.cancelled = self._commands.recv()
+        except (OSError, EOFError):
+            self.leaving = True
+
+
+def main(order: Order, commands: Connection, news: Connection) -> None:
+    line = Line(commands, news)
+    logging.getLogger("hil").addHandler(line)
+    # A terminal sends these to all of its processes. It is for the service to say what follows.
+    for name in ("SIGINT", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: setattr(line, "leaving", True))
+    if order.direct and sys.platform != "win32":
+        os.nice(_NICENESS)
+    work(order, line)
+
+
+def work(order: Order, line: Line) -> None:
+    """A worker that leaves before the run has ended sends no `Ending`."""
+    ending: Ending | None
+    try:
+        order.folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(order.folder / LOCK):
+            for stale in (REPORT, COMPARISON):
+                (order.folder / stale).unlink(missing_ok=True)
+            if ending := asyncio.run(_fire(order, line)):
+                ending = _conclude(order, ending, line)
+    except OSError as error:
+        ending = Ending("stopped", f"{order.folder}: cannot be written ({error.strerror})")
+    if ending:
+        line.tell("ended", ending)
+    line.exchange()
+
+
+async def _fire(order: Order, line: Line) -> Ending | None:
+    running = asyncio.create_task(_run(order, line))
+    counting = asyncio.create_task(_keep_count(order.folder, line))
+    while not running.done():
+        await asyncio.to_thread(line.exchange)
+        # Once only: a second cancellation would cut short the work that leaves the bench safe.
+        if (line.cancelled or line.leaving) and not running.cancelling():
+            running.cancel()
+        await asyncio.wait([running], timeout=_TICK_S)
+    counting.cancel()
+    if running.cancelled():
+        return Ending("cancelled") if line.cancelled else None
+    return running.result()
+
+
+async def _run(order: Order, line: Line) -> Ending:
+    try:
+        config = validate(CampaignConfig, order.tables | {"name": order.name}, order.name)
+        campaign = Campaign(config, order.bench, order.name)
+        summary = await run_campaign(
+            campaign, order.folder, resume=True, direct=order.direct, jobs=order.jobs, observers=[line]
+        )
+    except HilError as error:
+        return Ending("stopped", str(error))
+    except Exception as error:
+        traceback.print_exc()
+        return Ending("stopped", f"a fault in relay-hil: {error!r}")
+    return Ending("complete", verdict=summary.verdict)
+
+
+async def _keep_count(folder: Path, line: Line) -> None:
+    """From the store, since a resumed run replaces some of its earlier results."""
+    while True:
+        began = time.monotonic()
+        if line.uncounted:
+            line.uncounted = False
+            with contextlib.suppress(InputError):
+                line.tell("counted", await asyncio.to_thread(stored_summary, folder))
+        await asyncio.sleep(max(_COUNT_EVERY_S, (time.monotonic() - began) / _MOST_TIME_COUNTING))
+
+
+def stored_summary(folder: Path) -> Summary:
+    with Run(folder) as run:
+        return run.summary()
+
+
+def _conclude(order: Order, ending: Ending, line: Line) -> Ending | None:
+    """Write the report and the comparison. That may take minutes, which a service that is stopping does not wait."""
+    try:
+        line.tell("reporting", stored_summary(order.folder))
+    except InputError:
+        return ending
+    concluded: list[Ending] = []
+
+    def write() -> None:
+        _report(order.folder, line)
+        concluded.append(replace(ending, comparison=_compare(order) if ending.state == "complete" else None))
+
+    writing = threading.Thread(target=write, daemon=True)
+    writing.start()
+    while writing.is_alive() and not line.leaving:
+        line.exchange()
+        writing.join(_TICK_S)
+    if concluded:
+        return concluded[0]
+    return None if ending.state == "complete" else ending
+
+
+def _report(folder: Path, line: Line) -> None:
+    try:
+        write_report(folder)
+    except Exception as error:
+        line.tell("warned", f"the report was not written ({error}); try `hil report {folder}`")
+
+
+def _compare(order: Order) -> Compared | None:
+    if order.baseline is None:
+        return None
+    baseline, folder = order.baseline
+    try:
+        comparison = compare_runs(folder, order.folder, order.thresholds)
+        write_atomically(order.folder / COMPARISON, json.dumps(comparison.to_dict(), allow_nan=False))
+    except Exception as error:
+        return Compared(baseline=baseline, regressed=None, headline=f"Not compared: {error}")
+    return Compared(baseline=baseline, regressed=comparison.regressed, headline=comparison.headline)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli._output import print_json, print_table, say, warn
+from hil.cli._solver import solver_output_aside
 from hil.common import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +63,10 @@ def finish(
 
     for warning in result.warnings:
         warn(warning)
-    review = review_protection(case, result.after.state)
+    with solver_output_aside():
+        review = review_protection(case, result.after.state)
+    for warning in review.proposal.to_dict()["warnings"] if review and review.proposal else ():
+        warn(f"with the proposed settings: {warning}")
     files = save_state(case, name, result.after.state, review, out) if out and result.feasible else []
     if out and not files:
         warn(f"nothing is written to {out}, since the state breaks the limits")
@@ -111,9 +115,7 @@ def _print_steps(steps: Sequence["Step"]) -> None:
 
 
 def _print_protection(review: "StateReview") -> None:
-    say(
-        f"\nViolations of protection in the new state, with group {review.active_group}: {len(review.violations) or 'none'}."
-    )
+    say(f"\nProtection violations, with group {review.active_group}: {len(review.violations) or 'none'}.")
     for line in _few([f"  {violation.kind}: {violation.message}" for violation in review.violations]):
         say(line)
     say(f"Blinded: {', '.join(review.blinded) or 'none'}. Power reversed at: {', '.join(review.reversed) or 'none'}.")

@@ -1,15 +1,13 @@
 """`hil coordination`: the topology of a study, its check, and its optimal settings."""
 
-import contextlib
-import os
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hil.cli._output import JsonFlag, group, print_json, print_table, say, warn
+from hil.cli._solver import solver_output_aside
 
 if TYPE_CHECKING:
     from hil.coordination import Check, Study
@@ -27,7 +25,7 @@ def topology(study: StudyName, as_json: JsonFlag = False) -> None:
     """Pairs, loops, break points, the order of setting, and the CT ratios and pickups that the rules give."""
     from hil.coordination import analyze_topology, read_study
 
-    with _solver_output_aside():
+    with solver_output_aside():
         found = analyze_topology(read_study(study)).to_dict()
     if as_json:
         print_json(found)
@@ -101,7 +99,7 @@ def optimize(
     whole = coordination.read_study(study, model=model)
     chosen = _narrowed(whole, scenario, close_in_only)
     try:
-        with _solver_output_aside():
+        with solver_output_aside():
             optimum = coordination.optimize(chosen, search, groups=groups)
         written = coordination.write_scheme(chosen, optimum.scheme, out) if out else []
     except coordination.InfeasibleError as error:
@@ -122,20 +120,6 @@ def optimize(
 def _narrowed(study: "Study", scenarios: list[str] | None, close_in_only: bool) -> "Study":
     study = study.within(scenarios) if scenarios else study
     return study.close_in_only() if close_in_only else study
-
-
-@contextlib.contextmanager
-def _solver_output_aside() -> Iterator[None]:
-    """HiGHS now and then prints a line of its own to the process's standard output, whatever it is told."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 def _plot(checked: "Check", path: Path | None) -> None:

@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 def read_csv_case(path: Path) -> Network:
     """`path` is either file of the pair, or a folder that holds one pair."""
-    bus_file, branch_file = _pair(path)
+    bus_file, branch_file = csv_pair(path)
     buses = [row for _, row in _rows(bus_file, _BusRow)]
     kv = {row.bus: row.base_kv for row in buses}
     branches: list[Branch] = []
@@ -79,7 +79,8 @@ def read_csv_case(path: Path) -> Network:
     return network
 
 
-def _pair(path: Path) -> tuple[Path, Path]:
+def csv_pair(path: Path) -> tuple[Path, Path]:
+    """The files of the buses and of the branches."""
     folder = path if path.is_dir() else path.parent
     try:
         files = {file.name.lower(): file for file in sorted(folder.iterdir())}

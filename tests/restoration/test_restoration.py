@@ -1,7 +1,13 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from hil.common import InputError, NoAnswerError
-from hil.network import End, Limits, State, read_network
+from hil.location import locate
+from hil.network import End, FaultSolver, Limits, State, read_network
+from hil.power import Fault
+from hil.records.model import AnalogChannel, Record
 from hil.restoration import located_branches, restore
 from tests.network.cases import build, buses, line, ring
 from tests.restoration.feeders import feasible_states, random_feeder, sweep
@@ -149,6 +155,24 @@ def test_the_reference_plans_of_the_33_bus_feeder(shared, feeder, whole):
 )
 def test_a_position_names_every_branch_within_its_uncertainty(two_feeders, ends, position, uncertainty, branches):
     assert located_branches(two_feeders, {"position": position, "uncertainty": uncertainty}, *ends).branches == branches
+
+
+@pytest.mark.parametrize("faulted", ["SA", "AB", "BC"])
+def test_the_locator_s_result_on_the_feeder_s_own_waveforms_names_the_faulted_branch(two_feeders, faulted):
+    solver, time_s = FaultSolver(two_feeders), np.arange(320) / 1600
+    before, during = (solver.solve(fault).terminal(End("SA", "S")) for fault in (None, Fault("AG", 0.5, line=faulted)))
+    turning = 2**0.5 * np.exp(100j * np.pi * time_s)
+    channels = tuple(
+        AnalogChannel(kind + phase, unit, (np.where(time_s < 0.08, old[index], new[index]) * turning).real)
+        for kind, unit, old, new in (
+            ("I", "A", before.current, during.current),
+            ("V", "V", before.voltage, during.voltage),
+        )
+        for index, phase in enumerate("ABC")
+    )
+    feeder = replace(two_feeders.branch("SA").line, length_km=13)
+    location = locate(Record(time_s, channels, frequency_hz=50), line=feeder)
+    assert located_branches(two_feeders, location.to_dict(), "S", "D").branches == (faulted,)
 
 
 def test_a_lateral_at_the_same_distance_is_named(feeder):

@@ -63,6 +63,9 @@ class BenchConfig(Document):
     description: str = ""
     line: str | None = None
     network: str | None = None
+    """A coordination study with a network."""
+    groups: str | None = None
+    """The `groups.json` whose event table gives each scenario's setting group, in place of the study's own."""
     system: SystemConfig | None = None
     signal: SignalConfig = Field(default_factory=SignalConfig)
     simulator: SimulatorConfig
@@ -82,4 +85,8 @@ class BenchConfig(Document):
             raise ValueError('relays: a line needs one relay with end = "S", and at most one with end = "R"')
         if self.network is not None and any(ends):
             raise ValueError("relays: `end` belongs to a bench of one line; a network's study places its relays")
+        if self.network is not None and self.system:
+            raise ValueError("`system` belongs to a bench of one line; a network's study holds its sources")
+        if self.network is None and self.groups is not None:
+            raise ValueError("`groups` belongs to a bench of a network")
         return self

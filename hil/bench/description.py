@@ -3,13 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.bench.config import BenchConfig, RelayConfig
 from hil.common import InputError
 from hil.common.config import load, suggest
 from hil.common.shipped import resolve
 from hil.power import Line
-from hil.settings import read_line
+from hil.settings import RelaySettings, read_line, read_settings
+
+if TYPE_CHECKING:
+    from hil.bench.network import BenchNetwork
+    from hil.bench.rscad.case import Case
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,43 @@ class Bench:
     def line(self) -> Line | None:
         """None on a network."""
         return read_line(resolve("lines", self.config.line, self.path.parent)) if self.config.line else None
+
+    @cached_property
+    def network(self) -> "BenchNetwork | None":
+        """None on a bench of one line."""
+        config = self.config
+        if config.network is None:
+            return None
+        from hil.bench.network import BenchNetwork
+
+        path = resolve("studies", config.network, self.path.parent)
+        groups = None if config.groups is None else self.file(config.groups)
+        return BenchNetwork(path, [relay.name for relay in config.relays], groups)
+
+    @cached_property
+    def case(self) -> "Case":
+        from hil.bench.rscad.case import load_case
+
+        return load_case(self)
+
+    @cached_property
+    def settings(self) -> dict[str, RelaySettings]:
+        """What each relay that has a settings file should hold."""
+        return {r.name: read_settings(self.file(r.settings)) for r in self.config.relays if r.settings}
+
+    @property
+    def frequency_hz(self) -> float:
+        plant = self.line or self.network
+        assert plant is not None
+        return plant.frequency_hz
+
+    @property
+    def breaker_time_s(self) -> float:
+        """From a trip to the parting of the contacts. Only for a bench with a model."""
+        if self.network:
+            return self.network.study.breaker_s
+        assert self.config.system is not None
+        return self.config.system.breaker_time_s
 
     def file(self, name: str) -> Path:
         """A file that the bench file names, relative to its own folder."""

@@ -14,6 +14,7 @@ import numpy as np
 from hil.analysis import Analysis, analyse
 from hil.bench import Download, SerRow
 from hil.campaign.evidence import Evidence, RelayEvidence
+from hil.campaign.expected.protection import logged_bits
 from hil.settings import Settings
 from hil.settings.logic import equation_of
 
@@ -38,6 +39,12 @@ class Sighting:
     """None if it did not trip, or nothing shows when the fault began."""
     trip_clock: Literal["simulator", "relay"] | None
 
+    @property
+    def late(self) -> bool:
+        """Whether the meter shows that what its first record takes for the inception came well after it."""
+        origin = _metered_inception(self)
+        return bool(origin and self.inception and (self.inception - origin).total_seconds() > _SLACK_S)
+
 
 def sight(evidence: Evidence, name: str, estimator: str, nominal_hz: float | None) -> Sighting:
     relay = evidence.relays[name]
@@ -54,8 +61,10 @@ def sight(evidence: Evidence, name: str, estimator: str, nominal_hz: float | Non
     return Sighting(relay, analysis, inception, trip is not None or _marked_tripped(relay), None, None)
 
 
-def doubts(sighting: Sighting, settings: Settings, duration_s: float) -> Iterator[str]:
-    """Each reason not to credit the shot with these events."""
+def doubts(
+    sighting: Sighting, settings: Settings, duration_s: float, openings_s: Sequence[float] = ()
+) -> Iterator[str]:
+    """Each reason not to credit the shot with these events. `openings_s` says when breakers' contacts parted."""
     relay = sighting.evidence
     if relay.doubt:
         yield relay.doubt
@@ -68,9 +77,38 @@ def doubts(sighting: Sighting, settings: Settings, duration_s: float) -> Iterato
         elif _logs_its_triggers(settings) and not any(_near(row, download) for row in relay.ser):
             yield f"its SER has no cause for the event of {download.event.time.time()}"
     if sighting.analysis:
-        yield from _strangers(relay.downloads, sighting.analysis, duration_s)
+        yield from _strangers(_unexplained(sighting, openings_s), sighting.analysis, duration_s)
     if sighting.trip_clock == "simulator":
         yield from _disagreement(sighting, settings)
+
+
+def _unexplained(sighting: Sighting, openings_s: Sequence[float]) -> Sequence[Download]:
+    """The first event, and those that came neither with a breaker's opening nor with the relay's own metered trip.
+
+    In a network any opening may look like a new fault, or like the end of this one, to a relay on another line.
+    """
+    first, *later = downloads = sighting.evidence.downloads
+    if not openings_s:
+        return downloads
+    origin, trip = _metered_inception(sighting), _own_trip(sighting.evidence)
+    # With no trip to tie its clock to the simulator's, the first event came with the inception or with an opening.
+    origins = [(origin, 0.0)] if origin else [(first.event.time, time_s) for time_s in (0.0, *openings_s)]
+
+    def explained(time: datetime) -> bool:
+        if origin and trip and abs((time - trip).total_seconds()) <= _SLACK_S:
+            return True
+        times_s = ((time - instant).total_seconds() + at_s for instant, at_s in origins)
+        return any(-_SLACK_S <= time_s - each_s <= 2 * _SLACK_S for time_s in times_s for each_s in openings_s)
+
+    return [first, *(download for download in later if not explained(download.event.time))]
+
+
+def _metered_inception(sighting: Sighting) -> datetime | None:
+    """On the relay's clock, by its trip."""
+    if sighting.trip_clock != "simulator" or sighting.trip_time_s is None:
+        return None
+    trip = _own_trip(sighting.evidence)
+    return trip and trip - timedelta(seconds=sighting.trip_time_s)
 
 
 def _strangers(downloads: Sequence[Download], first: Analysis, duration_s: float) -> Iterator[str]:
@@ -106,7 +144,7 @@ def _disagreement(sighting: Sighting, settings: Settings) -> Iterator[str]:
         if trip or _marked_tripped(relay):
             yield "it reports a trip that the simulator's meter did not see; check the trip wiring"
     elif trip is None:
-        if "TRIP" in _logged(settings):
+        if "TRIP" in logged_bits(settings):
             yield "the simulator's meter saw a trip that is not in its SER"
     elif sighting.inception:
         own_s = (trip - sighting.inception).total_seconds()
@@ -139,11 +177,7 @@ def _near(row: SerRow, download: Download) -> bool:
     return abs((row.time - download.event.time).total_seconds()) <= _SLACK_S
 
 
-def _logged(settings: Settings) -> set[str]:
-    return {bit for n in "1234" for bit in settings.get(f"SER{n}", "").upper().replace(",", " ").split()}
-
-
 @lru_cache(maxsize=1024)
 def _logs_its_triggers(settings: Settings) -> bool:
     """Whether everything that starts an event report also makes a row of the SER."""
-    return "ER" in settings and equation_of(settings, "ER").bits | {"TRIP"} <= _logged(settings)
+    return "ER" in settings and equation_of(settings, "ER").bits | {"TRIP"} <= logged_bits(settings)

@@ -90,7 +90,7 @@ def _range(table: Mapping[str, Any], parse: Parser) -> Axis:
     if "start" not in table or "stop" not in table:
         raise ValueError("a range needs `start` and `stop`")
     start, stop, scale = parse(table["start"]), parse(table["stop"]), table.get("scale", "linear")
-    if isinstance(start, str):
+    if isinstance(start, str) or isinstance(stop, str):
         raise ValueError("takes a name or a list of names, not a range")
     if scale not in ("linear", "log"):
         raise ValueError(f'`scale` is "linear" or "log", not {scale!r:.60}')

@@ -1,5 +1,6 @@
 """From a shot's evidence to its result. The same code judges over the wire, directly, and from a stored run."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
@@ -8,9 +9,12 @@ from hil.bench.preflight.predictors import predictor_for
 from hil.campaign.attribution import Sighting, doubts, sight
 from hil.campaign.checks import run_checks
 from hil.campaign.checks.measurement import MEASUREMENT
-from hil.campaign.checks.trial import Trial
+from hil.campaign.checks.refusals import protections_of, refuse_unfit_elements
+from hil.campaign.checks.trial import UNDECIDED, Trial
+from hil.campaign.choices import kinds_of_shot
 from hil.campaign.description import Campaign
 from hil.campaign.evidence import Evidence
+from hil.campaign.expected import Window
 from hil.campaign.locating import locate_shot, own_fault_type, own_position, protected_line
 from hil.campaign.results import Check, Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
 from hil.campaign.shot import Shot
@@ -19,6 +23,8 @@ from hil.settings import Settings
 
 
 class Judge:
+    """Raises `InputError` where the relays' settings do not allow the campaign's checks."""
+
     def __init__(self, campaign: Campaign, found: Sequence[RelayFound]) -> None:
         self._config = campaign.config
         self._bench = campaign.bench
@@ -29,24 +35,32 @@ class Judge:
             for relay in found
             for group, values in relay.settings.items()
         }
+        used = {group for _, group in kinds_of_shot(campaign)}
+        held = {key: self._settings[key] for group in used for key in self._keys(group)}
+        self._protections = protections_of(campaign, held)
+        refuse_unfit_elements(campaign, self._settings_in)
 
     def sightings(self, shot: Shot, evidence: Evidence) -> dict[str, Sighting]:
         estimator = self._config.analysis.estimator or DEFAULT_ESTIMATOR
-        settings = self._settings_in(shot)
+        settings = self._settings_in(shot.setting_group)
         return {name: sight(evidence, name, estimator, settings[name].frequency_hz) for name in evidence.relays}
 
     def doubt(self, shot: Shot, sightings: Mapping[str, Sighting]) -> str | None:
         """Why the evidence may not be this shot's. The shot must then be fired again."""
-        settings, duration_s = self._settings_in(shot), shot.setup.fault.duration_s
-        found = (
-            f"{name}: {why}" for name, seen in sightings.items() for why in doubts(seen, settings[name], duration_s)
-        )
-        return next(found, None)
+        settings, duration_s = self._settings_in(shot.setting_group), shot.setup.fault.duration_s
+        openings_s = self._openings_s(shot, sightings)
+        for name, seen in sightings.items():
+            for why in doubts(seen, settings[name], duration_s, openings_s):
+                return f"{name}: {why}"
+        return None
 
     def result(self, shot: Shot, sightings: Mapping[str, Sighting], attempts: int = 1) -> ShotResult:
         located = locate_shot(protected_line(self._bench, shot), sightings, self._config.analysis)
+        config, settings = self._config, self._settings_in(shot.setting_group)
+        keys = self._keys(shot.setting_group) if self._protections else ()
+        protections = {key[0]: self._protections[key] for key in keys}
         trial = Trial(
-            self._config.checks, self._bench, self._predict, shot, self._settings_in(shot), sightings, located
+            config.checks, config.sweep, self._bench, self._predict, shot, settings, protections, sightings, located
         )
         checks, warnings = _less_foreseen(trial, run_checks(trial))
         verdict, reason = _verdict(trial, checks)
@@ -57,7 +71,7 @@ class Judge:
             verdict=verdict,
             reason=reason,
             estimated_position=located.position,
-            estimated_fault_type=location.fault_type.value if location and location.fault_type else None,
+            estimated_fault_type=located.fault_type and located.fault_type.value,
             estimated_resistance_ohm=_rounded(location.resistance_ohm, 3) if location else None,
             method=location.method if location else None,
             uncertainty=_rounded(location.uncertainty, 6) if location else None,
@@ -69,8 +83,19 @@ class Judge:
             has_records=True,
         )
 
-    def _settings_in(self, shot: Shot) -> dict[str, Settings]:
-        return {name: self._settings[name, shot.setting_group or group] for name, group in self._active.items()}
+    def _keys(self, group: int | None) -> list[tuple[str, int]]:
+        """Each relay with the group that it is in for a shot."""
+        return [(name, group or active) for name, active in self._active.items()]
+
+    def _settings_in(self, group: int | None) -> dict[str, Settings]:
+        return {key[0]: self._settings[key] for key in self._keys(group)}
+
+    def _openings_s(self, shot: Shot, sightings: Mapping[str, Sighting]) -> list[float]:
+        """On a network, where each of them can start an event in any relay."""
+        if self._bench.network is None:
+            return []
+        trips_s = (seen.trip_time_s for name, seen in sightings.items() if name != shot.setup.failed_breaker)
+        return [trip_s + self._bench.breaker_time_s for trip_s in trips_s if trip_s is not None]
 
 
 def undelivered(shot: Shot, reason: str, attempts: int) -> ShotResult:
@@ -92,12 +117,13 @@ def _less_foreseen(trial: Trial, checks: tuple[Check, ...]) -> tuple[tuple[Check
 
 
 def _verdict(trial: Trial, checks: Sequence[Check]) -> tuple[Verdict, str]:
-    if not checks:
-        return Verdict.ERROR, "nothing was checked"
     failed = [check for check in checks if not check.passed]
     if not failed:
-        return Verdict.PASS, ""
+        checked = any(check.name != MEASUREMENT or not trial.limits.asked for check in checks)
+        return (Verdict.PASS, "") if checked else (Verdict.ERROR, "nothing was checked")
     reason = "; ".join(map(_told, failed))
+    if all(check.name == UNDECIDED for check in failed):
+        return Verdict.ERROR, reason
     if all(check.name != MEASUREMENT for check in failed):
         return Verdict.FAIL, reason
     cause = signal_problem(trial.bench, trial.shot.setup) or "check the wiring, the ratios and the bench file"
@@ -112,6 +138,9 @@ def _relay_result(trial: Trial, name: str) -> RelayResult:
     sighting = trial.sightings[name]
     seen = trial.located.ends.get(name) or sighting.analysis
     window = seen.window if seen else None
+    expected = trial.windows.get(name) if trial.protections and not trial.untimed() else None
+    if expected is None or not (expected.must_trip or sighting.tripped):
+        expected = Window()
     return RelayResult(
         name=name,
         events=tuple(download.event.kind for download in sighting.evidence.downloads),
@@ -123,6 +152,9 @@ def _relay_result(trial: Trial, name: str) -> RelayResult:
         tripped=sighting.tripped,
         trip_time_s=sighting.trip_time_s,
         trip_clock=sighting.trip_clock,
+        expected_trip_time_s=round(expected.nominal_s, 6) if expected.nominal_s < math.inf else None,
+        element=expected.element,
+        multiple=_rounded(expected.multiple, 4),
     )
 
 

@@ -20,6 +20,8 @@ class Protected:
     relays: tuple[str | None, str | None]
     """At its first and its second end."""
     sources: tuple[Source, Source] | None = None
+    behind: tuple[str, ...] = ()
+    """Where the line has no relay, those that clear its faults. They can tell the type, but not the place."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,15 @@ class Located:
     estimates: dict[str, float | str] = field(default_factory=dict)
     ends: Mapping[str, End] = field(default_factory=dict)
     """By relay."""
+    fault_type: FaultType | None = None
 
 
 def protected_line(bench: Bench, shot: Shot) -> Protected:
+    if network := bench.network:
+        line = str(shot.setup.fault.line)
+        ends = network.relays_on(line)
+        behind = () if any(ends) else network.zone(shot.setup.scenario, line).primaries
+        return Protected(_as_misstated(network.network.branch(line).line, shot), ends, behind=behind)
     names = {relay.end: relay.name for relay in bench.config.relays}
     system = bench.config.system
     sources = system and (system.source_s.source(system.voltage_kv), system.source_r.source(system.voltage_kv))
@@ -46,7 +54,11 @@ def locate_shot(protected: Protected, sightings: Mapping[str, Sighting], config:
     names = [name for name in protected.relays[: 2 if config.ends == "both" else 1] if name]
     analyses = {name: analysis for name in names if (analysis := sightings[name].analysis)}
     if not analyses:
-        return Located(protected, reason=f"no event from {' or '.join(names)}" if names else "the line has no relay")
+        types = (seen.fault_type for name in protected.behind if (seen := sightings[name].analysis))
+        reason = f"no event from {' or '.join(names)}" if names else "the line has no relay"
+        return Located(protected, reason=reason, fault_type=next(filter(None, types), None))
+    # A relay that picks up only once the other end has opened records another circuit than that end did.
+    analyses = {name: analysis for name, analysis in analyses.items() if not sightings[name].late} or analyses
     near, *far = analyses
     turned = near != protected.relays[0]
     sources = protected.sources and (protected.sources[turned], protected.sources[not turned])
@@ -59,7 +71,7 @@ def locate_shot(protected: Protected, sightings: Mapping[str, Sighting], config:
     }
     position = None if location.position is None else _from_first_end(location.position, turned)
     ends = {name: end for name, end in zip(analyses, (location.local, location.remote), strict=False) if end}
-    return Located(protected, location, position, location.reason or "", estimates, ends)
+    return Located(protected, location, position, location.reason or "", estimates, ends, location.fault_type)
 
 
 def own_position(name: str, protected: Protected, sighting: Sighting, settings: Settings) -> float | None:

@@ -7,9 +7,9 @@ from itertools import groupby
 
 from hil.analysis.estimators import estimator_named
 from hil.bench import Setup
-from hil.bench.rscad.case import load_case
 from hil.campaign.axes import MOST_SHOTS, Axis, Span
-from hil.campaign.checks import refuse_impossible_checks
+from hil.campaign.checks.refusals import refuse_impossible_checks
+from hil.campaign.choices import choices_of
 from hil.campaign.description import Campaign
 from hil.campaign.sampling import Points
 from hil.campaign.series import Point, Series, shots_a_point
@@ -39,11 +39,15 @@ class Plan:
     def __init__(self, campaign: Campaign) -> None:
         config = campaign.config
         self.campaign = campaign
-        self.points = Points(config.sweep, config.swept_axes, seeded=campaign.bench.simulated)
+        try:
+            self._choices = choices_of(campaign)
+        except InputError as error:
+            raise InputError(str(error), campaign.source, "sweep") from None
+        self.points = Points(config.sweep, config.swept_axes, self._choices, seeded=campaign.bench.simulated)
         self.planned = len(self.points) * shots_a_point(config)
         if self.planned > MOST_SHOTS:
             raise InputError(f"{self.planned:,} shots; the limit is {MOST_SHOTS:,}", campaign.source, "sweep")
-        self._case = load_case(campaign.bench)
+        self._case = campaign.bench.case
         _refuse_unknown_analysis(campaign)
         refuse_impossible_checks(campaign)
         try:
@@ -56,8 +60,7 @@ class Plan:
     @property
     def setting_groups(self) -> list[int]:
         """Those that the sweep selects."""
-        axis = self.campaign.config.sweep.setting_group
-        return sorted({group for group in axis if isinstance(group, int)}) if isinstance(axis, tuple) else []
+        return sorted({group for choice in self._choices if isinstance(group := choice.get("setting_group"), int)})
 
     def in_firing_order(self) -> Iterator[Point]:
         """Points that share their draft values follow one another, and among them those of one setting group."""
@@ -94,9 +97,8 @@ class Plan:
         yield from _some(self.points)
         if len(self.points) > _SURVEYED:
             grid = config.sweep.model_copy(update={"sampling": "grid", "samples": None, "repeats": 1})
-            yield from _some(
-                Points(grid, {key: _extremes(axis) for key, axis in config.swept_axes.items()}, seeded=False)
-            )
+            corners = {key: _extremes(axis) for key, axis in config.swept_axes.items()}
+            yield from _some(Points(grid, corners, self._choices, seeded=False))
 
 
 def preflight_setups(campaign: Campaign) -> list[Setup]:

@@ -2,26 +2,32 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from hil.campaign.axes import Axis, Span
+from hil.campaign.choices import JOINT_AXES, Choice
 from hil.campaign.config import SweepConfig
 from hil.campaign.results import Value
 from hil.campaign.series import Point
 from hil.power import Floats
 
+_CHOICE = "choice"
+
 
 class Points:
     """On a grid the first axis is the slowest. Repeats follow one another."""
 
-    def __init__(self, sweep: SweepConfig, axes: dict[str, Axis], *, seeded: bool) -> None:
-        """`seeded` gives each repeat a seed of its own for the twin's noise."""
+    def __init__(self, sweep: SweepConfig, axes: dict[str, Axis], choices: Sequence[Choice], *, seeded: bool) -> None:
+        """`choices` stand for the joint axes, as one. `seeded` gives each repeat a seed of its own for the twin's noise."""
         self._sweep = sweep
-        self._axes = axes
+        self._choices = choices
+        self._fixed = {key: axis[0] if isinstance(axis, tuple) else None for key, axis in axes.items()}
+        numbers = tuple(range(len(choices)))
+        axes = dict((_CHOICE, numbers) if key in JOINT_AXES else (key, axis) for key, axis in axes.items())
         self._seeded = seeded and (sweep.repeats > 1 or sweep.seed > 0)
         self._varying = {key: axis for key, axis in axes.items() if isinstance(axis, Span) or len(axis) > 1}
-        self._fixed = {key: axis[0] if isinstance(axis, tuple) else None for key, axis in axes.items()}
         self._combinations = sweep.samples or math.prod(len(axis) for axis in axes.values() if isinstance(axis, tuple))
         self._draws = _draw(sweep, len(self._varying)) if sweep.samples else None
 
@@ -41,6 +47,7 @@ class Points:
         else:
             for (key, axis), fraction in zip(self._varying.items(), self._draws[combination].tolist(), strict=True):
                 parameters[key] = axis.at(fraction) if isinstance(axis, Span) else axis[int(fraction * len(axis))]
+        parameters |= self._choices[int(parameters.pop(_CHOICE, None) or 0)]
         if self._sweep.repeats > 1:
             parameters["repeat"] = repeat + 1
         if self._seeded:

@@ -18,7 +18,7 @@ from hil.power import Fault, FaultType
 MOST_CURRENTS = 3_000_000
 """Faults times relays, over all scenarios."""
 
-_BACKUP_SHARE = 0.05
+BACKUP_SHARE = 0.05
 """Of its primary's current. A backup that carries less has no source behind it to speak of, and no duty."""
 
 log = logging.getLogger(__name__)
@@ -169,7 +169,7 @@ class _Survey:
         feeding = [
             pair
             for pair in pairs
-            if alone[pair.primary].get(pair.backup, NOTHING).phase_a > _BACKUP_SHARE * fed_a[pair.primary] > 0
+            if alone[pair.primary].get(pair.backup, NOTHING).phase_a > BACKUP_SHARE * fed_a[pair.primary] > 0
             and pair not in self.plan.no_backup
         ]
         reached = [pair for pair in feeding if distances.get(pair.primary, 1.0) <= self.plan.backup_reach + 1e-9]

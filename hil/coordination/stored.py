@@ -80,6 +80,11 @@ def read_scheme(study: Study, path: Path) -> Scheme:
     return Scheme(groups, active)
 
 
+def read_events(path: Path) -> dict[str, int]:
+    """The setting group of each scenario in a `groups.json`."""
+    return {event.scenario: event.group for event in load(_Groups, path).events}
+
+
 def _values(label: Label, setting: RelaySetting) -> Values:
     values: dict[str, float] = {}
     for quantity, prefix in PREFIXES.items():

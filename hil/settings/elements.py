@@ -16,6 +16,10 @@ from hil.settings.logic import Equation
 
 HIGHEST_MULTIPLE = 30.0
 """Above this multiple of pickup a curve is flat."""
+CURVE_CYCLES, CURVE_SHARE = 1.5, 0.04
+"""The two parts of a curve's stated tolerance, which add."""
+STATED_FROM_MULTIPLE = 2.0
+TIMER_CYCLES, TIMER_SHARE = 0.25, 0.001
 
 Quantity = Literal["phase", "ground", "neutral", "negative", "phase_a", "phase_b", "phase_c"]
 Direction = Literal["forward", "reverse"]
@@ -50,7 +54,7 @@ class DefiniteTime(_Element):
 
     def time_tolerance_s(self, secondary_a: float) -> float:
         """The timer's 0.25 cycle plus 0.1 %, at any current."""
-        return 0.25 / self.frequency_hz + 0.001 * self.delay_s
+        return TIMER_CYCLES / self.frequency_hz + TIMER_SHARE * self.delay_s
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,8 @@ class InverseTime(_Element):
         infinite where the element need not pick up at all.
         """
         time_s = self.operate_time(secondary_a)
-        stated = 1.5 / self.frequency_hz + 0.04 * time_s
-        if secondary_a >= 2 * self.pickup_a or math.isinf(time_s):
+        stated = CURVE_CYCLES / self.frequency_hz + CURVE_SHARE * time_s
+        if secondary_a >= STATED_FROM_MULTIPLE * self.pickup_a or math.isinf(time_s):
             return stated
         return stated + self._time_at(secondary_a / (self.pickup_a + self.pickup_tolerance_a)) - time_s
 

@@ -23,6 +23,7 @@ def bench_file(bench: Bench) -> str:
         if key in tables:
             tables[key] = str(resolve(kind, tables[key], bench.path.parent).resolve())
     tables["simulator"]["case"] = str(map_path(bench))
+    _anchor(bench, tables, "groups")
     _anchor(bench, tables["simulator"], "inf")
     for relay in tables["relays"]:
         _anchor(bench, relay, "settings")

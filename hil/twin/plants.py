@@ -10,10 +10,14 @@ from hil.twin.config import TwinConfig
 
 
 def plant_of(bench: Bench, config: TwinConfig) -> Plant:
+    if bench.network:
+        from hil.twin.network import NetworkPlant
+
+        for key in sorted(config.model_fields_set & {"true_line", "line_model", "section_km"}):
+            raise InputError("belongs to a bench of one line", bench.path, f"twin.{key}")
+        return NetworkPlant(bench.network)
     line, system = bench.line, bench.config.system
-    if line is None:
-        raise InputError("the twin simulates a bench of one line, not a network", bench.path, "network")
-    if system is None:
+    if line is None or system is None:
         raise InputError("is required by the twin, for the sources at the ends of the line", bench.path, "system")
     return LinePlant(
         read_line(resolve("lines", config.true_line, bench.path.parent)) if config.true_line else line,

@@ -4,7 +4,6 @@ from hil.bench import Bench, Firing, Setup
 from hil.bench.config import RelayConfig
 from hil.common import BenchError, InputError
 from hil.common.config import suggest
-from hil.power import Fault, FaultType
 from hil.settings import RelaySettings, read_settings
 from hil.twin.chain import Chain
 from hil.twin.circuit import Transient
@@ -38,7 +37,7 @@ class Rig:
         options = {relay.name: config.options(relay.name) for relay in bench.config.relays}
         self._chains = {r.name: Chain.of(r, bench.config.signal, options[r.name]) for r in bench.config.relays}
         try:
-            idle = completed(Setup(Fault(FaultType.AG, 0.5)), self.conditions)
+            idle = completed(self._plant.idle, self.conditions)
             feeds = self._feeds(idle, self._plant.start(idle))
         except InputError as error:
             raise InputError(str(error), bench.path) from None

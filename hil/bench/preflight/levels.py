@@ -29,7 +29,7 @@ class Level:
 
     setup: Setup
     weakest_mv: float
-    """The RMS of the smallest current in a faulted phase."""
+    """The RMS of the smallest current in a faulted phase; infinite where the fault is not this relay's to clear."""
     weakest_channel: str
     peaks_v: tuple[float, ...]
     """Of each of `CHANNELS`, before the limiter."""
@@ -69,7 +69,8 @@ def level_of(setup: Setup, prediction: Prediction, peaks_a: Floats, relay: Relay
     voltages = math.sqrt(2) * np.maximum(abs(prediction.prefault.voltage), abs(prediction.fault.voltage))
     weakest_a, phase = min((abs(prediction.fault.current[phase]), phase) for phase in setup.fault.type.phases)
     peaks_v = (*(peaks_a / amperes_per_volt).tolist(), *(voltages / volts_per_volt).tolist())
-    return Level(setup, 1000 * float(weakest_a) / amperes_per_volt, CHANNELS[phase], peaks_v)
+    weakest_mv = 1000 * float(weakest_a) / amperes_per_volt if prediction.primary else math.inf
+    return Level(setup, weakest_mv, CHANNELS[phase], peaks_v)
 
 
 def signal_problem(bench: Bench, setup: Setup) -> str | None:
@@ -129,7 +130,8 @@ def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Find
         change = f"Divide the CT ratio by {wanted:.2g} to {room:.2g} in the case, the relay and the bench file"
         findings.append(Finding("warning", subject, seen, change if wanted < room else _SPLIT))
     peaks = np.max([level.peaks_v for level in levels], axis=0)
-    seen = f"fault currents from {weakest.weakest_mv:.0f} mV RMS in {len(levels)} shots; peaks "
+    own = f"fault currents from {weakest.weakest_mv:.0f} mV RMS" if weakest.weakest_mv < math.inf else "never a primary"
+    seen = f"{own} in {len(levels)} shots; peaks "
     seen += ", ".join(f"{channel} {peak_v:.2f} V" for channel, peak_v in zip(CHANNELS, peaks, strict=True))
     return findings or [Finding("ok", subject, seen)]
 
@@ -152,4 +154,5 @@ def _too_high(subject: str, levels: list[Level], highest: Level, signal: SignalC
 
 def _shot(setup: Setup) -> str:
     fault = setup.fault
-    return f"{fault.type} at {fault.position:g} through {fault.resistance_ohm:g} ohm"
+    line = f" on {fault.line}" if fault.line else ""
+    return f"{fault.type}{line} at {fault.position:g} through {fault.resistance_ohm:g} ohm"

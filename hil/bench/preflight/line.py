@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -11,7 +11,7 @@ import numpy as np
 from hil.bench.config import SystemConfig
 from hil.bench.description import Bench
 from hil.bench.interfaces import Setup
-from hil.bench.preflight.prediction import Prediction
+from hil.bench.preflight.prediction import Flow, Prediction
 from hil.power import Fault, Line, Phasors, Source, Terminal, steady_state, to_phases
 
 _OPEN = Source(0, 1e9, 1e9)
@@ -36,6 +36,14 @@ class LinePredictor:
             first = Prediction(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
             predictions[name] = replace(first, fed_alone=partial(_fed_alone, circuit, setup.fault, end, during[end]))
         return predictions
+
+    def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
+        line, s, r = self._circuit(setup.conditions)
+        ends = {self._ends[name] for name in opened}
+        solved = steady_state(
+            line, _OPEN if 0 in ends else s, _OPEN if 1 in ends else r, setup.fault if faulted else None
+        )
+        return Flow({name: solved[end] for name, end in self._ends.items()}, faulted and len(ends) < 2)
 
     def _circuit(self, conditions: Mapping[str, float]) -> tuple[Line, Source, Source]:
         line, system = self._line, self._system

@@ -1,6 +1,6 @@
 """What each relay should measure, from the bench file alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from hil.power import Terminal
@@ -16,3 +16,15 @@ class Prediction:
     """Of the fault loop: the DC offset decays by this much a radian."""
     fed_alone: Callable[[], "Prediction"] | None = None
     """The step from `fault` to the other breakers being open, which can multiply this relay's current."""
+    primary: bool = True
+    """False for a relay that is not there to clear this fault, and may well see little of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The steady state with some breakers open."""
+
+    terminals: Mapping[str, Terminal]
+    """By relay."""
+    fed: bool
+    """Whether current flows in the fault."""

@@ -54,8 +54,7 @@ def check_record_time(case: Case, name: str, found: Settings) -> Iterator[Findin
 
 def _check_scaling(subject: str, bench: Bench, relay: RelayConfig, found: Settings) -> Iterator[Finding]:
     wanted = {"CTR": ("`ct_ratio`", relay.ct_ratio), "PTR": ("`pt_ratio`", relay.pt_ratio)}
-    if bench.line:
-        wanted["NFREQ"] = "the line's frequency", bench.line.frequency_hz
+    wanted["NFREQ"] = f"the {'line' if bench.line else 'network'}'s frequency", bench.frequency_hz
     for name, (source, value) in wanted.items():
         if (held := found.optional_number(name)) is None:
             yield Finding("warning", subject, f"not checked: the relay shows no {name}", f"See that it is {value:g}")

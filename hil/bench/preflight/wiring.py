@@ -29,6 +29,9 @@ def check_wiring(
 ) -> list[Finding]:
     """`expected` is the predicted load flow, where there is one."""
     subject = f"{relay.name}: voltages"
+    if expected and not abs(expected.voltage).max() > 1:
+        seen = "not checked: its bus is dead in the scenario of the first shot"
+        return [Finding("warning", f"{relay.name}: wiring", seen, "Check with a campaign whose scenario feeds it")]
     findings = list(_check_voltage_leads(subject, voltages, relay.pt_ratio * signal.volts_per_volt))
     in_order = not findings
     if expected and in_order:

@@ -10,6 +10,7 @@ from hil.bench.interfaces import CONDITIONS, Firing, Setup
 from hil.bench.rscad.conditions import conditions_of
 from hil.bench.rscad.control_map import CHOICES, FAULT_QUANTITIES, ControlMap
 from hil.bench.rscad.controls import DECIMALS, Choice, Control, Quantity, Values
+from hil.bench.rscad.numbered import with_numbers
 from hil.common import InputError
 from hil.common.config import load, suggest
 from hil.common.shipped import shipped_root
@@ -248,4 +249,9 @@ def map_path(bench: Bench) -> Path:
 
 def load_case(bench: Bench) -> Case:
     path = map_path(bench)
-    return Case(bench, load(ControlMap, path), path)
+    control_map = load(ControlMap, path)
+    if control_map.numbered and not bench.network:
+        raise InputError("belongs to a bench of a network", path, "numbered")
+    if bench.network and not (control_map.line or (control_map.numbered and control_map.numbered.line)):
+        raise InputError("a network's case needs a control that chooses the faulted line", path, "line")
+    return Case(bench, with_numbers(control_map, bench.network) if bench.network else control_map, path)

@@ -110,6 +110,22 @@ class MetersConfig(Model):
     """What the time meters show for one second."""
 
 
+class DialConfig(Model):
+    name: Name
+    meter: Name
+
+
+class NumberedConfig(Model):
+    """For a network. Each dial counts from 1: the study's branches, its scenarios, and "none" and then the relays."""
+
+    line: DialConfig | None = None
+    scenario: DialConfig | None = None
+    failed_breaker: DialConfig | None = None
+    trip_time: Name | None = None
+    """The meters are this and the number of each relay in the bench file."""
+    breaker_closed: Name | None = None
+
+
 class TimingConfig(Model):
     compile_s: Seconds = 30.0
     """For estimates only."""
@@ -141,6 +157,7 @@ class ControlMap(Document):
     line: Selectors = Field(default_factory=list)
     scenario: Selectors = Field(default_factory=list)
     failed_breaker: Selectors = Field(default_factory=list)
+    numbered: NumberedConfig | None = None
 
     @field_validator("conditions")
     @classmethod
@@ -157,6 +174,9 @@ class ControlMap(Document):
                 raise ValueError(f"fixed: unknown key {name!r}; {suggest(name, FAULT_QUANTITIES)}")
             if getattr(self, name):
                 raise ValueError(f"fixed.{name}: it has a control too")
+        for name, given in self.numbered or ():
+            if given and getattr(self if name in CHOICES else self.meters, name):
+                raise ValueError(f"numbered.{name}: it is given by name too")
         for name in ("position", "duration_s"):
             if not getattr(self, name) and name not in self.fixed:
                 raise ValueError(f"give a control [{name}], or its value under [fixed]")

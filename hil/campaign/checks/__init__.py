@@ -1,22 +1,33 @@
 """The only place where the truth of a shot meets its analysis. A new check is one function, named here."""
 
+from hil.campaign.checks.elements import check_direction, check_pickup
 from hil.campaign.checks.location import check_fault_type, check_location, check_relay_location
 from hil.campaign.checks.measurement import check_measurement
-from hil.campaign.checks.trial import Trial
+from hil.campaign.checks.selectivity import check_cti, check_first
+from hil.campaign.checks.timing import check_operate_time
+from hil.campaign.checks.trial import UNDECIDED, Trial
 from hil.campaign.checks.trip import check_trip, check_trip_time
-from hil.campaign.description import Campaign
 from hil.campaign.results import Check
-from hil.common import InputError
 
-_CHECKS = (check_measurement, check_fault_type, check_location, check_relay_location, check_trip, check_trip_time)
+_CHECKS = (
+    check_measurement,
+    check_fault_type,
+    check_location,
+    check_relay_location,
+    check_pickup,
+    check_trip,
+    check_trip_time,
+    check_cti,
+    check_first,
+    check_direction,
+    check_operate_time,
+)
 
 
 def run_checks(trial: Trial) -> tuple[Check, ...]:
-    return tuple(outcome for check in _CHECKS for outcome in check(trial))
-
-
-def refuse_impossible_checks(campaign: Campaign) -> None:
-    """Raises `InputError` where the checks could never be made on this bench, or contradict one another."""
-    limits = campaign.config.checks
-    if limits.trip is False and limits.trip_time_max_s is not None:
-        raise InputError("`trip = false` contradicts `trip_time_max_s`", campaign.source, "checks")
+    """Several checks may be undecided for the same reason, which is given once."""
+    outcomes: list[Check] = []
+    for outcome in (outcome for check in _CHECKS for outcome in check(trial)):
+        if outcome.name != UNDECIDED or outcome not in outcomes:
+            outcomes.append(outcome)
+    return tuple(outcomes)

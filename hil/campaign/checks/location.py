@@ -10,8 +10,7 @@ from hil.campaign.results import Check
 def check_fault_type(trial: Trial) -> Iterator[Check]:
     if not trial.limits.checks_fault_type:
         return
-    location, truth = trial.located.location, trial.shot.setup.fault.type
-    found = location.fault_type if location else None
+    found, truth = trial.located.fault_type, trial.shot.setup.fault.type
     message = f"found {found}, applied {truth}" if found else f"no fault type: {trial.located.reason}"
     yield Check(name="fault_type", passed=found == truth, message=message, measured=found and found.value)
 

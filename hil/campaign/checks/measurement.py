@@ -4,9 +4,9 @@ import cmath
 from collections.abc import Iterator
 
 from hil.analysis import Analysis, Defect
-from hil.bench.preflight.prediction import Prediction
 from hil.campaign.checks.trial import Trial
 from hil.campaign.results import Check
+from hil.power import Terminal
 
 MEASUREMENT = "measurement"
 
@@ -27,7 +27,10 @@ def check_measurement(trial: Trial) -> Iterator[Check]:
         analysis = trial.sightings[name].analysis
         # A record that misses the inception may show the network after a breaker has opened.
         if analysis and analysis.fault and analysis.inception_s is not None:
-            error_pct, channel = _largest_error(analysis, prediction)
+            error_pct, channel = _largest_error(analysis, prediction.prefault, prediction.fault)
+            if error_pct > limit_pct:
+                later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(trial, name))
+                error_pct, channel = next((each for each in later if each[0] <= limit_pct), (error_pct, channel))
             yield Check(
                 name=MEASUREMENT,
                 subject=name,
@@ -37,6 +40,16 @@ def check_measurement(trial: Trial) -> Iterator[Check]:
                 high=limit_pct,
                 unit="%",
             )
+
+
+def _later_states(trial: Trial, name: str) -> Iterator[Terminal]:
+    """A relay may first see the fault when another's breaker opens, and take that for the inception."""
+    assert trial.predict is not None
+    setup = trial.shot.setup
+    order = sorted(trial.trips_s.keys() - {setup.failed_breaker}, key=trial.trips_s.__getitem__)
+    for count in range(1, len(order) + 1):
+        if name not in order[:count]:
+            yield trial.predict.flow(setup, order[:count]).terminals[name]
 
 
 def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
@@ -55,11 +68,11 @@ def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
         yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
 
 
-def _largest_error(analysis: Analysis, prediction: Prediction) -> tuple[float, str]:
+def _largest_error(analysis: Analysis, prefault: Terminal, fault: Terminal) -> tuple[float, str]:
     """As vectors, in percent of the largest phase current or the pre-fault voltage, after the best common turn."""
     assert analysis.fault is not None
-    ampere, volt = abs(prediction.fault.current).max(), abs(prediction.prefault.voltage).max()
-    expected = [*(prediction.fault.current / ampere).tolist(), *(prediction.fault.voltage / volt).tolist()]
+    ampere, volt = abs(fault.current).max(), abs(prefault.voltage).max()
+    expected = [*(fault.current / ampere).tolist(), *(fault.voltage / volt).tolist()]
     measured = [*(analysis.fault.current / ampere).tolist(), *(analysis.fault.voltage / volt).tolist()]
     rows = [row for row in zip(measured, expected, _CHANNELS, strict=True) if cmath.isfinite(row[0])]
     turn = cmath.rect(1, cmath.phase(sum(found * wanted.conjugate() for found, wanted, _ in rows)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from hil.bench import Setup
 from hil.common import InputError
-from hil.power import Line, Source
+from hil.power import Fault, FaultType, Line, Source
 from hil.twin.circuit.ladder import Ladder, Sections
 from hil.twin.circuit.switching import LineTransient
 
@@ -31,6 +31,10 @@ class LinePlant:
             "source_impedance_scale": 1.0,
             "frequency_hz": self.line.frequency_hz,
         }
+
+    @property
+    def idle(self) -> Setup:
+        return Setup(Fault(FaultType.AG, 0.5))
 
     def start(self, setup: Setup) -> LineTransient:
         if setup.fault.line is not None or setup.scenario is not None:

@@ -36,5 +36,9 @@ class Plant(Protocol):
     def breaker_time_s(self) -> float:
         """From a trip to the parting of the contacts."""
 
+    @property
+    def idle(self) -> Setup:
+        """Any shot that it can play, for the load that it carries until the first is prepared."""
+
     def start(self, setup: Setup) -> Transient:
         """`setup` holds a value for each of `conditions`. Raises `InputError` for one that the plant cannot play."""

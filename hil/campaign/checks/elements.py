@@ -1,0 +1,90 @@
+"""Whether elements pick up, by the relay's sequential events recorder."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from hil.bench import SerRow
+from hil.campaign.aiming import aimed_element, aimed_relay
+from hil.campaign.checks.trial import Trial, told
+from hil.campaign.expected.pace import direction_bit
+from hil.campaign.expected.protection import Element
+from hil.campaign.expected.window import Stage
+from hil.campaign.results import Check
+
+DIRECTION = "direction"
+
+_STEADY_CYCLES = 3
+"""A pickup that is shorter may be the transient of a switching."""
+
+
+def check_pickup(trial: Trial) -> Iterator[Check]:
+    if (expected := trial.limits.pickup) is None:
+        return
+    setup = trial.shot.setup
+    name = aimed_relay(trial.bench, trial.sweep, setup)
+    bit = aimed_element(trial.bench, trial.sweep, setup, trial.settings[name]).pickup_bit
+    held = _held(trial, name, bit)
+    message = f"{bit} {'picked up' if held else 'did not pick up'}; it should{'' if expected else ' not'}"
+    yield Check(name="pickup", subject=name, passed=held == expected, message=message)
+
+
+def check_direction(trial: Trial) -> Iterator[Check]:
+    """Of each relay that carries more than a pickup, unless its direction is too close to call."""
+    if not trial.limits.direction:
+        return
+    if untimed := trial.untimed():
+        yield untimed
+        return
+    for name, protection in trial.protections.items():
+        others_s = {other: time_s for other, time_s in trial.trips_s.items() if other != name}
+        stages = trial.expectation.stages(others_s, trial.shot.setup.fault.duration_s)
+        elements = [path.element for path in protection.paths if _overcurrent(trial, name, path.element, stages[0])]
+        lasts = len(stages) == 1 or stages[1].from_s * trial.bench.frequency_hz > _STEADY_CYCLES
+        ahead = [element for element in elements if lasts and all(_ahead(trial, name, element, stages[0]))]
+        if ahead:
+            yield _operates(trial, name, ahead)
+        elif elements and not any(
+            any(_ahead(trial, name, e, stage)) for e in elements for stage in stages if stage.fed
+        ):
+            yield _restrains(trial, name, elements)
+
+
+def _operates(trial: Trial, name: str, elements: Sequence[Element]) -> Check:
+    sighting, bits = trial.sightings[name], {element.pickup_bit for element in elements}
+    seen = sighting.tripped or any(row.element in bits and row.asserted for row in sighting.evidence.ser)
+    outcome = "it picked up" if seen else f"{' and '.join(sorted(bits))} did not pick up"
+    return Check(name=DIRECTION, subject=name, passed=seen, message=f"the fault is in front of it, and {outcome}")
+
+
+def _restrains(trial: Trial, name: str, elements: Sequence[Element]) -> Check:
+    """An element with no direction may pick up, as long as it does not trip."""
+    sighting = trial.sightings[name]
+    wrong = [f"{e.pickup_bit} picked up" for e in elements if e.direction and _held(trial, name, e.pickup_bit)]
+    wrong += [f"it {told(sighting)}"] if sighting.tripped else []
+    message = f"the fault is behind it, and {' and '.join(wrong) or 'it held back'}"
+    return Check(name=DIRECTION, subject=name, passed=not wrong, message=message)
+
+
+def _overcurrent(trial: Trial, name: str, element: Element, stage: Stage) -> bool:
+    amperes = trial.expectation.seen(name, stage.state).amperes(element.quantity)
+    return amperes > element.pickup_a + element.pickup_tolerance_a
+
+
+def _ahead(trial: Trial, name: str, element: Element, stage: Stage) -> list[bool]:
+    return [direction_bit(element, "forward") in bits for bits in trial.expectation.decisions(name, stage.state)]
+
+
+def _held(trial: Trial, name: str, bit: str) -> bool:
+    sighting = trial.sightings[name]
+    longest_s = _longest_s([row for row in sighting.evidence.ser if row.element == bit])
+    # The breaker of a relay that trips at once may cut a true pickup short.
+    return longest_s * trial.bench.frequency_hz >= _STEADY_CYCLES or (longest_s > 0 and sighting.tripped)
+
+
+def _longest_s(rows: Sequence[SerRow]) -> float:
+    spans = (
+        (rows[index + 1].time - row.time).total_seconds() if rows[index + 1 :] else math.inf
+        for index, row in enumerate(rows)
+        if row.asserted
+    )
+    return max(spans, default=0.0)

@@ -1,0 +1,63 @@
+"""Each relay's trip against what its settings say."""
+
+import math
+from collections.abc import Iterator
+
+from hil.campaign.aiming import NEAR_PICKUP
+from hil.campaign.checks.trial import UNDECIDED, Trial, told
+from hil.campaign.expected import Window
+from hil.campaign.results import Check
+
+OPERATE_TIME = "operate_time"
+
+
+def check_operate_time(trial: Trial) -> Iterator[Check]:
+    """Of the relays that answer the fault, and of any other that trips or should."""
+    if not trial.limits.operate_time:
+        return
+    if untimed := trial.untimed():
+        yield untimed
+        return
+    for name, window in trial.windows.items():
+        sighting = trial.sightings[name]
+        if sighting.tripped or window.must_trip:
+            yield _timed(name, window, sighting.trip_time_s, told(sighting))
+        elif name in trial.answering:
+            message = f"no trip, {'which is within the tolerance' if window.may_trip else 'as its settings say'}"
+            yield cut_short(trial, name) or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
+
+
+def cut_short(trial: Trial, name: str) -> Check | None:
+    """For a relay that has not tripped: whether the fault went out before it had to, so that nothing is known."""
+    window = trial.expectation.window(name, trial.trips_s, math.inf)
+    if trial.windows[name].must_trip or not window.must_trip or window.highest_multiple < NEAR_PICKUP:
+        return None
+    message = (
+        f"the fault lasted {trial.shot.setup.fault.duration_s:g} s, and {window.element} may take "
+        f"{window.latest_s:.3f} s; lengthen `duration_s`"
+    )
+    return Check(name=UNDECIDED, subject=name, passed=False, message=message)
+
+
+def described(window: Window) -> str:
+    if not window.may_trip:
+        return "by its settings it should not trip"
+    span = (
+        f"{window.earliest_s:.3f} to {window.latest_s:.3f} s"
+        if window.must_trip
+        else f"{window.earliest_s:.3f} s or more"
+    )
+    return f"{window.element} at {window.multiple:.3g} times pickup should take {span}"
+
+
+def _timed(name: str, window: Window, time_s: float | None, outcome: str) -> Check:
+    return Check(
+        name=OPERATE_TIME,
+        subject=name,
+        passed=time_s is not None and window.earliest_s <= time_s <= window.latest_s,
+        message=f"{outcome}; {described(window)}",
+        measured=time_s,
+        low=round(window.earliest_s, 6) if window.may_trip else None,
+        high=round(window.latest_s, 6) if window.must_trip else None,
+        unit="s",
+    )

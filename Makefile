@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test soak lint bench
+.PHONY: demo test examples soak lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/hil demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto
+
+examples: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto -m examples --timeout 900
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto -m soak --timeout 1800

@@ -1,4 +1,4 @@
-"""A campaign with the twin paced in real time and its relays on 9600-baud lines, beside the least that it could take."""
+"""A campaign with the twin paced in real time and its relays at 9600 baud, beside the least that it could take."""
 
 import asyncio
 import tempfile

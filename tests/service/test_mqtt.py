@@ -18,6 +18,7 @@ from hil.common import InputError
 from hil.service.mqtt import publishing
 from hil.service.mqtt_config import MqttConfig, read_broker
 from tests.campaign.campaigns import campaign, campaign_file
+from tests.test_docs import ROOT, blocks
 
 ANONYMOUS = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
 
@@ -151,3 +152,10 @@ def test_a_bad_address_is_refused_without_being_repeated(given):
     with pytest.raises(InputError) as refusal:
         read_broker(given)
     assert "s3cret" not in str(refusal.value)
+
+
+def test_the_documented_file_is_read(tmp_path):
+    ((_, text), _) = blocks(ROOT / "docs" / "mqtt.md")
+    (tmp_path / "mqtt.toml").write_text(text)
+    config = read_broker(str(tmp_path / "mqtt.toml"))
+    assert (config.address, config.prefix, config.secure) == (("127.0.0.1", 8883), "lab/relays", True)

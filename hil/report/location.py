@@ -25,7 +25,9 @@ _AS_TEXT: dict[str, Any] = {"parse_math": False}
 def location_figure(location: Location) -> Figure:
     """Angles count from the local VA before the fault, where that is known."""
     ends = {name: end for name, end in (("Local", location.local), ("Remote", location.remote)) if end}
-    heights = [3.9] * len(ends) + [1.0 + 0.19 * len(location.estimates)]
+    # Where every method declines for one reason, the headline has said it all.
+    differing = location.position is not None or any(each.reason != location.reason for each in location.estimates)
+    heights = [3.9] * len(ends) + [1.0 + 0.19 * len(location.estimates)] * (differing or not ends)
     figure = Figure(figsize=(13, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(_legible(_headline(location), 300), 130), fontweight="bold", **_AS_TEXT)
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -33,7 +35,8 @@ def location_figure(location: Location) -> Figure:
         traces, phasors = row.subfigures(1, 2, width_ratios=(5, 3))
         _draw_record(traces, name, end)
         _draw_phasors(phasors, end, _reference(location))
-    _draw_estimates(rows[-1], location)
+    if len(rows) > len(ends):
+        _draw_estimates(rows[-1], location)
     return figure
 
 

@@ -62,9 +62,20 @@ def test_shots_are_paired_by_parameters_whatever_their_numbers_and_seeds(changes
     assert changes(old, [shot(1, axes=far | {"seed": 7}), shot(2, "FAIL", axes=near | {"seed": 7})]) == []
 
 
-def test_a_duration_that_the_harness_chose_does_not_part_two_shots(changes):
-    old, new = shot(axes={"duration_s": 0.4}), shot(axes={"duration_s": 0.7})
-    assert changes([old], [new], sweep={"duration_s": ["auto"]}) == [("campaign", OTHER)]
+@pytest.mark.parametrize(
+    ("axis", "sweep", "matched"),
+    [
+        ("duration_s", {}, 1),
+        ("duration_s", {"duration_s": ["auto"]}, 1),
+        ("duration_s", {"duration_s": [1.0, 2.0]}, 0),
+        ("setting_group", {"setting_group": ["adaptive"]}, 1),
+        ("resistance_ohm", {"pickup_multiple": [2.0]}, 1),
+        ("resistance_ohm", {}, 0),
+    ],
+)
+def test_a_value_that_the_harness_chose_does_not_part_two_shots(tmp_path, axis, sweep, matched):
+    folders = [stored(tmp_path / str(value), [shot(axes={axis: value})], sweep=sweep) for value in (1, 2)]
+    assert compare_runs(*folders).matched == matched
 
 
 def test_equal_shots_are_paired_in_order_and_a_missing_one_is_a_regression(changes):

@@ -37,6 +37,11 @@ def test_a_value_falls_in_the_bin_that_names_it(axis, value, label):
     assert bins.labels[bins.index(value)] == label
 
 
+def test_a_resistance_that_was_solved_for_is_not_taken_for_the_default():
+    bins = sweep_bins({"pickup_multiple": [2.0]})["resistance_ohm"]
+    assert [bins.labels[bins.index(ohms)] for ohms in (0.0, 42.0, 9000.0)] == ["0 to 1", "30 to 100", "from 300"]
+
+
 @given(st.floats(1e-4, 1e5), st.floats(1, 1e4))
 def test_a_log_scale_holds_its_values(low, ratio):
     scale = log_scale("", low, low * ratio)

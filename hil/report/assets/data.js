@@ -7,6 +7,7 @@ async function unpack(id) {
   return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
+const SIMULATED = document.body.dataset.simulated === "true";
 const { axes, rows } = await unpack("index");
 
 const errorPct = (shot, position) => (position == null ? null : 100 * (position - shot.values[axes.indexOf("position")]));

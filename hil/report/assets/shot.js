@@ -22,7 +22,7 @@ function absence(shot, details, waveforms) {
   if (details?.relays.length === 0) return notice("The bench delivered no evidence for this shot.");
   const missing = details ? "The waveforms" : "The details";
   if (shot.recorded) return notice(`${missing} of this shot are not in this file. `, pageCommand(shot.number), " makes its page.");
-  if (document.body.dataset.simulated !== "true") return notice("The run has no records of this shot.");
+  if (!SIMULATED) return notice("The run has no records of this shot.");
   return notice("The run kept no records of this shot. ", html("code", {}, `hil replay DIR ${shot.number}`),
     " plays it again and adds them; then ", pageCommand(shot.number), " makes its page.");
 }
@@ -37,6 +37,7 @@ function findings(shot, details) {
     ["Resistance", details?.ohm == null ? null : `${fixed(details.ohm, 2)} Ω`],
     ["Method", details?.method],
     ["Firings", details?.attempts > 1 ? details.attempts : null],
+    ["Bench", SIMULATED ? "simulated" : "equipment"],
   ];
   return html("dl", { class: "facts" }, facts.filter(([, value]) => value != null)
     .map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));

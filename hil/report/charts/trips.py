@@ -77,7 +77,8 @@ def _curve_chart(title: str, group: int, element: Element | None, dots: Dots) ->
     shown = sorted(dots.cells.values(), key=lambda dot: dot.check is not None and not dot.check.passed)
     limits_s = [limit for dot in shown if dot.check for limit in (dot.check.low, dot.check.high)]
     times_s = [max(time_s, _SOONEST_S) for time_s in (*(dot.time_s for dot in shown), *limits_s) if time_s] or [1.0]
-    multiples = log_scale("multiple of pickup", 1, max(2, 1.05 * max(dot.multiple for dot in shown)))
+    least, most = (choose(dot.multiple for dot in shown) for choose in (min, max))
+    multiples = log_scale("multiple of pickup", min(max(least, 0.1), 1), max(2, 1.05 * most))
     chart = Chart(multiples, log_scale("time (s)", 0.8 * min(times_s), 1.25 * max(times_s)), title, *_SMALL)
     if element:
         _draw_curve(chart, element)

@@ -4,16 +4,24 @@ import hashlib
 from collections.abc import Collection, Mapping
 
 from hil.campaign import RunInfo
+from hil.campaign.config import ADAPTIVE, AUTO
 from hil.campaign.results import Value
 from hil.report.wording import value_text
 
-_WORKED_OUT = {"duration_s": "auto", "setting_group": "adaptive"}
 
-
-def incidental_axes(*runs: RunInfo) -> set[str]:
+def incidental_axes(old: RunInfo, new: RunInfo) -> set[str]:
     """The seed only chooses the twin's noise, and a value that the harness works out moves with the settings."""
-    sweeps = [run.campaign["sweep"] for run in runs]
-    return {"seed", *(axis for axis, word in _WORKED_OUT.items() for sweep in sweeps if sweep.get(axis) == [word])}
+    return {"seed"} | (_worked_out(old) & _worked_out(new))
+
+
+def _worked_out(run: RunInfo) -> set[str]:
+    sweep = run.campaign["sweep"]
+    found = {
+        "duration_s": sweep.get("duration_s", [AUTO]) == [AUTO],
+        "setting_group": sweep.get("setting_group") == [ADAPTIVE],
+        "resistance_ohm": "pickup_multiple" in sweep,
+    }
+    return {axis for axis, is_found in found.items() if is_found}
 
 
 def identity(parameters: Mapping[str, Value], ignored: Collection[str]) -> bytes:

@@ -13,6 +13,8 @@ from hil.report.wording import value_text
 MOST_VALUES = 20
 BINS = 10
 
+_SOLVED_OHMS = (0.0, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
+
 
 @dataclass
 class Bins:
@@ -20,10 +22,10 @@ class Bins:
     starts: tuple[float, ...] = ()
     """The least value of each bin; none for an axis of names."""
     edges: tuple[str, ...] = ()
-    """Where the bins are ranges: the start of each, and the end of the last."""
+    """Where the bins are ranges: the start of each, and the end of the last if it has one."""
 
     def index(self, value: Value) -> int:
-        """An axis of names grows as it is read, since a word such as `all` stands for names that only the shots hold."""
+        """An axis of names grows as it is read: a word such as `all` stands for names that only the shots hold."""
         if self.starts:
             return max(bisect_right(self.starts, value or 0) - 1, 0)
         if (label := value_text(value)) not in self.labels:
@@ -35,8 +37,15 @@ class Bins:
 
 def sweep_bins(sweep: Mapping[str, Any]) -> dict[str, Bins]:
     """From the stored `[sweep]` table, where an axis is a list or a range with no step."""
-    axes = {**sweep, "resistance_ohm": sweep.get("resistance_ohm", [0.0])}
-    return {axis: _bins(values) for axis, values in axes.items() if isinstance(values, list | dict)}
+    bins = {axis: _bins(values) for axis, values in sweep.items() if isinstance(values, list | dict)}
+    bins.setdefault("resistance_ohm", _solved_resistance() if "pickup_multiple" in bins else _bins([0.0]))
+    return bins
+
+
+def _solved_resistance() -> Bins:
+    """Where the harness finds each shot's resistance, the sweep does not say what they are."""
+    ranges = _ranges(list(pairwise(_SOLVED_OHMS)))
+    return Bins([*ranges.labels, f"from {_SOLVED_OHMS[-1]:g}"], _SOLVED_OHMS, ranges.edges)
 
 
 def _bins(values: Sequence[Any] | dict[str, Any]) -> Bins:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from hil.campaign import Check, ShotResult, Verdict
 from hil.campaign.checks.measurement import MEASUREMENT
+from hil.campaign.checks.trial import UNDECIDED
 from hil.report.survey.spread import Spread
 
 MISSES_SHOWN = 10
@@ -56,7 +57,7 @@ class Verdicts:
             self.misses[result.verdict].append(result)
         self.fired_again += result.attempts > 1
         for check in result.checks:
-            if result.verdict != Verdict.ERROR or check.name == MEASUREMENT:
+            if result.verdict != Verdict.ERROR or check.name in (MEASUREMENT, UNDECIDED):
                 self._add_check(check, result.number)
 
     def _add_check(self, check: Check, shot: int) -> None:

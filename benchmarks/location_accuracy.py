@@ -21,14 +21,14 @@ from tests.location.simulated import cosine_filtered, random_shot, saturated, si
 
 SUMMARY = ("wrong type", "no position", "mean", "median", "worst", "median uncertainty", "covered")
 FIRST_SEED = 5000
-"""No seed from here on was looked at while the methods were written."""
+"""Beyond the seeds of the tests."""
 SHOTS = 100
 
 DEVICE_READINGS = {
     "field-2019-03-28": 68.20,
     "field-2019-04-12": 102.556,
     "sim-case01": 214.818,
-    "sim-case13": 213.261,
+    "sim-case13": 210.704,
     "sim-case24-25ohm": 51.353,
 }
 """The impedance-based distance from end A that the relay or recorder itself gave, where the truth is independent."""

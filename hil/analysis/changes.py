@@ -11,7 +11,7 @@ from hil.power import Floats, Phasors
 _ABOVE_RECENT = 3.0
 _MOST_CHANGES = 64
 _UNSETTLED = 0.2
-_LONGEST_SETTLING_CYCLES = 1.75
+_LONGEST_SETTLING_CYCLES = 2.5
 _CLEARED = 0.1
 
 
@@ -63,7 +63,7 @@ def settled(signals: Signals, changes: Changes, start: int, stop: int) -> int:
     difference = changes.difference[:3, start + cycle : last]
     moving = np.flatnonzero(difference.max(axis=0) > _UNSETTLED * size)
     # Currents that never settle, as behind a series capacitor, are best averaged over all there is.
-    endless = len(moving) and moving[-1] >= signals.span(_LONGEST_SETTLING_CYCLES - 0.25)
+    endless = len(moving) and moving[-1] >= difference.shape[1] - signals.span(0.4)
     return start + (int(moving[-1]) + signals.span(0.25) if len(moving) and not endless else 0)
 
 

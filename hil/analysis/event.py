@@ -24,6 +24,7 @@ LEAST_WINDOW_CYCLES = 0.95
 _MOST_WINDOW_CYCLES = 8
 _MOST_PREFAULT_CYCLES = 4
 _DRIFTING = 0.3
+_WIRING = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
 _TOO_SHORT = "the disturbance is too short to measure: it has no steady cycle"
 
 
@@ -59,6 +60,25 @@ def analyse(
     found = _with_fault(found, signals, changes, start, stop, in_fault or bool(step and step.is_fault))
     later = _later_faults(found, signals, [step for step in steps if step.start >= stop and not step.opens])
     return replace(found, findings=(*found.findings, *later)) if later else found
+
+
+def as_ongoing(found: Analysis) -> Analysis:
+    """The reading of a record in which the first state is already the fault, however faint, and the change a later one."""
+    assert found.signals and found.prefault_window
+    during = measure(found.signals, found.prefault_window, estimator_named(found.estimator))
+    note = Finding("the record starts in the fault, and its first change is taken to be the other end's opening")
+    return Analysis(
+        found.waveforms,
+        found.estimator,
+        classify(during, None, found.rotation == "ACB")[0],
+        clearing_s=found.clearing_s,
+        window=found.prefault_window,
+        rotation=found.rotation,
+        findings=(*(one for one in found.findings if one.defect in _WIRING), note),
+        signals=found.signals,
+        steady=found.prefault_window,
+        during=during,
+    )
 
 
 def best_window(steady: Window, frequency_hz: float, has_inception: bool) -> Window:
@@ -185,7 +205,13 @@ def _later_faults(found: Analysis, signals: Signals, steps: list[Step]) -> list[
             returns.append(f"current returns at {time_s:.3f} s (reclosing); the first fault is used")
         elif (cleared_s - time_s) * signals.frequency_hz > 1.5 and abs(current - load) > 1.05 * fault_a:
             later = mirrored(_type_of(step.after, was)) if acb else _type_of(step.after, was)
-            if set(later.phases) > set(found.fault_type.phases) or set(later) > set(found.fault_type):
+            # When the other end opens, the healthy phases change too, but only by losing their load.
+            joining = set(later.phases) - set(found.fault_type.phases)
+            if (
+                set(later.phases) >= set(found.fault_type.phases)
+                and joining <= step.rising
+                and (joining or set(later) > set(found.fault_type))
+            ):
                 evolves.append(
                     f"the fault evolves from {found.fault_type} to {later} at {time_s:.3f} s; the first stage is used"
                 )

@@ -17,8 +17,9 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
         return []
     samples = signals.samples[:, start:stop]
     peaks = np.abs(samples).max(axis=1)
-    judged = peaks > 0.3 * peaks.reshape(2, 3).max(axis=1).repeat(3)
-    judged[3:] &= peaks[3:] > 0.1 * np.abs(signals.samples[3:]).max()
+    sizes = np.abs(fault.phasors)
+    judged = sizes > 0.3 * sizes.reshape(2, 3).max(axis=1).repeat(3)
+    judged[3:] &= sizes[3:] > 0.07 * np.abs(signals.samples[3:]).max()
     at_peak = np.abs(samples) > 0.99 * peaks[:, None]
     # Ringing can flatten a voltage's crest now and then by chance.
     by_chance = np.repeat([0, 2 + (stop - start) / signals.cycle / 4], 3)
@@ -28,7 +29,7 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     # Whole counts also repeat, where the signal is only a few counts high.
     fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
     flat = judged & fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
-    second, third = np.greater(np.abs(fault.errors[:, :2]).T, _SATURATED * np.abs(fault.phasors))
+    second, third = np.greater(np.abs(fault.errors[:, :2]).T, _SATURATED * sizes)
     # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
     distorted = judged & ~clipped & (second | (third & ~flat))
     distorted[3:] = False

@@ -17,6 +17,8 @@ class Step:
     after: State
     size_a: float
     """The largest change of a phase current."""
+    rising: frozenset[int]
+    """The phases, as the record labels them, whose current grows by a good part of that."""
     opens: int
     """How many poles seem to open."""
 
@@ -49,7 +51,8 @@ def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
             continue
         dead = sum(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
         opens = dead if max(now[:3]) < 1.5 * max(was[:3]) else 0
-        steps.append(Step(start, State.of(early, acb), State.of(late, acb), size_a, opens))
+        rising = frozenset(k for k in range(3) if now[k] > max(was[k] + 0.2 * size_a, 1.3 * was[k]))
+        steps.append(Step(start, State.of(early, acb), State.of(late, acb), size_a, rising, opens))
     return steps
 
 

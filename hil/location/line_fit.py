@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.location.case import Answer, Case, Declined, significant
+from hil.location.two_ended import crossing
 
 _MOST_STEPS = 40
 _NUDGE = 1e-6
@@ -32,7 +33,10 @@ def free_long_line(case: Case) -> Answer:
 
 
 def fit_line(case: Case) -> LineFit:
-    """Levenberg-Marquardt on the pre-fault two-port, and on the voltage at the fault as both ends see it."""
+    """Levenberg-Marquardt on the pre-fault two-port, and on the voltage at the fault as both ends see it.
+
+    The equations can have two solutions. Line data, where there is any, is the first guess and so picks the right one.
+    """
     residuals, unknowns = _problem(case)
     now, damping = residuals(unknowns), 1e-7
     for count in range(_MOST_STEPS):
@@ -57,7 +61,7 @@ def fit_line(case: Case) -> LineFit:
 
 
 def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[float]]:
-    """The residuals, and a first guess as if the fault were bolted.
+    """The residuals, and a first guess; without line data, as if the fault were bolted.
 
     The unknowns are the position, the logarithm of `Z` (two parts), the susceptance, and the turn if it is in doubt.
     """
@@ -86,8 +90,12 @@ def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[flo
             # A loop between phases needs no Z0, so it can also be asked to be resistive.
             into = a_s * loops[1] + a_r * loops[3] - y * (b_s * loops[0] + b_r * loops[2])
             parts.append(0.3 * ((a_s * loops[0] - z * b_s * loops[1]) * into.conjugate()).imag / abs(z * into))
-        return [*(part / current for part in parts), _PULL * x[1], _PULL * x[2]]
+        return [*(part / current for part in parts), _PULL * (x[1] - guess[1]), _PULL * (x[2] - guess[2])]
 
     guess = [reach_s / scale_ohm, 0.0, 0.0, 0.0]
     turn_rad = cmath.phase((vs - scale_ohm * _TYPICAL_ANGLE * is_) / vr)
+    if case.given_line:
+        start = crossing(case.line, near, far, n).real
+        size = cmath.log(case.line.series_ohm(1) / (scale_ohm * _TYPICAL_ANGLE))
+        guess, turn_rad = [start, size.real, size.imag, case.line.shunt_siemens(1).imag * scale_ohm], 0.0
     return residuals, guess if case.timing == "clocks" else [*guess, turn_rad]

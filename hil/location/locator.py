@@ -1,12 +1,14 @@
 """The two ways in: from records, and from phasors."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hil.analysis import Analysis, Defect, Window, analyse
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
-from hil.analysis.event import classify
+from hil.analysis.event import as_ongoing, classify
 from hil.analysis.measure import Measurement
 from hil.analysis.wiring import State
 from hil.common import InputError
@@ -20,7 +22,29 @@ from hil.power import FaultType, Line, Source, Terminal
 from hil.records import Record, Waveforms
 
 _FREQUENCIES_APART = 0.13
+_EXPLAINED = 0.03
+_AT_ODDS = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS, Defect.POLARITY}
 _DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    near: Analysis
+    far: Analysis | None
+    solution: Solution
+    line: Line | None
+    pairing: Pairing | None = None
+
+    @property
+    def unexplained(self) -> float:
+        """What one fault on the line leaves unexplained of both records, in per unit."""
+        at_odds = any(found.defect in _AT_ODDS for found in self.solution.findings)
+        solution = self.solution
+        return solution.budget.model if solution.budget and solution.from_both_ends and not at_odds else math.inf
+
+    @property
+    def explains(self) -> bool:
+        return self.unexplained < _EXPLAINED
 
 
 def locate(
@@ -40,21 +64,10 @@ def locate(
     check_method(method)
     near = _analysed(local, estimator, line)
     far = _analysed(remote, estimator, line) if remote else None
-    solution, used_line, pairing = _solve(near, far, line, sources, method)
-    ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
-    if pairing and far and pairing.evidence.remote:
-        readings = pairing.evidence.local, pairing.evidence.remote
-        ends = list(map(_end, (near, far), pairing.windows, readings))
-    location = _location(solution, used_line)
-    own = [(name, end) for name, end in (("local: " if far else "", near), ("remote: ", far)) if end]
-    return replace(
-        location,
-        warnings=(*(name + text for name, end in own for text in end.warnings), *location.warnings),
-        defects=location.defects | {defect for _, end in own for defect in end.defects},
-        local=ends[0],
-        remote=ends[1],
-        alignment=pairing.alignment if pairing else None,
-    )
+    attempt = _solve(near, far, line, sources, method)
+    if far and line and not attempt.explains:
+        attempt = _of_other_stages(near, far, lambda *ends: _solve(*ends, line, sources, method)) or attempt
+    return _with_ends(attempt)
 
 
 def locate_phasors(
@@ -98,27 +111,57 @@ def _analysed(given: Record | Waveforms | Analysis, estimator: str | None, line:
 
 def _solve(
     near: Analysis, far: Analysis | None, line: Line | None, sources: tuple[Source, Source] | None, method: str | None
-) -> tuple[Solution, Line | None, Pairing | None]:
+) -> _Attempt:
+    seen = near.fault_type or (far.fault_type if far else None)
     if not (near.signals and near.during):
-        return unsolved(far.fault_type if far else None, str(near.reason)), line, None
+        return _Attempt(near, far, unsolved(seen, str(near.reason)), line)
     if not near.signals.has_voltages:
-        return unsolved(near.fault_type, "the local record has no voltages"), line, None
+        return _Attempt(near, far, unsolved(seen, "the local record has no voltages"), line)
     if Defect.DEAD_CHANNEL in near.defects:
-        return unsolved(far.fault_type if far else None, "the local record has a dead channel"), line, None
+        return _Attempt(
+            near, far, unsolved(far.fault_type if far else None, "the local record has a dead channel"), line
+        )
     at_frequency = line and line_at(line, near.signals.frequency_hz)
     evidence = Evidence(Reading(near.during, near.before), line=at_frequency, acb=near.rotation == "ACB")
-    pairing, seen = None, near.fault_type
+    pairing = None
     if far:
         try:
             pairing = pair(near, far, line)
-            evidence, seen = pairing.evidence, seen or far.fault_type
+            evidence = pairing.evidence
         except Unpaired as why:
-            evidence = without_remote(evidence, why)
+            evidence, seen = without_remote(evidence, why), near.fault_type
     # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
     clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
     witness = clean[0].fault_type if pairing and len(clean) == 1 else None
     solution = solve(replace(evidence, sources=sources), witness or seen, method, told=witness is not None)
-    return solution, evidence.line, pairing
+    return _Attempt(near, far, solution, evidence.line, pairing)
+
+
+def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Analysis], _Attempt]) -> _Attempt | None:
+    """A relay that picks up only once the other end has opened has the fault itself as its first state."""
+    if not (near.before and far.before) or (near.defects | far.defects) & {Defect.CLIPPING, Defect.DEAD_CHANNEL}:
+        return None
+    trials = (run(as_ongoing(near), far), far.fault_type), (run(near, as_ongoing(far)), near.fault_type)
+    sound = [attempt for attempt, seen in trials if attempt.explains and attempt.solution.fault_type == seen]
+    return min(sound, key=lambda attempt: attempt.unexplained, default=None)
+
+
+def _with_ends(attempt: _Attempt) -> Location:
+    near, far, pairing = attempt.near, attempt.far, attempt.pairing
+    ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
+    if pairing and far and pairing.evidence.remote:
+        readings = pairing.evidence.local, pairing.evidence.remote
+        ends = list(map(_end, (near, far), pairing.windows, readings))
+    location = _location(attempt.solution, attempt.line)
+    own = [(name, end) for name, end in (("local: " if far else "", near), ("remote: ", far)) if end]
+    return replace(
+        location,
+        warnings=(*(name + text for name, end in own for text in end.warnings), *location.warnings),
+        defects=location.defects.union(*(end.defects for _, end in own)),
+        local=ends[0],
+        remote=ends[1],
+        alignment=pairing.alignment if pairing else None,
+    )
 
 
 def _location(solution: Solution, line: Line | None) -> Location:

@@ -11,6 +11,8 @@ from hil.location.case import Answer, Case, Declined
 
 Method = Callable[[Case], Answer]
 
+_FARTHEST = 10
+
 _FUNCTIONS: tuple[Method, ...] = (
     one_ended.simple_reactance,
     one_ended.takagi,
@@ -68,6 +70,8 @@ def estimate(name: str, case: Case) -> Estimate:
         position, resistance_ohm, note = math.nan, None, None
     if not math.isfinite(position + (resistance_ohm or 0.0)):
         return Estimate(name, reason="ill-conditioned: the formula is singular for these phasors")
+    if abs(position - 0.5) > _FARTHEST:
+        return Estimate(name, reason=f"ill-conditioned: it reads {position:.3g} times the line's length")
     if not 0 <= round(position, 6) <= 1:
         note = "; ".join(filter(None, (note, "outside the line")))
     return Estimate(name, position, resistance_ohm, note=note)

@@ -20,7 +20,7 @@ _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loo
 """Each in order of merit: the first that has an answer stands for its kind."""
 
 _NOISY = 0.0015
-_NOTABLE_GAP = 0.005
+_NOTABLE_GAP = 0.01
 _DOUBTFUL = 0.3
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
 _VAGUE = 0.25
@@ -45,6 +45,8 @@ class Solution:
     uncertainty: float | None = None
     budget: Budget | None = None
     reason: str | None = None
+    from_both_ends: bool = False
+    """Whether `budget` is that of two ends on one time base."""
 
 
 def unsolved(fault_type: FaultType | None, reason: str, findings: tuple[Finding, ...] = ()) -> Solution:
@@ -80,14 +82,17 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
             solution, reason=f"{method} declines: {chosen.reason}" if chosen else _no_method(case, estimates)
         )
     best = best or _rated(chosen, evidence, fault_type, case)
-    if gap := _gap_to_free_fit(best, estimates[_WITHOUT_LINE[0]], case):
+    if (free := _free_position(best, estimates[_WITHOUT_LINE[0]], case)) is not None:
+        gap = abs(free - best.position)
         best = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
-        text = f"without the line data the position is {estimates[_WITHOUT_LINE[0]].position:.3f}: check that data"
+        text = f"without the line data the position is {free:.3f}: check that data"
         solution = replace(solution, findings=(*solution.findings, *[Finding(text)] * (gap > _NOTABLE_GAP)))
     # Another method is as uncertain as the best one, and off by as much as it differs from it.
     uncertainty = best.budget.total + abs(chosen.position - best.position)
-    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=best.budget)
-    return _judged(solution, asked=method is not None, on_line=case.remote is not None and case.timing != "none")
+    on_line = case.remote is not None and case.timing != "none"
+    both = on_line and best.estimate.method not in ONE_ENDED
+    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=best.budget, from_both_ends=both)
+    return _judged(solution, asked=method is not None, on_line=on_line)
 
 
 def _best(
@@ -108,7 +113,7 @@ def _best(
     if best and best.budget.total < _DOUBTFUL:
         return best
     # One end alone shows fewer of its errors, so it must look much the better.
-    alone = first(ONE_ENDED, replace(evidence, mismatch=max(evidence.mismatch, residue / 2)))
+    alone = first(ONE_ENDED, replace(evidence, mismatch=max(evidence.mismatch, residue)))
     return alone if not best or (alone and 3 * alone.budget.total < best.budget.total) else best
 
 
@@ -117,11 +122,12 @@ def _rated(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Cas
     return Rated(found, found.position, budget(found.method, found.position, evidence, fault_type, case))
 
 
-def _gap_to_free_fit(best: Rated, free: Estimate, case: Case) -> float:
-    """How far the answer lies from the one that needs no line data, if that is more than both their errors allow."""
-    gap = 0.0 if free.position is None else abs(free.position - best.position)
-    allowed = best.budget.total
-    return gap if gap > allowed and gap > math.hypot(allowed, 3 * fit_line(case).position_error) else 0.0
+def _free_position(best: Rated, free: Estimate, case: Case) -> float | None:
+    """The position that needs no line data, if it lies further from the answer than both their errors allow."""
+    if free.position is None or abs(free.position - best.position) <= best.budget.total:
+        return None
+    allowed = math.hypot(best.budget.total, 3 * fit_line(case).position_error)
+    return free.position if abs(free.position - best.position) > allowed else None
 
 
 def _residue(case: Case, estimates: dict[str, Estimate]) -> float:

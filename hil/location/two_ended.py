@@ -53,7 +53,7 @@ def sync_long_resistive(case: Case) -> Answer:
     Needs `Z0` for a fault of one phase to ground.
     """
     line, s, r = case.line, case.s, case.r
-    position = 0.5
+    position = crossing(line, s, r, 1 if case.fault_class == "LLL" else 2).real
     for _ in range(_MOST_STEPS):
         near, far = along(line, s, position), along(line, r, 1 - position)
         into = significant(case.loop(near.i) + case.loop(far.i), abs(s.i[1]), "the current into the fault", 1e-4)
@@ -64,7 +64,7 @@ def sync_long_resistive(case: Case) -> Answer:
             slope = (drop / into).imag / noise_v
             pull, weight = pull + slope * (case.loop(end.v) / into).imag / noise_v, weight + slope * slope
         position += pull / weight
-        if abs(pull / weight) < 1e-6:
+        if abs(pull / weight) < 1e-5:
             return _long_answer(case, position)
     raise Declined("no solution: at no point is the fault resistive")
 

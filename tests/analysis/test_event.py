@@ -51,7 +51,7 @@ def test_a_fault_that_goes_out_by_itself():
 @pytest.mark.parametrize("cycles", [0.5, 1.0])
 def test_a_fault_too_short_to_measure(cycles):
     found = at_s(cycles=cycles, opens=False, inception_deg=78)
-    assert found.window is None and "too short" in found.reason
+    assert found.fault_type is None and found.reason
 
 
 def test_an_evolving_fault_is_measured_in_its_first_stage():

@@ -250,6 +250,18 @@ def test_two_faults_of_one_type_are_told_apart():
     check(Shot(), location, 0.3)
 
 
+def test_a_relay_that_picks_up_only_when_the_other_end_opens():
+    shot = Shot("AG", 0.1, 300)
+    late = simulate(replace(shot, before_cycles=(-5, -5), cycles=30))[1]
+    after_opening = simulate(replace(shot, before_cycles=(-5, -5), cycles=30, z1_ohm=(1e4 + 1e4j, 2.5 + 22j)))[1]
+    opened = np.array([channel.values for channel in after_opening.analog])
+    late = with_samples(late, lambda rows: np.where(late.time_s < 0.08, rows, opened))
+    location = locate(simulate(shot)[0], late, LINE)
+    check(shot, location, 0.01)
+    assert not location.defects
+    assert warned(location, "the other end's opening")
+
+
 def test_wrong_line_data_shows_in_the_uncertainty():
     location = locate(S, R, replace(LINE, z1_ohm_per_km=1.15 * LINE.z1_ohm_per_km))
     assert 0.004 < abs(location.position - 0.3) < location.uncertainty

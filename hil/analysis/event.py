@@ -63,7 +63,7 @@ def analyse(
 
 
 def as_ongoing(found: Analysis) -> Analysis:
-    """The reading of a record in which the first state is already the fault, however faint, and the change a later one."""
+    """The other reading of a record: its first state is already the fault, however faint."""
     assert found.signals and found.prefault_window
     during = measure(found.signals, found.prefault_window, estimator_named(found.estimator))
     note = Finding("the record starts in the fault, and its first change is taken to be the other end's opening")

@@ -66,7 +66,7 @@ def locate(
     far = _analysed(remote, estimator, line) if remote else None
     attempt = _solve(near, far, line, sources, method)
     if far and line and not attempt.explains:
-        attempt = _of_other_stages(near, far, lambda *ends: _solve(*ends, line, sources, method)) or attempt
+        attempt = _of_other_stages(near, far, lambda s, r: _solve(s, r, line, sources, method)) or attempt
     return _with_ends(attempt)
 
 

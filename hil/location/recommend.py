@@ -77,21 +77,21 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
     solution = Solution(fault_type, tuple(estimates.values()), (*evidence.findings, *doubts))
     best = _best(estimates, evidence, fault_type, case, residue)
     chosen = estimates[method] if method else best.estimate if best else None
-    if chosen is None or chosen.position is None:
-        return replace(
-            solution, reason=f"{method} declines: {chosen.reason}" if chosen else _no_method(case, estimates)
-        )
-    best = best or _rated(chosen, evidence, fault_type, case)
-    if (free := _free_position(best, estimates[_WITHOUT_LINE[0]], case)) is not None:
-        gap = abs(free - best.position)
-        best = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
-        text = f"without the line data the position is {free:.3f}: check that data"
-        solution = replace(solution, findings=(*solution.findings, *[Finding(text)] * (gap > _NOTABLE_GAP)))
-    # Another method is as uncertain as the best one, and off by as much as it differs from it.
-    uncertainty = best.budget.total + abs(chosen.position - best.position)
+    if chosen is None:
+        return replace(solution, reason=_no_method(case, estimates))
+    if chosen.position is None:
+        return replace(solution, reason=f"{method} declines: {chosen.reason}")
+    best, doubts = _checked(best or _rated(chosen, evidence, fault_type, case), estimates[_WITHOUT_LINE[0]], case)
     on_line = case.remote is not None and case.timing != "none"
-    both = on_line and best.estimate.method not in ONE_ENDED
-    solution = replace(solution, chosen=chosen, uncertainty=uncertainty, budget=best.budget, from_both_ends=both)
+    solution = replace(
+        solution,
+        findings=(*solution.findings, *doubts),
+        chosen=chosen,
+        # Another method is as uncertain as the best one, and off by as much as it differs from it.
+        uncertainty=best.budget.total + abs(chosen.position - best.position),
+        budget=best.budget,
+        from_both_ends=on_line and best.estimate.method not in ONE_ENDED,
+    )
     return _judged(solution, asked=method is not None, on_line=on_line)
 
 
@@ -122,12 +122,14 @@ def _rated(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Cas
     return Rated(found, found.position, budget(found.method, found.position, evidence, fault_type, case))
 
 
-def _free_position(best: Rated, free: Estimate, case: Case) -> float | None:
-    """The position that needs no line data, if it lies further from the answer than both their errors allow."""
-    if free.position is None or abs(free.position - best.position) <= best.budget.total:
-        return None
-    allowed = math.hypot(best.budget.total, 3 * fit_line(case).position_error)
-    return free.position if abs(free.position - best.position) > allowed else None
+def _checked(best: Rated, free: Estimate, case: Case) -> tuple[Rated, list[Finding]]:
+    """Widens the uncertainty if the position that needs no line data differs by more than both their errors."""
+    gap = 0.0 if free.position is None else abs(free.position - best.position)
+    if gap <= best.budget.total or gap <= math.hypot(best.budget.total, 3 * fit_line(case).position_error):
+        return best, []
+    widened = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
+    text = f"without the line data the position is {free.position:.3f}: check that data"
+    return widened, [Finding(text)] if gap > _NOTABLE_GAP else []
 
 
 def _residue(case: Case, estimates: dict[str, Estimate]) -> float:

@@ -59,6 +59,7 @@ def _report_page(run: Run) -> str:
         method_charts=errors.method_charts(survey),
         position_chart=trips.position_chart(survey),
         curve_charts=trips.curve_charts(survey),
+        few=trips.FEW,
         pair_charts=trips.pair_charts(survey),
         campaign_keys=flattened(survey.info.campaign),
         bench_keys=bench_keys(run.inputs()),

@@ -14,18 +14,24 @@ def value_text(value: Value, digits: int = 12) -> str:
 
 def fault_text(parameters: Mapping[str, Value]) -> str:
     """`AG at 0.3, 10 ohm, 0 deg, line L1`. The seed is left out: it follows from the repeat."""
-    phrases = (
-        _PHRASES.get(axis, f", {axis} {{}}").format(value_text(value, 5))
-        for axis, value in parameters.items()
-        if axis != "seed"
-    )
-    return "".join(phrases).lstrip(", ")
+    axes = [axis for axis in {**_PHRASES, **parameters} if axis in parameters and axis != "seed"]
+    return "".join(_phrase(axis).format(value_text(parameters[axis], 5)) for axis in axes).lstrip(", ")
 
 
 def axis_title(axis: str) -> str:
     """`resistance_ohm` as `resistance (Ω)`."""
-    name, _, last = axis.rpartition("_")
-    return (f"{name} ({_UNITS[last]})" if name and last in _UNITS else axis).replace("_", " ")
+    name, unit = _name_and_unit(axis)
+    return f"{name} ({unit})" if unit else name
+
+
+def _phrase(axis: str) -> str:
+    name, unit = _name_and_unit(axis)
+    return _PHRASES.get(axis) or f", {name} {{}} {unit.replace('°', 'deg')}".rstrip()
+
+
+def _name_and_unit(axis: str) -> tuple[str, str]:
+    *words, last = axis.split("_")
+    return (" ".join(words), _UNITS[last]) if words and last in _UNITS else (" ".join([*words, last]), "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 import re
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -131,11 +132,18 @@ def test_trips_at_the_iec_formulas_times_lie_on_the_drawn_curve(tmp_path):
         return shot(number, relays=(relay,), checks=(check,))
 
     results = [fired(1, 2.0, 1), fired(2, 10.0, 1), fired(3, 5.0, 1.5), fired(4, 3.0, None)]
-    dots, curve = drawn(page_of(stored(tmp_path, results)), "S: 51P")
+    dots, curve = drawn(page_of(stored(tmp_path, results)), "S: 51P, group 1")
     assert [style for style, _, _ in dots] == ["PASS", "PASS", "FAIL", "FAIL hollow"]
     above = [curve("ours", x) - y for _, x, y in dots]
     assert above[:2] == pytest.approx([0, 0], abs=0.3)
     assert min(above[2:]) > 10
+
+
+def test_a_trip_whose_current_changed_is_marked_as_such(tmp_path):
+    expected = [standard_inverse_s(4.0), 0.3]
+    relays = [seen(trip_time_s=each, expected_trip_time_s=each, element="51P", multiple=4.0) for each in expected]
+    page = page_of(stored(tmp_path, [shot(n, relays=(relay,)) for n, relay in enumerate(relays, 1)]))
+    assert [style for style, _, _ in drawn(page, "S: 51P, group 1")[0]] == ["unchecked", "unchecked changed"]
 
 
 def test_a_pair_is_drawn_at_its_tightest_shot_in_primary_amperes(tmp_path):
@@ -216,6 +224,13 @@ def test_a_run_leaves_a_report_and_a_replayed_shot_gets_waveforms(cli, tmp_path)
     cli("replay", folder, 1)
     assert cli("report", folder, "--shot", 1, "--json").json == {"report": str(folder / "shot-1.html")}
     assert unpacked((folder / "shot-1.html").read_text("utf-8"), "waveforms-1")["relays"][0]["events"][0]["bits"]
+
+
+def test_an_interrupted_run_leaves_a_report(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.cli._running._Progress.shot", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert cli("run", campaign_file(tmp_path), "--out", tmp_path / "run").status == 130
+    page = (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert outcome_of(page).startswith("ERROR The run is unfinished: interrupted after")
 
 
 def test_a_report_that_cannot_be_written_is_a_warning(cli, tmp_path):

@@ -56,6 +56,7 @@ def _map(survey: Survey, title: str, axis: str, cells: Mapping[Place, Cell]) -> 
     rows = [
         (label, [cells.get((row, column)) for column in range(len(columns))])
         for row, label in enumerate(survey.bins[axis].labels)
+        if any((row, column) in cells for column in range(len(columns)))
     ]
     return HeatMap(f"{title} {axis_title(axis)} and position", axis_title(axis), columns, rows)
 

@@ -1,6 +1,7 @@
 """Trip times: along the line, on each element's curve, and for the two relays of a pair."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,15 +12,18 @@ from hil.common import InputError
 from hil.report.charts.canvas import Chart, Point, bin_scale, log_scale
 from hil.report.survey.timing import Dot, Dots, Graded
 from hil.report.survey.whole import Survey
-from hil.report.wording import counted, fault_text, shortened
+from hil.report.wording import counted, shortened
 from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
+from hil.settings.elements import CURVE_CYCLES, CURVE_SHARE, STATED_FROM_MULTIPLE
 
-MOST_CURVES = 24
+MOST_CURVES = 12
 MOST_PAIRS = 12
+FEW = 4
+"""Up to so many curves are drawn large."""
 
 _SOONEST_S = 0.005
 _MOST_WHISKERS = 80
-_SMALL = 370, 270
+_SMALL, _LARGE = (370, 270), (540, 380)
 
 Element = DefiniteTime | InverseTime
 
@@ -51,12 +55,20 @@ def position_chart(survey: Survey) -> Chart | None:
 
 
 def curve_charts(survey: Survey) -> list[Chart]:
-    """Those with a miss come first."""
-    curves = sorted(survey.timing.curves.items(), key=lambda item: (all(cell[2] for cell in item[1].cells), item[0]))
-    return [
-        _curve_chart(f"{name}: {element}", group, _relay(survey.info, name, group).elements.get(element), dots)
-        for (name, group, element), dots in curves[:MOST_CURVES]
-    ]
+    """Of many, those with a miss are kept, and then as many different relays as there is room for."""
+    curves, turns = survey.timing.curves, Counter[str]()
+    ranks = {}
+    for key in sorted(curves, key=lambda key: -curves[key].count):
+        turns[key[0]] += 1
+        ranks[key] = (not curves[key].has_miss, turns[key[0]])
+    kept = sorted(sorted(ranks, key=ranks.__getitem__)[:MOST_CURVES], key=lambda key: (ranks[key][0], key))
+    charts = []
+    for name, group, element in kept:
+        found = _relay(survey.info, name, group).elements.get(element)
+        chart = _curve_chart(found, curves[name, group, element], _LARGE if len(kept) <= FEW else _SMALL)
+        chart.title = f"{name}: {element}, group {group}"
+        charts.append(chart)
+    return charts
 
 
 def pair_charts(survey: Survey) -> list[Chart]:
@@ -73,19 +85,18 @@ def _relay(info: RunInfo, name: str, group: int) -> _Relay:
         return _Relay({}, None)
 
 
-def _curve_chart(title: str, group: int, element: Element | None, dots: Dots) -> Chart:
+def _curve_chart(element: Element | None, dots: Dots, size: tuple[int, int]) -> Chart:
     shown = sorted(dots.cells.values(), key=lambda dot: dot.check is not None and not dot.check.passed)
     limits_s = [limit for dot in shown if dot.check for limit in (dot.check.low, dot.check.high)]
     times_s = [max(time_s, _SOONEST_S) for time_s in (*(dot.time_s for dot in shown), *limits_s) if time_s] or [1.0]
     least, most = (choose(dot.multiple for dot in shown) for choose in (min, max))
     multiples = log_scale("multiple of pickup", min(max(least, 0.1), 1), max(2, 1.05 * most))
-    chart = Chart(multiples, log_scale("time (s)", 0.8 * min(times_s), 1.25 * max(times_s)), title, *_SMALL)
+    chart = Chart(multiples, log_scale("time (s)", 0.8 * min(times_s), 1.25 * max(times_s)), "", *size)
     if element:
         _draw_curve(chart, element)
     for dot in shown:
-        _draw_dot(chart, dot, whisker=len(shown) <= _MOST_WHISKERS)
-    thinned = f", as {len(shown)} dots" if len(shown) < dots.count else ""
-    chart.note = f"{_described(element)}, group {group}; {counted(dots.count, 'shot')}{thinned}."
+        _draw_dot(chart, dot, element, whisker=len(shown) <= _MOST_WHISKERS)
+    chart.note = f"{_described(element)}; {counted(dots.count, 'shot')}."
     return chart
 
 
@@ -99,20 +110,29 @@ def _described(element: Element | None) -> str:
 
 def _draw_curve(chart: Chart, element: Element) -> None:
     curve = _characteristic([element], element.pickup_a, chart.x.high)
-    margins_s = [element.time_tolerance_s(multiple * element.pickup_a) for multiple, _ in curve]
-    lower, upper = (
-        [(multiple, time_s + sign * margin_s) for (multiple, time_s), margin_s in zip(curve, margins_s, strict=True)]
-        for sign in (-1, 1)
-    )
+    lower = [(multiple, _soonest_s(element, multiple)) for multiple, _ in curve]
+    upper = [(multiple, time_s + element.time_tolerance_s(multiple * element.pickup_a)) for multiple, time_s in curve]
     chart.band(lower, upper, "ours")
     chart.line(_within(chart, curve), "ours")
 
 
-def _draw_dot(chart: Chart, dot: Dot, *, whisker: bool) -> None:
+def _soonest_s(element: Element, multiple: float) -> float:
+    """No tolerance is stated for a curve near its pickup. There, that of the pickup itself comes on top."""
+    current_a = multiple * element.pickup_a
+    if isinstance(element, DefiniteTime) or multiple >= STATED_FROM_MULTIPLE:
+        return element.operate_time(current_a) - element.time_tolerance_s(current_a)
+    keenest = element.pickup_a / max(element.pickup_a - element.pickup_tolerance_a, 1e-9)
+    return (1 - CURVE_SHARE) * element.operate_time(keenest * current_a) - CURVE_CYCLES / element.frequency_hz
+
+
+def _draw_dot(chart: Chart, dot: Dot, element: Element | None, *, whisker: bool) -> None:
     check = dot.check
     if check and check.low is not None and check.high is not None and (whisker or not check.passed):
         chart.line([(dot.multiple, check.low), (dot.multiple, check.high)], "whisker")
     style = "unchecked" if check is None else "PASS" if check.passed else "FAIL"
+    steady_s = element.operate_time(dot.multiple * element.pickup_a) if element else None
+    if steady_s and dot.expected_s and not math.isclose(steady_s, dot.expected_s, rel_tol=0.02):
+        style += " changed"
     title = f"shot {dot.shot}: " + (check.message if check else f"{dot.time_s:.3f} s at {dot.multiple:.2f} times")
     if dot.time_s is None:
         chart.mark((dot.multiple, math.inf), f"{style} hollow", dot.shot, title)
@@ -123,15 +143,18 @@ def _draw_dot(chart: Chart, dot: Dot, *, whisker: bool) -> None:
 def _characteristic(elements: Sequence[Element], unit_a: float, top: float) -> list[Point]:
     """The soonest of the elements, against secondary current in units of `unit_a`, up to `top`."""
     pickups = [each.pickup_a / unit_a for each in elements]
-    steps = np.geomspace(1.002 * min(pickups), max(top, 1.01 * min(pickups)), 90).tolist()
+    steps = np.geomspace(1.002 * min(pickups), max(top, 1.01 * min(pickups)), 120).tolist()
     steps += [pickup * side for pickup in pickups if min(pickups) < pickup < top for side in (0.999, 1.001)]
     return [(step, min(each.operate_time(step * unit_a) for each in elements)) for step in sorted(steps)]
 
 
 def _within(chart: Chart, curve: Sequence[Point]) -> list[Point]:
-    """Less the part that would only run along the top of the frame."""
+    """From where the curve comes down through the top of the frame."""
     above = sum(time_s > chart.y.high for _, time_s in curve)
-    return list(curve[max(above - 1, 0) :])
+    if not 0 < above < len(curve):
+        return list(curve[above:])
+    (left, high_s), (right, low_s) = curve[above - 1 : above + 1]
+    return [(right - (right - left) * (chart.y.high - low_s) / (high_s - low_s), chart.y.high), *curve[above:]]
 
 
 def _pair_chart(survey: Survey, graded: Graded) -> Chart | None:
@@ -147,7 +170,7 @@ def _pair_chart(survey: Survey, graded: Graded) -> Chart | None:
         return None
     times_s = [max(each, _SOONEST_S) for _, relay, *_ in drawn if (each := relay.trip_time_s)] or [1.0]
     least_a = min(ratio * each.pickup_a for _, _, elements, ratio, _ in drawn for each in elements)
-    currents = log_scale("primary current (A)", 0.95 * least_a, 1.3 * max(least_a, *(each[4] for each in drawn)))
+    currents = log_scale("line current (A)", 0.95 * least_a, 1.3 * max(least_a, *(each[4] for each in drawn)))
     title = " backed by ".join(shortened(relay.name, 24) for relay in pair)
     chart = Chart(currents, log_scale("time (s)", min(times_s) / 2.5, 4 * max(times_s)), title, *_SMALL)
     for role, relay, elements, ratio, current_a in drawn:
@@ -160,7 +183,8 @@ def _pair_chart(survey: Survey, graded: Graded) -> Chart | None:
             chart.line([(currents.low, relay.trip_time_s), (current_a, relay.trip_time_s)], f"guide {style}")
             chart.mark((current_a, relay.trip_time_s), style, result.number, told)
         chart.legend.append((style, told))
-    chart.note = f"Shot {result.number}, {fault_text(result.parameters)}: {check.message}."
+    margin = f"a margin of {check.measured:.3f} s" if isinstance(check.measured, float) else check.message
+    chart.note = f"Shot {result.number}: {margin}."
     chart.title = title if check.passed else f"{title}: missed"
     return chart
 

@@ -24,6 +24,7 @@ class Dot:
     time_s: float | None
     """None where the relay should have tripped and did not."""
     check: Check | None
+    expected_s: float | None = None
 
 
 class Dots:
@@ -40,6 +41,10 @@ class Dots:
         while len(self.cells) > MOST_DOTS:
             self._per_decade /= 1.5
             self.cells = {self._cell(each): each for each in self.cells.values()}
+
+    @property
+    def has_miss(self) -> bool:
+        return not all(passed for _, _, passed in self.cells)
 
     def _cell(self, dot: Dot) -> tuple[int, int, bool]:
         x, y = (round(self._per_decade * math.log10(max(value or 0, 1e-4))) for value in (dot.multiple, dot.time_s))
@@ -97,7 +102,8 @@ class Timing:
         for relay in result.relays:
             self._add_trip(relay, result.number, bins["position"])
             if relay.element and relay.multiple and (relay.trip_time_s is not None or relay.name in timed):
-                dot = Dot(result.number, relay.multiple, relay.trip_time_s, timed.get(relay.name))
+                check = timed.get(relay.name)
+                dot = Dot(result.number, relay.multiple, relay.trip_time_s, check, relay.expected_trip_time_s)
                 self.curves[relay.name, self.group(relay.name, result), relay.element].add(dot)
         for check in result.checks:
             if check.name == "cti" and (

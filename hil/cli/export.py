@@ -31,8 +31,17 @@ def command(
             refuse_run_file(out)
             _save(chunks, out)
         else:
-            sys.stdout.buffer.writelines(chunks)
-            sys.stdout.buffer.flush()
+            _print(chunks)
+
+
+def _print(chunks: Iterable[bytes]) -> None:
+    try:
+        sys.stdout.buffer.writelines(chunks)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", "standard output") from None
 
 
 def _save(chunks: Iterable[bytes], path: Path) -> None:

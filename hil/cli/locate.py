@@ -33,6 +33,9 @@ def command(
         bool | None,
         typer.Option("--filtered/--raw", help="Whether the samples have passed the relay's cosine filter."),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the waveforms, phasors and estimates in this .png, .svg or .pdf file.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Locate a fault from the records of one or both ends of a line.
@@ -60,6 +63,11 @@ def command(
     location = locate(near, far, line_data, estimator=estimator, method=method, sources=sources)
     for text in location.warnings:
         warn(_for_remote(text) if text.startswith("remote:") else text)
+    if plot:
+        from hil.report.location import location_figure
+        from hil.report.waveforms import save_figure
+
+        save_figure(location_figure(location), plot)
     if as_json:
         print_json(location.to_dict())
     else:

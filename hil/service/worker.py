@@ -143,7 +143,8 @@ async def _fire(order: Order, line: Line) -> Ending | None:
     counting.cancel()
     if running.cancelled():
         return Ending("cancelled") if line.cancelled else None
-    return running.result()
+    # A signal to all of the service's processes also fells those of a direct run, which is no reason to give it up.
+    return None if line.leaving and running.result().state == "stopped" else running.result()
 
 
 async def _run(order: Order, line: Line) -> Ending:

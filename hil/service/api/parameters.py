@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import fastapi
 from fastapi import Depends, Request
+from pydantic import ConfigDict
 
 from hil.campaign.axes import MOST_SHOTS
-from hil.common.config import parse_document
+from hil.common.config import Model, parse_document
 from hil.common.text import decode
 from hil.service.assembly import Service
 from hil.service.errors import RefusalError
@@ -18,6 +19,12 @@ from hil.service.models import RunRecord
 JSON = "application/json"
 TOML = "application/toml"
 LARGEST_PAGE = 500
+
+
+class Parameters(Model):
+    """FastAPI needs its models built at once."""
+
+    model_config = ConfigDict(defer_build=False)
 
 
 async def _service(request: Request) -> Service:

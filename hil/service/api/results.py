@@ -13,11 +13,10 @@ from pydantic import Field
 
 from hil.campaign import Run, ShotResult, Verdict
 from hil.campaign.axes import MOST_SHOTS
-from hil.common.config import Model
 from hil.report import export_run, shot_page
 from hil.report.exports import MEDIA_TYPES
 from hil.report.pages import REPORT
-from hil.service.api.parameters import JSON, LARGEST_PAGE, ShotNumber, TheFolder, TheRun
+from hil.service.api.parameters import JSON, LARGEST_PAGE, Parameters, ShotNumber, TheFolder, TheRun
 from hil.service.api.streams import HoldingResponse
 from hil.service.errors import RefusalError
 from hil.service.folders import open_run, own_file, shot_files
@@ -30,7 +29,7 @@ _PIECES_A_CHUNK = 100
 router = APIRouter(prefix="/runs/{run_id}", tags=["results"])
 
 
-class ShotFilter(Model):
+class ShotFilter(Parameters):
     verdict: Verdict | None = None
     after: int = Field(0, ge=0, le=MOST_SHOTS, description="The `next` of the page before.")
     limit: int = Field(100, ge=1, le=LARGEST_PAGE)

@@ -7,11 +7,12 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, field_validator
 
 from hil.common import InputError
-from hil.common.config import Model, validate
+from hil.common.config import validate
 from hil.service.api.parameters import (
     JSON,
     LARGEST_PAGE,
     TOML,
+    Parameters,
     TheRun,
     TheService,
     described_body,
@@ -25,7 +26,7 @@ from hil.service.models import Answer, RunRecord, RunState
 router = APIRouter(tags=["runs"])
 
 
-class Options(Model):
+class Options(Parameters):
     bench: str | None = Field(None, description="One of the service's benches, in place of the campaign's own.")
     direct: bool = Field(False, description="Run the twin with no sockets, on all cores.")
 
@@ -41,7 +42,7 @@ class Submission(Options):
         return campaign
 
 
-class RunFilter(Model):
+class RunFilter(Parameters):
     bench: str | None = None
     campaign: str | None = None
     schedule: str | None = None

@@ -2,6 +2,8 @@
 
 export const API = "/api/v1";
 const LATEST_SHOTS = 12;
+// Live shots stay until the stored ones have been fetched.
+const LINGER_MS = 5000;
 
 export const live = { runs: new Map(), shots: new Map() };
 
@@ -42,7 +44,7 @@ export function follow({ opened, changed, lost }) {
   source.addEventListener("run", ({ data }) => {
     const run = JSON.parse(data), before = live.runs.get(run.id);
     live.runs.set(run.id, run);
-    if (isFinished(run)) live.shots.delete(run.id);
+    if (isFinished(run)) setTimeout(() => isFinished(current(run)) && live.shots.delete(run.id), LINGER_MS);
     changed(before?.state !== run.state);
   });
   source.addEventListener("shot", ({ data }) => {

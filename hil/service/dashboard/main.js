@@ -17,6 +17,7 @@ const [main, login, logOut, offline, failure] = ["page", "login", "log-out", "of
 let view = () => [];
 let loads = 0;
 let drawing = null;
+let reloading = null;
 let retrying = null;
 
 function route() {
@@ -52,7 +53,6 @@ function changed(listsToo) {
   drawing ??= setTimeout(draw, DRAW_MS);
 }
 
-let reloading = null;
 function reloadSoon() {
   reloading ??= setTimeout(() => {
     reloading = null;

@@ -34,7 +34,7 @@ function benchCard(bench, unfinished) {
   const queued = bench.queued.map((id) => live.runs.get(id)).filter((run) => run?.state === "queued");
   const state = running?.state ?? (queued.length ? "queued" : "idle");
   const line = (run) => html("div", { class: "line" },
-    html("span", {}, runLink(run.id, `#${run.id} ${run.campaign}`), html("span", { class: "soft" }, ` · ${progressText(run)}`)),
+    html("span", {}, runLink(run.id, `#${run.id} ${run.campaign}`), html("span", { class: "soft" }, ` · ${run.state === "queued" ? "queued" : progressText(run)}`)),
     cancelButton(run));
   return html("article", { class: running ? "bench busy" : "bench" },
     html("div", { class: "heading" }, html("h3", {}, bench.name), !bench.simulated && badge("warning", "equipment"), badge(state)),

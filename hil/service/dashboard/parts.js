@@ -80,10 +80,11 @@ export function runTable(runs) {
   const rows = runs.map(current).map((run) => html("tr", {},
     cell(runLink(run.id)), cell(outcome(run)),
     cell(runLink(run.id, run.campaign), run.schedule && html("span", { class: "soft" }, " · scheduled")),
-    cell(run.bench), cell(time(run.started ?? run.submitted)), numberCell(duration(run)), cell(meter(run)),
-    count(run.shots), count(run.failed, !run.search), count(run.errors, true), numberCell(figure(run.worst_error_pct)),
+    cell(run.bench), cell(time(run.started)), numberCell(duration(run)), cell(meter(run)),
+    count(run.shots), count(run.failed, !run.search), count(run.errors, true), numberCell(run.worst_error_pct == null ? "–" : `${figure(run.worst_error_pct)} %`),
     html("td", { class: "n" }, cancelButton(run), hasReport(run) && reportLink(run))));
-  return table(["Run", "Outcome", "Campaign", "Bench", "Started", ">Took", "", ">Shots", ">Failed", ">Errors", ">Worst error, %", ""], rows);
+  const titles = ["Run", "Outcome", "Campaign", "Bench", "Started", ">Took", "", ">Shots", ">Failed", ">Errors", ">Worst error", ""];
+  return html("div", { class: "runs" }, table(titles, rows));
 }
 
 export const hasReport = (run) => isFinished(run) && run.shots > 0;

@@ -24,7 +24,7 @@ export async function load({ verdict, after }, id) {
 
 export function view({ run: loaded, page, changes }, query) {
   const run = current(loaded);
-  return [summary(run), run.comparison && compared(run, changes), shots(run, page, query)];
+  return [summary(run), run.comparison && compared(run, changes), shots(isFinished(run) ? loaded : run, page, query)];
 }
 
 function summary(run) {

@@ -50,8 +50,8 @@ function errorChart(runs) {
       svg("polyline", { class: "line", points: points.map(([, ...at]) => at).join(" ") }),
       points.map(([run, cx, cy]) => mark(run, `${name} ${figure(run[key])} %`, svg("circle", { cx, cy, r: 3.2 }))));
   };
-  const lines = [line("own", "worst_error_pct", "worst"), line("ours", "mean_error_pct", "mean")];
-  return chart("Location error, % of the line", [axes, lines], [["own", "worst"], ["ours", "mean"]]);
+  const lines = [line("worst", "worst_error_pct", "worst"), line("ours", "mean_error_pct", "mean")];
+  return chart("Location error, % of the line", [axes, lines], [["worst", "worst"], ["ours", "mean"]]);
 }
 
 function frame(runs, top) {

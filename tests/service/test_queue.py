@@ -1,0 +1,213 @@
+import asyncio
+import contextlib
+import socket
+import sqlite3
+import tomllib
+from pathlib import Path
+
+import pytest
+import tomli_w
+from filelock import FileLock
+
+from hil.bench.rscad.driver import RscadSimulator
+from hil.campaign import Observer
+from hil.common import BenchError, InputError
+from hil.service import assembly, dispatcher, worker
+from hil.service.history import History
+from tests.service.services import (  # noqa: F401
+    SMALL,
+    bench_file,
+    eventually,
+    service,
+    workers_in_threads,
+)
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Workers that fire nothing, and hold their bench until they are cancelled or sent away."""
+
+    def work(order, line):
+        eventually(lambda: line.exchange() or line.cancelled or line.leaving)
+        if line.cancelled:
+            line.tell("ended", worker.Ending("cancelled"))
+            line.exchange()
+
+    monkeypatch.setattr(worker, "work", work)
+    return monkeypatch
+
+
+def states(api):
+    return [run["state"] for run in reversed(api.get("/runs").json()["runs"])]
+
+
+def test_one_run_a_bench_and_benches_at_once(tmp_path, held):
+    with service(tmp_path, benches=["line-150kv", bench_file(tmp_path, "other")]) as api:
+        for bench in ("line-150kv", "line-150kv", "other", "line-150kv", "line-150kv"):
+            api.submit(bench=bench)
+        assert [(b["running"], b["queued"]) for b in api.get("/benches").json()["benches"]] == [(1, [2, 4, 5]), (3, [])]
+        assert api.get("/runs/1/report").status_code == 409
+        assert api.get("/runs/2/shots").json() == {"shots": [], "next": None}
+        assert api.post("/runs/2/cancel").json()["state"] == "cancelled"
+        assert api.post("/runs/1/cancel").json()["state"] == "cancelling"
+        api.ended(1)
+        assert states(api) == ["cancelled", "cancelled", "running", "running", "queued"]
+        api.post("/runs/2/resume")
+        assert api.get("/benches").json()["benches"][0]["queued"] == [5, 2]
+
+
+def test_benches_that_share_equipment_take_turns(tmp_path, held):
+    with service(tmp_path, benches=[bench_file(tmp_path, name, twin=False) for name in "ab"]) as api:
+        api.submit(bench="a"), api.submit(bench="b")
+        assert states(api) == ["running", "queued"]
+        api.post("/runs/1/cancel")
+        api.until(2, lambda run: run["state"] == "running")
+
+
+def test_the_queue_is_bounded(tmp_path, held):
+    held.setattr(dispatcher, "MOST_QUEUED", 2)
+    with service(tmp_path) as api:
+        api.submit(), api.submit()
+        assert api.post("/runs", json={"campaign": SMALL}).status_code == 429
+        api.post("/runs/2/cancel")
+        assert api.submit() == 3
+        assert api.post("/runs/2/resume").status_code == 429
+
+
+def test_a_run_is_cancelled_with_its_fault_off_and_then_resumed(tmp_path, monkeypatch):
+    steps, fire, make_safe = [], RscadSimulator.fire, RscadSimulator.make_safe
+
+    async def fire_for_long(simulator):
+        steps.append("fire")
+        if steps == ["fire", "fire"]:
+            await asyncio.Event().wait()
+        return await fire(simulator)
+
+    async def note_safe(simulator):
+        await make_safe(simulator)
+        steps.append("safe")
+
+    monkeypatch.setattr(RscadSimulator, "fire", fire_for_long)
+    monkeypatch.setattr(RscadSimulator, "make_safe", note_safe)
+    with service(tmp_path) as api:
+        api.until(api.submit(), lambda run: run["shots"] == 1)
+        with contextlib.closing(api.events("/runs/1/events")) as late:
+            assert next(late)[1]["number"] == 1
+        api.post("/runs/1/cancel")
+        run = api.ended(1)
+        assert (run["state"], run["verdict"], run["shots"], steps) == ("cancelled", None, 1, ["fire", "fire", "safe"])
+        assert "interrupted after 1 of" in " ".join(api.get("/runs/1/report").text.split())
+        api.post("/runs/1/resume")
+        run = api.ended(1)
+        assert (run["verdict"], run["shots"], steps.count("fire")) == ("PASS", 2, 3)
+
+
+def test_the_queue_outlasts_the_service_and_its_changes(tmp_path, held):
+    benches = ["line-150kv", bench_file(tmp_path, "gone"), bench_file(tmp_path, "rewired")]
+    with service(tmp_path, benches=benches) as api:
+        api.submit(direct=True), api.submit(direct=True), api.submit(bench="gone"), api.submit(bench="rewired")
+    held.undo()
+    with service(tmp_path, benches=["line-150kv", bench_file(tmp_path, "rewired", twin=False)]) as api:
+        first, second, gone, rewired = map(api.ended, range(1, 5))
+    assert (first["verdict"], second["verdict"]) == ("PASS", "PASS") and first["ended"] <= second["started"]
+    assert gone["state"] == "stopped" and "no bench named 'gone'" in gone["note"]
+    assert rewired["state"] == "stopped" and "was simulated when this run was submitted" in rewired["note"]
+
+
+def test_a_bench_is_not_used_while_a_killed_services_worker_has_it(tmp_path, held):
+    with service(tmp_path) as api:
+        api.submit(), api.submit()
+    with FileLock(tmp_path / "data/runs/000001" / worker.LOCK) as orphan, service(tmp_path) as api:
+        api.post("/runs/1/cancel")
+        assert states(api) == ["cancelling", "queued"]
+        orphan.release()
+        api.until(2, lambda run: run["state"] == "running")
+        assert states(api) == ["cancelled", "running"]
+
+
+def test_a_bench_that_does_not_answer_stops_its_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("HIL_LOCK_DIR", str(tmp_path))
+    path = Path(bench_file(tmp_path, "lab", twin=False))
+    tables = tomllib.loads(path.read_text())
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for table in (tables["simulator"], *(relay["link"] for relay in tables["relays"])):
+            table["port"] = deaf.getsockname()[1]
+        path.write_text(tomli_w.dumps(tables))
+        with service(tmp_path, benches=[str(path)]) as api:
+            run = api.ended(api.submit(SMALL | {"run": {"retries": 0}}, bench="lab"))
+            assert (run["state"], run["verdict"]) == ("stopped", "ERROR")
+            assert str(deaf.getsockname()[1]) in run["note"]
+            assert api.get("/runs/1/report").status_code == api.get("/runs/1/export/csv").status_code == 404
+
+
+def test_a_worker_that_keeps_dying_stops_its_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "work", lambda order, line: None)
+    with service(tmp_path) as api:
+        run = api.ended(api.submit())
+    assert run["state"] == "stopped" and "died 3 times" in run["note"]
+
+
+def test_a_full_disk_refuses_new_runs_but_not_a_cancellation(tmp_path, held):
+    def fail(*_):
+        raise BenchError("database or disk is full")
+
+    with service(tmp_path) as api:
+        api.submit()
+        held.setattr(History, "add", fail), held.setattr(History, "save", fail)
+        assert api.post("/runs", json={"campaign": SMALL}).status_code == 503
+        api.post("/runs/1/cancel")
+        api.ended(1)
+        assert states(api) == ["cancelled"]
+
+
+def test_each_bench_has_a_publisher_for_as_long_as_the_service_runs(tmp_path, monkeypatch):
+    told = []
+
+    class Publisher(Observer):
+        def started(self, info, done):
+            told.append(f"started on {info.bench}")
+
+        def shot(self, result):
+            told.append(result.number)
+
+        def finished(self, summary):
+            told.append(summary.status)
+
+    @contextlib.asynccontextmanager
+    async def publishing(config, bench):
+        told.append(f"+{bench}")
+        yield Publisher()
+        told.append(f"-{bench}")
+
+    monkeypatch.setattr(assembly, "publishing", publishing)
+    with service(tmp_path, mqtt={}, benches=["line-150kv", "ntua"]) as api:
+        api.ended(api.submit(direct=True))
+    assert [each for each in told if each not in (1, 2)] == [
+        *("+line-150kv", "+ntua", "started on line-150kv", "complete", "-ntua", "-line-150kv")
+    ]
+    assert sorted(told[3:5]) == [1, 2]
+
+
+def test_a_lost_queue_does_not_hand_old_results_to_a_new_run(tmp_path, held):
+    (tmp_path / "data/runs/000001").mkdir(parents=True)
+    with service(tmp_path) as api:
+        assert api.submit() == 2
+
+
+def test_two_services_cannot_share_a_folder(tmp_path):
+    with service(tmp_path), pytest.raises(InputError, match="another `hil serve` is using"), service(tmp_path):
+        pass
+
+
+def test_a_queue_that_it_cannot_read_is_left_alone(tmp_path):
+    with service(tmp_path):
+        pass
+    path = tmp_path / "data/queue.sqlite"
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.execute("PRAGMA user_version = 2")
+    for content, words in ((path.read_bytes(), "version 2 is newer"), (b"something else" * 99, "not a database")):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=words), service(tmp_path):
+            pass
+        assert path.read_bytes() == content

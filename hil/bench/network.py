@@ -1,9 +1,11 @@
 """The network of a bench: where its relays sit, and which of them answer a fault."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
+from hil.bench.interfaces import Setup
 from hil.bench.zone import Zone
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
@@ -58,6 +60,13 @@ class BenchNetwork:
 
     def is_live(self, scenario: str | None, line: str) -> bool:
         return is_fed(self.solve(scenario, self._bolted(line)))
+
+    def surveyed(self, setups: Sequence[Setup]) -> list[Setup]:
+        """Of a survey of the normal state: the faults on lines, of one type from each class that can be solved."""
+        types = ("ABC", "BC", "AG", "BCG") if self._solver(NORMAL).has_zero_sequence else ("ABC", "BC")
+        faults = [setup for setup in setups if setup.fault.type in types]
+        on_lines = [setup for setup in faults if not self.network.branch(str(setup.fault.line)).transformer]
+        return on_lines or [replace(setup, fault=replace(setup.fault, position=0.0)) for setup in faults]
 
     def zone(self, scenario: str | None, line: str) -> Zone:
         return self._zone(scenario or NORMAL, line)

@@ -84,8 +84,8 @@ def resistance_for(bench: Bench, sweep: SweepConfig, setup: Setup, group: int | 
         low_ohm, high_ohm = high_ohm, 10 * high_ohm
     if not least <= multiple <= most:
         fault, line = setup.fault, f" on {setup.fault.line}" if setup.fault.line else ""
-        reach = f"at most {most:.3g}" if multiple > most else f"at least {least:.3g}, its load,"
-        seen = f"for {fault.type}{line} at {fault.position:g}, {element.name} of {relay.name} sees {reach} times its pickup"
+        reach = f"at most {most:.3g}" if multiple > most else f"{least:.3g} on load alone"
+        seen = f"for {fault.type}{line} at {fault.position:g}, {element.name} of {relay.name} sees {reach}"
         raise InputError(f"{multiple:g} is out of reach: {seen}", place="pickup_multiple")
     return round(float(brentq(lambda ohm: multiple_at(ohm) - multiple, low_ohm, high_ohm, xtol=1e-7)), DECIMALS)
 

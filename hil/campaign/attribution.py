@@ -39,12 +39,6 @@ class Sighting:
     """None if it did not trip, or nothing shows when the fault began."""
     trip_clock: Literal["simulator", "relay"] | None
 
-    @property
-    def late(self) -> bool:
-        """Whether the meter shows that what its first record takes for the inception came well after it."""
-        origin = _metered_inception(self)
-        return bool(origin and self.inception and (self.inception - origin).total_seconds() > _SLACK_S)
-
 
 def sight(evidence: Evidence, name: str, estimator: str, nominal_hz: float | None) -> Sighting:
     relay = evidence.relays[name]

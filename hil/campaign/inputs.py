@@ -60,6 +60,7 @@ def unpacked(files: Mapping[str, bytes]) -> Iterator[Bench]:
 
 def _study_files(path: Path) -> dict[str, bytes]:
     """The study less its relays' settings, which a bench does not read, and each case that it builds on."""
+    from hil.network.csv_case import csv_pair
     from hil.network.reading import find_case, is_document
 
     files: dict[str, bytes] = {}
@@ -78,8 +79,6 @@ def _study_files(path: Path) -> dict[str, bytes]:
         files[name], name = json.dumps(document, indent=1).encode(), document["case"]
     if name.endswith(".m"):
         return files | {name: path.read_bytes()}
-    from hil.network.csv_case import csv_pair
-
     buses, branches = csv_pair(path)
     return files | {name: buses.read_bytes(), name.replace("buses", "branches"): branches.read_bytes()}
 

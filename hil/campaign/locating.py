@@ -57,8 +57,6 @@ def locate_shot(protected: Protected, sightings: Mapping[str, Sighting], config:
         types = (seen.fault_type for name in protected.behind if (seen := sightings[name].analysis))
         reason = f"no event from {' or '.join(names)}" if names else "the line has no relay"
         return Located(protected, reason=reason, fault_type=next(filter(None, types), None))
-    # A relay that picks up only once the other end has opened records another circuit than that end did.
-    analyses = {name: analysis for name, analysis in analyses.items() if not sightings[name].late} or analyses
     near, *far = analyses
     turned = near != protected.relays[0]
     sources = protected.sources and (protected.sources[turned], protected.sources[not turned])

@@ -20,7 +20,10 @@ class Points:
     """On a grid the first axis is the slowest. Repeats follow one another."""
 
     def __init__(self, sweep: SweepConfig, axes: dict[str, Axis], choices: Sequence[Choice], *, seeded: bool) -> None:
-        """`choices` stand for the joint axes, as one. `seeded` gives each repeat a seed of its own for the twin's noise."""
+        """`choices` stand for the joint axes, as one.
+
+        `seeded` gives each repeat a seed of its own for the twin's noise.
+        """
         self._sweep = sweep
         self._choices = choices
         self._fixed = {key: axis[0] if isinstance(axis, tuple) else None for key, axis in axes.items()}

@@ -1,6 +1,7 @@
 """What `hil run`, `hil demo` and `hil analyze` show: progress on standard error, then the summary."""
 
 import sys
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -11,8 +12,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from hil.bench.signals import run_until_stopped
 from hil.campaign import Campaign, Observer, Run, RunInfo, ShotResult, Summary, Verdict, run_campaign
+from hil.campaign.config import CampaignConfig
 from hil.campaign.store import DATABASE
-from hil.campaign.tally import tally_by_type
+from hil.campaign.tally import tally_by_type, tally_pairs, tally_repeats
 from hil.cli._output import console, print_json, print_table, printable, say, warn
 from hil.common import BenchError
 from hil.common.files import safe_name
@@ -91,7 +93,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
             rows = [(flip.verdict, _fault(flip.parameters), flip.message) for flip in summary.flips]
             print_table(["verdict", "fault", "search"], rows[: _SHOWN * 2])
         else:
-            _show_accuracy(run)
+            _show_tallies(run)
         _show_misses(run, summary)
     ended = "" if summary.status == "complete" else f" ({summary.status}, of {summary.planned})"
     counts = f"{summary.passed} passed, {summary.failed} failed, {summary.errors} errors"
@@ -110,6 +112,37 @@ def _report(folder: str) -> str | None:
     except Exception as error:
         warn(f"the report was not written ({error}); try `hil report {folder}`")
         return None
+
+
+def _show_tallies(run: Run) -> None:
+    config = CampaignConfig.model_validate(run.info.campaign)
+    if config.checks.checks_fault_type or config.checks.relay_location_error_pct is not None:
+        _show_accuracy(run)
+    if config.checks.cti:
+        rows = [
+            (pair, each.shots, each.missed, _seconds(each.least_s), _seconds(each.limit_s))
+            for pair, each in tally_pairs(run).items()
+        ]
+        _show_some(["primary>backup", ">shots", ">missed", ">least", ">limit"], rows, "Measured CTI in seconds:")
+    if config.sweep.repeats > 1:
+        times = (
+            (_fault(each.parameters), each.relay, len(each.times_s), *each.shown(), _seconds(each.expected_s))
+            for each in tally_repeats(run)
+        )
+        columns = ["fault", "relay", ">trips", ">minimum", ">mean", ">maximum", ">expected"]
+        _show_some(columns, times, f"Trip times in seconds, over {config.sweep.repeats} repeats:")
+
+
+def _show_some(columns: list[str], rows: Iterable[Sequence[object]], title: str) -> None:
+    rest = iter(rows)
+    if shown := list(islice(rest, _SHOWN * 2)):
+        print_table(columns, shown, title)
+    if more := sum(1 for _ in rest):
+        say(f"and {more} more")
+
+
+def _seconds(time_s: float | None) -> str | None:
+    return None if time_s is None else f"{time_s:.3f}"
 
 
 def _show_accuracy(run: Run) -> None:

@@ -68,11 +68,9 @@ def _check_currents(subject: str, currents: Phases, wanted: Phases, per_volt: fl
     if load_mv < _LEAST_MV:
         if seen_mv > _SOUND_MV:
             seen = f"{_shown(currents, 'A')}, where the bench file predicts no load"
-            return [Finding("error", subject, seen, "Make [system] and the case's sources agree")]
+            return [Finding("error", subject, seen, "Make the bench's model and the case's sources agree")]
         seen = f"not checked: with no load current ({load_mv:.2f} mV), phase order, polarity and ratio cannot be seen"
-        return [
-            Finding("warning", subject, seen, "Give the sources an angle between them, in the case and in [system]")
-        ]
+        return [Finding("warning", subject, seen, "Give it some load, in the case and in the bench's model")]
     severity: Severity = "error" if load_mv >= _SOUND_MV else "warning"
     if dead := _dead("I", currents, per_volt / 2):
         seen = f"no signal on {dead}, where {abs(wanted[0]):.0f} A should flow"
@@ -92,7 +90,7 @@ def _check_current_angles(subject: str, currents: Phases, wanted: Phases) -> Ite
     feeds = _feeds(currents, wanted)
     if feeds is None:
         seen = f"{_shown(currents, 'A')}, where {_shown(wanted, 'A')} were predicted"
-        yield Finding("error", subject, seen, "Check the leads, and that [system] has the case's source angles")
+        yield Finding("error", subject, seen, "Check the leads, and that the bench's model has the case's load flow")
         return
     if [phase for phase, _ in feeds] != [0, 1, 2]:
         order = ", ".join("ABC"[phase] for phase, _ in feeds)
@@ -105,7 +103,7 @@ def _check_polarity(subject: str, letter: str, transformer: str, feeds: list[Fee
     if names := [letter + name for name, (_, sign) in zip("ABC", feeds, strict=True) if sign < 0]:
         change = "Turn the leads round, or the sign in the case"
         if len(names) == 3:
-            change += "; or the load flows the other way than [system] says"
+            change += "; or the load flows the other way than the bench's model says"
         yield Finding("error", subject, f"reversed {transformer} on {', '.join(names)}", change)
 
 
@@ -119,7 +117,7 @@ def _check_ratio(
         wrong = error > _WRONG_ERROR and worst == "error"
         verdict = "wrong" if wrong else "doubtful"
         seen = f"{verdict} {transformer} ratio: {shown} times the predicted {abs(wanted[0]):.0f} {unit}"
-        change = f"Make {transformer}R, `{transformer.lower()}_ratio` and the case's scaling agree; check [system] too"
+        change = f"Make {transformer}R, `{transformer.lower()}_ratio` and the case's scaling agree; check the model too"
         yield Finding("error" if wrong else "warning", subject, seen, change)
 
 

@@ -36,6 +36,7 @@ class Case:
     def __init__(self, bench: Bench, control_map: ControlMap, path: Path) -> None:
         self.map = control_map
         self.path = path
+        self._network = bench.network
         self._keys = {relay.name: relay.end or relay.name for relay in bench.config.relays}
         self._relays = {key: name for name, key in self._keys.items()}
         sliders = {name: getattr(control_map, name) for name in FAULT_QUANTITIES}
@@ -132,7 +133,8 @@ class Case:
         choices = [self._choices[name] for name in ("fault_type", "line") if name in self._choices]
         controls = [*(control for choice in choices for control in choice.controls), *axes]
         rows = (*(choice.rows.values() for choice in choices), itertools.product(*map(sorted, axes.values())))
-        return [self.setup(base | dict(zip(controls, sum(row, ()), strict=True))) for row in itertools.product(*rows)]
+        setups = [self.setup(base | dict(zip(controls, sum(row, ()), strict=True))) for row in itertools.product(*rows)]
+        return self._network.surveyed(setups) if self._network else setups
 
     @property
     def compile_s(self) -> float:

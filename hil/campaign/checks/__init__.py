@@ -4,7 +4,7 @@ from hil.campaign.checks.elements import check_direction, check_pickup
 from hil.campaign.checks.location import check_fault_type, check_location, check_relay_location
 from hil.campaign.checks.measurement import check_measurement
 from hil.campaign.checks.selectivity import check_cti, check_first
-from hil.campaign.checks.timing import check_operate_time
+from hil.campaign.checks.timing import check_load, check_operate_time
 from hil.campaign.checks.trial import UNDECIDED, Trial
 from hil.campaign.checks.trip import check_trip, check_trip_time
 from hil.campaign.results import Check
@@ -14,6 +14,7 @@ _CHECKS = (
     check_fault_type,
     check_location,
     check_relay_location,
+    check_load,
     check_pickup,
     check_trip,
     check_trip_time,

@@ -8,7 +8,7 @@ from hil.campaign.aiming import aimed_element, aimed_relay
 from hil.campaign.checks.trial import Trial, told
 from hil.campaign.expected.pace import direction_bit
 from hil.campaign.expected.protection import Element
-from hil.campaign.expected.window import Stage
+from hil.campaign.expected.window import FILTER_CYCLES, Stage
 from hil.campaign.results import Check
 
 DIRECTION = "direction"
@@ -39,7 +39,7 @@ def check_direction(trial: Trial) -> Iterator[Check]:
         others_s = {other: time_s for other, time_s in trial.trips_s.items() if other != name}
         stages = trial.expectation.stages(others_s, trial.shot.setup.fault.duration_s)
         elements = [path.element for path in protection.paths if _overcurrent(trial, name, path.element, stages[0])]
-        lasts = len(stages) == 1 or stages[1].from_s * trial.bench.frequency_hz > _STEADY_CYCLES
+        lasts = len(stages) == 1 or stages[1].from_s * trial.bench.frequency_hz > _STEADY_CYCLES + FILTER_CYCLES
         ahead = [element for element in elements if lasts and all(_ahead(trial, name, element, stages[0]))]
         if ahead:
             yield _operates(trial, name, ahead)
@@ -50,8 +50,8 @@ def check_direction(trial: Trial) -> Iterator[Check]:
 
 
 def _operates(trial: Trial, name: str, elements: Sequence[Element]) -> Check:
-    sighting, bits = trial.sightings[name], {element.pickup_bit for element in elements}
-    seen = sighting.tripped or any(row.element in bits and row.asserted for row in sighting.evidence.ser)
+    bits = {element.pickup_bit for element in elements}
+    seen = trial.sightings[name].tripped or any(_held(trial, name, bit) for bit in bits)
     outcome = "it picked up" if seen else f"{' and '.join(sorted(bits))} did not pick up"
     return Check(name=DIRECTION, subject=name, passed=seen, message=f"the fault is in front of it, and {outcome}")
 

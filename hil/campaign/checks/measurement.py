@@ -11,7 +11,8 @@ from hil.power import Terminal
 MEASUREMENT = "measurement"
 
 _CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
-_MISWIRED = {Defect.POLARITY, Defect.PHASING}
+_BALANCED = 0.01
+_MISWIRED = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
 _AT_ODDS_WITH_THE_LINE = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS}
 
 
@@ -57,7 +58,11 @@ def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
 
     Unless `exact`, the shot spoils the currents or the line data on purpose, and the two ends need not agree.
     """
-    analyses = {name: seen.analysis for name, seen in trial.sightings.items() if seen.analysis}
+    analyses = {
+        name: seen.analysis
+        for name, seen in trial.sightings.items()
+        if seen.analysis and (name in trial.located.protected.relays or _starts_balanced(seen.analysis))
+    }
     found = [(name, f.text) for name, analysis in analyses.items() for f in analysis.findings if f.defect in _MISWIRED]
     if not found and (location := trial.located.location):
         defects = location.defects & (_MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
@@ -66,6 +71,14 @@ def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
         yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)
     if analyses and not found and trial.predict is None:
         yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
+
+
+def _starts_balanced(analysis: Analysis) -> bool:
+    """On a healthy line an unbalanced fault can give more negative than positive sequence, as swapped phases do."""
+    if analysis.prefault is None:
+        return False
+    volts = abs(analysis.prefault.voltage)
+    return bool(volts.min() > (1 - _BALANCED) * volts.max())
 
 
 def _largest_error(analysis: Analysis, prefault: Terminal, fault: Terminal) -> tuple[float, str]:

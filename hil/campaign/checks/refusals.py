@@ -30,11 +30,13 @@ def refuse_impossible_checks(campaign: Campaign) -> None:
 def protections_of(campaign: Campaign, held: Mapping[tuple[str, int], Settings]) -> dict[tuple[str, int], Protection]:
     """By relay and group. Raises `InputError` where the relays' settings do not allow the checks."""
     limits = campaign.config.checks
-    if not limits.predicting:
+    if not limits.predicting and not (limits.first and predictor_for(campaign.bench)):
         return {}
     try:
         protections = {key: protection_of(each, key[1], campaign.bench.frequency_hz) for key, each in held.items()}
     except InputError as error:
+        if not limits.predicting:  # `first` goes by the trips alone
+            return {}
         cause = f"`{limits.predicting[0]}` cannot be checked: relay {error}"
         raise InputError(cause, campaign.source, "checks") from None
     if limits.direction:

@@ -11,6 +11,14 @@ from hil.campaign.results import Check
 OPERATE_TIME = "operate_time"
 
 
+def check_load(trial: Trial) -> Iterator[Check]:
+    """A shot may be over before a relay times out on its load, but in service it would trip with no fault."""
+    for name in trial.protections:
+        for element, multiple in trial.expectation.on_load(name):
+            message = f"{element} carries {multiple:.3g} times its pickup before the fault, so it trips on load"
+            yield Check(name="load", subject=name, passed=False, message=message, measured=round(multiple, 4), high=1)
+
+
 def check_operate_time(trial: Trial) -> Iterator[Check]:
     """Of the relays that answer the fault, and of any other that trips or should."""
     if not trial.limits.operate_time:

@@ -29,7 +29,7 @@ class Trial:
     settings: Mapping[str, Settings]
     """By relay: the group that was active, as found in the relay."""
     protections: Mapping[str, Protection]
-    """The same, read for prediction; empty unless a check needs it."""
+    """The same, read for prediction; empty unless a check uses it."""
     sightings: Mapping[str, Sighting]
     located: Located
 

@@ -98,6 +98,13 @@ class Expectation:
         earliest_s, latest_s = min(w.earliest_s for w in windows), min(w.latest_s for w in windows)
         return Window(earliest_s, first.nominal_s, latest_s, first.element, first.multiple, first.highest_multiple)
 
+    def on_load(self, relay: str) -> list[tuple[str, float]]:
+        """The tripping elements that the load alone surely picks up, each with its multiple of pickup."""
+        load = State(faulted=False)
+        paces = zip(self._protections[relay].paths, self._paces(relay, load), strict=True)
+        elements = (path.element for path, pace in paces if pace.slowest)
+        return [(each.name, self.seen(relay, load).amperes(each.quantity) / each.pickup_a) for each in elements]
+
     def _window(self, relay: str, path: TripPath, stages: Sequence[Stage], paces: Sequence[Pace]) -> Window:
         slack, element = slack_s(path), path.element
         last = stages[-1]

@@ -37,7 +37,7 @@ def api(folder):
     benches = ["line-150kv", bench_file(folder, "odd", relay="=1+1"), bench_file(folder, "lab", twin=False)]
     sweep = {"fault_type": "AG", "position": 0.3, "resistance_ohm": [0, 100]}
     campaigns = [
-        campaign_file(folder, description="Two shots", sweep=sweep, checks={"trip_time_max_s": 0.5}),
+        campaign_file(folder, description="Two shots", sweep=sweep, checks={"trip_time_max_s": 0.25}),
         campaign_file(folder, "homeless", bench="ntua"),
     ]
     with service(folder, benches=benches, campaigns=campaigns) as client:

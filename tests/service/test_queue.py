@@ -10,17 +10,19 @@ import tomli_w
 from filelock import FileLock
 
 from hil.bench.rscad.driver import RscadSimulator
-from hil.campaign import Observer
 from hil.common import BenchError, InputError
-from hil.service import assembly, dispatcher, worker
+from hil.service import dispatcher, worker
+from hil.service.assembly import open_service
 from hil.service.history import History
 from tests.service.services import (  # noqa: F401
     SMALL,
     bench_file,
+    blueprint,
     eventually,
     service,
     workers_in_threads,
 )
+from tests.service.test_mqtt import broker, listening, port  # noqa: F401
 
 
 @pytest.fixture
@@ -161,32 +163,17 @@ def test_a_full_disk_refuses_new_runs_but_not_a_cancellation(tmp_path, held):
         assert states(api) == ["cancelled"]
 
 
-def test_each_bench_has_a_publisher_for_as_long_as_the_service_runs(tmp_path, monkeypatch):
-    told = []
-
-    class Publisher(Observer):
-        def started(self, info, done):
-            told.append(f"started on {info.bench}")
-
-        def shot(self, result):
-            told.append(result.number)
-
-        def finished(self, summary):
-            told.append(summary.status)
-
-    @contextlib.asynccontextmanager
-    async def publishing(config, bench):
-        told.append(f"+{bench}")
-        yield Publisher()
-        told.append(f"-{bench}")
-
-    monkeypatch.setattr(assembly, "publishing", publishing)
-    with service(tmp_path, mqtt={}, benches=["line-150kv", "ntua"]) as api:
-        api.ended(api.submit(direct=True))
-    assert [each for each in told if each not in (1, 2)] == [
-        *("+line-150kv", "+ntua", "started on line-150kv", "complete", "-ntua", "-line-150kv")
-    ]
-    assert sorted(told[3:5]) == [1, 2]
+async def test_each_bench_has_its_status_on_mqtt_for_as_long_as_the_service_runs(tmp_path, port):  # noqa: F811
+    plan = blueprint(tmp_path, mqtt={"port": port}, benches=["line-150kv", "line-35km"])
+    async with broker(port), listening(port) as until:
+        async with open_service(plan) as running:
+            await running.dispatcher.submit(SMALL, None, direct=True)
+            seen = await until(event="finished")
+        while sum(body.get("state") == "offline" for _, body in seen) < 2:
+            seen += await until(state="offline")
+    states = {name: [b["state"] for t, b in seen if t == f"hil/{name}/status"] for name in plan.catalogue.benches}
+    assert states == {"line-150kv": ["idle", "running", "idle", "offline"], "line-35km": ["idle", "offline"]}
+    assert sorted(body["number"] for topic, body in seen if topic == "hil/line-150kv/shot") == [1, 2]
 
 
 def test_a_lost_queue_does_not_hand_old_results_to_a_new_run(tmp_path, held):

@@ -5,9 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from hil.service import schedules
 from hil.service.assembly import open_service
 from hil.service.config import ScheduleConfig
 from hil.service.schedules import Schedule, Scheduler
+from tests.service import services
 from tests.service.services import bench_file, blueprint, campaign_file, workers_in_threads  # noqa: F401
 
 NIGHT = datetime(2100, 1, 1, 2, tzinfo=UTC)
@@ -101,3 +103,16 @@ async def test_a_missed_or_overlapping_time_is_skipped_and_said(tmp_path):
         await restarted.start_due(NIGHT + 3.5 * DAY)
         assert "the service was not running" in restarted.statuses()[0].note
         assert len(service.runs.newest(9)) == 1
+
+
+def test_the_service_keeps_time_and_serves_the_comparison(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedules, "_LOOK_S", 0.05)
+    monkeypatch.setattr(Schedule, "next_after", lambda _, moment: moment)
+    schedule = {"name": "often", "cron": "0 2 * * *", "campaign": "small", "direct": True}
+    with services.service(tmp_path, campaigns=[campaign_file(tmp_path)], schedules=[schedule]) as api:
+        services.eventually(lambda: api.get("/runs/2").is_success)
+        unchanged = {"baseline": 1, "regressed": False, "headline": "Nothing changed in 2 shots"}
+        assert api.ended(2)["comparison"] == unchanged
+        assert api.get("/runs/2/comparison").json()["matched"] == 2
+        (shown,) = api.get("/schedules").json()["schedules"]
+    assert (shown["bench"], shown["in_words"]) == ("line-150kv", "At 02:00 every day")

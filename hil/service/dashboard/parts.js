@@ -50,7 +50,7 @@ export const time = (stamp) => (stamp ? html("time", { datetime: stamp }, localT
 
 export function duration(run) {
   if (!run.started || !run.ended) return "–";
-  const seconds = Math.round((new Date(run.ended) - new Date(run.started)) / 1000), minutes = Math.floor(seconds / 60);
+  const seconds = Math.ceil((new Date(run.ended) - new Date(run.started)) / 1000), minutes = Math.floor(seconds / 60);
   if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
   return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
 }
@@ -107,5 +107,5 @@ export function shotTable(run, shots) {
       cell(found.filter(Boolean).join(" ") || "–"), numberCell(signed(shot.location_error_pct, 3)),
       html("td", { title: shot.reason }, shot.reason));
   });
-  return html("div", { class: "shots" }, table([">Shot", "Verdict", "Fault", "Found", ">Error, % of line", "Reason"], rows));
+  return html("div", { class: shots.some((shot) => shot.reason) ? "shots" : "shots sound" }, table([">Shot", "Verdict", "Fault", "Found", ">Error, % of line", "Reason"], rows));
 }

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Protocol
 
 from hil.common import BenchError
-from hil.power import Fault
+from hil.power import Fault, Phasors
 from hil.records import Record
 from hil.settings import Settings
 
@@ -60,6 +60,15 @@ class Event:
     current_a: float | None = None
     group: int | None = None
     targets: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Metering:
+    """Primary RMS phasors of phases A, B and C; voltages are to neutral."""
+
+    currents_a: Phasors
+    voltages_v: Phasors
+    frequency_hz: float
 
 
 @dataclass(frozen=True, eq=False)

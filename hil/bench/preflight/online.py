@@ -115,7 +115,8 @@ async def _check_relay(session: Session, config: RelayConfig, setup: Setup | Non
     metering = await _ask(session, relay, relay.metering)
     predict = predictor_for(bench)
     expected = predict(setup)[relay.name].prefault if predict else None
-    findings += check_wiring(config, bench.config.signal, metering.voltages_v, metering.currents_a, expected)
+    voltages, currents = metering.voltages_v.tolist(), metering.currents_a.tolist()
+    findings += check_wiring(config, bench.config.signal, voltages, currents, expected)
     if trigger:
         event = await _ask(session, relay, relay.trigger)
         download = await _ask(session, relay, partial(relay.download, event))

@@ -9,13 +9,12 @@ from datetime import datetime
 
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
-from hil.bench.interfaces import Download, Event, FatalBenchError, Identity, SerRow
+from hil.bench.interfaces import Download, Event, FatalBenchError, Identity, Metering, SerRow
 from hil.bench.sel import dialogues, readings, replies
 from hil.bench.sel.ftp import FtpFiles
 from hil.bench.sel.history import History
 from hil.bench.sel.modbus import ModbusRelay
 from hil.bench.sel.push import Push
-from hil.bench.sel.replies import Metering
 from hil.bench.sel.reports import CevReports, ComtradeReports, YmodemFiles, download
 from hil.bench.sel.session import Session
 from hil.bench.trace import Trace

@@ -3,18 +3,21 @@
 import asyncio
 import cmath
 import contextlib
+import logging
 import math
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
-from hil.bench.interfaces import Event, FatalBenchError
+from hil.bench.interfaces import Event, FatalBenchError, Metering
 from hil.bench.sel import registers
 from hil.bench.sel.config import ModbusConfig
 from hil.bench.sel.errors import RefusedError
-from hil.bench.sel.replies import Metering, full_year
+from hil.bench.sel.replies import full_year
 from hil.bench.trace import Trace
 from hil.common import BenchError
 
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
 _MOST_WORDS = 125
 _MISSING = 0x8000
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
+
+# With no handler, each time-out that the driver survives would print the last twenty frames.
+logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 
 class ModbusRelay:
@@ -79,7 +85,7 @@ class ModbusRelay:
     async def metering(self) -> Metering:
         value = self._values(await self._read(registers.METERING))
         ia, ib, ic, va, vb, vc = (cmath.rect(value[x], math.radians(value[f"{x}FA"])) for x in registers.PHASORS)
-        return Metering((ia, ib, ic), (va, vb, vc), value["FREQ"])
+        return Metering(np.array([ia, ib, ic]), np.array([va, vb, vc]), value["FREQ"])
 
     def _event(self, number: int, words: dict[str, list[int]]) -> Event:
         value = self._values(words)

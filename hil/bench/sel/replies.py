@@ -3,13 +3,15 @@
 import cmath
 import math
 import re
-from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from hil.bench.interfaces import Event, Identity, SerRow
+import numpy as np
+
+from hil.bench.interfaces import Event, Identity, Metering, SerRow
 from hil.bench.sel.commands import FILE_NAME
 from hil.bench.sel.errors import GarbledError
+from hil.power import Phasors
 from hil.records.sel.lines import decode_lines
 
 COMPRESSED = re.compile(rb'\A\s*"')
@@ -26,17 +28,6 @@ STAMP_LABELS = ("YEAR", "MONTH", "DAY", "HOUR", "MIN", "SEC", "MSEC")
 _SER_ROW = re.compile(r" *(\d{1,4}) +(\d{1,4}/\d\d/\d{2,4}) +(\d\d:\d\d:\d\d\.\d{3,6}) +([!-~][ -~]*?) *")
 _SER_STATE = re.compile(r"(?i)(.+?) +(de)?asserted")
 _FIRST_YEAR = 1970
-
-Phases = tuple[complex, complex, complex]
-
-
-@dataclass(frozen=True)
-class Metering:
-    """Primary RMS phasors of phases A, B and C; voltages are to neutral."""
-
-    currents_a: Phases
-    voltages_v: Phases
-    frequency_hz: float
 
 
 def full_year(year: int) -> int:
@@ -144,13 +135,12 @@ def captured(pattern: re.Pattern[bytes], text: bytes) -> str:
     return found[1].decode()
 
 
-def _phasors(report: str, letter: str, unit: str, scale: float) -> Phases:
+def _phasors(report: str, letter: str, unit: str, scale: float) -> Phasors:
     three = r" *(-?\d+\.\d+) *(-?\d+\.\d+) *(-?\d+\.\d+)"
     found = re.search(rf"(?i){letter} +MAG *\({unit}\){three}.*\s+{letter} +ANG *\(DEG\){three}", report)
     if not found:
         raise GarbledError(f"it has no rows {letter} MAG ({unit}) and {letter} ANG (DEG)")
-    a, b, c = (cmath.rect(float(found[n]) * scale, math.radians(float(found[n + 3]))) for n in (1, 2, 3))
-    return a, b, c
+    return np.array([cmath.rect(float(found[n]) * scale, math.radians(float(found[n + 3]))) for n in (1, 2, 3)])
 
 
 def _ser_row(time: datetime, text: str) -> SerRow:

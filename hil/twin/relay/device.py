@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 from hil.bench import SerRow
 from hil.bench.config import RelayConfig
+from hil.bench.interfaces import Metering
 from hil.common import InputError
 from hil.settings import RelaySettings, Settings
 from hil.twin.chain import Chain, Sampler
@@ -16,7 +17,7 @@ from hil.twin.clock import Clock
 from hil.twin.config import RelayOptions
 from hil.twin.relay.groups import all_groups
 from hil.twin.relay.observation import Observation
-from hil.twin.relay.phasors import WARM_UP_CYCLES, Metering
+from hil.twin.relay.phasors import WARM_UP_CYCLES
 from hil.twin.relay.recorder import FIRST_SERIAL, Recorder
 from hil.twin.relay.report import EventReport
 from hil.twin.relay.scheme import GROUPS, Scheme

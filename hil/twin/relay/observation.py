@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from hil.bench.interfaces import Metering
 from hil.power import Floats, Phasors
 from hil.twin.chain import SAMPLES_PER_CYCLE, Sampler
 from hil.twin.circuit import Piece
 from hil.twin.config import RelayOptions
-from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured, Metering
+from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured
 from hil.twin.relay.scheme import Scheme
 from hil.twin.relay.timers import Bits, rises
 from hil.twin.relay.word import Word

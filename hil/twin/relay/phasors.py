@@ -1,7 +1,6 @@
 """The cosine filter, and the phasors that the logic reads every quarter cycle."""
 
 import math
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -13,15 +12,6 @@ STEPS_PER_CYCLE = 4
 SAMPLES_PER_STEP = SAMPLES_PER_CYCLE // STEPS_PER_CYCLE
 WARM_UP_CYCLES = 2
 """Samples taken before the first step, to fill the filter and a raw report's extra cycle."""
-
-
-@dataclass(frozen=True, eq=False)
-class Metering:
-    """Primary RMS phasors of phases A, B, C."""
-
-    currents_a: Phasors
-    voltages_v: Phasors
-    frequency_hz: float
 
 
 def cosine_filter(samples: Floats, per_cycle: int) -> Floats:

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from hil.bench import Event
+from hil.bench.interfaces import Metering
 from hil.common import InputError
 from hil.power import Floats
 from hil.records.model import AnalogChannel, Record, StatusChannel
 from hil.settings import Settings
 from hil.twin.chain import SAMPLES_PER_CYCLE
 from hil.twin.relay.observation import Observation
-from hil.twin.relay.phasors import STEPS_PER_CYCLE, Metering, cosine_filter
+from hil.twin.relay.phasors import STEPS_PER_CYCLE, cosine_filter
 from hil.twin.relay.summary import Summary, summarise
 
 _STATION_BATTERY_V = 125.0

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from hil.bench.interfaces import Event, SerRow
+from hil.bench.interfaces import Event, Metering, SerRow
 from hil.bench.sel.replies import NO_DATA
 from hil.records.sel.lines import encode_line, quoted
-from hil.twin.relay import EventReport, Metering
+from hil.twin.relay import EventReport
 from hil.twin.sel.direct import DirectRelay
 
 _STAMP = '"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC"'

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from hil.bench import load_bench
+from hil.bench.interfaces import Metering
 from hil.bench.preflight.clocks import ClockReading, check_clocks
 from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
-from hil.bench.sel.replies import Metering
 from hil.power import Terminal
 from hil.records import AnalogChannel, Record
 

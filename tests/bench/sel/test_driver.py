@@ -45,7 +45,8 @@ async def assert_reads_what_direct_gives(p):
     assert rows == direct.sequence_of_events(since) != direct.sequence_of_events(datetime.min)
     assert any(row.element == "TRIP" and row.asserted for row in rows)
     assert await driver.identity() == direct.identity()
-    assert (await driver.settings()).to_dict() == direct.settings().to_dict()
+    read, held = await driver.settings(), direct.settings()
+    assert (dict(read), read.info) == (dict(held), held.info)
     assert await driver.active_group() == 1
 
 

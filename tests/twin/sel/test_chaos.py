@@ -51,7 +51,8 @@ async def campaign(route, seed, shots):
             assert before <= since <= p.direct.clock()
             shoot(p.rig, position=0.1 + shot % 80 / 100)
             await check_shot(p, since)
-        assert (await retried(p, p.driver.settings)).to_dict() == p.direct.settings().to_dict()
+        read, held = await retried(p, p.driver.settings), p.direct.settings()
+        assert (dict(read), read.info) == (dict(held), held.info)
         return p.server.played
 
 

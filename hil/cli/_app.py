@@ -14,6 +14,7 @@ import typer
 
 from hil import __version__
 from hil.cli._output import group, printable
+from hil.cli._streams import forgiving_streams
 from hil.common import HilError
 
 _INTERRUPTED = 130
@@ -66,9 +67,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     handler = _Warnings(logging.WARNING)
     logging.getLogger("hil").addHandler(handler)
     try:
-        build_app(arguments[0] if arguments else None)(arguments, prog_name="hil")
+        with forgiving_streams():
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="hil")
     except HilError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        with forgiving_streams():
+            print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)

@@ -18,6 +18,7 @@ from hil.campaign.tally import tally_by_type, tally_pairs, tally_repeats
 from hil.cli._output import console, print_json, print_table, printable, say, warn
 from hil.common import BenchError
 from hil.common.files import safe_name
+from hil.report.wording import fault_text
 
 _SHOWN = 10
 
@@ -90,7 +91,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
         return
     with Run(summary.folder) as run:
         if summary.flips:
-            rows = [(flip.verdict, _fault(flip.parameters), flip.message) for flip in summary.flips]
+            rows = [(flip.verdict, fault_text(flip.parameters), flip.message) for flip in summary.flips]
             print_table(["verdict", "fault", "search"], rows[: _SHOWN * 2])
         else:
             _show_tallies(run)
@@ -126,7 +127,7 @@ def _show_tallies(run: Run) -> None:
         _show_some(["primary>backup", ">shots", ">missed", ">least", ">limit"], rows, "Measured CTI in seconds:")
     if config.sweep.repeats > 1:
         times = (
-            (_fault(each.parameters), each.relay, len(each.times_s), *each.shown(), _seconds(each.expected_s))
+            (fault_text(each.parameters), each.relay, len(each.times_s), *each.shown(), _seconds(each.expected_s))
             for each in tally_repeats(run)
         )
         columns = ["fault", "relay", ">trips", ">minimum", ">mean", ">maximum", ">expected"]
@@ -160,15 +161,10 @@ def _show_misses(run: Run, summary: Summary) -> None:
     misses = list(islice((result for verdict in verdicts for result in run.results(verdict)), _SHOWN))
     if misses:
         say()
-        rows = [(miss.number, miss.verdict, _fault(miss.parameters), miss.reason) for miss in misses]
+        rows = [(miss.number, miss.verdict, fault_text(miss.parameters), miss.reason) for miss in misses]
         print_table([">shot", "verdict", "fault", "reason"], rows)
     if (more := summary.errors + (0 if summary.flips else summary.failed) - len(misses)) > 0:
         say(f"and {more} more")
-
-
-def _fault(parameters: dict[str, Any]) -> str:
-    words = {"fault_type": "{}", "position": "at {:g}", "resistance_ohm": "{:g} ohm", "inception_deg": "{:g} deg"}
-    return " ".join(words.get(key, f"{key}={{}}").format(value) for key, value in parameters.items())
 
 
 def _new_folder(campaign: Campaign) -> Path:

@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -70,7 +72,7 @@ def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> d
     try:
         data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        cause = "nested too deeply" if isinstance(error, RecursionError) else error
+        cause = "nested too deeply" if isinstance(error, RecursionError) else f"{error}{_look_alike(text, error)}"
         raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {cause}", source) from None
     if not isinstance(data, dict):
         raise InputError("the top level must be an object", source)
@@ -107,6 +109,13 @@ def _describe(problem: Mapping[str, Any], place: str) -> str:
     else:
         cause = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
     return f"{place.lstrip('.')}: {cause}" if place else cause
+
+
+def _look_alike(text: str, error: ValueError) -> str:
+    """Names a character from a word processor, where the parser stopped at one."""
+    place = re.search(r"line (\d+),? column (\d+)", str(error))
+    found = "".join(text.split("\n")[int(place[1]) - 1 :][:1])[int(place[2]) - 1 :][:1] if place else ""
+    return "" if found.isascii() else f"; the character there is {unicodedata.name(found, repr(found))}"
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,11 +1,16 @@
 """Writing files so that a crash leaves the old content or the new, and text stays text."""
 
 import contextlib
+import hashlib
 import os
 import re
 from pathlib import Path
 
 from hil.common.errors import InputError
+
+_LONGEST_NAME = 120
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.-]|^\.|\.\Z|^(?=(?i:CON|PRN|AUX|NUL|COM\d|LPT\d)(?:\.|\Z)).")
+"""The last choice is the first letter of a name that Windows keeps for a device, whatever its extension."""
 
 
 def write_atomically(path: Path, data: bytes | str, *, durable: bool = False) -> None:
@@ -35,7 +40,11 @@ def write_output(path: Path, data: bytes | str) -> None:
 
 def safe_name(text: str) -> str:
     """`text` as one part of a path on any system. Different texts give different names."""
-    return re.sub(r"[^A-Za-z0-9_.-]|^\.|\.$", lambda found: "".join(f"%{b:02X}" for b in found[0].encode()), text)
+    name = _UNSAFE.sub(lambda found: "".join(f"%{b:02X}" for b in found[0].encode(errors="surrogatepass")), text)
+    if len(name) <= _LONGEST_NAME:
+        return name
+    digest = hashlib.sha256(name.encode()).hexdigest()[:16]
+    return f"{name[: _LONGEST_NAME - len(digest) - 1]}~{digest}"
 
 
 def spreadsheet_text(text: str) -> str:

@@ -5,9 +5,9 @@ import contextlib
 import json
 from collections.abc import AsyncIterator
 from typing import Any
+from urllib.parse import quote
 
 from hil.campaign import Observer, RunInfo, ShotResult, Summary
-from hil.common.files import safe_name
 from hil.service.mqtt_config import MqttConfig
 from hil.service.mqtt_link import Link, Message
 
@@ -19,7 +19,7 @@ _SHOT_FIELDS = {"verdict", "reason", "estimated_fault_type", "estimated_position
 class Publisher(Observer):
     def __init__(self, config: MqttConfig, bench: str) -> None:
         self._bench = bench
-        self._root = f"{config.prefix}/{safe_name(bench)}"
+        self._root = f"{config.prefix}/{quote(bench, safe='')}"
         self._run: dict[str, Any] = {}
         self._link = Link(config, will=self._status("lost"))
         self._link.send(self._status("idle"))

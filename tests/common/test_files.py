@@ -1,7 +1,7 @@
 import pytest
 
 from hil.common import InputError
-from hil.common.config import Document, load
+from hil.common.config import Document, load, parse_document
 from hil.common.files import safe_name, spreadsheet_text, write_output
 from hil.common.shipped import resolve
 from hil.common.text import read_bytes, read_text
@@ -59,6 +59,24 @@ def test_a_copy_beside_the_naming_file_comes_before_the_shipped_one(tmp_path):
     assert resolve("benches", "ntua", tmp_path / "campaigns").samefile(tmp_path / "benches" / "ntua.toml")
     with pytest.raises(InputError, match="did you mean 'ntua'"):
         resolve("benches", "ntau")
+
+
+def test_any_name_makes_a_file_name_on_any_system(tmp_path):
+    assert [safe_name(text) for text in ("AUX", "com1.a", "AUX1", "\udcff")] == [
+        "%41UX",
+        "%63om1.a",
+        "AUX1",
+        "%ED%B3%BF",
+    ]
+    for ending in "12":
+        write_output(tmp_path / f"settings-{safe_name('継電器' * 19 + ending)}.txt", "")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(("line", "name"), [("a =\u00a01", "NO-BREAK SPACE"), ("a = \u201cx\u201d", "QUOTATION MARK")])
+def test_a_word_processor_s_character_is_named(line, name):
+    with pytest.raises(InputError, match=f"line 2.*{name}"):
+        parse_document(f"b = 1\n{line}\n", "typed")
 
 
 def test_text_stays_text():

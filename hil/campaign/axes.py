@@ -76,6 +76,25 @@ def axis_of(parse: Parser) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def refuse_long_ranges(sweep: Mapping[str, Any]) -> None:
+    """Before any range is spelt out, which takes seconds for each million values."""
+    lengths = [_length(given) for given in sweep.values() if isinstance(given, Mapping)]
+    grid = sweep.get("sampling", "grid") == "grid"
+    if len(lengths) > 1 and (total := math.prod(lengths) if grid else sum(lengths)) > MOST_SHOTS:
+        raise ValueError(f"the ranges make {total:,} {'shots' if grid else 'values'}; the limit is {MOST_SHOTS:,}")
+
+
+def _length(table: Mapping[str, Any]) -> int:
+    """1 for a span, and for a range that its own axis will refuse."""
+    try:
+        if "count" in table:
+            return whole(2, MOST_SHOTS)(table["count"])
+        start, stop, step = (number()(table[key]) for key in ("start", "stop", "step"))
+        return _steps(Span(start, stop), step)
+    except (KeyError, ValueError):
+        return 1
+
+
 def _as_written(axis: Axis | None) -> Any:
     return vars(axis) if isinstance(axis, Span) else axis and list(axis)
 
@@ -108,6 +127,11 @@ def _range(table: Mapping[str, Any], parse: Parser) -> Axis:
 
 
 def _stepped(span: Span, step: float, parse: Parser) -> tuple[Value, ...]:
+    start, by = Decimal(repr(span.start)), Decimal(repr(step))
+    return tuple(parse(float(start + index * by)) for index in range(_steps(span, step)))
+
+
+def _steps(span: Span, step: float) -> int:
     """In decimals, so that 0.1 to 0.9 by 0.1 has nine values and ends on 0.9."""
     start, stop, by = (Decimal(repr(value)) for value in (span.start, span.stop, step))
     if not by or (stop - start) / by < 0:
@@ -115,4 +139,4 @@ def _stepped(span: Span, step: float, parse: Parser) -> tuple[Value, ...]:
     count = int((stop - start) / by) + 1
     if count > MOST_SHOTS:
         raise ValueError(f"the range has {count:,} values; the limit is {MOST_SHOTS:,}")
-    return tuple(parse(float(start + index * by)) for index in range(count))
+    return count

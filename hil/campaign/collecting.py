@@ -27,6 +27,9 @@ class Collector:
         self._opened = datetime.min
         self._known: set[datetime] = set()
         self._last_row = datetime.min
+        self._read_until = datetime.max
+        self.noted = False
+        """Whether the SER has told of a restart or of new settings, in a shot or between two. The caller clears it."""
 
     async def mark(self) -> None:
         """Just before the fault."""
@@ -47,7 +50,10 @@ class Collector:
             return RelayEvidence((), doubt="an event was overwritten before it could be fetched")
         # A truncated reading of the clock may lie before the last rows of the shot before.
         since = self._last_row + _TICK if timedelta() <= self._last_row - self._opened < _SECOND else self._opened
-        rows = [row for row in await self._ask(partial(self._relay.sequence_of_events, since)) if row.time <= closed]
+        rows = await self._ask(partial(self._relay.sequence_of_events, min(since, self._read_until)))
+        self._read_until = rows[-1].time + _TICK if rows else min(since, self._read_until)
+        self.noted |= any(row.asserted is None for row in rows)
+        rows = [row for row in rows if since <= row.time <= closed]
         self._last_row = rows[-1].time if rows else self._last_row
         return RelayEvidence(tuple(downloads), tuple(rows))
 

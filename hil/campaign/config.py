@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
 
-from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Parser, Span, axis_of, name, number, whole
+from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Parser, Span, axis_of, name, number, refuse_long_ranges, whole
 from hil.common.config import Document, Model, suggest
 from hil.power import FaultType
 
@@ -68,6 +68,13 @@ class SweepConfig(Model):
         solved = "resistance_ohm" if self.pickup_multiple else None
         return {key: value for key, value in self if isinstance(value, tuple | Span) and key != solved}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _within_reach(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            refuse_long_ranges(data)
+        return data
+
     @model_validator(mode="after")
     def _sampling_is_whole(self) -> Self:
         if (self.sampling == "grid") != (self.samples is None):
@@ -109,7 +116,7 @@ class ChecksConfig(Model):
     trip_time_max_s: PositiveFloat | None = None
     pickup: bool | None = None
     operate_time: bool = False
-    contact_delay_s: float = Field(0.005, ge=0, le=1)
+    contact_delay_s: float = Field(default=0.005, ge=0, le=1)
     """The most that lies between the relay's decision and the simulator's input."""
     direction: bool = False
     first: bool | str = False
@@ -117,6 +124,15 @@ class ChecksConfig(Model):
     cti: bool = False
     cti_s: PositiveFloat | None = None
     """None for the study's."""
+
+    @field_validator("trip", "first", mode="before")
+    @classmethod
+    def _flag_or_word(cls, value: Any, info: ValidationInfo) -> Any:
+        is_trip = info.field_name == "trip"
+        if value is None or isinstance(value, bool) or (value == "settings" if is_trip else isinstance(value, str)):
+            return value
+        word = '"settings"' if is_trip else "a relay's name in quotes"
+        raise ValueError(f"is true, false or {word}, not {value!r:.60}")
 
     @property
     def predicting(self) -> list[str]:

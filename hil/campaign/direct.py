@@ -12,7 +12,7 @@ from hil.campaign.evidence import Evidence, RelayEvidence, evidence_files
 from hil.campaign.judge import Judge
 from hil.campaign.results import RelayFound, ShotResult, Verdict
 from hil.campaign.series import Point, Series
-from hil.campaign.shooter import relay_found
+from hil.campaign.shooter import judged, relay_found
 from hil.campaign.shot import Shot
 from hil.common import InputError
 from hil.twin.rig import Rig
@@ -68,9 +68,10 @@ class DirectBench:
         opened = [relay.device.now() for relay in self._relays]
         firing = self._case.as_metered(rig.fire())
         rig.advance(rig.busy_s)
-        result = self._judge.result(shot, self._judge.sightings(shot, self._evidence(opened, firing, whole=False)))
+        result = judged(self._judge, shot, self._evidence(opened, firing, whole=False))
         if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
-            return result, evidence_files(self._evidence(opened, firing, whole=True))
+            files = evidence_files(shot.number, self._evidence(opened, firing, whole=True))
+            return result.model_copy(update={"has_records": True}), files
         return result.model_copy(update={"has_records": False}), {}
 
     def _evidence(self, opened: Sequence[datetime], firing: Firing, *, whole: bool) -> Evidence:

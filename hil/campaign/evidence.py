@@ -1,5 +1,6 @@
 """What one firing left behind, and its folder on disk."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,9 +12,11 @@ from hil.bench import Download, Event, SerRow
 from hil.common import InputError
 from hil.common.config import load
 from hil.common.files import safe_name, write_atomically
+from hil.common.text import MEGABYTE, read_bytes
 from hil.records import encode_comtrade, read_record
 
 _INDEX = "evidence.json"
+_LARGEST_FILE = 256 * MEGABYTE
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,15 @@ class _StoredRelay(_Stored):
 
 class _Index(_Stored):
     format_version: int = 1
+    shot: int
     attempts: int
     trip_times_s: dict[str, float | None]
     relays: dict[str, _StoredRelay]
+    sha256: dict[str, str]
+    """Of each file, by name."""
 
 
-def evidence_files(evidence: Evidence) -> dict[str, bytes]:
+def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
     """Each event raw and as COMTRADE, by file name. The index comes last: a folder that has it is whole."""
     files: dict[str, bytes] = {}
     relays = {}
@@ -80,7 +86,13 @@ def evidence_files(evidence: Evidence) -> dict[str, bytes]:
                 )
             )
         relays[name] = _StoredRelay(events=events, ser=relay.ser, doubt=relay.doubt)
-    index = _Index(attempts=evidence.attempts, trip_times_s=dict(evidence.trip_times_s), relays=relays)
+    index = _Index(
+        shot=number,
+        attempts=evidence.attempts,
+        trip_times_s=dict(evidence.trip_times_s),
+        relays=relays,
+        sha256={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+    )
     return files | {_INDEX: json.dumps(index.model_dump(mode="json"), indent=1).encode()}
 
 
@@ -89,22 +101,28 @@ def write_evidence(folder: Path, files: Mapping[str, bytes], *, durable: bool = 
         write_atomically(folder / name, data, durable=durable)
 
 
-def read_evidence(folder: Path) -> Evidence | None:
-    """None where nothing was kept, or the writing was cut short."""
+def read_evidence(folder: Path, number: int) -> Evidence | None:
+    """None where nothing was kept, or the writing was cut short. Raises `InputError` if it is not as it was stored."""
     if not (folder / _INDEX).is_file():
         return None
     index = load(_Index, folder / _INDEX)
     if index.format_version != 1:
         raise InputError(f"format version {index.format_version} is newer than this release", folder / _INDEX)
+    if index.shot != number:
+        raise InputError(f"holds the records of shot {index.shot}, not of shot {number}", folder)
     relays = {
-        name: RelayEvidence(tuple(_download(folder, stored) for stored in relay.events), relay.ser, relay.doubt)
+        name: RelayEvidence(tuple(_download(folder, index, each) for each in relay.events), relay.ser, relay.doubt)
         for name, relay in index.relays.items()
     }
     return Evidence(relays, index.trip_times_s, index.attempts)
 
 
-def _download(folder: Path, stored: _StoredEvent) -> Download:
-    record = read_record(folder / Path(stored.comtrade).name)
+def _download(folder: Path, index: _Index, stored: _StoredEvent) -> Download:
+    cfg = folder / Path(stored.comtrade).name
+    for path in (cfg, cfg.with_suffix(".dat")):
+        if hashlib.sha256(read_bytes(path, _LARGEST_FILE)).hexdigest() != index.sha256.get(path.name):
+            raise InputError("is damaged, or was changed after the run stored it", path)
+    record = read_record(cfg)
     return Download(
         stored.event,
         replace(

@@ -21,6 +21,8 @@ from hil.campaign.shot import Shot
 from hil.power import Phasors, Terminal
 from hil.settings import Settings
 
+_CYCLES_TO_MEASURE = 2
+
 
 class Judge:
     """Raises `InputError` where the relays' settings do not allow the campaign's checks."""
@@ -126,6 +128,8 @@ def _verdict(trial: Trial, checks: Sequence[Check]) -> tuple[Verdict, str]:
         return Verdict.ERROR, reason
     if all(check.name != MEASUREMENT for check in failed):
         return Verdict.FAIL, reason
+    if (duration_s := trial.shot.setup.fault.duration_s) * trial.bench.frequency_hz < _CYCLES_TO_MEASURE:
+        return Verdict.ERROR, f"a fault of {duration_s:g} s is too short to measure well: {reason}"
     cause = signal_problem(trial.bench, trial.shot.setup) or "check the wiring, the ratios and the bench file"
     return Verdict.ERROR, f"the bench spoiled the shot ({cause}): {reason}"
 
@@ -159,7 +163,7 @@ def _relay_result(trial: Trial, name: str) -> RelayResult:
 
 
 def _end_phasors(terminal: Terminal | None) -> EndPhasors | None:
-    return terminal and EndPhasors(voltage_v=_pairs(terminal.voltage), current_a=_pairs(terminal.current))
+    return EndPhasors(voltage_v=_pairs(terminal.voltage), current_a=_pairs(terminal.current)) if terminal else None
 
 
 def _pairs(phasors: Phasors) -> tuple[Complex, ...]:

@@ -114,6 +114,8 @@ def _writer(
     if holds_a_run(folder):
         with Run(folder) as run:
             _refuse_changed_relays(plan, run, found)
+            if (release := run.info.release) != __version__:
+                log.warning("release %s judged the shots so far; `hil analyze` judges all of them alike", release)
         writer = RunWriter(folder)
         writer.update(status="running", note="", ended=None)
         return writer

@@ -29,7 +29,8 @@ async def run_campaign(
     """Fire, judge and store every shot. Cancelling it leaves the bench safe and the run ready to resume.
 
     Raises `InputError` for a campaign that cannot be run, and `BenchError` when the bench is unfit or the run has to
-    stop. With `resume`, a folder that holds no run yet starts one. `scheduler` implies `direct`.
+    stop. With `resume`, a folder that holds no run yet starts one, and a finished run is left as it is.
+    `scheduler` implies `direct`.
     """
     folder, direct = Path(out), direct or scheduler is not None
     if jobs is not None and (not direct or scheduler):
@@ -46,6 +47,9 @@ async def run_campaign(
             refuse_to_overwrite(folder)
         elif holds_a_run(folder):
             refuse_changed_campaign(plan, folder)
+            with Run(folder) as run:
+                if (summary := run.summary()).status == "complete" and run.count_delivered() == summary.shots:
+                    return summary
         if direct:
             await run_direct(plan, folder, observers, jobs=jobs, scheduler=scheduler)
         else:

@@ -12,9 +12,10 @@ from hil.campaign.config import CampaignConfig
 from hil.campaign.description import Campaign
 from hil.campaign.direct import DirectBench
 from hil.campaign.inputs import unpacked
-from hil.campaign.judge import Judge
+from hil.campaign.judge import Judge, undelivered
 from hil.campaign.plan import Plan
 from hil.campaign.results import ShotResult, Summary
+from hil.campaign.shooter import judged
 from hil.campaign.shot import make_shot
 from hil.campaign.store import Run, shot_folder
 from hil.campaign.writer import RunWriter, claim, refuse_to_overwrite
@@ -41,11 +42,16 @@ class _Stored:
         """The new result, and new evidence if the shot had to be played again."""
         shot = make_shot(self.campaign, old.number, old.parameters)
         if not old.delivered:
-            return old, {}
-        if evidence := self.run.evidence(old.number):
-            return self._judge.result(shot, self._judge.sightings(shot, evidence), old.attempts), {}
+            return old.model_copy(update={"has_records": False}), {}
+        try:
+            evidence = self.run.evidence(old.number)
+        except InputError as error:
+            return undelivered(shot, str(error), old.attempts), {}
+        if evidence:
+            return judged(self._judge, shot, evidence), {}
         if not self.campaign.bench.simulated:
-            raise InputError("the records of this shot are missing", shot_folder(self.run.folder, old.number))
+            missing = f"{shot_folder(self.run.folder, old.number)}: the records of this shot are missing"
+            return undelivered(shot, missing, old.attempts), {}
         return self.twin.take(shot, self.campaign.config.run.keep_records)
 
 
@@ -58,7 +64,8 @@ def reanalyse(
 ) -> Summary:
     """Judge a run's records again into a new run. Keys of `analysis` and `checks` replace the campaign's.
 
-    A key set to None goes back to its default. A simulated shot whose records were not kept is played again.
+    A key set to None goes back to its default. A simulated shot whose records were not kept is played again. A shot
+    whose records are damaged is an ERROR.
     """
     out = Path(out)
     refuse_to_overwrite(out)
@@ -92,8 +99,9 @@ def replay(folder: str | Path, number: int) -> ShotResult:
                 f"shot {number} was {old.verdict} at {old.estimated_position} with release {run.info.release}, "
                 f"and is {new.verdict} at {new.estimated_position} with {__version__}"
             )
-        if run.evidence(number):
-            return old
+        with contextlib.suppress(InputError):  # damaged records are set aside for the new ones
+            if run.evidence(number):
+                return old
     with claim(Path(folder)), RunWriter(folder) as writer:
         writer.keep(number, files)
         writer.commit([kept := old.model_copy(update={"has_records": True})])

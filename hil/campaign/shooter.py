@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,17 +16,19 @@ from hil.bench.trace import Trace
 from hil.campaign.attribution import Sighting
 from hil.campaign.collecting import Collector
 from hil.campaign.config import RunConfig
-from hil.campaign.evidence import Evidence
+from hil.campaign.evidence import Evidence, RelayEvidence
 from hil.campaign.judge import Judge, undelivered
 from hil.campaign.plan import Plan
 from hil.campaign.results import RelayFound, ShotResult
 from hil.campaign.shot import Shot
-from hil.common import BenchError
+from hil.common import BenchError, HilError
 from hil.settings import Settings
 from hil.twin.serve import reachable
 
 T = TypeVar("T")
 Keeper = Callable[[Shot, Evidence], Awaitable[None]]
+
+_NO_TRACE = "no relay saw a firing, and the case has no fault counter to show that the fault was applied"
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +42,33 @@ class Taken:
     sightings: dict[str, Sighting] | None
     failure: str = ""
     """Why there are no sightings."""
+    warnings: tuple[str, ...] = ()
 
     def judged_by(self, judge: Judge) -> ShotResult:
         if self.sightings is None:
             return undelivered(self.shot, self.failure, self.attempts)
-        return judge.result(self.shot, self.sightings, self.attempts)
+        try:
+            result = judge.result(self.shot, self.sightings, self.attempts)
+        except Exception as error:
+            return undelivered(self.shot, _unjudged(error), self.attempts)
+        return result.model_copy(update={"warnings": result.warnings + self.warnings}) if self.warnings else result
+
+
+def examined(judge: Judge, shot: Shot, evidence: Evidence) -> Taken:
+    """A record that the analysis fails on costs its own shot, and not the rest of the night."""
+    try:
+        return Taken(shot, evidence.attempts, judge.sightings(shot, evidence))
+    except Exception as error:
+        return Taken(shot, evidence.attempts, None, _unjudged(error))
+
+
+def judged(judge: Judge, shot: Shot, evidence: Evidence) -> ShotResult:
+    """Of evidence that is known to be the shot's."""
+    return examined(judge, shot, evidence).judged_by(judge)
+
+
+def _unjudged(error: Exception) -> str:
+    return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
 
 
 class Shooter:
@@ -77,6 +101,7 @@ class Shooter:
 
     async def take(self, shot: Shot, keep: Keeper | None = None) -> Taken:
         """`keep` gets the evidence of each firing before anything is computed from it."""
+        warnings: tuple[str, ...] = ()
         for attempt in range(1, self._attempts + 1):
             try:
                 evidence = await self._fire(shot, attempt)
@@ -89,11 +114,19 @@ class Shooter:
             else:
                 if keep:
                     await keep(shot, evidence)
-                sightings = self.judge.sightings(shot, evidence)
-                if (doubt := self.judge.doubt(shot, sightings)) is None:
-                    return Taken(shot, attempt, sightings)
+                taken = examined(self.judge, shot, evidence)
+                doubt = taken.failure if taken.sightings is None else self.judge.doubt(shot, taken.sightings)
+                if doubt is None and not warnings and self.may_be_a_dead_press(evidence):
+                    doubt, warnings = _NO_TRACE, (f"fired again: {_NO_TRACE}",)
+                if doubt is None:
+                    return replace(taken, warnings=warnings)
             log.info("shot %d, firing %d: %s", shot.number, attempt, doubt)
         return Taken(shot, self._attempts, None, f"in doubt at each of {self._attempts} firings; last: {doubt}")
+
+    def may_be_a_dead_press(self, evidence: Evidence) -> bool:
+        """Whether nothing shows that a fault was applied. Only a second such firing is held against the relays."""
+        seen = any(relay.downloads or relay.ser for relay in evidence.relays.values())
+        return not (seen or any(evidence.trip_times_s.values()) or self._session.case.map.meters.fault_count)
 
     async def restore_groups(self) -> None:
         try:
@@ -114,7 +147,21 @@ class Shooter:
         except BenchError as error:
             return str(error)
         collected = await _together(collector.collect() for collector in self._collectors.values())
+        await _together(map(self._refuse_new_settings, self.found, collected))
         return Evidence(dict(zip(self._collectors, collected, strict=True)), firing.trip_times_s, attempt)
+
+    async def _refuse_new_settings(self, found: RelayFound, collected: RelayEvidence) -> None:
+        """Shots are judged by the settings as found. They are read again at any sign that someone was at the relay."""
+        collector, relay = self._collectors[found.name], self._session.relays[found.name]
+        group = self._groups[found.name]
+        if not collector.noted and all(each.event.group in (None, group) for each in collected.downloads):
+            return
+        if (active := await self._session.retry(relay, relay.active_group)) != group:
+            raise FatalBenchError(f"{found.name}: went from setting group {group} to {active} during the run")
+        held, now = found.settings[active], dict(await self._session.retry(relay, relay.settings))
+        if changed := [name for name in held | now if held.get(name) != now.get(name)]:
+            raise FatalBenchError(f"{found.name}: its settings were changed during the run: {', '.join(changed[:5])}")
+        collector.noted = False
 
     async def _select_groups(self, group: int | None) -> None:
         async def select(relay: SelRelay, wanted: int) -> None:

@@ -5,6 +5,7 @@ The database keeps a rollback journal rather than a write-ahead log, so that it 
 
 import contextlib
 import sqlite3
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -35,6 +36,8 @@ class Run:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self._path = self.folder / DATABASE
+        self._turn = threading.Lock()
+        """A cancelled campaign closes its run while a thread may still be storing a result."""
         if not self._path.is_file():
             raise InputError(f"not a run folder: it has no {DATABASE}", folder)
         try:
@@ -54,7 +57,8 @@ class Run:
         self.close()
 
     def close(self) -> None:
-        self._database.close()
+        with self._turn:
+            self._database.close()
 
     @property
     def info(self) -> RunInfo:
@@ -92,6 +96,11 @@ class Run:
             flips=info.flips,
         )
 
+    def count_delivered(self) -> int:
+        """How many shots are stored for good."""
+        lost = sum(not result.delivered for result in self.results(Verdict.ERROR))
+        return self.summary().shots - lost
+
     def results(self, verdict: Verdict | None = None, after: int = 0) -> Iterator[ShotResult]:
         """The shots numbered above `after`, in order. They are read a page at a time, so memory stays flat."""
         query = "SELECT number, result FROM shots WHERE number > ? AND verdict LIKE ? ORDER BY number LIMIT ?"
@@ -108,7 +117,7 @@ class Run:
 
     def evidence(self, number: int) -> Evidence | None:
         """A shot's records and SER rows; None where they were not kept."""
-        return read_evidence(shot_folder(self.folder, number))
+        return read_evidence(shot_folder(self.folder, number), number)
 
     def inputs(self) -> dict[str, bytes]:
         """The bench's files as they were, by name."""
@@ -122,7 +131,7 @@ class Run:
             raise InputError(f"format version {version} is newer than this release; upgrade relay-hil", self._path)
 
     def _query(self, statement: str, values: Sequence[object] = ()) -> list[Any]:
-        with self._reading():
+        with self._reading(), self._turn:
             return self._database.execute(statement, values).fetchall()
 
     @contextlib.contextmanager
@@ -131,5 +140,5 @@ class Run:
             yield
         except sqlite3.Error as error:
             raise InputError(f"cannot be read ({error})", self._path) from None
-        except ValidationError:
+        except (ValidationError, IndexError):
             raise InputError("holds a damaged entry", self._path) from None

@@ -12,7 +12,7 @@ from hil.campaign.observer import Observer
 from hil.campaign.plan import Plan
 from hil.campaign.results import ShotResult
 from hil.campaign.series import Series
-from hil.campaign.shooter import Shooter, Taken, open_shooter
+from hil.campaign.shooter import Shooter, Taken, examined, open_shooter
 from hil.campaign.shot import Shot
 from hil.common import BenchError, InputError
 
@@ -62,19 +62,20 @@ class _Pipeline:
             evidence = self._ledger.writer.evidence(shot.number)
         except InputError:
             return None
-        if evidence is None:
+        if evidence is None or self._shooter.may_be_a_dead_press(evidence):
             return None
-        sightings = self._shooter.judge.sightings(shot, evidence)
-        return None if self._shooter.judge.doubt(shot, sightings) else Taken(shot, evidence.attempts, sightings)
+        taken = examined(self._shooter.judge, shot, evidence)
+        return None if taken.sightings is None or self._shooter.judge.doubt(shot, taken.sightings) else taken
 
     async def _keep(self, shot: Shot, evidence: Evidence) -> None:
         durable = not self._campaign.bench.simulated
-        await asyncio.to_thread(self._ledger.writer.keep, shot.number, evidence_files(evidence), durable=durable)
+        files = evidence_files(shot.number, evidence)
+        await asyncio.to_thread(self._ledger.writer.keep, shot.number, files, durable=durable)
 
     async def _conclude(self, taken: Taken) -> ShotResult:
-        if taken.sightings is None:
-            self._ledger.writer.set_aside(taken.shot.number)
         result = await asyncio.to_thread(taken.judged_by, self._shooter.judge)
+        if not result.delivered:
+            self._ledger.writer.set_aside(taken.shot.number)
         await self._ledger.commit([result])
         return result
 

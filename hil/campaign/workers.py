@@ -6,13 +6,13 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import uuid
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -26,6 +26,9 @@ from hil.campaign.plan import Plan
 from hil.common import BenchError, InputError
 
 _CONNECT_TIMEOUT_S = 10
+_ANSWER_TIMEOUT_S = 120
+_MOST_ON_WINDOWS = 61
+"""`ProcessPoolExecutor` refuses more."""
 
 
 @dataclass(frozen=True)
@@ -76,16 +79,23 @@ async def in_this_process(bench: DirectBench) -> AsyncIterator[Workers]:
     pool = ThreadPoolExecutor(1)
     try:
         with threadpool_limits(1):
-            yield Workers(partial(asyncio.get_running_loop().run_in_executor, pool, bench.run), _always(1))
+            yield Workers(lambda batch: asyncio.wrap_future(pool.submit(bench.run, batch)), _always(1))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextlib.asynccontextmanager
 async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+
+    def run(batch: Batch) -> Awaitable[Outcome]:
+        with _ctrl_c_held():
+            return asyncio.wrap_future(pool.submit(run_batch, job, batch))
+
     try:
-        yield Workers(partial(asyncio.get_running_loop().run_in_executor, pool, run_batch, job), _always(count))
+        yield Workers(run, _always(count))
     except BrokenProcessPool:
         raise BenchError("a worker process died") from None
     finally:
@@ -98,11 +108,13 @@ async def on_cluster(job: Job, address: str) -> AsyncIterator[Workers]:
     try:
         from distributed import Client, KilledWorker
         from distributed.client import FutureCancelledError
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("needs the `dask` extra of relay-hil", "--scheduler") from None
     try:
+        get_address_host_port(address)  # a client that fails on its address cannot be closed
         client: Any = await Client(address, asynchronous=True, set_as_default=False, timeout=_CONNECT_TIMEOUT_S)  # type: ignore[no-untyped-call]
-    except ValueError as error:
+    except (ValueError, ImportError) as error:
         raise InputError(f"not an address ({error})", "--scheduler") from None
     except OSError:
         raise BenchError(f"no Dask scheduler answers at {address}") from None
@@ -117,18 +129,38 @@ async def on_cluster(job: Job, address: str) -> AsyncIterator[Workers]:
 
     async def count() -> int:
         try:
-            return sum((await client.nthreads()).values())
+            return sum((await asyncio.wait_for(client.nthreads(), _ANSWER_TIMEOUT_S)).values())
+        except TimeoutError:
+            raise BenchError(f"the Dask scheduler was silent for {_ANSWER_TIMEOUT_S} s") from None
         except (OSError, RuntimeError, AttributeError) as error:
             raise BenchError(f"the Dask cluster was lost ({error})") from None
 
+    chatter = logging.getLogger("distributed.client")
+    chatter.addFilter(_without_traceback)
     try:
         yield Workers(run, count)
     finally:
         await client.close()
+        chatter.removeFilter(_without_traceback)
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs a lost scheduler at length, and the run reports it anyway."""
+    return not record.exc_info
 
 
 def _always(number: int) -> Callable[[], Awaitable[int]]:
-    return partial(asyncio.sleep, 0, number)
+    return lambda: asyncio.sleep(0, number)
+
+
+@contextlib.contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker started meanwhile inherits the mask, which covers the second that it spends on imports."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _follow_parent() -> None:

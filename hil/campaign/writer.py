@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from hil.bench import FatalBenchError
 from hil.campaign.evidence import write_evidence
-from hil.campaign.results import RunInfo, ShotResult, Verdict
+from hil.campaign.results import RunInfo, ShotResult
 from hil.campaign.store import APPLICATION_ID, DATABASE, FORMAT_VERSION, LOCK, Run, shot_folder
 from hil.common import InputError
 
@@ -84,20 +84,15 @@ class RunWriter(Run):
             partial.replace(folder / DATABASE)
         return cls(folder)
 
-    def count_delivered(self) -> int:
-        """How many shots are stored for good."""
-        lost = sum(not result.delivered for result in self.results(Verdict.ERROR))
-        return self.summary().shots - lost
-
     def update(self, **fields: object) -> None:
         """Change fields of the run's `RunInfo`."""
         text = self.info.model_copy(update=fields).model_dump_json()
-        with _writing(self.folder), self._database:
+        with _writing(self.folder), self._turn, self._database:
             self._database.execute("UPDATE run SET info = ?", (text,))
 
     def commit(self, results: Iterable[ShotResult]) -> None:
         """Store results, all or none."""
-        with _writing(self.folder), self._database:
+        with _writing(self.folder), self._turn, self._database:
             self._database.executemany(
                 "INSERT OR REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(_row, results)
             )
@@ -143,5 +138,5 @@ def _writing(folder: Path) -> Iterator[None]:
     except (OSError, sqlite3.Error) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
         raise StorageError(
-            f"{folder}: cannot be written ({cause}). What was stored is safe: make room and continue with --resume"
+            f"{folder}: cannot be written ({cause}). What was stored is safe: mend that and continue with --resume"
         ) from None

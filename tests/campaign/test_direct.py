@@ -112,3 +112,9 @@ async def test_a_stored_run_is_judged_again_as_a_new_run_would_be(direct, tmp_pa
 async def test_equipment_is_never_run_directly(tmp_path):
     with pytest.raises(InputError, match="no \\[twin\\]"):
         await run_campaign(campaign(load_bench("line-150kv").changed(twin=None)), tmp_path, direct=True)
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:x"])
+async def test_what_is_no_address_of_a_scheduler_is_bad_input(address, tmp_path):
+    with pytest.raises(InputError, match="not an address"):
+        await run_campaign(campaign(), tmp_path, scheduler=address)

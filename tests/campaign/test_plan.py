@@ -93,3 +93,9 @@ def test_the_corners_of_a_large_sweep_are_vetted():
 @pytest.mark.parametrize("name", shipped_names("campaigns"))
 def test_every_shipped_campaign_can_be_planned(name):
     assert Plan(load_campaign(name)).planned > 0
+
+
+def test_ranges_beyond_the_limit_are_refused_before_they_are_spelt_out():
+    ranges = {"position": {"start": 0, "stop": 1, "count": 10**6}, "noise_mv": {"start": 0, "stop": 1, "step": 0.001}}
+    with pytest.raises(InputError, match="the ranges make 1,001,000,000 shots"):
+        campaign(sweep=ranges)

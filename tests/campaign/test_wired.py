@@ -4,11 +4,13 @@ import sys
 import pytest
 
 from hil.bench import load_bench
+from hil.bench.rscad import script
 from hil.campaign import Observer, Run, Verdict, run_campaign
+from hil.campaign.shooter import Shooter
 from hil.common import BenchError, InputError
 from hil.records import read_record
 from hil.twin.serve import serve_twin
-from tests.bench.benches import with_twin
+from tests.bench.benches import with_map, with_twin
 from tests.campaign.campaigns import campaign, outcomes, results, with_relays
 
 MODBUS = {
@@ -125,3 +127,47 @@ async def test_a_failing_observer_does_not_fail_the_run(tmp_path, caplog):
     summary = await run_campaign(campaign(), tmp_path, direct=True, observers=[Broken()])
     assert summary.passed == 4
     assert "no broker" in caplog.text
+
+
+async def test_a_fault_too_short_to_measure_is_not_blamed_on_the_wiring(tmp_path):
+    sweep = {"fault_type": "CAG", "position": 1, "resistance_ohm": 0, "duration_s": 0.02}
+    await run_campaign(campaign(sweep=sweep, checks={"measurement_error_pct": 0.001}), tmp_path, direct=True)
+    assert "too short to measure" in results(tmp_path)[0].reason
+
+
+@pytest.mark.parametrize(
+    ("meddle", "cause"),
+    [
+        (lambda relay: relay.change_settings(relay.settings.changed({"51GTD": "0.20"}, 1)), "changed during .*51GTD"),
+        (lambda relay: relay.change_group(2), "from setting group 1 to 2"),
+    ],
+)
+async def test_a_relay_that_is_changed_between_two_shots_stops_the_run(meddle, cause, tmp_path, monkeypatch):
+    take = Shooter.take
+
+    async def meddle_and_take(shooter, shot, keep):
+        if shot.number == 2:
+            meddle(twin.rig.relays["R"])
+        return await take(shooter, shot, keep)
+
+    monkeypatch.setattr(Shooter, "take", meddle_and_take)
+    async with serve_twin(load_bench("line-150kv")) as twin:
+        with pytest.raises(BenchError, match=f"R: .*{cause}"):
+            await run_campaign(campaign(twin.bench.changed(twin=None), {"fault_type": "AG"}), tmp_path)
+    assert [result.number for result in results(tmp_path)] == [1]
+
+
+async def test_with_no_fault_counter_one_dead_press_does_not_fail_the_relays(tmp_path, monkeypatch):
+    push, pushed = script.push, []
+
+    def dead_at_first(button):
+        pushed.append(button)
+        return script.release(button) if pushed.count("FLT") == 1 and button == "FLT" else push(button)
+
+    monkeypatch.setattr(script, "push", dead_at_first)
+    bench = with_map(load_bench("line-150kv"), tmp_path, ("fault_count = .*", ""))
+    sweep = {"fault_type": "AG", "position": 0.5, "resistance_ohm": [1, 5000]}
+    await run_campaign(campaign(bench, sweep), tmp_path / "run")
+    seen, unseen = results(tmp_path / "run")
+    assert (seen.verdict, seen.attempts, unseen.verdict, unseen.attempts) == (Verdict.PASS, 2, Verdict.FAIL, 2)
+    assert "no fault counter" in seen.warnings[-1]

@@ -16,9 +16,9 @@ from hil.coordination.pairs import by_bus, find_pairs, places_ahead
 from hil.coordination.stored import read_events
 from hil.coordination.study import Place
 from hil.coordination.tables import ComputedTables
-from hil.network import NETWORK_KEYS, End, FaultSolver, Network, Solution, network_from
+from hil.network import End, FaultSolver, Network, Solution
 from hil.network.model import NORMAL
-from hil.network.reading import is_document
+from hil.network.reading import NETWORK_KEYS, is_document, network_from
 from hil.power import Fault, FaultType
 
 

@@ -42,6 +42,7 @@ def aimed_relay(bench: Bench, sweep: SweepConfig, setup: Setup) -> str:
 def aimed_element(bench: Bench, sweep: SweepConfig, setup: Setup, settings: Settings) -> Element:
     """Unless the sweep names one: the ground 51 element in a ground fault, and otherwise the phase one."""
     elements = overcurrent_elements(settings, frequency_hz=bench.frequency_hz)
+    fitting: list[Element]
     if sweep.element is None:
         quantities = ("ground", "phase") if setup.fault.type.grounded else ("phase",)
         fitting = [
@@ -84,7 +85,7 @@ def resistance_for(bench: Bench, sweep: SweepConfig, setup: Setup, group: int | 
         low_ohm, high_ohm = high_ohm, 10 * high_ohm
     if not least <= multiple <= most:
         fault, line = setup.fault, f" on {setup.fault.line}" if setup.fault.line else ""
-        reach = f"at most {most:.3g}" if multiple > most else f"{least:.3g} on load alone"
+        reach = f"at most {round(most, 3):.3g}" if multiple > most else f"{least:.3g} on load alone"
         seen = f"for {fault.type}{line} at {fault.position:g}, {element.name} of {relay.name} sees {reach}"
         raise InputError(f"{multiple:g} is out of reach: {seen}", place="pickup_multiple")
     return round(float(brentq(lambda ohm: multiple_at(ohm) - multiple, low_ohm, high_ohm, xtol=1e-7)), DECIMALS)

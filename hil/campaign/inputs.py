@@ -26,7 +26,8 @@ _RELAY_KEYS = {"name", "end", "ct_ratio", "pt_ratio", "profile"}
 
 def pack(bench: Bench) -> dict[str, bytes]:
     config = bench.config
-    tables = config.model_dump(mode="json", exclude_unset=True, exclude={"description"}) | {"name": bench.name}
+    tables = config.model_dump(mode="json", exclude_unset=True, exclude={"description"})
+    tables["name"] = bench.name
     files = {"controls.json": _json(read_document(map_path(bench)))}
     tables["simulator"] = {"case": "controls.json"}
     if bench.line:

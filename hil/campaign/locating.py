@@ -46,7 +46,7 @@ def protected_line(bench: Bench, shot: Shot) -> Protected:
         return Protected(_as_misstated(network.network.branch(line).line, shot), ends, behind=behind)
     names = {relay.end: relay.name for relay in bench.config.relays}
     system = bench.config.system
-    sources = system and (system.source_s.source(system.voltage_kv), system.source_r.source(system.voltage_kv))
+    sources = (system.source_s.source(system.voltage_kv), system.source_r.source(system.voltage_kv)) if system else None
     return Protected(_as_misstated(bench.line, shot), (names.get("S"), names.get("R")), sources)
 
 

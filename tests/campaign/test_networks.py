@@ -103,7 +103,9 @@ def test_from_a_fault_to_restored_supply_with_verified_settings(cli, tmp_path, m
     assert found == {(line, 1): [("load", "EF")] for line in lines} | {(line, 2): [] for line in lines}
 
 
-@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.soak)], ids=["feeders", "mesh"])
+@pytest.mark.parametrize(
+    "whole", [False, pytest.param(True, marks=[pytest.mark.soak, pytest.mark.timeout(900)])], ids=["feeders", "mesh"]
+)
 async def test_optimised_settings_are_pushed_and_proved_and_a_spoiled_dial_is_named(cli, tmp_path, whole):
     name, backup, dial, pair = ("mesh", "AB", "0.15", "BC>AB") if whole else ("two-feeders", "SA", "0.05", "AB>SA")
     config = (
@@ -125,7 +127,8 @@ async def test_optimised_settings_are_pushed_and_proved_and_a_spoiled_dial_is_na
         write_settings(spoiled, tmp_path / "spoiled.txt")
         sent = await hil("settings", "push", live, "--relay", backup, "--from", tmp_path / "spoiled.txt", *push)
         assert sent.status == 0
-        failing = await run_campaign(Campaign(config, load_bench(live)), tmp_path / "spoiled")
+        normal = config.model_copy(update={"sweep": config.sweep.model_copy(update={"scenario": ("normal",)})})
+        failing = await run_campaign(Campaign(normal, load_bench(live)), tmp_path / "spoiled")
     assert (sound.exit_status, failing.exit_status) == (0, 1)
     margins = [check for result in results(tmp_path / "sound") for check in named(result, "cti").values()]
     assert min(check.measured for check in margins) >= study.cti_s

@@ -108,7 +108,8 @@ class Expectation:
     def _window(self, relay: str, path: TripPath, stages: Sequence[Stage], paces: Sequence[Pace]) -> Window:
         slack, element = slack_s(path), path.element
         last = stages[-1]
-        ends = [*stages[1:], Stage(last.state, *[math.inf if last.fed else last.by_s + _AFTERMATH_S] * 2, False)]
+        over_s = math.inf if last.fed else last.by_s + _AFTERMATH_S
+        ends = [*stages[1:], Stage(last.state, over_s, over_s, False)]
         rows = list(zip(stages, ends, paces, strict=True))
         # While the relay is between two states, it runs no faster than in the one and no slower than in the other.
         fast = [(stage.from_s, end.by_s + slack, pace.fastest) for stage, end, pace in rows]

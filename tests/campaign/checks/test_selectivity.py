@@ -59,7 +59,7 @@ def test_the_wrong_relay_first_fails():
 
 def test_a_relay_that_has_no_direction_trips_needlessly():
     bench = spoiled("mesh", "BA", settings={"DIR1": "N", "51PTD": "0.25"})
-    result = one(bench, EVERYTHING | {"cti": False}, line="BC", position=0.5)
+    result = one(bench, {"first": True, "direction": True, "operate_time": True}, line="BC", position=0.5)
     assert misses(result) == [("first", "BA"), ("direction", "BA")]
 
 

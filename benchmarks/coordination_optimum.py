@@ -1,11 +1,10 @@
 """The exact optimum of the 14-bus system with generation, beside PSO-LP at 100 particles and 150 iterations.
 
 The PSO-LP is the one that users run. It solves the LPs of a whole swarm at once in numpy, which is many times faster
-than calling a general LP solver for each particle. Building the problem and checking the answer, which both methods
-share, are not timed.
+than calling a general LP solver for each particle. The first row times the two methods alone. The second times whole
+calls of `optimize`, which also build the problem and check the answer.
 """
 
-import math
 import time
 from collections.abc import Callable
 
@@ -25,11 +24,17 @@ def measure() -> list[tuple[str, float, float]]:
     if exact_s >= swarm_s:
         raise AssertionError(f"the exact objective, {exact_s} s, is not below PSO-LP's, {swarm_s} s")
     problem = build_problem(study)
-    ours_s = peer_s = math.inf
-    for _ in range(ROUNDS):
-        ours_s = min(ours_s, _seconds(lambda: climb(problem), EXACT_REPEATS))
-        peer_s = min(peer_s, _seconds(lambda: search(problem, Swarm(100, 150)), 1))
-    return [(f"coordination optimum, 14-bus ({exact_s:.4f} s against {swarm_s:.4f} s)", ours_s, peer_s)]
+    alone = _fastest(lambda: climb(problem), lambda: search(problem, Swarm(100, 150)))
+    whole = _fastest(lambda: optimize(study), lambda: optimize(study, Search("pso-lp")))
+    return [
+        (f"coordination optimum, 14-bus ({exact_s:.4f} s against {swarm_s:.4f} s)", *alone),
+        ("the same, with the problem built and the answer checked", *whole),
+    ]
+
+
+def _fastest(ours: Callable[[], object], peer: Callable[[], object]) -> tuple[float, float]:
+    rounds = [(_seconds(ours, EXACT_REPEATS), _seconds(peer, 1)) for _ in range(ROUNDS)]
+    return min(ours_s for ours_s, _ in rounds), min(peer_s for _, peer_s in rounds)
 
 
 def _seconds(work: Callable[[], object], repeats: int) -> float:

@@ -7,6 +7,7 @@ from itertools import islice
 from hil.common import InputError
 from hil.coordination.elements import NOTHING, Group, Scheme, Seen, Trip
 from hil.coordination.findings import Check, Margin, Violation
+from hil.coordination.readings import Screen
 from hil.coordination.study import Currents, FaultCase, Pair, Scenario, Study
 
 TOLERANCE_S = 1e-6
@@ -18,6 +19,7 @@ def check(study: Study, scheme: Scheme | None = None, *, tolerance_s: float = TO
     if not 0 <= tolerance_s < study.cti_s:
         raise InputError(f"the tolerance must be at least 0 and less than the CTI, not {tolerance_s:g} s")
     require_currents(study)
+    strays = [] if scheme else list(_out_of_bounds(study))
     scheme = scheme or study.scheme
     audits = [_Audit(study, each, _group(study, scheme, each), tolerance_s) for each in study.scenarios]
     return Check(
@@ -25,7 +27,7 @@ def check(study: Study, scheme: Scheme | None = None, *, tolerance_s: float = TO
         scheme,
         tuple(violation for audit in audits for violation in audit.violations()),
         tuple(margin for audit in audits for margin, _ in audit.margins.values()),
-        tuple(warning for audit in audits for warning in audit.warnings.values()),
+        (*strays, *(warning for audit in audits for warning in audit.warnings.values())),
         math.fsum(time_s for audit in audits for time_s in audit.close_in_times()),
     )
 
@@ -36,15 +38,34 @@ def require_currents(study: Study) -> None:
             raise InputError("has no fault currents to work on", study.source, f"scenario {scenario.name}")
 
 
+def _out_of_bounds(study: Study) -> Iterator[str]:
+    """Present settings that the optimisers could not have chosen. Only the timing decides whether they are safe."""
+    for name, relay in study.relays.items():
+        held = (group[name] for group in study.scheme.groups.values() if name in group)
+        for element in dict.fromkeys(setting.inverse(quantity) for setting in held for quantity in relay.limits):
+            if element is None:
+                continue
+            limits = relay.limits[element.quantity]
+            low_a = max(limits.pickup_min_a or 0.0, limits.lowest_pickup_a)
+            high_a = min(limits.pickup_max_a or math.inf, limits.highest_pickup_a)
+            for what, value, low, high in (
+                ("pickup", element.pickup_a, low_a, high_a),
+                ("time dial", element.tds, limits.tds_min or 0.0, limits.tds_max or math.inf),
+            ):
+                if not low <= value <= high:
+                    bound = f"below its least, {low:g}" if value < low else f"above its highest, {high:g}"
+                    yield f"relay {name}: its {element.quantity} {what} of {value:g} is {bound}"
+
+
 def _group(study: Study, scheme: Scheme, scenario: Scenario) -> Group:
     if scenario.name not in scheme.active:
         raise InputError("the settings name no group for it", study.source, f"scenario {scenario.name}")
     group = scheme.groups[scheme.active[scenario.name]]
     if len(group) < len(study.relays):
-        involved = {*scenario.load_a, *(relay for fault in scenario.faults for relay in fault.currents)}
-        if unset := [relay for relay in study.relays if relay in involved and relay not in group]:
-            cause = "needs pickup_a and tds for each of its elements, or a settings file, to be checked"
-            raise InputError(cause, study.source, f"relay {unset[0]}")
+        for relay in (relay for relay in study.relays if relay not in group):
+            if relay in scenario.load_a or any(relay in fault.currents for fault in scenario.faults):
+                cause = "needs pickup_a and tds for each of its elements, or a settings file, to be checked"
+                raise InputError(cause, study.source, f"relay {relay}")
     return group
 
 
@@ -53,7 +74,7 @@ class _Audit:
 
     def __init__(self, study: Study, scenario: Scenario, group: Group, tolerance_s: float) -> None:
         self.study, self.scenario, self.group = study, scenario, group
-        self.least_s = study.cti_s - tolerance_s
+        self.least_s, self._screen = study.cti_s - tolerance_s, Screen(group)
         self.margins: dict[Pair, tuple[Margin, Trip]] = {}
         self.warnings: dict[str, str] = {}
         self.short_of: dict[Pair, str] = {}
@@ -175,7 +196,7 @@ class _Audit:
 
     def _bystanders(self, fault: FaultCase) -> None:
         """A relay that neither clears the fault nor backs up the last one that does must outlast the fault."""
-        if len(fault.primaries) == 1 and fault.currents.keys() <= set(fault.primaries).union(*fault.pairs):
+        if len(fault.primaries) == 1 and {*fault.primaries}.union(*fault.pairs).issuperset(fault.currents):
             return
         feeding = [relay for relay in fault.primaries if relay in fault.must_trip] or fault.primaries
         last = max(feeding, key=lambda relay: self._trip(relay, fault.currents).time_s)
@@ -185,7 +206,7 @@ class _Audit:
             return
         cleared_s = tripped_s + self.study.breaker_s
         judged = {*fault.primaries, *(pair.backup for pair in fault.pairs if pair.primary == last)}
-        for relay in {**fault.currents, **later}:
+        for relay in dict.fromkeys((*self._screen.may_pick_up(fault.currents), *self._screen.may_pick_up(later))):
             if relay in judged or relay not in self.group:
                 continue
             time_s, element = self._in_sequence(fault, relay, change_s, later)

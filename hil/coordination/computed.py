@@ -15,8 +15,8 @@ from hil.coordination.tables import ComputedTables, RelayTable
 from hil.network import Branch, End, FaultSolver, Network, State, load_flow
 from hil.power import Fault, FaultType
 
-MOST_CURRENTS = 3_000_000
-"""Faults times relays, over all scenarios."""
+MOST_CURRENTS = 30_000_000
+"""Faults times relays, over all scenarios. Each takes about 80 bytes."""
 
 BACKUP_SHARE = 0.05
 """Of its primary's current. A backup that carries less has no source behind it to speak of, and no duty."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.coordination.elements import Seen
+from hil.coordination.readings import Columns, Readings
 from hil.coordination.study import Currents, Place
 from hil.network import End, Network, Solution
 from hil.power import Floats, Phasors, to_sequences
@@ -29,6 +29,7 @@ class Terminals:
     def __init__(self, network: Network, places: Sequence[Place]) -> None:
         real = [place for place in places if not place.phantom]
         self.ids = [place.id for place in real]
+        self._columns = Columns(self.ids)
         self._branch, self._side = np.array([network.end_index(End(place.branch, place.bus)) for place in real]).T
         self._bus = np.array([network.bus_index[place.bus] for place in real])
         branches = [network.branch(place.branch) for place in real]
@@ -69,7 +70,7 @@ class Terminals:
         ground = np.where(unbalanced, by_negative, by_zero)
         amperes = np.array([np.abs(current_a).max(axis=0), 3 * np.abs(i0), 3 * np.abs(i2)])
         signed = np.where(amperes < LEAST_A, 0.0, amperes * np.where([phase, ground, by_negative], 1, -1))
-        return {relay: Seen(*row) for relay, row in zip(self.ids, signed.T.tolist(), strict=True) if row[0]}
+        return Readings(self._columns, signed * (signed[0] != 0))
 
     @staticmethod
     def _forward(voltage_v: Phasors, current_a: Phasors, line_ohm: Phasors) -> NDArray[np.bool_]:

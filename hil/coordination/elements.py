@@ -10,6 +10,9 @@ from hil.power import Curve
 Quantity = Literal["phase", "ground", "negative"]
 Direction = Literal["forward", "reverse"]
 
+QUANTITIES: tuple[Quantity, ...] = ("phase", "ground", "negative")
+"""In the order of the fields of `Seen`."""
+
 
 class Seen(NamedTuple):
     """Primary amperes at a relay. A current that its directional element calls reverse is negative."""
@@ -26,7 +29,8 @@ class Seen(NamedTuple):
         current = self[0 if quantity == "phase" else 1 if quantity == "ground" else 2]
         if direction is None:
             return abs(current)
-        return max(current if direction == "forward" else -current, 0.0)
+        current = current if direction == "forward" else -current
+        return current if current > 0 else 0.0
 
 
 NOTHING = Seen()
@@ -58,7 +62,10 @@ class Element:
         multiple = self.multiple(seen, ct_ratio)
         if multiple <= 1:
             return math.inf
-        return self.curve.operate_time(min(multiple, self.highest_multiple), self.tds) if self.curve else self.delay_s
+        if self.curve is None:
+            return self.delay_s
+        top = self.highest_multiple
+        return self.curve.operate_time(multiple if multiple < top else top, self.tds)
 
 
 class Trip(NamedTuple):
@@ -78,7 +85,10 @@ class RelaySetting:
 
     def inverse(self, quantity: Quantity) -> Element | None:
         """The first inverse-time element of a quantity: the one that the optimisers set."""
-        return next((each for each in self.elements if each.curve and each.quantity == quantity), None)
+        for element in self.elements:
+            if element.curve and element.quantity == quantity:
+                return element
+        return None
 
     def trip(self, seen: Seen) -> Trip:
         """The fastest element under a steady current."""

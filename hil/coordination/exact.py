@@ -5,9 +5,9 @@ Where each unit is timed at one current only, one setting attains its bound, and
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -37,6 +37,8 @@ def climb(problem: Problem, *, commit: bool = False) -> Climbed:
 class _Climb:
     def __init__(self, problem: Problem, commit: bool) -> None:
         self.problem, self.commit = problem, commit
+        # A time may end above its record by what counts as settled, and cost a stepped dial a whole step.
+        self.interval_s = problem.cti_s + (2 * _SETTLED_S if commit else 0.0)
         self.asked_a = [list(unit.close_in_a) for unit in problem.units]
         self.slot_of = [{current_a: n for n, current_a in enumerate(asked)} for asked in self.asked_a]
         self.followers: list[dict[int, None]] = [{} for _ in problem.units]
@@ -59,32 +61,37 @@ class _Climb:
         choosers = [chooser(*each, commit=self.commit) for each in zip(units, backup_a, self.asked_a, strict=True)]
         chosen: dict[int, Fastest] = {}
         demands_s: list[list[float]] = [[] for _ in units]
-        queue, queued = deque(range(len(units))), [True] * len(units)
+        # The unit whose primaries have risen most goes first, which spares two steps in five on a meshed network.
+        queue, risen_s = [(-math.inf, unit) for unit in range(len(units))], [math.inf] * len(units)
         while queue:
-            unit = queue.popleft()
-            queued[unit] = False
+            if not risen_s[unit := heappop(queue)[1]]:
+                continue
+            risen_s[unit] = 0.0
             demands = self._demands(unit)
             if demands == demands_s[unit] and unit in chosen:
                 continue
             if (fastest := choosers[unit](demands)) is None:
                 raise InfeasibleError([self._conflict(unit)], proven=not self.commit)
             chosen[unit], demands_s[unit] = fastest, demands
-            if self._rose(self.times_s[unit], fastest.times_s):
-                for follower in self.followers[unit]:
-                    if not queued[follower]:
-                        queued[follower] = True
-                        queue.append(follower)
+            rise_s = self._raise(self.times_s[unit], fastest.times_s)
+            for follower in self.followers[unit]:
+                if rise_s > risen_s[follower]:
+                    risen_s[follower] = rise_s
+                    heappush(queue, (-rise_s, follower))
         choice = Choice([each.pickup_a for each in chosen.values()], [each.tds for each in chosen.values()])
         attained = self.commit or all(len(slots) <= 1 for slots in self.slot_of)
         return Climbed(choice, math.fsum(each.objective_s for each in chosen.values()), attained, backup_a, demands_s)
 
     @staticmethod
-    def _rose(times_s: list[float], new_s: Sequence[float]) -> bool:
-        rose = False
+    def _raise(times_s: list[float], new_s: Sequence[float]) -> float:
+        """Record the times that have risen, and return the largest rise."""
+        largest_s = 0.0
         for slot, time_s in enumerate(new_s):
-            if time_s > times_s[slot] + _SETTLED_S:
-                times_s[slot], rose = time_s, True
-        return rose
+            if (rise_s := time_s - times_s[slot]) > _SETTLED_S:
+                times_s[slot] = time_s
+                if rise_s > largest_s:
+                    largest_s = rise_s
+        return largest_s
 
     def _demands(self, backup: int) -> list[float]:
         """At each backup current, a CTI more than the slowest primary. Plain loops: this is where the time goes."""
@@ -98,7 +105,7 @@ class _Climb:
                         time_s = times_s[unit][slot]
                 if time_s > slowest_s:
                     slowest_s = time_s
-            demands_s.append(slowest_s + self.problem.cti_s)
+            demands_s.append(slowest_s + self.interval_s)
         return demands_s
 
     def _binding(self, backup: int) -> tuple[float, float, Row, int | None] | None:

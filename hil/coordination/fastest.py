@@ -13,7 +13,7 @@ import numpy as np
 from hil.coordination.units import Unit, steps
 from hil.power import Floats
 
-_BISECTIONS = 40
+_CROSSING = 1e-11
 _JUST_ABOVE = 1 + 1e-12
 
 
@@ -38,7 +38,7 @@ def chooser(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], *, 
         return _by_dial(unit, backup_a, asked_a, steps(unit.tds_min, unit.tds_max, unit.tds_step), commit)
     if max(backup_a, default=0.0) <= min(asked_a, default=math.inf):
         return _closed_form(unit, backup_a, asked_a)
-    return _by_bisection(unit, backup_a, asked_a, commit)
+    return _by_crossings(unit, backup_a, asked_a, commit)
 
 
 def least_dials(unit: Unit, backup_factors: Floats, demands_s: Sequence[float]) -> Floats:
@@ -84,7 +84,8 @@ def _closed_form(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float]
                     tds = demand_s / factor
             if tds > unit.tds_max + 1e-9:
                 return None
-        times_s = [time_s(min(current_a / pickup_a, top), tds) for current_a in asked_a]
+        flat_a = top * pickup_a
+        times_s = [time_s(current_a / pickup_a if current_a < flat_a else top, tds) for current_a in asked_a]
         return Fastest(times_s, sum(times_s[:count]), pickup_a, tds)
 
     return choose
@@ -111,30 +112,59 @@ def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], di
     return choose
 
 
-def _by_bisection(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], commit: bool) -> Chooser:
-    """The time at a current falls with the pickup for as long as a smaller backup current sets the dial."""
-    asked, count = np.array(asked_a), len(unit.close_in_a)
+def _by_crossings(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], commit: bool) -> Chooser:
+    """The time at a current falls with the pickup for as long as a smaller backup current sets the dial.
+
+    So it is least at an end of the range, or where one demand takes over from another.
+    """
+    asked, count = np.array(asked_a)[:, None], len(unit.close_in_a)
 
     def choose(all_demands_s: Sequence[float]) -> Fastest | None:
         currents_a, demands_s = _hardest(backup_a, all_demands_s)
-        backups = np.array(currents_a)
         lowest_a = _least_pickup(unit, currents_a, demands_s, unit.tds_max)
         if lowest_a > unit.high_a:
             return None
         highest_a = min(_least_pickup(unit, currents_a, demands_s, unit.tds_min), unit.high_a)
-        # Asked currents that lie between the same two backup currents share their best pickup.
-        edges = np.unique(np.searchsorted(backups[::-1], asked))
-        low_a, high_a = np.full(len(edges), lowest_a), np.full(len(edges), highest_a)
-        demands = np.minimum(demands_s, 1e30)[::-1, None]
-        for _ in range(_BISECTIONS if highest_a > lowest_a else 0):
-            middle_a = (low_a + high_a) / 2
-            falling = np.argmax(demands / unit.factors(backups[::-1, None], middle_a), axis=0) < edges
-            low_a, high_a = np.where(falling, middle_a, low_a), np.where(falling, high_a, middle_a)
-        dials = least_dials(unit, unit.factors(backups[:, None], high_a), demands_s)
-        best = _best(unit, high_a, dials, unit.factors(asked[:, None], high_a), commit)
+        felt = [demand for demand in zip(currents_a, demands_s, strict=True) if demand[0] > lowest_a]
+        pickups_a = np.array([lowest_a, *_crossings(unit, felt, lowest_a, highest_a), highest_a])
+        dials = least_dials(unit, unit.factors(np.array(currents_a)[:, None], pickups_a), demands_s)
+        best = _best(unit, pickups_a, dials, unit.factors(asked, pickups_a), commit)
         return best and best._replace(objective_s=sum(best.times_s[:count]))
 
     return choose
+
+
+def _crossings(unit: Unit, demands: Sequence[tuple[float, float]], low_a: float, high_a: float) -> list[float]:
+    """The pickups at which the dial passes from one demand, a current and a time, to another. Currents descend."""
+    if len(demands) < 2 or high_a <= low_a:
+        return []
+    a, b, p, top = unit.curve.a, unit.curve.b, unit.curve.p, unit.highest_multiple
+
+    def dial(index: int, pickup_a: float) -> float:
+        current_a, demand_s = demands[index]
+        multiple = current_a / pickup_a
+        excess = (multiple if multiple < top else top) ** p - 1
+        return demand_s * excess / (a * excess + b) if excess > 0 else 0.0
+
+    def binding(among: range, pickup_a: float) -> int:
+        return max(among, key=lambda index: dial(index, pickup_a))
+
+    def between(first: int, last: int, from_a: float, to_a: float) -> list[float]:
+        if first <= last:
+            return []
+        below_a, above_a = from_a, to_a
+        while above_a - below_a > _CROSSING * above_a:
+            middle_a = (below_a + above_a) / 2
+            if dial(first, middle_a) > dial(last, middle_a):
+                below_a = middle_a
+            else:
+                above_a = middle_a
+        if (higher := binding(range(last, first + 1), above_a)) in (first, last):
+            return [above_a]
+        return [*between(first, higher, from_a, above_a), *between(higher, last, above_a, to_a)]
+
+    every = range(len(demands))
+    return between(binding(every, low_a), binding(every, high_a), low_a, high_a)
 
 
 def _best(unit: Unit, pickups_a: Floats, dials: Floats, asked_factors: Floats, commit: bool) -> Fastest | None:

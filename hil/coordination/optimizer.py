@@ -107,19 +107,22 @@ def _solve(problem: Problem, climbed: Climbed, search: Search) -> tuple[str, Cho
         return search.method, swarm.search(problem, search.swarm), climbed.bound_s
     if climbed.attained:
         return "exact", climbed.choice, climbed.bound_s
-    start, start_s = first_solution(problem, climbed)
+    start, start_s = _first_solution(problem, climbed)
     if start_s <= climbed.bound_s + mixed.PROOF_S:
         return "exact", start, climbed.bound_s
     searched = mixed.search(problem, climbed, start, start_s, search.time_limit_s)
     return "milp", searched.choice, searched.bound_s
 
 
-def first_solution(problem: Problem, climbed: Climbed) -> tuple[Choice, float]:
+def _first_solution(problem: Problem, climbed: Climbed) -> tuple[Choice, float]:
     """The best of a few cheap guesses at the pickups, and its objective; infinite if none has dials in range."""
-    guesses = [climbed.choice.pickups_a, [unit.low_a for unit in problem.units]]
-    with suppress(InfeasibleError):
-        guesses.append(climb(problem, commit=True).choice.pickups_a)
-    return min(map(Dials(problem).settle, guesses), key=lambda found: found[1])
+    dials = Dials(problem)
+    found = [dials.settle(climbed.choice.pickups_a)]
+    if found[0][1] > climbed.bound_s + mixed.PROOF_S:
+        found.append(dials.settle([unit.low_a for unit in problem.units]))
+        with suppress(InfeasibleError):
+            found.append(dials.settle(climb(problem, commit=True).choice.pickups_a))
+    return min(found, key=lambda each: each[1])
 
 
 def _near_miss(problem: Problem, climbed: Climbed) -> list[Conflict]:
@@ -136,11 +139,11 @@ def _check(problem: Problem, choice: Choice) -> Check:
 
 def _verified(problem: Problem, choice: Choice) -> Check:
     """Rows hold steady currents only. A relay that is early in a sequence of openings, or in sympathy, is slowed."""
-    index_of = {(unit.relay, str(unit.quantity)): index for index, unit in enumerate(problem.units)}
     for _ in range(_MOST_REPAIRS):
         checked = _check(problem, choice)
         if not checked.violations:
             return checked
+        index_of = {(unit.relay, str(unit.quantity)): index for index, unit in enumerate(problem.units)}
         floor = list(choice.dials)
         for violation in checked.violations:
             index = index_of.get((violation.relay, violation.element or ""))

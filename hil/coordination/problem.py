@@ -56,7 +56,7 @@ def build_problem(study: Study, *, keep_pickups: bool = False) -> Problem:
     alike: dict[tuple[int, str], list[Row]] = defaultdict(list)
     for pair, currents, fault in _cases(study):
         primary, backup = study.relays[pair.primary], study.relays[pair.backup]
-        seen = currents.get(pair.primary, NOTHING)
+        seen, behind = currents.get(pair.primary, NOTHING), currents.get(pair.backup, NOTHING)
         primaries = tuple(
             (index, current_a)
             for index, unit in units_of[pair.primary]
@@ -64,7 +64,7 @@ def build_problem(study: Study, *, keep_pickups: bool = False) -> Problem:
         )
         kept_s = min(each.time_s(seen, primary.ct_ratio) for each in primary.kept) if primary.kept else math.inf
         for index, unit in units_of[pair.backup]:
-            backup_a = currents.get(pair.backup, NOTHING).of(unit.quantity, backup.direction) / backup.ct_ratio
+            backup_a = behind.of(unit.quantity, backup.direction) / backup.ct_ratio
             if backup_a > unit.low_a:
                 alike[index, pair.primary].append(Row(backup_a, primaries, kept_s, index, pair, fault))
     rows = [row for key in sorted(alike) for row in _hardest(alike[key])]
@@ -88,10 +88,13 @@ def _hardest(rows: list[Row]) -> list[Row]:
     kept: list[Row] = []
     for row in sorted(rows, key=lambda each: -each.backup_a):
         currents = dict(row.primaries)
-        if not any(
-            other.kept_s >= row.kept_s
-            and all(current_a <= currents.get(unit, 0) for unit, current_a in other.primaries)
-            for other in kept
-        ):
+        for other in reversed(kept):
+            for unit, current_a in other.primaries:
+                if current_a > currents.get(unit, 0):
+                    break
+            else:
+                if other.kept_s >= row.kept_s:
+                    break
+        else:
             kept.append(row)
     return kept

@@ -34,7 +34,7 @@ def read_study(study: str | Path, *, model: str | None = None) -> Study:
 
 def _computed(document: dict[str, Any], path: Path) -> Study:
     from hil.coordination.computed import fault_plan, network_places, network_scenario, warn_of_unprotected
-    from hil.network import NETWORK_KEYS, network_from
+    from hil.network.reading import NETWORK_KEYS, network_from
 
     tables = _validated(ComputedTables, {key: document[key] for key in document if key not in NETWORK_KEYS}, path)
     network = network_from(document, path)

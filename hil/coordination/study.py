@@ -183,10 +183,10 @@ class Study:
 
 def _close_in(fault: FaultCase) -> FaultCase:
     pairs = tuple(pair for pair in fault.pairs if pair.primary in fault.close_in)
-    involved = {*fault.close_in, *(pair.backup for pair in pairs)}
-    currents = {relay: seen for relay, seen in fault.currents.items() if relay in involved}
+    involved = dict.fromkeys((*fault.close_in, *(pair.backup for pair in pairs)))
+    currents = {relay: fault.currents[relay] for relay in involved if relay in fault.currents}
     later = {relay for relay in involved if fault.after_opening and max(currents.get(relay, NOTHING)) <= 0}
-    must_trip = tuple(relay for relay in fault.must_trip if relay in involved - later)
+    must_trip = tuple(relay for relay in fault.must_trip if relay in involved and relay not in later)
     return replace(
         fault,
         primaries=fault.close_in,

@@ -22,6 +22,13 @@ def test_times_follow_the_curve(tmp_path, curve):
     assert checked.margins[0].margin_s == pytest.approx(curve_s(10, 0.2, curve) - curve_s(20, 0.05, curve))
 
 
+def test_present_settings_outside_their_bounds_get_a_warning(tmp_path):
+    assert check(study_of(tmp_path, feeder({"tds": 0.01}, {"pickup_a": 5}))).warnings == (
+        "relay down: its phase time dial of 0.01 is below its least, 0.05",
+        "relay up: its phase pickup of 5 is above its highest, 4",
+    )
+
+
 @pytest.mark.parametrize(
     ("document", "expected"),
     [

@@ -124,6 +124,29 @@ def test_continuous_results_bracket_what_a_general_solver_finds(tmp_path, curve,
     assert found.proven or far_end
 
 
+def test_a_dial_that_is_exactly_on_its_step_in_a_loop_is_not_raised_by_rounding(tmp_path):
+    relays = [
+        {"id": 0, "curve": "C1", "ct_ratio": 200, "close_in_a": 3827, "pickup_min_a": 1, "pickup_max_a": 5},
+        {"id": 1, "curve": "IEEE-VI", "ct_ratio": 100, "close_in_a": 1350, "pickup_min_a": 2, "pickup_max_a": 6},
+    ]
+    document = feeder(relays=relays, pairs=[pair(0, 1, 2856, 366), pair(1, 0, 1202, 1779)], tds_step=0.01)
+    found = optimize(study_of(tmp_path, document))
+    # Trying every pickup 4 mA apart gives 0.24801 s; with the dials a step higher it is 0.298 s.
+    assert (found.total_time_s, found.proven) == (pytest.approx(0.248, abs=1e-4), True)
+
+
+def test_the_best_pickup_may_lie_where_one_demand_takes_over_from_another(tmp_path):
+    currents = [(2000, 2000), (200, 800), (140, 600), (120, 450)]
+    rows = [pair("down", "up", *both) for both in currents]
+    found = optimize(study_of(tmp_path, feeder(up={"close_in_a": 1000}, pairs=rows)))
+    times_s = [
+        curve_s(10 / pickup, max((curve_s(i / 100, 0.05) + 0.3) / curve_s(j / 100 / pickup) for i, j in currents))
+        for pickup in np.linspace(1, 4, 3001)
+    ]
+    assert min(times_s) < min(times_s[0], times_s[-1]) - 0.001
+    assert found.total_time_s == pytest.approx(curve_s(20, 0.05) + min(times_s), abs=1e-4)
+
+
 def test_a_backup_current_above_the_close_in_one_wants_a_low_pickup(tmp_path):
     rows = [pair("down", "up", 2000, 2000)]
     up = optimize(study_of(tmp_path, feeder(up={"close_in_a": 900}, pairs=rows))).to_dict()["relays"][1]

@@ -37,10 +37,14 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 _LONGEST_EXPRESSION = 500
 _MOST_ARITHMETIC = 200
+_LONGEST_RANGE = 100_000
 _TOKEN = re.compile(
-    r"""'[^'\n]*'|"[^"\n]*"|%[^\n]*|\.\.\.[^\n]*\n|[\[\]{}();\n]|(?:[^'"%\[\]{}();\n.]+|\.(?!\.\.))+|."""
+    r"""'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n|[\[\]{}();\n]|(?:[^'"%#\[\]{}();\n.]+|\.(?!\.\.))+|."""
 )
-_ALL = "all_"
+# Only a range that is a whole index, since the colon binds more weakly than any arithmetic.
+_WHOLE_RANGE = re.compile(r"(?<=[(,])\s*(\[)?\s*(\w+)\s*:\s*(\w+)\s*(?(1)\])\s*(?=[,)])")
+_ALL, _RANGE = "all_", "range_"
+_ENDS = ("end", "endfunction")
 
 
 class _Refused(Exception):
@@ -72,7 +76,7 @@ def _statements(text: str, source: Path) -> Iterator[tuple[int, str]]:
             if statement := "".join(parts).strip():
                 yield start, statement
             parts, start = [], line + (token == "\n")
-        elif not token.startswith("%"):
+        elif not token.startswith(("%", "#")):
             depth += (token in ("[", "{", "(")) - (token in ("]", "}", ")"))
             parts.append(" " if token.startswith("...") else token)
         line += token.endswith("\n")
@@ -83,9 +87,9 @@ def _statements(text: str, source: Path) -> Iterator[tuple[int, str]]:
 def _without_block_comments(text: str) -> str:
     lines, depth = [], 0
     for line in text.split("\n"):
-        depth += line.strip() == "%{"
+        depth += line.strip() in ("%{", "#{")
         lines.append("" if depth else line)
-        depth -= depth > 0 and line.strip() == "%}"
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
     return "\n".join(lines)
 
 
@@ -98,13 +102,13 @@ class _Case:
 
     def apply(self, statement: str) -> None:
         target, _, value = (part.strip() for part in statement.partition("="))
-        if self._ended and statement != "end":
+        if self._ended and statement not in _ENDS:
             raise _Refused("it follows the end of the case")
         if target.split()[:1] == ["function"]:
             self._structure = target.removeprefix("function").strip(" []")
             if self._started or not self._structure.isidentifier():
                 raise _Refused("only a single function that returns one structure (case format 2) is read")
-        elif statement in ("end", "return"):
+        elif statement in (*_ENDS, "return"):
             self._ended = True
         elif statement == "define_constants":
             self.values |= {name: _scalar(index + 1) for name, index in COLUMNS.items()}
@@ -167,11 +171,17 @@ class _Case:
         indices = []
         for argument, size in zip(call.args, table.shape, strict=True):
             every = isinstance(argument, ast.Name) and argument.id == _ALL
-            index = np.arange(1.0, size + 1) if every else self._evaluate(argument).ravel()
+            index = np.arange(1.0, size + 1) if every else self._index(argument, size)
             if len(index) > size or not np.isin(index, np.arange(1, size + 1)).all():
                 raise _Refused("an index lies outside the table")
             indices.append(index.astype(int) - 1)
         return table, np.ix_(*indices)
+
+    def _index(self, argument: ast.expr, size: int) -> Floats:
+        outer, self.values = self.values, self.values | {"end": _scalar(size)}
+        index = self._evaluate(argument).ravel()
+        self.values = outer
+        return index
 
     def _evaluate(self, node: ast.expr) -> Floats:
         match node:
@@ -185,6 +195,11 @@ class _Case:
                 return np.array([[self._evaluate(item).item() for item in items]])
             case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS and name not in self.values:
                 return _FUNCTIONS[name](self._evaluate(argument))
+            case ast.Call(ast.Name(name), [first, last], []) if name == _RANGE:
+                start, stop = self._evaluate(first).item(), self._evaluate(last).item()
+                if not 0 <= stop - start < _LONGEST_RANGE:
+                    raise _Refused("a range is empty, or longer than any table")
+                return start + np.arange(np.floor(stop - start) + 1)[None]
             case ast.Call(keywords=[]):
                 table, cells = self._cells(node)
                 return table[cells]
@@ -208,10 +223,11 @@ def _parse(expression: str) -> ast.expr:
     foreign = r"[^\w\s.,:()\[\]+*/^-]|\*\*|//|\^[\s+-]*[\w.]+\s*\.?\^|\^[\s+-]*[\w.]*\(.*\^"
     if len(expression) > _LONGEST_EXPRESSION or re.search(foreign, expression):
         raise _Refused
-    text = re.sub(r"\[([\w\s,]*)\]", lambda found: f"[{','.join(found[1].replace(',', ' ').split())}]", expression)
+    text = _WHOLE_RANGE.sub(rf"{_RANGE}(\2,\3)", expression)
+    text = re.sub(r"\[([\w\s,]*)\]", lambda found: f"[{','.join(found[1].replace(',', ' ').split())}]", text)
     if re.search(r"\[[^\]]*[^\w,\]]", text):
         raise _Refused
-    for matlab, python in ((".*", "@"), ("./", "//"), ("^", "**"), (":", f" {_ALL} ")):
+    for matlab, python in ((".*", "@"), ("./", "//"), (".^", "**"), ("^", "**"), (":", f" {_ALL} ")):
         text = text.replace(matlab, python)
     return ast.parse(text.strip(), mode="eval").body
 

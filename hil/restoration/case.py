@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from hil.common import InputError
 from hil.common.config import read_document
 from hil.common.files import write_output
-from hil.network import End, Network, State, network_from, read_network
-from hil.network.reading import find_case, is_document
+from hil.network import End, Network, State, read_network
+from hil.network.reading import find_case, is_document, network_from
 from hil.network.writing import relative_path, with_scenario
 
 if TYPE_CHECKING:

@@ -43,6 +43,19 @@ def test_trailing_arithmetic_is_applied_in_order(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "statements",
+    [
+        "mpc.bus(:, 3:4) = 2 * mpc.bus(:, [3:4]);",
+        "mpc.bus(2:end, PD:QD) = mpc.bus(end, [PD QD]) * 4 .^ 0.5;",
+        "#{\nmpc.baseMVA = 0;\n#}\nmpc.bus(end, 3:4) = [4000 1000];  # it's Octave\nendfunction",
+    ],
+)
+def test_ranges_and_octave_spellings(tmp_path, statements):
+    (load,) = read(tmp_path, CASE + statements).loads
+    assert (load.bus, load.p_kw, load.q_kvar) == ("7", 4e6, 1e6)
+
+
+@pytest.mark.parametrize(
     "statement",
     [
         "mpc = scale_load(2, mpc);",
@@ -54,9 +67,12 @@ def test_trailing_arithmetic_is_applied_in_order(tmp_path):
         "x = mpc.bus.T;",
         "mpc.bus(:, PD) = mpc.bus(:, PD) * mpc.bus(:, QD);",
         "mpc.bus(:, PD) = mpc.bus(:, PD)';",
-        "mpc.bus(1:2, PD) = 0;",
+        "mpc.bus(1:3, PD) = 0;",
+        "mpc.bus(1:1+1, PD) = 0;",
+        "mpc.bus(1:1:2, PD) = 0;",
+        "mpc.bus(1:1e12, PD) = 0;",
         "mpc.bus(0, PD) = 0;",
-        "mpc.bus(end, PD) = 0;",
+        "mpc.bus(end + 1, PD) = 0;",
         "mpc.bus(2, :) = [];",
         "mpc.bus(:, PD) = mpc.bus(:, PD) / unknown;",
         "mpc.bus = [1 2; 3];",

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from hil.common import InputError
-from hil.network import End, State, network_from, read_network
+from hil.network import End, State, read_network
+from hil.network.reading import network_from
 from hil.network.writing import with_scenario
 from tests.network.cases import build, buses, line, ring
 

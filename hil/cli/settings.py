@@ -24,9 +24,10 @@ def show(
     relay: Annotated[str | None, typer.Option(help="The relay, in a database of several.")] = None,
     number: Annotated[int | None, typer.Option("--group", help="The group to show; by default the lowest.")] = None,
     only: Annotated[str | None, typer.Option("--class", help="Show one class alone: 2, L2, G, P1, M, ...")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if an SEL-351A would refuse a value.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a group with its logic, global and report settings. Exits 1 if an SEL-351A would refuse a value."""
+    """Show a group with its logic, global and report settings, and warn of values that are out of range."""
     from hil.settings import check_ranges, read_settings
 
     whole = read_settings(file, relay=relay)
@@ -50,7 +51,7 @@ def show(
         _print_elements(settings)
     for problem in problems:
         warn(f"{whole.source}: {problem}")
-    if any(problem.confirmed for problem in problems):
+    if check and any(problem.confirmed for problem in problems):
         raise typer.Exit(1)
 
 

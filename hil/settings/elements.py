@@ -76,12 +76,6 @@ class InverseTime(_Element):
         multiples = np.minimum(np.asarray(secondary_a, dtype=float) / self.pickup_a, HIGHEST_MULTIPLE)
         return np.maximum(self.curve.operate_times(multiples, self.time_dial) + self.adder_s, self.minimum_s)
 
-    def reset_time(self, secondary_a: float) -> float:
-        """From timed out to fully reset: by the disk's curve, or one cycle. Infinite at or above pickup."""
-        if self.disk_reset:
-            return float(self.curve.reset_times(secondary_a / self.pickup_a, self.time_dial))
-        return 1 / self.frequency_hz if secondary_a < self.pickup_a else math.inf
-
     def time_tolerance_s(self, secondary_a: float) -> float:
         """1.5 cycles plus 4 %, which is stated from twice pickup up.
 

@@ -3,18 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from hil.common import InputError
-from hil.common.config import Document, suggest, validate
+from hil.common.config import suggest
 from hil.settings.values import HIDDEN, as_number, check_setting, is_secret
 
 _MODEL = re.compile(r"(?:SEL[- ]?|0)?(\d{3}[A-Z]{0,2})(?![A-Z0-9])")
-
-
-class _Stored(Document):
-    info: dict[str, str]
-    settings: dict[str, str]
 
 
 class Settings(Mapping[str, str]):
@@ -94,16 +88,6 @@ class Settings(Mapping[str, str]):
             check_setting(name, text, self.source)
             values[self._items[name.upper()][0]] = text
         return Settings(values, info=self.info, source=self.source)
-
-    def to_dict(self) -> dict[str, Any]:
-        """For JSON."""
-        return _Stored(info=self.info, settings=dict(self)).model_dump()
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any], source: str = "") -> "Settings":
-        """The reverse of `to_dict`."""
-        stored = validate(_Stored, data, source)
-        return cls(stored.settings, info=stored.info, source=source)
 
 
 @dataclass(frozen=True)

@@ -124,11 +124,6 @@ def combine(files: Iterable[TextFile], source: str) -> RelaySettings:
     return RelaySettings.of(classes, info, source)
 
 
-def parse_file(data: bytes, source: str) -> RelaySettings:
-    """One file of any number of classes."""
-    return combine([scan(data, source)], source)
-
-
 def render_file(relay: RelaySettings, classes: Iterable[str]) -> bytes:
     """A new file of these classes, laid out as AcSELerator does. Passwords are left out."""
     lines = ["[INFO]"]

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.settings.made import ALL, GROUP, INFO, database, save
 
 
@@ -11,9 +13,10 @@ def test_show(cli, tmp_path):
     assert cli("settings", "show", path, "--group", "2").status == 2
 
 
-def test_show_fails_on_a_value_out_of_range(cli, tmp_path):
-    outcome = cli("settings", "show", save(tmp_path, ALL.replace(b"3.00", b"30")), "--json")
-    assert (outcome.status, outcome.json["problems"][0]["name"]) == (1, "51PTD")
+@pytest.mark.parametrize(("options", "status"), [((), 0), (("--check",), 1)])
+def test_show_fails_on_a_value_out_of_range_only_when_asked_to(cli, tmp_path, options, status):
+    outcome = cli("settings", "show", save(tmp_path, ALL.replace(b"3.00", b"30")), "--json", *options)
+    assert (outcome.status, outcome.json["problems"][0]["name"]) == (status, "51PTD")
     assert "0.50-15.00" in outcome.err
 
 

@@ -1,4 +1,3 @@
-import json
 import random
 
 import pytest
@@ -7,9 +6,14 @@ from hypothesis import strategies as st
 
 from hil.common import InputError
 from hil.settings import RelaySettings, Settings, differences, edit_settings, read_settings, write_settings
-from hil.settings.text import parse_file, render_file
+from hil.settings.text import combine, render_file, scan
 from hil.settings.values import check_answer
 from tests.settings.made import ALL, GLOBAL, GROUP, INFO, LOGIC, database, save
+
+
+def parse_file(data, source):
+    return combine([scan(data, source)], source)
+
 
 TEXT = ALL.decode()
 RESAVED = {
@@ -173,7 +177,7 @@ def test_an_edit_that_the_relay_would_refuse(tmp_path, changes, message):
 def test_passwords_are_dropped_on_reading_and_kept_by_an_edit(tmp_path):
     path = save(tmp_path, ALL + b'FTPPASS,"hunter2"\x1c\r\nPWR1P,"OFF"\x1c\r\n')
     relay = read_settings(path)
-    assert "hunter2" not in repr(relay) + json.dumps(relay.group().to_dict())
+    assert "hunter2" not in repr(relay) + repr(dict(relay.group()))
     assert relay.group()["PWR1P"] == "OFF"
     assert b"FTPPASS" not in render_file(relay, ["G"])
     assert b"hunter2" in edit_settings(path, {"CTR": "600"})[path.name]
@@ -182,9 +186,8 @@ def test_passwords_are_dropped_on_reading_and_kept_by_an_edit(tmp_path):
     assert "hunter2" not in str(refusal.value)
 
 
-def test_settings_survive_json():
-    settings = parse_file(ALL, "made").group()
-    again = Settings.from_dict(json.loads(json.dumps(settings.to_dict())))
+def test_settings_are_equal_by_their_values():
+    settings, again = (parse_file(ALL, source).group() for source in ("made", "again"))
     assert (again, hash(again), again.model, again.frequency_hz) == (settings, hash(settings), "351A", 50)
 
 

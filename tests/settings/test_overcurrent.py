@@ -67,7 +67,7 @@ def test_inverse_times_and_tolerances():
     assert phase.time_tolerance_s(2.5) > 0.25 * phase.operate_time(2.5)
     assert phase.time_tolerance_s(2.1) == math.inf
     assert (phase.pickup_tolerance_a, elements(nominal_a=1)["51P"].pickup_tolerance_a) == pytest.approx((0.11, 0.07))
-    assert (phase.reset_time(0), elements()["51G"].reset_time(0.25)) == pytest.approx((0.02, 2 * 3.88 / 0.75))
+    assert (phase.disk_reset, elements()["51G"].disk_reset) == (False, True)
 
 
 def test_adder_and_minimum_response_are_cycles():

@@ -4,6 +4,7 @@ from hil.bench import load_bench
 from hil.campaign import load_campaign
 from hil.campaign.plan import Plan
 from hil.common import InputError
+from hil.common.shipped import resolve
 from hil.settings import overcurrent_elements
 from tests.bench.benches import saved
 from tests.campaign.protection import filed, fired, misses, named, one, spoiled, timing
@@ -69,9 +70,9 @@ def test_a_relay_that_picks_up_on_load_fails(tmp_path):
 def test_the_pickup_is_found_by_bisection(cli, tmp_path, ct_error_pct, status):
 
     bench = saved(spoiled("curve", "S", ct_error_pct=[ct_error_pct] * 3), tmp_path)
-    text = load_campaign("pickup").source
-    with open(text, encoding="utf-8") as file:
-        lenient = file.read().replace('["ABC", "BC", "AG"]', '"ABC"') + "measurement = false\n"
+    lenient = (
+        resolve("campaigns", "pickup").read_text().replace('["ABC", "BC", "AG"]', '"ABC"') + "measurement = false\n"
+    )
     (tmp_path / "c.toml").write_text(lenient)
     done = cli("run", tmp_path / "c.toml", "--bench", bench, "--direct", "--out", tmp_path / "run", "--json")
     assert done.status == status
@@ -106,6 +107,7 @@ def test_the_summary_shows_the_repeats(cli, tmp_path):
         ("curve", TIME, {"duration_s": "long"}, 'neither a number nor "auto"'),
         ("curve", TIME, {"setting_group": "adaptive"}, "belongs to a bench of a network"),
         ("curve", {"cti": True}, {}, "`cti` needs a bench of a network"),
+        ("curve", {"trip": "setting"}, {}, 'checks.trip: is true, false or "settings", not'),
         ("curve", {"cti_s": 0.3}, {}, "the limit of `cti`"),
         ("curve", {"first": "R"}, {}, "no relay is named 'R'"),
         ("curve", {"first": True, "trip": False}, {}, "contradicts `first`"),

@@ -1,5 +1,7 @@
 """Data files in the formats BINARY, BINARY32 and FLOAT32."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from hil.common import InputError
@@ -52,6 +54,8 @@ def _counts(raw: np.ndarray) -> Floats:
         counts = raw.astype(np.float64, order="C")
     is_float = raw.dtype.kind == "f"
     code = float((np.finfo if is_float else np.iinfo)(raw.dtype).min)
+    if not is_float and counts.min(initial=0) > code:
+        return counts
     suspect = ~(counts.min(axis=1, initial=0) > code)
     if is_float:
         suspect |= counts.max(axis=1, initial=0) >= -code
@@ -74,7 +78,7 @@ def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -
 
 def _is_numbered(numbers: list[int]) -> bool:
     """Rows cut at the right length mostly count up in equal steps."""
-    steps = np.diff(numbers).tolist()
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
     return len(steps) < 2 or any(2 * steps.count(step) > len(steps) and 0 <= step <= 1000 for step in set(steps))
 
 

@@ -79,6 +79,8 @@ def _stamp(text: str) -> _Stamp | None:
 def _is_day_first(start: _Stamp, trigger: _Stamp | None, revision: int, warnings: list[str]) -> bool:
     """The 1991 standard has month/day/yy and the later ones day/month/yyyy. Devices do not all agree."""
     standard = revision >= 1997
+    if (len(start.date[2]) == 4) == standard and start.day(standard) and (not trigger or trigger.date == start.date):
+        return standard
 
     def fit(day_first: bool) -> tuple[bool, bool]:
         interval_s = _interval_s(start, trigger, day_first) if trigger else None

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 from hil.common import InputError
@@ -52,18 +53,19 @@ class _Lines:
 
     def __init__(self, text: str, source: str) -> None:
         text = text.replace("\x00", " ").rstrip("\x1a \t\r\n")
-        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        self._rest = [(number, line) for number, line in enumerate(lines, 1) if line.strip()][::-1]
+        self._all = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        self._filled = list(filter(str.strip, self._all))
+        self._taken = 0
         self._source = source
-        self._number = 0
 
     def __len__(self) -> int:
-        return len(self._rest)
+        return len(self._filled) - self._taken
 
     def take(self, what: str) -> list[str]:
-        if not self._rest:
+        if self._taken == len(self._filled):
             raise InputError(f"ends before {what}", self._source)
-        self._number, line = self._rest.pop()
+        line = self._filled[self._taken]
+        self._taken += 1
         fields = list(map(str.strip, line.split(",")))
         return [_unquoted(field) for field in fields] if '"' in line else fields
 
@@ -75,16 +77,17 @@ class _Lines:
         return (fields + [""] * most)[:most]
 
     def take_plain_names(self, count: int) -> tuple[str, ...] | None:
-        """The second fields of the next lines if all have the usual 3 or 5; a relay has hundreds of these."""
-        lines = [line for _, line in self._rest[: -count - 1 : -1]]
-        rows = [line.split(",") for line in lines]
-        if len(rows) < count or not set(map(len, rows)) <= {3, 5} or '"' in "".join(lines):
+        """The second fields of the next lines if all have the usual 3, or all 5; a relay has hundreds of these."""
+        lines = self._filled[self._taken : self._taken + count]
+        joined, commas = ",".join(lines), set(map(str.count, lines, repeat(",")))
+        if len(lines) < count or commas not in ({2}, {4}) or '"' in joined:
             return None
-        del self._rest[len(self._rest) - count :]
-        return tuple([row[1].strip() for row in rows])
+        self._taken += count
+        return tuple(map(str.strip, joined.split(",")[1 :: commas.pop() + 1]))
 
     def error(self, cause: str) -> InputError:
-        return InputError(cause, self._source, f"line {self._number}")
+        numbers = [number for number, line in enumerate(self._all, 1) if line.strip()]
+        return InputError(cause, self._source, f"line {numbers[self._taken - 1]}")
 
     def number(self, text: str, what: str, default: float | None = None) -> float:
         if not text and default is not None:
@@ -93,7 +96,7 @@ class _Lines:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not abs(value) < 1e60 or "_" in text:
+        if not -1e60 < value < 1e60 or "_" in text:
             raise self.error(f"{what} must be a number, not {text!r:.40}")
         return value
 

@@ -46,7 +46,7 @@ def parse_comtrade(
     device, filtered, resolution_s = split_tags(header.device)
     return Record(
         time_s=time_s,
-        analog=tuple(map(_channel, header.analog, counts, table.whole)),
+        analog=_channels(header.analog, counts, table.whole),
         status=tuple(map(StatusChannel, header.status, status)),
         frequency_hz=header.frequency_hz,
         start=dates.start,
@@ -62,23 +62,17 @@ def parse_comtrade(
     )
 
 
-def _channel(line: AnalogLine, counts: Floats, whole: bool) -> AnalogChannel:
+def _channels(lines: tuple[AnalogLine, ...], counts: Floats, whole: list[bool]) -> tuple[AnalogChannel, ...]:
     """Scales `counts` in place."""
-    counts *= line.a
-    if line.b:
-        counts += line.b
-    return AnalogChannel(
-        name=line.name,
-        unit=line.unit,
-        values=counts,
-        phase=line.phase,
-        circuit=line.circuit,
-        skew_s=line.skew_s,
-        primary=line.primary,
-        secondary=line.secondary,
-        is_secondary=line.is_secondary,
-        step=abs(line.a) if whole and line.a else None,
-        offset=line.b,
+    counts *= np.array([line.a for line in lines])[:, None]
+    if any(line.b for line in lines):
+        counts += np.array([line.b for line in lines])[:, None]
+    steps = [abs(line.a) if is_whole and line.a else None for line, is_whole in zip(lines, whole, strict=True)]
+    return tuple(
+        AnalogChannel(name, unit, values, phase, circuit, skew_s, primary, secondary, is_secondary, step, b)
+        for (name, phase, circuit, unit, _, b, skew_s, _, primary, secondary, is_secondary), values, step in zip(
+            lines, counts, steps, strict=True
+        )
     )
 
 

@@ -17,7 +17,7 @@ from hil.records.sel.lines import ChecksumError, decode_line
 
 TIME_LABELS = ("MONTH", "DAY", "YEAR", "HOUR", "MIN", "SEC", "MSEC")
 
-_FIRST_LINE = re.compile(rb'(?<![^\r\n\x02])"FID",')
+_FIRST_LINE = re.compile(rb'"FID",(?<![^\r\n\x02]"FID",)')
 _SETTINGS = re.compile(rb'"SETTINGS","02E1"[\r\n]*(?:"(.*?)(?:",\s*"[0-9A-Fa-f]{4}"|\x03|\Z))?', re.DOTALL | re.I)
 _RAW_LENGTHS = (16, 31, 61)  # cycles: a whole raw report is one longer than the setting LER
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -81,7 +82,7 @@ def _usual_unit(name: str, secondary: bool) -> str:
 
 def _numbers(texts: Sequence[str], places: list[str], source: str) -> Floats:
     try:
-        numbers = np.array(list(map(float, texts)))
+        numbers = np.fromiter(map(float, texts), float, len(texts))
     except ValueError:
         numbers = np.array([_number(text, place, source) for text, place in zip(texts, places, strict=True)])
     return np.where(np.abs(numbers) < 1e38, numbers, np.nan)
@@ -104,7 +105,7 @@ def _status(names: list[str], words: list[str], places: list[str], source: str) 
         return ()
     digits = -(-len(names) // 4)
     for row in given:
-        if len(words[row]) < digits or not re.fullmatch(r"[0-9A-Fa-f]+", words[row]):
+        if len(words[row]) < digits or words[row].strip(string.hexdigits):
             raise InputError(f"the relay word is not {digits} hexadecimal digits", source, places[row])
     packed = bytes.fromhex("".join(words[row][:digits] + "0" * (digits % 2) for row in given))
     bits = np.unpackbits(np.frombuffer(packed, np.uint8).reshape(len(given), -1), axis=1).view(np.bool_)

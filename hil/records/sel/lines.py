@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from hil.common import InputError
 
 _CHECKSUM = re.compile(rb'"([0-9A-Fa-f]{4})"')
+_BARE_ROW = re.compile(rb'([!#-~]*,)"(\w*)","([0-9A-F]{4})"')
+"""Unpadded numbers and one relay word, as most lines of a report are: no need of a CSV parser."""
 _FRAMING = b"\x02\x03\x11\x13\r\n "
 
 
@@ -32,6 +34,8 @@ def encode_line(fields: Iterable[str]) -> bytes:
 
 def decode_line(line: bytes, source: str = "", place: str | None = None) -> list[str]:
     """The fields before the checksum, without quotes or padding. Raises `ChecksumError`."""
+    if (row := _BARE_ROW.fullmatch(line)) and checksum(line[:-6]) == int(row[3], 16):
+        return (row[1] + row[2]).decode().split(",")
     body, comma, tail = line.lstrip(_FRAMING[:-1]).rstrip(_FRAMING).rpartition(b",")
     stated = _CHECKSUM.fullmatch(tail)
     if not stated:

@@ -61,8 +61,12 @@ def fine_alignment(local: Analysis, remote: Analysis, rough: Alignment, turn: Tu
 
 def is_half_turn(local: Analysis, remote: Analysis, rough: Alignment, turn: Turn) -> bool:
     """Whether the voltages are half a cycle from where the inceptions put them, which no clock can cause."""
-    sharp = all(end.signals and end.signals.cycle >= 8 and not end.signals.filtered for end in (local, remote))
-    return sharp and rough.basis == "inception" and abs(turn.angle_rad) > math.tau * _HALF_TURN_CYCLES
+    return is_sharp(local, remote) and rough.basis == "inception" and abs(turn.angle_rad) > math.tau * _HALF_TURN_CYCLES
+
+
+def is_sharp(local: Analysis, remote: Analysis) -> bool:
+    """Whether both records can time a change to a small part of a cycle."""
+    return all(end.signals and end.signals.cycle >= 8 and not end.signals.filtered for end in (local, remote))
 
 
 def stamp_resolution_s(local: Analysis, remote: Analysis) -> float:

@@ -14,7 +14,7 @@ from hil.analysis.measure import Measurement, Window, glance, measure
 from hil.analysis.quality import check_quality
 from hil.analysis.result import Analysis
 from hil.analysis.signals import Signals, even_signals
-from hil.analysis.stages import Step, find_steps, first_disturbance, starts_in_fault
+from hil.analysis.stages import Step, find_steps, first_disturbance, is_tripped_for, starts_in_fault
 from hil.analysis.wiring import State, check_wiring
 from hil.common import NoAnswerError
 from hil.power import FaultType, Phasors
@@ -41,23 +41,47 @@ def analyse(
         signals, findings = even_signals(waveforms, nominal_hz)
     except NoAnswerError as error:
         return Analysis(waveforms, estimator, reason=str(error))
-    signals = tuned(signals, 0, signals.span(1))
+    blank = Analysis(waveforms, estimator, findings=tuple(findings))
+    found = _first_fault(blank, signals)
+    if not (found.fault_type and found.before) and _begins_at_inception(signals):
+        cycle = signals.span(1)
+        rest = _first_fault(blank, replace(signals, samples=signals.samples[:, cycle:], start_s=signals.time_s(cycle)))
+        if rest.fault_type and rest.disturbance_s is None:
+            return rest
+    return found
+
+
+def _begins_at_inception(signals: Signals) -> bool:
+    """Whether a record holds a scrap of the pre-fault state, too short to use, which spoils its first cycle."""
+    if signals.count < signals.span(2.5):
+        return False
+    first, second = glance(signals, 0)[:3], glance(signals, signals.span(1))[:3]
+    return bool(np.abs(first - second).max() > 0.1 * np.abs(second).max())
+
+
+def _first_fault(found: Analysis, nominal: Signals) -> Analysis:
+    signals = tuned(nominal, 0, nominal.span(1))
     changes = find_changes(signals)
+    if changes.starts and changes.starts[0] < nominal.span(1.125):
+        # The cycle that gave the frequency was not steady.
+        signals, changes = nominal, find_changes(nominal)
     first_change = changes.starts[0] if changes.starts else signals.count
     signals = tuned(signals, 0, first_change - signals.span(0.125))
     signals, acb, wiring = check_wiring(signals, changes.noise_a)
-    found = Analysis(
-        waveforms, estimator, rotation="ACB" if acb else "ABC", findings=(*findings, *wiring), signals=signals
-    )
+    found = replace(found, rotation="ACB" if acb else "ABC", findings=(*found.findings, *wiring), signals=signals)
     steps = find_steps(signals, changes, acb)
-    first_stop = steps[0].start if steps else signals.count
-    first_state = steps[0].before if steps else State.of(glance(signals, signals.count), acb)
+    unjudged = [start for start in changes.starts if start > signals.count - signals.span(1)]
+    first_stop = steps[0].start if steps else min([*unjudged, signals.count])
+    first_state = steps[0].before if steps else State.of(glance(signals, first_stop - signals.span(1)), acb)
     in_fault = Defect.DEAD_CHANNEL not in found.defects and starts_in_fault(first_state, steps, changes.noise_a)
+    if unjudged and not (steps or in_fault):
+        return replace(found, reason="the record ends less than a cycle after the disturbance begins")
     step = None if in_fault else first_disturbance(steps)
     if step:
         found = _with_prefault(found, signals, changes, step)
     start, stop = (step.start, _end_of_stage(signals, changes, steps, step)) if step else (0, first_stop)
-    found = _with_fault(found, signals, changes, start, stop, in_fault or bool(step and step.is_fault))
+    faulted = in_fault or bool(step and (step.is_fault or is_tripped_for(step, steps)))
+    found = _with_fault(found, signals, changes, start, stop, faulted)
     later = _later_faults(found, signals, [step for step in steps if step.start >= stop and not step.opens])
     return replace(found, findings=(*found.findings, *later)) if later else found
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from hil.analysis.findings import Defect, Finding
 from hil.analysis.measure import Measurement
 from hil.analysis.signals import Signals
+from hil.power import Floats
 
 _SATURATED = 0.06
 """Second and third harmonic as a share of the fundamental."""
@@ -24,11 +25,7 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     # Ringing can flatten a voltage's crest now and then by chance.
     by_chance = np.repeat([0, 2 + (stop - start) / signals.cycle / 4], 3)
     clipped = judged & (_runs(at_peak, max(3, signals.span(1 / 8))) > by_chance)
-    steps = np.abs(samples[:, 1:] - samples[:, :-1])
-    stuck = (steps == 0) & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
-    # Whole counts also repeat, where the signal is only a few counts high.
-    fine = np.where(steps > 0, steps, np.inf).min(axis=1) * signals.cycle < 2 * peaks
-    flat = judged & fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
+    flat = judged & _has_flat_spots(signals, samples, peaks)
     second, third = np.greater(np.abs(fault.errors[:, :2]).T, _SATURATED * sizes)
     # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
     distorted = judged & ~clipped & (second | (third & ~flat))
@@ -42,6 +39,17 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
         )
         if rows.any()
     ]
+
+
+def _has_flat_spots(signals: Signals, samples: Floats, peaks: Floats) -> NDArray[np.bool_]:
+    repeated = samples[:, 1:] == samples[:, :-1]
+    if not (repeated[:, 1:] & repeated[:, :-1]).any():
+        return np.zeros(len(samples), np.bool_)
+    stuck = repeated & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
+    # Whole counts also repeat, where the signal is only a few counts high.
+    fine = np.where(repeated, np.inf, np.abs(np.diff(samples))).min(axis=1) * signals.cycle < 2 * peaks
+    found: NDArray[np.bool_] = fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
+    return found
 
 
 def _runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:

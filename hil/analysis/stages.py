@@ -67,6 +67,18 @@ def first_disturbance(steps: list[Step]) -> Step | None:
     return steps[0] if steps and steps[0].opens <= 1 else None
 
 
+def is_tripped_for(step: Step, steps: list[Step]) -> bool:
+    """A resistive three-phase fault can look like a change of load, but the breaker then opens on it.
+
+    If the other end has only opened, no active current is left.
+    """
+    voltage, was, now = step.after.voltage[1], step.before.current[1], step.after.current[1]
+    if step.opens or not any(later.opens for later in steps if later.start > step.start):
+        return False
+    drawn, active = ((current * voltage.conjugate()).real for current in (now - was, now))
+    return drawn > 0.5 * abs(was * voltage) and abs(active) > 0.1 * drawn
+
+
 def starts_in_fault(state: State, steps: list[Step], noise_a: float) -> bool:
     """Whether `state`, the record's first, is already the fault."""
     largest = max((step.size_a for step in steps), default=0.0)

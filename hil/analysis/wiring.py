@@ -34,8 +34,9 @@ def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[
     """`signals` with any one reversed channel put right, and whether the rotation is ACB. Reads the first cycle."""
     first = glance(signals, 0).tolist()
     findings = []
-    loaded = min(map(abs, first[:3])) > 10 * noise_a
-    for row in [0] * loaded + [3] * signals.has_voltages:
+    least_a = min(map(abs, first[:3]))
+    loaded = least_a > 10 * noise_a
+    for row in [0] * (least_a > 3 * noise_a) + [3] * signals.has_voltages:
         phase = _reversed_phase(first[row : row + 3])
         if phase is not None:
             samples = signals.samples.copy()

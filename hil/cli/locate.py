@@ -99,9 +99,13 @@ def _show(location: "Location") -> None:
 
 
 def _headline(location: "Location") -> str:
+    from hil.location.result import spans_line
+
     fault = f"{location.fault_type} fault" if location.fault_type else ""
     if location.position is None or location.uncertainty is None:
         return f"{fault + ', no' if fault else 'No'} position: {location.reason}"
+    if spans_line(location.position, location.uncertainty):
+        return f"{fault}, which may be anywhere on the line; {location.method} reads {location.position:.2f}"
     text = f"{fault} at {location.position:.4f} +/- {location.uncertainty:.4f} of the line"
     if location.line:
         text += f" ({location.distance_km:.2f} +/- {location.uncertainty * location.line.length_km:.2f} km)"

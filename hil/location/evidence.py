@@ -1,7 +1,7 @@
 """Everything measured about one fault, and its reduction to the cases that the methods work on."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -45,12 +45,6 @@ class Reading:
         unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
         return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
 
-    @cached_property
-    def voltage_noise_v(self) -> float:
-        """The fit's residual and its drift together; never 0."""
-        early, late = self.during.parts[3:].T
-        return math.hypot(np.linalg.norm(self.during.errors[3:]), np.linalg.norm(early - late), 1e-6)
-
     def scaled(self, voltage: complex, current: complex) -> "Reading":
         factors = np.array([current] * 3 + [voltage] * 3, dtype=complex)
         return replace(self, during=self.during.scaled(factors), before=self.before and self.before.scaled(factors))
@@ -68,6 +62,7 @@ class Evidence:
     mismatch: float = 0.0
     """How far the two ends' pre-fault state is from what the line data predicts, as a share."""
     findings: tuple[Finding, ...] = ()
+    _known: dict[FaultType, Case] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def distortion(self) -> float:
@@ -83,8 +78,15 @@ class Evidence:
         measured = (end.before for end in (self.local, self.remote) if end and end.before)
         return 1e-9 + sum(float(np.abs(before.errors[:3, 2:]).max(initial=0.0)) for before in measured)
 
+    @property
+    def noise_a(self) -> float:
+        """The same of the currents in the window."""
+        return sum(float(np.abs(end.during.errors[:3]).max(initial=0.0)) for end in (self.local, self.remote) if end)
+
     def case(self, fault_type: FaultType) -> Case:
-        return self._cases(fault_type, varied=False)[0]
+        if fault_type not in self._known:
+            self._known[fault_type] = self._cases(fault_type, varied=False)[0]
+        return self._known[fault_type]
 
     def varied_cases(self, fault_type: FaultType) -> list[Case]:
         """The window's early part and late part, then the whole window with each sample of its noise added."""
@@ -96,7 +98,7 @@ class Evidence:
         measured = (local.during, local.before, remote and remote.during, remote and remote.before)
         count = 2 + local.during.errors.shape[1] if varied else 1
         s, *others = (_sides(transform, one, varied) if one else [None] * count for one in measured)
-        noise_v = local.voltage_noise_v, (remote or local).voltage_noise_v
+        noise_v = local.during.voltage_scatter_v, (remote or local).during.voltage_scatter_v
         fixed = self.line, self.sources, self.no_remote, self.timing, not remote or remote.has_voltages, noise_v, varied
         return [Case(fault_type.fault_class, *sides, *fixed) for sides in zip(s, *others, strict=True)]  # type: ignore
 

@@ -14,6 +14,8 @@ _MOST_STEPS = 40
 _NUDGE = 1e-6
 _PULL = 4e-5
 """Holds `Z` near its first guess where nothing else does, as with no load between stiff sources."""
+_PHASOR_ERROR = 5e-5
+"""The least to expect. With hardly more equations than unknowns, a smaller misfit is chance."""
 _TYPICAL_ANGLE = cmath.exp(1j * math.radians(80))
 
 
@@ -37,7 +39,7 @@ def fit_line(case: Case) -> LineFit:
 
     The equations can have two solutions. Line data, where there is any, is the first guess and so picks the right one.
     """
-    residuals, unknowns = _problem(case)
+    residuals, unknowns, least_misfit = _problem(case)
     now, damping = residuals(unknowns), 1e-7
     for count in range(_MOST_STEPS):
         nudged = [residuals([x + _NUDGE * (j == k) for j, x in enumerate(unknowns)]) for k in range(len(unknowns))]
@@ -51,7 +53,7 @@ def fit_line(case: Case) -> LineFit:
         misfit, before = math.hypot(*then), math.hypot(*now)
         # Unknowns that the data hardly fix may wander on without moving the position.
         if abs(step[0]) < 1e-4 and (longest < 0.02 or abs(misfit - before) < 0.01 * before or count >= 8):
-            errors = (misfit * np.sqrt(inverse.diagonal())).tolist()
+            errors = (max(misfit, least_misfit) * np.sqrt(inverse.diagonal())).tolist()
             return LineFit(trial[0], sum(trial[4:]), errors[0], sum(errors[4:]))
         if misfit < 2 * before:
             unknowns, now, damping = trial, then, max(damping / 10, 1e-9)
@@ -60,8 +62,8 @@ def fit_line(case: Case) -> LineFit:
     raise Declined("no solution: no line fits the phasors")
 
 
-def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[float]]:
-    """The residuals, and a first guess; without line data, as if the fault were bolted.
+def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[float], float]:
+    """The residuals; a first guess, without line data as if the fault were bolted; and the misfit that noise gives.
 
     The unknowns are the position, the logarithm of `Z` (two parts), the susceptance, and the turn if it is in doubt.
     """
@@ -79,8 +81,8 @@ def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[flo
         m, turn = x[0], cmath.exp(1j * x[4]) if len(x) > 4 else 1
         z, y = scale_ohm * _TYPICAL_ANGLE * cmath.exp(complex(x[1], x[2])), 1j * x[3] / scale_ohm
         g = cmath.sqrt(z * y) or 1e-12
-        a_s, b_s, a_r, b_r = cmath.cosh(g * m), cmath.sinh(g * m) / g, cmath.cosh(g - g * m), cmath.sinh(g - g * m) / g
-        a_r, b_r = a_r * turn, b_r * turn
+        g_s, g_r = g * m, g - g * m
+        a_s, b_s, a_r, b_r = cmath.cosh(g_s), cmath.sinh(g_s) / g, turn * cmath.cosh(g_r), turn * cmath.sinh(g_r) / g
         # Before the fault, both voltage and current pass unchanged through its place. All are in amperes.
         voltage = (a_s * vs - a_r * vr) / z - b_s * is_ + b_r * ir
         leak = a_s * is_ + a_r * ir - y * (b_s * vs + b_r * vr)
@@ -98,4 +100,5 @@ def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[flo
         start = crossing(case.line, near, far, n).real
         size = cmath.log(case.line.series_ohm(1) / (scale_ohm * _TYPICAL_ANGLE))
         guess, turn_rad = [start, size.real, size.imag, case.line.shunt_siemens(1).imag * scale_ohm], 0.0
-    return residuals, guess if case.timing == "clocks" else [*guess, turn_rad]
+    least_misfit = _PHASOR_ERROR * math.hypot(1, abs(vs) / (scale_ohm * current))
+    return residuals, guess if case.timing == "clocks" else [*guess, turn_rad], least_misfit

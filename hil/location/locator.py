@@ -14,15 +14,18 @@ from hil.analysis.wiring import State
 from hil.common import InputError
 from hil.location.agreement import Unpaired
 from hil.location.evidence import Evidence, Reading
+from hil.location.kinship import contested, doubted
 from hil.location.methods import check_method
 from hil.location.pairing import Pairing, line_at, pair
 from hil.location.recommend import Solution, solve, unsolved, without_remote
-from hil.location.result import End, Location
+from hil.location.result import End, Location, spans_line
+from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, Source, Terminal
 from hil.records import Record, Waveforms
 
 _FREQUENCIES_APART = 0.13
 _EXPLAINED = 0.03
+_VAGUE = 0.25
 _AT_ODDS = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS, Defect.POLARITY}
 _DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 
@@ -67,7 +70,7 @@ def locate(
     attempt = _solve(near, far, line, sources, method)
     if far and line and not attempt.explains:
         attempt = _of_other_stages(near, far, lambda s, r: _solve(s, r, line, sources, method)) or attempt
-    return _with_ends(attempt)
+    return _with_ends(replace(attempt, solution=_cross_checked(attempt, line, sources)))
 
 
 def locate_phasors(
@@ -146,6 +149,21 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
     return min(sound, key=lambda attempt: attempt.unexplained, default=None)
 
 
+def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Solution:
+    near, far, solution = attempt.near, attempt.far, attempt.solution
+    if not far:
+        return solution
+    if attempt.pairing and solution.from_both_ends:
+        alignment = attempt.pairing.alignment
+        return doubted(solution, near, far, alignment, lambda: _solve(near, None, line, sources, None).solution)
+    defects = {found.defect for found in solution.findings}
+    one_ended = solution.chosen is None or solution.chosen.method in ONE_ENDED
+    at_odds = defects & {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS} or (attempt.pairing and solution.chosen)
+    if one_ended and at_odds and far.forward and far.fault_type == near.fault_type and not far.defects:
+        return contested(solution, _solve(far, None, line, sources and (sources[1], sources[0]), None).solution)
+    return solution
+
+
 def _with_ends(attempt: _Attempt) -> Location:
     near, far, pairing = attempt.near, attempt.far, attempt.pairing
     ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
@@ -174,11 +192,20 @@ def _location(solution: Solution, line: Line | None) -> Location:
         resistance_ohm=chosen.resistance_ohm if chosen else None,
         reason=solution.reason,
         estimates=solution.estimates,
-        warnings=tuple(found.text for found in solution.findings),
+        warnings=(*(found.text for found in solution.findings), *_vagueness(solution)),
         defects=frozenset(found.defect for found in solution.findings if found.defect),
         uncertainty_parts=solution.budget,
         line=line,
     )
+
+
+def _vagueness(solution: Solution) -> list[str]:
+    position, uncertainty = solution.chosen.position if solution.chosen else None, solution.uncertainty
+    if position is None or uncertainty is None or uncertainty <= _VAGUE:
+        return []
+    if spans_line(position, uncertainty):
+        return ["the uncertainty spans the whole line: the fault may be anywhere on it"]
+    return ["the records say little about the position"]
 
 
 def _end(analysis: Analysis, window: Window, reading: Reading) -> End:

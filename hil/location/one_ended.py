@@ -8,6 +8,9 @@ from hil.power import Source
 
 _ROOT_RANGE = (-0.1, 1.1)
 _MOST_STEPS = 30
+_MOST_MAGNIFIED = 2
+_HARMLESS = 0.5
+"""Of the line, between a position and the apparent impedance."""
 
 
 def simple_reactance(case: Case) -> Answer:
@@ -23,7 +26,7 @@ def takagi(case: Case) -> Answer:
 def takagi_zero_seq(case: Case) -> Answer:
     """Polarised by `I0`. Assumes a homogeneous zero-sequence network."""
     case.only_for("LG", "LLG")
-    return Answer(polarised_by(case, case.s.i[0]))
+    return _if_conditioned(case, polarised_by(case, case.s.i[0]))
 
 
 def takagi_neg_seq(case: Case) -> Answer:
@@ -34,7 +37,7 @@ def takagi_neg_seq(case: Case) -> Answer:
 def modified_takagi_zero_seq(case: Case) -> Answer:
     """`takagi_zero_seq`, corrected once for the angles of the sources."""
     case.only_for("LG", "LLG")
-    return Answer(_corrected(case, case.s.i[0], 0))
+    return _if_conditioned(case, _corrected(case, case.s.i[0], 0))
 
 
 def modified_takagi_neg_seq(case: Case) -> Answer:
@@ -133,6 +136,16 @@ def likely_source(case: Case) -> Source:
     return Source(0, measured, measured)
 
 
+def has_capacitive_source(case: Case) -> bool:
+    """Whether the fault's clear change of voltage belongs to no source of resistance and inductance."""
+    if case.fault_class == "LLL" and case.s_before is None:
+        return False
+    side, n = (case.s_change, 1) if case.fault_class == "LLL" else (case.s, 2)
+    angle_deg = math.degrees(cmath.phase(-side.v[n] * side.i[n].conjugate()))
+    clear = abs(side.v[n]) > 0.01 * abs(case.s.v[1]) and abs(side.i[n]) > 0.1 * abs(case.s.i[1])
+    return clear and not -10 < angle_deg < 100
+
+
 def apparent_reach(case: Case) -> complex:
     """The loop's `V / I` in per unit of the line's impedance."""
     return case.loop(case.s.v) / (_loop_current(case) * case.line.series_ohm(1))
@@ -155,6 +168,14 @@ def polarised_by(case: Case, polarising: complex) -> float:
     """`T(P) = Im(V conj P) / Im(Z1 I conj P)`, in which the resistive term drops out if `P` is in phase with `IF`."""
     drop = case.line.series_ohm(1) * _loop_current(case) * _polarising(case, polarising).conjugate()
     return (case.loop(case.s.v) * polarising.conjugate()).imag / significant(drop.imag, abs(drop), "the divisor").real
+
+
+def _if_conditioned(case: Case, position: float) -> Answer:
+    """Between two phases and ground, `I0` can lie along the loop's drop; it then magnifies the resistive term."""
+    reach = apparent_reach(case)
+    if case.fault_class == "LLG" and abs(position - reach) > max(_MOST_MAGNIFIED * abs(reach.imag), _HARMLESS):
+        raise Declined("ill-conditioned: the zero-sequence current is nearly in line with the loop's voltage drop")
+    return Answer(position)
 
 
 def _corrected(case: Case, polarising: complex, sequence: int) -> float:

@@ -4,13 +4,15 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hil.analysis import Analysis, Defect, Window
 from hil.analysis.alignment import Alignment, Turn, fine_alignment, is_half_turn, rough_alignment, stamp_resolution_s
-from hil.analysis.estimators import estimator_named
+from hil.analysis.estimators import estimator_named, least_squares
 from hil.analysis.event import LEAST_WINDOW_CYCLES, best_window
 from hil.analysis.findings import Finding
 from hil.analysis.frequency import at_frequency
-from hil.analysis.measure import measure
+from hil.analysis.measure import measure, quietened
 from hil.location.agreement import Unpaired, check_load, fault_turn
 from hil.location.case import Timing
 from hil.location.evidence import Evidence, Reading
@@ -19,6 +21,7 @@ from hil.power import FaultType, Line
 
 _FREQUENCIES_APART_HZ = 0.5
 _WANTED_WINDOW_CYCLES = 1.5
+_ALIKE = 0.02
 _NOTABLE_CLOCK_ERROR_S = 2e-5
 
 
@@ -70,6 +73,8 @@ def _check_kinship(local: Analysis, remote: Analysis) -> float:
     if Defect.DEAD_CHANNEL in remote.defects:
         raise Unpaired("the remote record has a dead channel")
     assert local.signals
+    if _is_same_end(local, remote):
+        raise Unpaired("both records are of the same end: their currents and voltages are alike")
     here, there = local.signals.frequency_hz, remote.signals.frequency_hz
     if abs(here - there) > _FREQUENCIES_APART_HZ * (1 if local.before and remote.before else 4):
         raise Unpaired(f"the records are at {here:g} Hz and {there:g} Hz", Defect.DIFFERENT_EVENTS)
@@ -81,13 +86,31 @@ def _check_kinship(local: Analysis, remote: Analysis) -> float:
     return there if remote.before and not local.before else here
 
 
+def _is_same_end(local: Analysis, remote: Analysis) -> bool:
+    """One record given twice; or two recorders that see the same load enter the line, and the same fault."""
+    assert local.signals and remote.signals
+    if np.array_equal(local.signals.samples, remote.signals.samples):
+        return True
+    if not (local.before and local.during and remote.before and remote.during):
+        return False
+    (ia, va), (other_ia, other_va) = local.before.phasors[::3].tolist(), remote.before.phasors[::3].tolist()
+    if (ia * va.conjugate()).real * (other_ia * other_va.conjugate()).real <= 0.25 * abs(ia * va * other_ia * other_va):
+        return False
+    turn = cmath.exp(1j * cmath.phase(va / other_va))
+    here = np.concatenate([local.before.phasors, local.during.phasors]).reshape(4, 3)
+    there = np.concatenate([remote.before.phasors, remote.during.phasors]).reshape(4, 3)
+    return bool((np.abs(here - turn * there).max(axis=1) < _ALIKE * np.abs(here).max(axis=1)).all())
+
+
 def _common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: float) -> tuple[Window, Window]:
     assert local.steady and remote.steady
     shared = local.steady.overlap(remote.steady.shifted(-rough.offset_s))
     if local.disturbance_s is not None and not (local.waveforms.record.filtered or remote.waveforms.record.filtered):
         # The line's equations hold between two ends while they still settle, so a short window may start earlier.
         wanted_s = min(shared.start_s, shared.end_s - _WANTED_WINDOW_CYCLES / hz)
-        shared = Window(max(wanted_s, min(shared.start_s, local.disturbance_s + 0.2 / hz)), shared.end_s)
+        remote_s = (remote.disturbance_s or remote.steady.start_s) - rough.offset_s
+        earliest_s = max(local.disturbance_s + 0.2 / hz, remote_s)
+        shared = Window(max(wanted_s, min(shared.start_s, earliest_s)), shared.end_s)
     if shared.duration_s * hz < LEAST_WINDOW_CYCLES:
         raise Unpaired("the two records share no steady cycle of the fault")
     window = best_window(shared, hz, local.disturbance_s is not None or remote.disturbance_s is not None)
@@ -99,8 +122,11 @@ def _read(end: Analysis, window: Window, hz: float) -> Reading:
     signals = at_frequency(end.signals, hz)
     same = signals is end.signals
     before = measure(signals, end.prefault_window) if end.prefault_window and not same else end.before
-    during = end.during if same and window == end.window else None
-    return Reading(during or measure(signals, window, estimator_named(end.estimator)), before, signals.has_voltages)
+    estimator = estimator_named(end.estimator)
+    during = end.during if end.during and same and window == end.window else measure(signals, window, estimator)
+    if estimator is least_squares:
+        during = quietened(signals, window, during)
+    return Reading(during, before, signals.has_voltages)
 
 
 def _turned(evidence: Evidence, angle_rad: float) -> Evidence:

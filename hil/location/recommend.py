@@ -7,10 +7,12 @@ from typing import NamedTuple
 from hil.analysis import Defect
 from hil.analysis.findings import Finding
 from hil.location.agreement import Unpaired
-from hil.location.case import Case
+from hil.location.case import Case, Declined
 from hil.location.evidence import Evidence
 from hil.location.line_fit import fit_line
 from hil.location.methods import METHODS, Estimate, estimate
+from hil.location.one_ended import has_capacitive_source
+from hil.location.two_ended import crossing
 from hil.location.uncertainty import ONE_ENDED, RESISTIVE, Budget, budget, reactive_residue, usual_residue
 from hil.location.zone import differ_in_type, find_zone
 from hil.power import FaultType
@@ -19,14 +21,22 @@ _TWO_ENDED = ("sync-long-neg-seq", "sync-long-superimposed", "unsync-long", "syn
 _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
 """Each in order of merit: the first that has an answer stands for its kind."""
 
+USELESS = 0.6
+"""An uncertainty beyond which one end's answer is withheld."""
+
 _NOISY = 0.0015
+_FLAWLESS = 0.005
+_MOST_HIDDEN = 6
+_MATCHED = 0.002
 _NOTABLE_GAP = 0.01
 _DOUBTFUL = 0.3
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
-_VAGUE = 0.25
-_USELESS = 0.6
 _NOT_ONE_FAULT = 0.15
 _NOT_RESISTIVE = "no one resistive fault explains both ends: records of different events, or wrong line data"
+_CAPACITIVE = (
+    "the source behind the local end is not inductive, as on a series-compensated network: "
+    "one end alone may miss by more than its uncertainty"
+)
 _OFF_THE_LINE = 0.01
 
 
@@ -81,7 +91,10 @@ def solve(evidence: Evidence, seen: FaultType | None, method: str | None, told: 
         return replace(solution, reason=_no_method(case, estimates))
     if chosen.position is None:
         return replace(solution, reason=f"{method} declines: {chosen.reason}")
-    best, doubts = _checked(best or _rated(chosen, evidence, fault_type, case), estimates[_WITHOUT_LINE[0]], case)
+    best = best or _rated(chosen, evidence, fault_type, case)
+    best, doubts = _checked(best, estimates[_WITHOUT_LINE[0]], evidence, case)
+    if best.estimate.method in ONE_ENDED and has_capacitive_source(case):
+        doubts.append(Finding(_CAPACITIVE))
     on_line = case.remote is not None and case.timing != "none"
     solution = replace(
         solution,
@@ -105,11 +118,12 @@ def _best(
     if not case.given_line:
         return first(_WITHOUT_LINE, evidence)
     best = first(_TWO_ENDED, evidence)
-    if best and best.budget.scatter > _NOISY:
-        # It leans on more data, so it must be much the quieter, and may move the answer only within the scatter.
+    doubt = _scatter(best.budget.scatter, evidence, case, residue) if best else 0.0
+    if best and doubt > _NOISY:
+        # It leans on more data, so it must be much the quieter, and may move the answer only within the doubt.
         other = first((RESISTIVE,), evidence)
-        if other and other.budget.scatter < best.budget.scatter / 2:
-            return other if abs(other.position - best.position) < 2.5 * best.budget.scatter else best
+        if other and other.budget.scatter < doubt / 2:
+            return other if abs(other.position - best.position) < 2.5 * doubt else best
     if best and best.budget.total < _DOUBTFUL:
         return best
     # One end alone shows fewer of its errors, so it must look much the better.
@@ -117,14 +131,33 @@ def _best(
     return alone if not best or (alone and 3 * alone.budget.total < best.budget.total) else best
 
 
+def _scatter(seen: float, evidence: Evidence, case: Case, residue: float) -> float:
+    """With that of ringing folded onto the fundamental, which shows as a complex position or a reactive fault.
+
+    So do wrong ratios and line data, but those show before the fault too, or come with no ringing to be `seen`.
+    """
+    flaws = evidence.imperfection + evidence.mismatch + evidence.distortion
+    if flaws > _FLAWLESS or _MOST_HIDDEN * seen < _NOISY:
+        return seen
+    try:
+        position = crossing(case.line, case.s, case.r, 1 if case.fault_class == "LLL" else 2)
+    except Declined:
+        return seen
+    # The reactance of a fault to ground depends on Z0, which nothing checks.
+    hidden = math.hypot(position.imag, 0.0 if case.fault_class == "LG" else residue)
+    return math.hypot(seen, hidden) if hidden < _MOST_HIDDEN * seen else seen
+
+
 def _rated(found: Estimate, evidence: Evidence, fault_type: FaultType, case: Case) -> Rated:
     assert found.position is not None
     return Rated(found, found.position, budget(found.method, found.position, evidence, fault_type, case))
 
 
-def _checked(best: Rated, free: Estimate, case: Case) -> tuple[Rated, list[Finding]]:
+def _checked(best: Rated, free: Estimate, evidence: Evidence, case: Case) -> tuple[Rated, list[Finding]]:
     """Widens the uncertainty if the position that needs no line data differs by more than both their errors."""
-    gap = 0.0 if free.position is None else abs(free.position - best.position)
+    # With one phase faulted and no clocks, the fit can trade the line's impedance for the angle between the ends.
+    loose = case.fault_class == "LG" and case.timing != "clocks" and evidence.mismatch < _MATCHED
+    gap = 0.0 if free.position is None or loose else abs(free.position - best.position)
     if gap <= best.budget.total or gap <= math.hypot(best.budget.total, 3 * fit_line(case).position_error):
         return best, []
     widened = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
@@ -140,7 +173,7 @@ def _residue(case: Case, estimates: dict[str, Estimate]) -> float:
 
 def _no_method(case: Case, estimates: dict[str, Estimate]) -> str:
     if case.given_line:
-        return f"no method has an answer ({estimates[ONE_ENDED[0]].reason})"
+        return f"the records do not fix the position: {ONE_ENDED[0]} declines ({estimates[ONE_ENDED[0]].reason})"
     if case.remote is None:
         return "one end alone needs line data"
     return f"no parameter-free method has an answer ({estimates[_WITHOUT_LINE[0]].reason}); give line data"
@@ -156,17 +189,16 @@ def _judged(solution: Solution, asked: bool, on_line: bool) -> Solution:
     reading = f"{solution.chosen.method} reads {position:.3f} +/- {uncertainty:.3f}"
     outside = max(-position, position - 1)
     reason = None
-    if outside > uncertainty + _OFF_THE_LINE:
+    # So wide an uncertainty is itself only a rough figure.
+    if outside > uncertainty * (3 if uncertainty > USELESS else 1) + _OFF_THE_LINE:
         where = "beyond the remote" if position > 1 else "behind the local"
         off = "both ends feed a fault on the line, yet" if on_line else f"the fault is {where} end, not on this line:"
         reason = f"{off} {reading}" + ("; check the line data" if on_line else "")
-    elif uncertainty > _USELESS and not (asked or (on_line and outside <= 0)):
+    elif uncertainty > USELESS and not (asked or (on_line and outside <= 0)):
         reason = f"the records do not fix the position: {reading}"
     if reason:
         return replace(solution, chosen=None, uncertainty=None, budget=None, reason=reason)
     notes = [solution.chosen.note] if solution.chosen.note and outside <= 0 else []
-    if uncertainty > _VAGUE:
-        notes.append("the records say little about the position")
     if outside > 1e-6:
         notes.append(f"{reading}, which is outside the line by less than its uncertainty")
     elif not on_line and position + uncertainty > 1:

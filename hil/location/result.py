@@ -77,6 +77,10 @@ class Location:
         }
 
 
+def spans_line(position: float, uncertainty: float) -> bool:
+    return uncertainty >= max(position, 1 - position)
+
+
 def _end(end: End) -> dict[str, Any]:
     analysis = end.analysis
     return {

@@ -10,6 +10,7 @@ from hil.power import FaultType
 
 _FED = 0.15
 _SATURATED = 0.02
+_ABOVE_NOISE = 3
 _BEHIND = "the fault is behind the local end, not on this line"
 
 
@@ -34,10 +35,13 @@ def find_zone(evidence: Evidence, seen: FaultType | None) -> Zone:
         if seen is None:
             return Zone(None, "the record shows no fault")
         return Zone(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
-    if seen is None and not _is_fault_current(case, lost[1]):
+    if seen is None and not (_is_fault_current(case, lost[1]) and abs(lost[1]) > _ABOVE_NOISE * evidence.noise_a):
         return Zone(None, "the records show no fault")
-    if not _is_fed(case, lost, through) or (evidence.distortion > _SATURATED and _leaves_an_end(case)):
+    fed = _is_fed(case, lost, through)
+    if not fed or (evidence.distortion > _SATURATED and _leaves_an_end(case)):
         where = "the fault is beyond the remote end, not on this line" if forward else _BEHIND
+        if fed and not case.given_line:
+            where = f"the currents are distorted; either {where}, or a series capacitor turns them: give line data"
         return Zone(seen, where if seen else "the records show no fault")
     fault_type = type_from_change(lost) if case.given_line or case.s_before else type_from_state(case.s.v, lost)
     return Zone(mirrored(fault_type) if evidence.acb else fault_type)
@@ -77,6 +81,9 @@ def _is_fault_current(case: Case, lost: complex) -> bool:
     """Whether a balanced current that the line loses is more than charging current and the CTs' errors."""
     leads = (lost * case.s.v[1].conjugate()).imag > 0.7 * abs(lost * case.s.v[1])
     if case.given_line and abs(lost * case.line.series_ohm(1)) < 0.01 * abs(case.s.v[1]):
+        return False
+    # An open line, or one with reactors, lacks the charging current that its data promises.
+    if case.given_line and abs(lost) < 1.5 * abs(case.line.shunt_siemens(1) * case.s.v[1]):
         return False
     return not leads and abs(lost) > _FED * (abs(case.s.i[1]) + abs(case.r.i[1]))
 

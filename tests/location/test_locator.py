@@ -169,6 +169,12 @@ def test_one_end_is_less_sure_of_a_resistive_fault():
     assert location.uncertainty > 5 * locate(S, line=LINE).uncertainty
 
 
+def test_a_resistive_three_phase_fault_that_only_turns_the_load_round():
+    shot = Shot("ABC", 0.8, 150, load_deg=-5)
+    assert locate(simulate(shot)[0], line=LINE).fault_type == "ABC"
+    assert locate(simulate(replace(shot, cycles=30))[0], line=LINE).fault_type is None
+
+
 def test_acb_rotation():
     records = (with_samples(record, lambda rows: rows[[0, 2, 1, 3, 5, 4]]) for record in simulate(Shot("ABG")))
     check(Shot("CAG"), locate(*records, LINE))
@@ -248,6 +254,62 @@ def test_two_faults_of_one_type_are_told_apart():
     location = locate(S, simulate(Shot(position=0.7))[1], LINE)
     assert warned(location, "different events")
     check(Shot(), location, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [({"inception_deg": 120}, "degrees apart"), ({"cycles": 8}, "cycles longer"), ({}, "alone reads")],
+)
+def test_two_faults_near_each_other_are_doubted_where_the_stamps_differ(other, words):
+    location = locate(S, simulate(Shot(position=0.33, clock_error_s=75, **other))[1], LINE)
+    assert warned(location, words)
+    check(Shot(), location, 0.03)
+
+
+@pytest.mark.parametrize("again", [S, scaled(S, 1.004)])
+def test_two_records_of_one_end(again):
+    location = locate(S, again, LINE)
+    assert warned(location, "of the same end")
+    check(Shot(), location)
+
+
+@pytest.mark.parametrize("times", [0.1, 0.6, 1.6, 10])
+def test_a_line_of_the_wrong_length_gives_no_confident_answer(times):
+    location = locate(S, R, replace(LINE, length_km=times * LINE.length_km))
+    assert warned(location, "line data") or location.defects
+    if location.position is None:
+        assert "at odds" in location.reason
+    else:
+        assert abs(location.position - 0.3) < location.uncertainty
+
+
+def test_an_uncertainty_as_wide_as_the_line_is_said_in_words():
+    location = locate(S, simulate(Shot(position=0.33, inception_deg=120, clock_error_s=75))[1])
+    assert warned(location, "anywhere on it")
+
+
+@pytest.mark.parametrize("cycles", [0.3, 0.6, 0.9])
+def test_records_that_start_just_before_the_fault(cycles):
+    check(Shot(), locate(*simulate(Shot(before_cycles=(cycles, cycles + 0.2))), LINE))
+
+
+def test_records_that_end_just_after_inception():
+    location = locate(*simulate(Shot(length_cycles=4.2)), LINE)
+    assert location.reason == "the record ends less than a cycle after the disturbance begins"
+
+
+def test_an_open_line_between_live_buses_is_no_fault():
+    noise = np.random.default_rng(0).normal(size=(3, len(S.time_s)))
+    s, r = (with_samples(end, lambda rows: np.vstack([noise, rows[3:]])) for end in simulate(Shot(None)))
+    assert locate(s, r, LINE).reason == "the records show no fault"
+
+
+def test_ringing_folded_beside_the_fundamental_is_taken_out():
+    since_s = np.maximum(S.time_s - 0.072, 0)
+    ringing = 0.1 * np.exp(-since_s / 0.04) * np.sin(2 * np.pi * 68 * since_s) * np.c_[[0, 0, 0, 1, -0.5, -0.5]]
+    location = locate(with_samples(S, lambda rows: rows + ringing * rows[3].max()), R, LINE)
+    check(Shot(), location, 0.001)
+    assert location.local.fault.voltage == pytest.approx(locate(S, R, LINE).local.fault.voltage, rel=0.001)
 
 
 def test_a_relay_that_picks_up_only_when_the_other_end_opens():

@@ -170,3 +170,14 @@ def test_bad_input():
         locate_phasors(s, r, method="takagy")
     with pytest.raises(InputError, match="three finite"):
         locate_phasors(Terminal(s.voltage * np.nan, s.current))
+
+
+def test_zero_sequence_takagi_is_never_wild_between_two_phases_and_ground():
+    found = [
+        by_method(solved(LONG, Fault("BCG", position, leg_ohm, ground_ohm)))[name]
+        for position in (0.1, 0.5, 0.9)
+        for leg_ohm, ground_ohm in ((1, 0), (10, 0), (10, 10), (40, 0))
+        for name in ("takagi-zero-seq", "modified-takagi-zero-seq")
+    ]
+    assert any("nearly in line" in (one.reason or "") for one in found)
+    assert all(-2 < one.position < 3 for one in found if one.position is not None)

@@ -171,16 +171,22 @@ def _seems_filtered(per_cycle: float, cycles: float, warnings: list[str]) -> boo
 
 def _scale_doubt(samples: Samples, summary: Mapping[str, str], per_cycle: int) -> list[str]:
     """Raw samples are divided by the square root of 2 on the models known. The summary's currents can show if not."""
-    ratios = []
-    for channel in samples.analog:
-        stated = summary.get(channel.name, "")
-        if channel.name in ("IA", "IB", "IC") and stated.isdecimal() and 4 <= per_cycle <= len(channel.values):
-            turns = np.exp(2j * np.pi * np.arange(per_cycle) / per_cycle)
-            rms = np.abs(np.convolve(channel.values, turns, "valid")).max() * math.sqrt(2) / per_cycle
-            ratios.append((float(stated), rms / max(float(stated), 1.0)))
-    if ratios and 1.33 < max(ratios)[1] < 1.6:
+    phases = [one for one in samples.analog if one.name in ("IA", "IB", "IC") and summary.get(one.name, "").isdecimal()]
+    channel = max(phases, key=lambda one: float(summary[one.name]), default=None)
+    if channel is None or not 4 <= per_cycle <= len(channel.values):
+        return []
+    turns = np.exp(2j * np.pi * np.arange(per_cycle) / per_cycle)
+    rms = np.abs(np.convolve(channel.values, turns, "valid")) * math.sqrt(2) / per_cycle
+    ratios = rms / max(float(summary[channel.name]), 1.0)
+
+    def holds(ratio: float) -> bool:
+        """For most of a cycle: a current that only rises or falls passes through every value."""
+        near, length = np.abs(ratios / ratio - 1) < 0.06, 3 * per_cycle // 4
+        return bool(np.convolve(near, np.ones(length)).max() == length)
+
+    if holds(math.sqrt(2)) and not holds(1.0):
         return [
-            f"the currents are {max(ratios)[1]:.2f} times those of the report's summary: this relay's raw samples may "
+            "the currents are 1.4 times those of the report's summary: this relay's raw samples may "
             "not need the factor of 1.414 that was applied"
         ]
     return []

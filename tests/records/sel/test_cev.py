@@ -123,7 +123,7 @@ def test_the_kind_of_report_is_never_guessed_silently(shape, filtered):
     assert len(told.warnings) == len(record.warnings) - 1
 
 
-@pytest.mark.parametrize(("stated", "doubted"), [(2828, False), (2000, True)])
+@pytest.mark.parametrize(("stated", "doubted"), [(2828, False), (2000, True), (1800, False)])
 def test_the_scale_of_raw_samples_is_held_against_the_summary(stated, doubted):
     data = b"\r\n".join(encode_cev(fault_record(), {"IA": str(stated)}))
     assert bool(parse_cev(data, filtered=False).warnings) is doubted

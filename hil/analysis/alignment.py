@@ -34,13 +34,14 @@ class Turn(NamedTuple):
 
 
 def rough_alignment(local: Analysis, remote: Analysis) -> Alignment:
-    """By the inceptions; without them by the stamps, if the faults then overlap; else by the faults' ends."""
+    """By the inceptions; without them by the stamps, if the faults then share a cycle; else by the faults' ends."""
     stamped_s = _stamped_offset(local, remote)
     if local.disturbance_s is not None and remote.disturbance_s is not None:
         offset_s = remote.disturbance_s - local.disturbance_s
         return Alignment(offset_s, "inception", None if stamped_s is None else offset_s - stamped_s)
-    assert local.steady and remote.steady
-    if stamped_s is not None and local.steady.shifted(stamped_s).overlap(remote.steady).duration_s > 0:
+    assert local.steady and remote.steady and local.frequency_hz
+    cycle_s = 1 / local.frequency_hz
+    if stamped_s is not None and local.steady.shifted(stamped_s).overlap(remote.steady).duration_s > cycle_s:
         return Alignment(stamped_s, "stamps" if stamp_resolution_s(local, remote) <= _FINE_STAMP_S else "none")
     return Alignment(remote.steady.end_s - local.steady.end_s, "none")
 

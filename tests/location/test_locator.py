@@ -312,13 +312,14 @@ def test_ringing_folded_beside_the_fundamental_is_taken_out():
     assert location.local.fault.voltage == pytest.approx(locate(S, R, LINE).local.fault.voltage, rel=0.001)
 
 
-def test_a_relay_that_picks_up_only_when_the_other_end_opens():
+@pytest.mark.parametrize("later_s", [0, 0.155])
+def test_a_relay_that_picks_up_only_when_the_other_end_opens(later_s):
     shot = Shot("AG", 0.1, 300)
     late = simulate(replace(shot, before_cycles=(-5, -5), cycles=30))[1]
     after_opening = simulate(replace(shot, before_cycles=(-5, -5), cycles=30, z1_ohm=(1e4 + 1e4j, 2.5 + 22j)))[1]
     opened = np.array([channel.values for channel in after_opening.analog])
     late = with_samples(late, lambda rows: np.where(late.time_s < 0.08, rows, opened))
-    location = locate(simulate(shot)[0], late, LINE)
+    location = locate(simulate(shot)[0], replace(late, start=late.start + timedelta(seconds=later_s)), LINE)
     check(shot, location, 0.01)
     assert not location.defects
     assert warned(location, "the other end's opening")

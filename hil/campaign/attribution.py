@@ -58,7 +58,7 @@ def sight(evidence: Evidence, name: str, estimator: str, nominal_hz: float | Non
 def doubts(
     sighting: Sighting, settings: Settings, duration_s: float, openings_s: Sequence[float] = ()
 ) -> Iterator[str]:
-    """Each reason not to credit the shot with these events. `openings_s` says when breakers' contacts parted."""
+    """Each reason not to credit the shot with these events. `openings_s` says when other breakers parted."""
     relay = sighting.evidence
     if relay.doubt:
         yield relay.doubt
@@ -71,19 +71,19 @@ def doubts(
         elif _logs_its_triggers(settings) and not any(_near(row, download) for row in relay.ser):
             yield f"its SER has no cause for the event of {download.event.time.time()}"
     if sighting.analysis:
-        yield from _strangers(_unexplained(sighting, openings_s), sighting.analysis, duration_s)
+        yield from _strangers(relay.downloads, sighting.analysis, duration_s, _explained(sighting, openings_s))
     if sighting.trip_clock == "simulator":
         yield from _disagreement(sighting, settings)
 
 
-def _unexplained(sighting: Sighting, openings_s: Sequence[float]) -> Sequence[Download]:
-    """The first event, and those that came neither with a breaker's opening nor with the relay's own metered trip.
+def _explained(sighting: Sighting, openings_s: Sequence[float]) -> list[Download]:
+    """The later events that came with another breaker's opening, or with the relay's own metered trip.
 
-    In a network any opening may look like a new fault, or like the end of this one, to a relay on another line.
+    Any opening may look like a new fault, or like the end of this one, to a relay that sees little of it.
     """
-    first, *later = downloads = sighting.evidence.downloads
+    first, *later = sighting.evidence.downloads
     if not openings_s:
-        return downloads
+        return []
     origin, trip = _metered_inception(sighting), _own_trip(sighting.evidence)
     # With no trip to tie its clock to the simulator's, the first event came with the inception or with an opening.
     origins = [(origin, 0.0)] if origin else [(first.event.time, time_s) for time_s in (0.0, *openings_s)]
@@ -94,7 +94,7 @@ def _unexplained(sighting: Sighting, openings_s: Sequence[float]) -> Sequence[Do
         times_s = ((time - instant).total_seconds() + at_s for instant, at_s in origins)
         return any(-_SLACK_S <= time_s - each_s <= 2 * _SLACK_S for time_s in times_s for each_s in openings_s)
 
-    return [first, *(download for download in later if not explained(download.event.time))]
+    return [download for download in later if explained(download.event.time)]
 
 
 def _metered_inception(sighting: Sighting) -> datetime | None:
@@ -105,16 +105,20 @@ def _metered_inception(sighting: Sighting) -> datetime | None:
     return trip and trip - timedelta(seconds=sighting.trip_time_s)
 
 
-def _strangers(downloads: Sequence[Download], first: Analysis, duration_s: float) -> Iterator[str]:
+def _strangers(
+    downloads: Sequence[Download], first: Analysis, duration_s: float, explained: Sequence[Download]
+) -> Iterator[str]:
     """Later events must continue the first: they show neither a new inception nor a fault that had ended."""
     began = _instant(downloads[0], first.inception_s) or downloads[0].event.time
     over = began + timedelta(seconds=duration_s + _LAST_ZERO_S)
     over = _instant(downloads[0], first.clearing_s) or over
     for download in downloads[1:]:
         later = analyse(download.record, estimator=first.estimator, nominal_hz=first.frequency_hz)
-        if later.inception_s is not None and _starts_healthy(later, first):
+        start = download.record.start or download.event.time
+        suspect = download not in explained
+        if suspect and later.inception_s is not None and _starts_healthy(later, first):
             yield f"the event of {download.event.time.time()} shows a second fault"
-        elif later.fault_type and (download.record.start or download.event.time) > over + timedelta(seconds=_SLACK_S):
+        elif suspect and later.fault_type and start > over + timedelta(seconds=_SLACK_S):
             yield f"the event of {download.event.time.time()} shows a fault after this one had ended"
         over = min(over, _instant(download, later.clearing_s) or over)
 

@@ -52,7 +52,8 @@ class Judge:
         settings, duration_s = self._settings_in(shot.setting_group), shot.setup.fault.duration_s
         openings_s = self._openings_s(shot, sightings)
         for name, seen in sightings.items():
-            for why in doubts(seen, settings[name], duration_s, openings_s):
+            others_s = [time_s for other, time_s in openings_s.items() if other != name]
+            for why in doubts(seen, settings[name], duration_s, others_s):
                 return f"{name}: {why}"
         return None
 
@@ -92,12 +93,12 @@ class Judge:
     def _settings_in(self, group: int | None) -> dict[str, Settings]:
         return {key[0]: self._settings[key] for key in self._keys(group)}
 
-    def _openings_s(self, shot: Shot, sightings: Mapping[str, Sighting]) -> list[float]:
-        """On a network, where each of them can start an event in any relay."""
-        if self._bench.network is None:
-            return []
-        trips_s = (seen.trip_time_s for name, seen in sightings.items() if name != shot.setup.failed_breaker)
-        return [trip_s + self._bench.breaker_time_s for trip_s in trips_s if trip_s is not None]
+    def _openings_s(self, shot: Shot, sightings: Mapping[str, Sighting]) -> dict[str, float]:
+        """Each of them can start an event in any relay. Only a bench with a model says how long its breakers take."""
+        if self._predict is None:
+            return {}
+        trips_s = {name: seen.trip_time_s for name, seen in sightings.items() if name != shot.setup.failed_breaker}
+        return {name: trip_s + self._bench.breaker_time_s for name, trip_s in trips_s.items() if trip_s is not None}
 
 
 def undelivered(shot: Shot, reason: str, attempts: int) -> ShotResult:

@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Iterator
+from itertools import permutations
 
 from hil.analysis import Analysis, Defect
 from hil.campaign.checks.trial import Trial
@@ -64,13 +65,21 @@ def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
         if seen.analysis and (name in trial.located.protected.relays or _starts_balanced(seen.analysis))
     }
     found = [(name, f.text) for name, analysis in analyses.items() for f in analysis.findings if f.defect in _MISWIRED]
-    if not found and (location := trial.located.location):
+    if not found and (location := trial.located.location) and not _picked_up_late(trial):
         defects = location.defects & (_MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
         found = [("", f"the two ends' records show {', '.join(sorted(defects))}")] if defects else []
     for name, text in found:
         yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)
     if analyses and not found and trial.predict is None:
         yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
+
+
+def _picked_up_late(trial: Trial) -> bool:
+    """After a trip at one end, a record with no inception at the other may be of the circuit that the opening left."""
+    ends = [trial.sightings[name] for name in trial.located.ends]
+    return any(
+        one.tripped and other.analysis and other.analysis.inception_s is None for one, other in permutations(ends, 2)
+    )
 
 
 def _starts_balanced(analysis: Analysis) -> bool:

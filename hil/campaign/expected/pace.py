@@ -63,6 +63,13 @@ def is_brief(path: TripPath) -> bool:
     return not isinstance(element, InverseTime) and element.delay_s * element.frequency_hz < _BRIEF_CYCLES
 
 
+def restarts(path: TripPath) -> bool:
+    """Whether a timer may start again while another breaker's poles open: sequences and direction waver then."""
+    element = path.element
+    wavers = element.quantity in ("ground", "negative") or element.direction or element.torque_control.bits
+    return bool(wavers) and path.timed and not isinstance(element, InverseTime)
+
+
 def direction_bit(element: Element, way: str) -> str:
     """`32GF` for a ground element and `forward`."""
     kind = {"ground": "G", "neutral": "G", "negative": "Q"}.get(element.quantity, "P")

@@ -9,7 +9,7 @@ from functools import cache
 from hil.bench import Bench, Setup
 from hil.bench.preflight.prediction import Flow
 from hil.bench.preflight.predictors import Predictor
-from hil.campaign.expected.pace import Pace, is_brief, pace_of, slack_s
+from hil.campaign.expected.pace import Pace, is_brief, pace_of, restarts, slack_s
 from hil.campaign.expected.protection import Protection, TripPath
 from hil.campaign.expected.sense import Secondary
 
@@ -114,9 +114,10 @@ class Expectation:
         # While the relay is between two states, it runs no faster than in the one and no slower than in the other.
         fast = [(stage.from_s, end.by_s + slack, pace.fastest) for stage, end, pace in rows]
         slow = [(stage.from_s - slack, end.by_s, pace.slowest * stage.fed) for stage, end, pace in rows]
+        slow += [(stage.from_s - slack, stage.by_s, 0.0) for stage in (stages if restarts(path) else stages[:1])]
         nominal = [(stage.from_s, end.from_s, pace.nominal * stage.fed) for stage, end, pace in rows]
         earliest_s = min(max(_time_out(fast, max) - slack, 0.0), self._upset_s(relay, path, stages))
-        latest_s = _time_out([(-slack, stages[0].by_s, 0.0), *slow], min) + slack + self._contact_s
+        latest_s = _time_out(slow, min) + slack + self._contact_s
         multiples = [self.seen(relay, stage.state).amperes(element.quantity) / element.pickup_a for stage in stages]
         return Window(
             earliest_s, _time_out(nominal, max, resets=True), latest_s, element.name, multiples[0], max(multiples)

@@ -49,6 +49,13 @@ def test_only_the_slow_relay_fails_though_it_changes_what_the_other_sees():
     ]
 
 
+def test_a_relay_that_picks_up_only_after_the_other_end_opens_is_timed_and_spoils_nothing():
+    result = one("line-35km", TIME, fault_type="AB", position=0.003, resistance_ohm=476)
+    first, second = result.relays
+    assert (result.verdict, second.multiple < 1) == ("PASS", True)
+    assert second.trip_time_s == pytest.approx(2 * first.trip_time_s + 0.04, abs=0.03)
+
+
 def test_below_and_near_pickup_no_trip_is_right():
     results = fired(timing("curve", TIME | {"trip": "settings"}, pickup_multiple=[0.8, 1.02], duration_s=2))
     assert [(result.verdict, result.relays[0].tripped) for result in results] == [("PASS", False)] * 2

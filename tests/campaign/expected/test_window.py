@@ -66,6 +66,12 @@ def test_the_time_is_integrated_over_a_change_of_current():
     assert found.multiple == pytest.approx(2)
 
 
+def test_a_directional_timer_may_start_again_when_another_breaker_opens():
+    timer, opening = INSTANT | {"TR": "67P1T"}, {"R": 0.01}
+    assert window(20, 20, opening, settings=timer).latest_s == pytest.approx(0.1401)
+    assert window(20, 20, opening, settings=timer | FORWARD).latest_s == pytest.approx(0.1 + 0.1101)
+
+
 def test_its_own_trip_does_not_bear_on_what_is_expected_of_it():
     assert window(20, trips_s={"S": 0.01}) == window(20)
 

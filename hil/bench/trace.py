@@ -37,7 +37,7 @@ class Entry(Model):
     time_s: float
     link: str
     kind: Kind
-    data: str = Field("", pattern=r"^[\x00-\xff]*$")
+    data: str = Field(default="", pattern=r"^[\x00-\xff]*$")
 
 
 class Trace:

@@ -57,10 +57,10 @@ class SweepConfig(Model):
     relay: str | None = None
     element: str | None = None
     """These two say whose pickup is meant by `pickup_multiple` and by the check `pickup`."""
-    repeats: int = Field(1, ge=1, le=1000)
+    repeats: int = Field(default=1, ge=1, le=1000)
     sampling: Literal["grid", "random", "sobol"] = "grid"
-    samples: int | None = Field(None, ge=1, le=MOST_SHOTS)
-    seed: int = Field(0, ge=0, le=1_000_000)
+    samples: int | None = Field(default=None, ge=1, le=MOST_SHOTS)
+    seed: int = Field(default=0, ge=0, le=1_000_000)
 
     @property
     def axes(self) -> dict[str, Axis]:
@@ -161,20 +161,20 @@ class ChecksConfig(Model):
 
 
 class RunConfig(Model):
-    attempts: int = Field(5, ge=1, le=50)
+    attempts: int = Field(default=5, ge=1, le=50)
     """Firings of one shot whose evidence is in doubt, before it is an ERROR."""
-    retries: int = Field(4, ge=0, le=100)
+    retries: int = Field(default=4, ge=0, le=100)
     """Of one exchange with a device, each on a new connection."""
-    retry_pause_s: float = Field(0.5, ge=0, le=30)
+    retry_pause_s: float = Field(default=0.5, ge=0, le=30)
     """Before the first retry. It doubles for each further one, up to 30 s."""
-    stop_after_errors: int = Field(3, ge=1)
+    stop_after_errors: int = Field(default=3, ge=1)
     """Shots in a row that the bench could not deliver."""
     keep_records: Keep = "failures"
     """Of a direct run. Over the wire, everything is kept."""
 
 
 class CampaignConfig(Document):
-    name: str | None = Field(None, min_length=1, max_length=100)
+    name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     bench: str | None = None
     sweep: SweepConfig

@@ -46,7 +46,7 @@ class Defaults(Model):
     ct_secondary_a: Positive | None = None
     pt_ratio: Positive | None = None
     directional: bool | None = None
-    highest_multiple: float | None = Field(None, ge=2)
+    highest_multiple: float | None = Field(default=None, ge=2)
     pickup_min_a: Positive | None = None
     pickup_max_a: Positive | None = None
     pickup_step_a: Positive | None = None
@@ -79,7 +79,7 @@ class Values(Model):
 
 class RelayCurrents(Model):
     id: Id
-    load_a: float | None = Field(None, ge=-1e9, le=1e9)
+    load_a: float | None = Field(default=None, ge=-1e9, le=1e9)
     close_in_a: Positive | None = None
     ground_close_in_a: Positive | None = None
 
@@ -90,7 +90,7 @@ class RelayTable(Defaults, RelayCurrents, Values):
     bus: Name | None = None
     to_bus: Name | None = None
     phantom: bool = False
-    settings: str | None = Field(None, min_length=1)
+    settings: str | None = Field(default=None, min_length=1)
     instantaneous_pickup_a: Positive | None = None
     instantaneous_delay_s: Seconds = 0.0
     ground_instantaneous_pickup_a: Positive | None = None
@@ -128,8 +128,8 @@ class StudyTables(Defaults, Document):
     cti_s: float = Field(ge=1e-3, le=10)
     cti_reserve_s: Seconds = 0.0
     breaker_s: Seconds = 0.06
-    load_margin: float = Field(1.5, ge=1.01, le=100)
-    fault_margin: float = Field(1.5, ge=1, le=100)
+    load_margin: float = Field(default=1.5, ge=1.01, le=100)
+    fault_margin: float = Field(default=1.5, ge=1, le=100)
     setting_groups: GroupNumber = 1
     active_groups: dict[Name, GroupNumber] = Field(default_factory=dict)
     no_backup: tuple[PairName, ...] = ()
@@ -146,7 +146,7 @@ class GivenTables(StudyTables):
 class ComputedTables(StudyTables):
     """A study whose currents come from the network in the same file."""
 
-    fault_types: list[AnyFaultType] | None = Field(None, min_length=1, max_length=10)
+    fault_types: list[AnyFaultType] | None = Field(default=None, min_length=1, max_length=10)
     fault_positions: list[Position] = Field([n / 10 for n in range(11)], max_length=101)
     backup_reach: Position = 0.0
     fault_resistances_ohm: list[Current] = Field([0.0], min_length=1, max_length=10)

@@ -26,7 +26,7 @@ class _BusRow(Model):
     is_source: _Flag
     p_kw: Number
     q_kvar: Number
-    priority: float = Field(1.0, ge=1e-3, le=1e6)
+    priority: float = Field(default=1.0, ge=1e-3, le=1e6)
     voltage_pu: PerUnit = 1.0
 
 

@@ -20,8 +20,8 @@ class MqttConfig(Model):
     host: Host = "127.0.0.1"
     port: Port | None = None
     """1883, or 8883 with TLS."""
-    prefix: str = Field("hil", max_length=200, pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$")
-    username: str | None = Field(None, min_length=1, max_length=200)
+    prefix: str = Field(default="hil", max_length=200, pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$")
+    username: str | None = Field(default=None, min_length=1, max_length=200)
     password_env: Variable = PASSWORD_VARIABLE
     tls: bool = False
     ca_file: Path | None = None

@@ -21,19 +21,19 @@ Degrees = Annotated[float, Field(ge=-30, le=30)]
 class ChainConfig(Model):
     """From the CTs and PTs to the relay's samples. Millivolts are those at the low-level inputs."""
 
-    converter_bits: int = Field(16, ge=4, le=32)
-    converter_range_v: float = Field(5.0, ge=0.001, le=1000)
+    converter_bits: int = Field(default=16, ge=4, le=32)
+    converter_range_v: float = Field(default=5.0, ge=0.001, le=1000)
     """The converter spans plus and minus this."""
-    dead_band_mv: float = Field(0.0, ge=0, le=1000)
-    noise_mv: float = Field(0.05, ge=0, le=1000)
-    filter_hz: float = Field(300.0, ge=100, le=20_000)
+    dead_band_mv: float = Field(default=0.0, ge=0, le=1000)
+    noise_mv: float = Field(default=0.05, ge=0, le=1000)
+    filter_hz: float = Field(default=300.0, ge=100, le=20_000)
     """The corner of the Butterworth anti-alias filter."""
-    filter_order: int = Field(3, ge=1, le=8)
-    ct_knee_v: float = Field(0.0, ge=0, le=100_000)
+    filter_order: int = Field(default=3, ge=1, le=8)
+    ct_knee_v: float = Field(default=0.0, ge=0, le=100_000)
     """The RMS secondary voltage that just saturates a CT; 0 for ideal CTs."""
-    ct_burden_ohm: float = Field(2.0, ge=0.001, le=1000)
+    ct_burden_ohm: float = Field(default=2.0, ge=0.001, le=1000)
     """Winding, leads and relay together."""
-    ct_remanence_pu: float = Field(0.0, ge=-0.95, le=0.95)
+    ct_remanence_pu: float = Field(default=0.0, ge=-0.95, le=0.95)
 
 
 class RelayOptions(Model):
@@ -43,17 +43,17 @@ class RelayOptions(Model):
     """The phases that reach the inputs IA, IB and IC."""
     voltage_phases: PhaseOrder = "ABC"
     reversed_cts: tuple[Phase, ...] = ()
-    ct_ratio: float | None = Field(None, ge=0.01, le=1e6)
+    ct_ratio: float | None = Field(default=None, ge=0.01, le=1e6)
     """The true ratio, where it is not the one that the bench states."""
-    pt_ratio: float | None = Field(None, ge=0.01, le=1e6)
+    pt_ratio: float | None = Field(default=None, ge=0.01, le=1e6)
     ct_error_pct: tuple[Percent, Percent, Percent] = (0, 0, 0)
     ct_error_deg: tuple[Degrees, Degrees, Degrees] = (0, 0, 0)
     pt_error_pct: tuple[Percent, Percent, Percent] = (0, 0, 0)
     pt_error_deg: tuple[Degrees, Degrees, Degrees] = (0, 0, 0)
-    trip_delay_s: float = Field(0.0, ge=0, le=10)
-    timer_scale: float = Field(1.0, ge=0.01, le=100)
+    trip_delay_s: float = Field(default=0.0, ge=0, le=10)
+    timer_scale: float = Field(default=1.0, ge=0.01, le=100)
     """Multiplies the time of every overcurrent element."""
-    clock_error_s: float = Field(0.0, ge=-LONGEST_CLOCK_ERROR_S, le=LONGEST_CLOCK_ERROR_S)
+    clock_error_s: float = Field(default=0.0, ge=-LONGEST_CLOCK_ERROR_S, le=LONGEST_CLOCK_ERROR_S)
     settings: dict[str, str] = Field(default_factory=dict)
     """What the relay holds in place of the values in its settings file, in every group."""
     chain: ChainConfig = Field(default_factory=ChainConfig)
@@ -62,11 +62,11 @@ class RelayOptions(Model):
 
 class TwinConfig(Model):
     pace: Literal["virtual", "real"] = "virtual"
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     true_line: str | None = None
     """The line that is simulated, where it is not the one in the bench's line file."""
     line_model: Literal["equivalent-pi", "nominal-pi"] = "equivalent-pi"
-    section_km: float = Field(100.0, ge=0.1)
+    section_km: float = Field(default=100.0, ge=0.1)
     """The longest pi section."""
     chain: ChainConfig = Field(default_factory=ChainConfig)
     relays: dict[str, RelayOptions] = Field(default_factory=dict)

@@ -31,8 +31,8 @@ router = APIRouter(prefix="/runs/{run_id}", tags=["results"])
 
 class ShotFilter(Parameters):
     verdict: Verdict | None = None
-    after: int = Field(0, ge=0, le=MOST_SHOTS, description="The `next` of the page before.")
-    limit: int = Field(100, ge=1, le=LARGEST_PAGE)
+    after: int = Field(default=0, ge=0, le=MOST_SHOTS, description="The `next` of the page before.")
+    limit: int = Field(default=100, ge=1, le=LARGEST_PAGE)
 
 
 class ShotPage(Answer):

@@ -27,8 +27,8 @@ router = APIRouter(tags=["runs"])
 
 
 class Options(Parameters):
-    bench: str | None = Field(None, description="One of the service's benches, in place of the campaign's own.")
-    direct: bool = Field(False, description="Run the twin with no sockets, on all cores.")
+    bench: str | None = Field(default=None, description="One of the service's benches, in place of the campaign's own.")
+    direct: bool = Field(default=False, description="Run the twin with no sockets, on all cores.")
 
 
 class Submission(Options):
@@ -47,8 +47,8 @@ class RunFilter(Parameters):
     campaign: str | None = None
     schedule: str | None = None
     state: RunState | None = None
-    before: int | None = Field(None, ge=1, le=LARGEST_ID, description="The `next` of the page before.")
-    limit: int = Field(50, ge=1, le=LARGEST_PAGE)
+    before: int | None = Field(default=None, ge=1, le=LARGEST_ID, description="The `next` of the page before.")
+    limit: int = Field(default=50, ge=1, le=LARGEST_PAGE)
 
 
 class RunPage(Answer):

@@ -44,7 +44,8 @@ class AntiAlias:
         if len(decay) > modes:
             terms += before.free * decay[modes:]
         free = terms - piece.amplitudes @ forced
-        rates, amplitudes = np.concatenate([piece.rates, self._poles]), np.concatenate([passed, free], axis=1)
+        rates = np.concatenate([piece.rates, self._poles], dtype=complex)
+        amplitudes = np.concatenate([passed, free], axis=1)
         return Filtered(Piece(piece.start_s, rates, amplitudes), forced, piece.amplitudes, free)
 
     def taps(self, step_s: float) -> Floats:

@@ -12,7 +12,7 @@ _FID = "SEL-351A-R516-V2-Z106105-D20190111"
 def all_groups(settings: RelaySettings) -> RelaySettings:
     """A missing group, or its logic, is a copy of the lowest one given."""
     info = {"RELAYTYPE": "SEL-351A", "FID": _FID, **settings.info}
-    classes = {}
+    classes: dict[str, Settings] = {}
     for prefix, what in (("", "group settings"), ("L", "logic settings")):
         given = [settings.classes[f"{prefix}{n}"] for n in GROUPS if f"{prefix}{n}" in settings.classes]
         if not given:

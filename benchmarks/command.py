@@ -1,10 +1,12 @@
 """Timing the `hil` command as its user would: a new process, by the wall clock."""
 
 import contextlib
+import json
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import psutil
 
@@ -16,6 +18,7 @@ class Cost:
     seconds: float
     peak_mb: float
     """Resident, of the process and its workers together."""
+    summary: dict[str, Any]
 
 
 def run_hil(*arguments: object) -> float:
@@ -26,14 +29,12 @@ def run_hil(*arguments: object) -> float:
 
 def watch_hil(*arguments: object) -> Cost:
     started, peak = time.perf_counter(), 0
-    with psutil.Popen(_command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with psutil.Popen(_command((*arguments, "--json")), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
             time.sleep(_LOOK_S)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return Cost(time.perf_counter() - started, peak / 1e6)
+        return Cost(time.perf_counter() - started, peak / 1e6, json.load(process.stdout))
 
 
 def _command(arguments: tuple[object, ...]) -> list[str]:

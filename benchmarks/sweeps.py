@@ -36,7 +36,7 @@ def measure_shot(shots: int = 500, rounds: int = 3) -> Iterator[tuple[str, float
         with tempfile.TemporaryDirectory() as folder:
             campaign, started = load_campaign(_campaign(folder, shots)), time.process_time()
             summary = asyncio.run(run_campaign(campaign, Path(folder, "run"), direct=True, jobs=1))
-            ours_s.append((time.process_time() - started) / summary.passed)
+            ours_s.append((time.process_time() - started) / summary.shots)
         theirs_s.append(dpsim_seconds())
     yield "a whole direct shot, beside DPsim's transient alone", statistics.median(ours_s), statistics.median(theirs_s)
 
@@ -47,7 +47,8 @@ def measure_workers(shots: int = 5000) -> Iterator[tuple[str, float, float]]:
 
 def measure_scale(shots: int = 100_000) -> Iterator[tuple[str, float, float]]:
     small, large = _cost(shots // 10, 2), _cost(shots, 2)
-    yield f"{shots:,} shots beside {shots // 10:,}, two workers: time", large.seconds, small.seconds
+    work = f"{shots:,} shots ({large.summary['passed']:,} pass) beside {shots // 10:,}, two workers: time"
+    yield work, large.seconds, small.seconds
     yield "peak memory of all their processes", large.peak_mb, small.peak_mb
     yield "the same, beside its limit", large.peak_mb, MOST_MB
 
@@ -55,7 +56,10 @@ def measure_scale(shots: int = 100_000) -> Iterator[tuple[str, float, float]]:
 def _cost(shots: int, jobs: int) -> Cost:
     """Of the whole command, with its report."""
     with tempfile.TemporaryDirectory() as folder:
-        return watch_hil("run", _campaign(folder, shots), "--direct", "--jobs", jobs, "--out", Path(folder, "run"))
+        cost = watch_hil("run", _campaign(folder, shots), "--direct", "--jobs", jobs, "--out", Path(folder, "run"))
+    if cost.summary["shots"] != shots:
+        raise AssertionError(f"the run ended early: {cost.summary}")
+    return cost
 
 
 def _campaign(folder: str, shots: int) -> Path:

@@ -65,22 +65,24 @@ class DirectBench:
                 relay.device.change_group(group)
         rig.prepare(self._case.as_wired(shot.setup))
         rig.advance(self._case.map.timing.settle_s)
-        opened = [relay.device.now() for relay in self._relays]
+        for relay in self._relays:  # nobody else reads this rig, so all that they then hold is this shot's
+            relay.device.clear_history()
+            relay.device.clear_ser()
         firing = self._case.as_metered(rig.fire())
         rig.advance(rig.busy_s)
-        result = judged(self._judge, shot, self._evidence(opened, firing, whole=False))
+        result = judged(self._judge, shot, self._evidence(firing, whole=False))
         if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
-            files = evidence_files(shot.number, self._evidence(opened, firing, whole=True))
+            files = evidence_files(shot.number, self._evidence(firing, whole=True))
             return result.model_copy(update={"has_records": True}), files
         return result.model_copy(update={"has_records": False}), {}
 
-    def _evidence(self, opened: Sequence[datetime], firing: Firing, *, whole: bool) -> Evidence:
+    def _evidence(self, firing: Firing, *, whole: bool) -> Evidence:
         """Unless `whole`, the records lack the relay word where a meter times the trip."""
         relays = {}
-        for relay, since in zip(self._relays, opened, strict=True):
+        for relay in self._relays:
             status = whole or relay.name not in firing.trip_times_s
-            downloads = tuple(relay.download(event, status=status) for event in reversed(relay.events(since)))
-            relays[relay.name] = RelayEvidence(downloads, tuple(relay.sequence_of_events(since)))
+            downloads = tuple(relay.download(event, status=status) for event in reversed(relay.events()))
+            relays[relay.name] = RelayEvidence(downloads, tuple(relay.sequence_of_events(datetime.min)))
         return Evidence(relays, firing.trip_times_s)
 
 

@@ -171,3 +171,15 @@ async def test_with_no_fault_counter_one_dead_press_does_not_fail_the_relays(tmp
     seen, unseen = results(tmp_path / "run")
     assert (seen.verdict, seen.attempts, unseen.verdict, unseen.attempts) == (Verdict.PASS, 2, Verdict.FAIL, 2)
     assert "no fault counter" in seen.warnings[-1]
+
+
+@pytest.mark.parametrize("meters", [True, False])
+async def test_a_clock_that_is_set_back_between_shots_credits_none_with_anothers_events(meters, tmp_path):
+    bench = load_bench("line-150kv")
+    if not meters:
+        bench = with_map(bench, tmp_path, (r"trip_time = .*\n", ""))
+    sweep = {"fault_type": "AG", "clock_error_s": [4, 0, -3, -6, 3600, -3600]}
+    summary = await run_campaign(campaign(bench, sweep), tmp_path / "wire")
+    await run_campaign(campaign(bench, sweep), tmp_path / "direct", direct=True)
+    assert summary.passed == 12
+    assert outcomes(tmp_path / "wire") == outcomes(tmp_path / "direct")

@@ -2,6 +2,7 @@
 
 from hil.bench.description import Bench, load_bench
 from hil.bench.interfaces import Download, Event, FatalBenchError, Firing, Identity, Relay, SerRow, Setup, Simulator
+from hil.bench.sel.driver import SelRelay
 
 __all__ = [
     "Bench",
@@ -11,6 +12,7 @@ __all__ = [
     "Firing",
     "Identity",
     "Relay",
+    "SelRelay",
     "SerRow",
     "Setup",
     "Simulator",

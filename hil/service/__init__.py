@@ -1,3 +1,3 @@
-"""`hil serve` and MQTT. Their interfaces are the routes and the topics: nothing here is for import by users."""
+"""The HTTP API, dashboard, schedules and MQTT. Its routes and topics are public; its Python names are not."""
 
 __all__: list[str] = []

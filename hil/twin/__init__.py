@@ -1,1 +1,6 @@
-"""The simulated bench. It speaks the real wire protocols; `hil.twin.serve` starts it."""
+"""The simulated bench. It speaks the real wire protocols."""
+
+from hil.twin.rig import Rig
+from hil.twin.serve import reachable
+
+__all__ = ["Rig", "reachable"]

@@ -12,8 +12,6 @@ from hil.twin.rig import Rig
 from hil.twin.runtime.server import ScriptServer, serve_runtime
 from hil.twin.sel.server import RelayServer, serve_relay
 
-__all__ = ["Twin", "reachable", "serve_twin"]
-
 _HOST = "127.0.0.1"
 
 

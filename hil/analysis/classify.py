@@ -13,6 +13,7 @@ _TO_GROUND = (FaultType.AG, FaultType.BG, FaultType.CG)
 _BETWEEN_OTHERS = (FaultType.BC, FaultType.CA, FaultType.AB)
 _OTHERS_TO_GROUND = (FaultType.BCG, FaultType.CAG, FaultType.ABG)
 
+_A2 = A * A
 _BALANCED = 0.13
 _GROUNDED = 0.02
 _LAG = cmath.exp(-1j * math.radians(45))
@@ -21,7 +22,7 @@ _LAG = cmath.exp(-1j * math.radians(45))
 
 def sequences(a: complex, b: complex, c: complex) -> Sequences:
     """`hil.power.to_sequences` for one set; many times quicker than an array of three."""
-    return (a + b + c) / 3, (a + A * b + A * A * c) / 3, (a + A * A * b + A * c) / 3
+    return (a + b + c) / 3, (a + A * b + _A2 * c) / 3, (a + _A2 * b + A * c) / 3
 
 
 def type_from_change(change: Sequences) -> FaultType:

@@ -44,14 +44,20 @@ def fit(count: int, cycle: float, decaying: bool = True) -> tuple[Floats, Floats
 
 @lru_cache(maxsize=512)
 def fit_kernel(count: int, cycle: float, decaying: bool = True) -> Phasors:
-    """The weights that turn `count` samples into the phasor of `fit`."""
+    """One column: the weights that turn `count` samples into the phasor of `fit`."""
     rows = fit(count, cycle, decaying)[1]
-    return (rows[0] + 1j * rows[1]) / math.sqrt(2)
+    return (rows[:1] + 1j * rows[1:2]).T.copy() / math.sqrt(2)
+
+
+def weighed(samples: Floats, kernel: Phasors) -> Phasors:
+    """`samples @ kernel`, without making the samples complex."""
+    parts: Floats = samples.dot(kernel.view(np.float64))
+    return parts.view(np.complex128)
 
 
 def least_squares(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
     """A tapered fit of a sinusoid and a parabola, which stands for offsets of any time constant."""
-    return samples[:, start:stop] @ fit_kernel(stop - start, cycle)
+    return weighed(samples[:, start:stop], fit_kernel(stop - start, cycle))[:, 0]
 
 
 def mimic_dft(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:

@@ -125,12 +125,12 @@ def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: St
     stop = step.start - signals.span(0.125)
     earlier = [start + signals.span(1) for start in changes.starts if start < step.start]
     start = max(0, min(max([stop - signals.span(_MOST_PREFAULT_CYCLES), *earlier]), stop - signals.span(1)))
-    found = replace(found, disturbance_s=signals.time_s(step.start - 0.5))
+    disturbance_s = signals.time_s(step.start - 0.5)
     dead = abs(step.before.voltage[1]) < 0.5 * abs(step.after.voltage[1])
     if dead or stop - start < max(4, 0.7 * signals.cycle):
-        return found
+        return replace(found, disturbance_s=disturbance_s)
     window = Window(signals.time_s(start), signals.time_s(stop))
-    return replace(found, prefault_window=window, before=measure(signals, window))
+    return replace(found, disturbance_s=disturbance_s, prefault_window=window, before=measure(signals, window))
 
 
 def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int, stop: int, faulted: bool) -> Analysis:
@@ -179,9 +179,9 @@ def _was_transient(
     """Whether the fault went out within its first cycle, and left only ringing in the window."""
     if before is None:
         return False
-    lasting = np.abs(during.phasors - before.phasors).reshape(2, 3).max(axis=1)
-    first = changes.difference[:, start : start + signals.span(1)].reshape(2, -1).max(axis=1)
-    return bool((lasting <= 0.2 * first).all())
+    lasting = np.abs(during.phasors - before.phasors).tolist()
+    first = changes.difference[:, start : start + signals.span(1)].max(axis=1).tolist()
+    return all(max(lasting[rows]) <= 0.2 * max(first[rows]) for rows in (slice(3), slice(3, 6)))
 
 
 def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> Window | None:
@@ -216,7 +216,7 @@ def _type_of(now: State, was: State | None) -> FaultType:
 
 def _later_faults(found: Analysis, signals: Signals, steps: list[Step]) -> list[Finding]:
     """Evolution of the fault before it is cleared, and current after that. `steps` are those after the first stage."""
-    if not (found.fault_type and found.during):
+    if not (found.fault_type and found.during and steps):
         return []
     acb, cleared_s = found.rotation == "ACB", found.clearing_s or math.inf
     now, was = State.of(found.during.phasors, acb), State.of(found.before.phasors, acb) if found.before else None

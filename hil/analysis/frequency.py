@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.analysis.estimators import fit_kernel
+from hil.analysis.estimators import fit_kernel, weighed
 from hil.analysis.signals import Signals
 
 _WIDEST_DEVIATION = 0.12
@@ -21,10 +21,10 @@ def tuned(signals: Signals, start: int, stop: int) -> Signals:
     if count < max(4, 0.5 * signals.cycle) or lag < 1:
         return signals
     rows = signals.samples[3:] if signals.has_voltages else signals.samples[:3]
-    kernel = fit_kernel(count, round(signals.cycle, 9), False)
-    early, late = rows[:, stop - lag - count : stop - lag] @ kernel, rows[:, stop - count : stop] @ kernel
-    product = complex(np.vdot(early, late))
-    energy = float(np.square(rows[:, stop - count : stop]).sum()) / count
+    kernel = fit_kernel(count, signals.fit_cycle, False)
+    early, late = rows[:, stop - lag - count : stop - lag], rows[:, stop - count : stop].copy()
+    product = complex(np.vdot(weighed(early, kernel), weighed(late, kernel)))
+    energy = float(np.vdot(late, late)) / count
     if not 0.9 * energy < abs(product) < 1.1 * energy:
         return signals
     deviation = cmath.phase(product * cmath.exp(-2j * math.pi * lag / signals.cycle)) * signals.cycle / lag / math.tau

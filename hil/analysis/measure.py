@@ -4,10 +4,11 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from operator import sub
 
 import numpy as np
 
-from hil.analysis.estimators import Estimator, fit, fit_kernel, least_squares, taper
+from hil.analysis.estimators import Estimator, fit, fit_kernel, least_squares, taper, weighed
 from hil.analysis.ringing import without_ringing
 from hil.analysis.signals import Signals
 from hil.power import Floats, Phasors, Terminal
@@ -47,21 +48,34 @@ class Window:
 class Measurement:
     """Rows IA, IB, IC, VA, VB, VC. Angles refer to a cosine at the record's first sample."""
 
-    phasors: Phasors
-    parts: Phasors
-    """Two columns: the phasors of the early and of the late part of the window."""
-    errors: Phasors
-    """A column for each of `PROBES`: errors of the size that the residual would put into `phasors`."""
+    columns: Phasors
+    """`phasors`, `parts` and `errors` side by side."""
+
+    @property
+    def phasors(self) -> Phasors:
+        return self.columns[:, 0]
+
+    @property
+    def parts(self) -> Phasors:
+        """Two columns: the phasors of the early and of the late part of the window."""
+        return self.columns[:, 1:3]
+
+    @property
+    def errors(self) -> Phasors:
+        """A column for each of `PROBES`: errors of the size that the residual would put into `phasors`."""
+        return self.columns[:, 3:]
 
     @property
     def terminal(self) -> Terminal:
-        return Terminal(self.phasors[3:], self.phasors[:3])
+        phasors = self.phasors.copy()
+        return Terminal(phasors[3:], phasors[:3])
 
     @property
     def drift(self) -> float:
         """How far the currents move between the parts, as a share of the largest."""
-        rows = self.parts[:3].tolist()
-        return max(abs(early - late) for early, late in rows) / (max(abs(x) for row in rows for x in row) or 1.0)
+        early, late = self.parts[:3].T.tolist()
+        moved: float = max(map(abs, map(sub, early, late))) / (max(map(abs, early + late)) or 1.0)
+        return moved
 
     @cached_property
     def voltage_scatter_v(self) -> float:
@@ -69,66 +83,79 @@ class Measurement:
         drifts = (early - late for early, late in self.parts[3:].tolist())
         return math.hypot(*map(abs, self.errors[3:].ravel().tolist()), *map(abs, drifts), 1e-6)
 
-    def scaled(self, factors: Phasors) -> "Measurement":
-        """With each row multiplied by its factor."""
-        column = factors[:, None]
-        return Measurement(self.phasors * factors, self.parts * column, self.errors * column)
+    def scaled(self, factors: Phasors | complex) -> "Measurement":
+        """Multiplied by one factor, or by a column of them."""
+        return Measurement(self.columns * factors)
 
 
 def measure(signals: Signals, window: Window, estimator: Estimator | None = None) -> Measurement:
     """With no estimator the window is taken as a steady state, with no decaying offset."""
-    start, stop, cycle = signals.index(window.start_s), signals.index(window.end_s), round(signals.cycle, 9)
-    turn = reference(signals, start)
-    if estimator:
-        return _in_fault(signals.samples, start, stop, cycle, estimator).scaled(turn)
-    samples = signals.samples[:, start:stop]
-    phasors = samples @ fit_kernel(stop - start, cycle, False) * turn
-    errors = samples @ _probes(stop - start, cycle, False) * turn[:, None]
-    return Measurement(phasors, np.column_stack([phasors, phasors]), errors)
+    start, stop, cycle = signals.index(window.start_s), signals.index(window.end_s), signals.fit_cycle
+    if estimator is None or estimator is least_squares:
+        columns = weighed(signals.samples[:, start:stop], _kernel(stop - start, cycle, estimator is not None))
+    else:
+        columns = _estimated(signals.samples, start, stop, cycle, estimator)
+    return Measurement(columns * reference(signals, start))
 
 
 def quietened(signals: Signals, window: Window, plain: Measurement) -> Measurement:
     """`plain`, a least-squares measurement, with voltages that are free of ringing if those are much the steadier."""
     if plain.voltage_scatter_v <= _RINGING * max(map(abs, plain.phasors[3:].tolist())) or plain.drift > _UNSTEADY:
         return plain
-    start, stop, cycle = signals.index(window.start_s), signals.index(window.end_s), round(signals.cycle, 9)
+    start, stop, cycle = signals.index(window.start_s), signals.index(window.end_s), signals.fit_cycle
     filtered = without_ringing(signals.samples[3:, start:stop], cycle)
     if filtered is None:
         return plain
     rows, gain = filtered
-    quiet = _in_fault(rows, 0, rows.shape[1], cycle, least_squares).scaled(reference(signals, start)[3:] / gain)
-    both = Measurement(
-        np.concatenate([plain.phasors[:3], quiet.phasors]),
-        np.concatenate([plain.parts[:3], quiet.parts]),
-        np.concatenate([plain.errors[:3], quiet.errors]),
-    )
+    quiet = weighed(rows, _kernel(rows.shape[1], cycle, True)) * (reference(signals, start)[3:] / gain)
+    both = Measurement(np.concatenate([plain.columns[:3], quiet]))
     return both if both.voltage_scatter_v < _STEADIER * plain.voltage_scatter_v else plain
 
 
-def _in_fault(samples: Floats, start: int, stop: int, cycle: float, estimator: Estimator) -> Measurement:
-    """Angles refer to sample `start`."""
-    count = stop - start
+def _estimated(samples: Floats, start: int, stop: int, cycle: float, estimator: Estimator) -> Phasors:
+    """The columns of a `Measurement`. Angles refer to sample `start`."""
+    part, turn = _part(stop - start, cycle)
+    early, late = estimator(samples, start, start + part, cycle), estimator(samples, stop - part, stop, cycle) * turn
+    errors = weighed(samples[:, start:stop], _kernel(stop - start, cycle, True))[:, 3:]
+    return np.column_stack([estimator(samples, start, stop, cycle), early, late, errors])
+
+
+def _part(count: int, cycle: float) -> tuple[int, complex]:
+    """The samples in a part of a window, and what turns the late part's phasor to the window's start."""
     part = min(count, max(round(_PART * count), round(_LEAST_PART_CYCLES * cycle)))
-    early = estimator(samples, start, start + part, cycle)
-    late = estimator(samples, stop - part, stop, cycle) * cmath.exp(-2j * math.pi * (count - part) / cycle)
-    errors = samples[:, start:stop] @ _probes(count, cycle, True)
-    return Measurement(estimator(samples, start, stop, cycle), np.column_stack([early, late]), errors)
+    return part, cmath.exp(-2j * math.pi * (count - part) / cycle)
 
 
 def glance(signals: Signals, start: int, decaying: bool = False) -> Phasors:
     """The phasors of the one cycle from `start`, or of the nearest whole cycle in the record."""
     count = signals.span(1)
     start = max(0, min(start, signals.count - count))
-    kernel = fit_kernel(count, round(signals.cycle, 9), decaying)
-    return signals.samples[:, start : start + count] @ kernel * reference(signals, start)
+    kernel = fit_kernel(count, signals.fit_cycle, decaying)
+    return (weighed(signals.samples[:, start : start + count], kernel) * reference(signals, start))[:, 0]
 
 
 def reference(signals: Signals, index: int) -> Phasors:
-    """What turns each channel's phasor from sample `index` to the record's first sample, skew included."""
-    return np.exp(-2j * math.pi * signals.frequency_hz * np.add(signals.skew_s, signals.time_s(index)))
+    """A column: what turns each channel's phasor from sample `index` to the record's first sample, skew included."""
+    return _turns(signals.frequency_hz, signals.skew_s, signals.time_s(index))
+
+
+@lru_cache(maxsize=1024)
+def _turns(frequency_hz: float, skew_s: tuple[float, ...], time_s: float) -> Phasors:
+    return np.exp(-2j * math.pi * frequency_hz * np.add(skew_s, time_s))[:, None]
 
 
 @lru_cache(maxsize=512)
+def _kernel(count: int, cycle: float, decaying: bool) -> Phasors:
+    """The weights of all the columns of a least-squares `Measurement`. A steady state's parts are the whole."""
+    part, turn = _part(count, cycle) if decaying else (count, 1)
+    kernel = np.zeros((count, 3 + len(PROBES)), dtype=complex)
+    kernel[:, :1] = fit_kernel(count, cycle, decaying)
+    kernel[:part, 1:2] = fit_kernel(part, cycle, decaying)
+    kernel[count - part :, 2:3] = fit_kernel(part, cycle, decaying) * turn
+    kernel[:, 3:] = _probes(count, cycle, decaying)
+    return kernel
+
+
 def _probes(count: int, cycle: float, decaying: bool) -> Phasors:
     """Reads the residual at `PROBES`, scaled so that white noise gives as much as it gives the phasor."""
     model, rows = fit(count, cycle, decaying)

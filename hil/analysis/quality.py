@@ -17,33 +17,39 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
     if signals.cycle < 8 or signals.filtered:
         return []
     samples = signals.samples[:, start:stop]
-    peaks = np.abs(samples).max(axis=1)
-    sizes = np.abs(fault.phasors)
-    judged = sizes > 0.3 * sizes.reshape(2, 3).max(axis=1).repeat(3)
-    judged[3:] &= sizes[3:] > 0.07 * np.abs(signals.samples[3:]).max()
-    at_peak = np.abs(samples) > 0.99 * peaks[:, None]
+    magnitudes = np.abs(samples)
+    peaks = magnitudes.max(axis=1)
+    sizes, (second, third) = np.abs(fault.phasors).tolist(), np.abs(fault.errors[:, :2]).T.tolist()
+    least = 0.3 * max(sizes[:3]), max(0.3 * max(sizes[3:]), 0.07 * max(signals.peaks[3:]))
+    judged = [row for row in range(6) if sizes[row] > least[row // 3]]
+    crests = _runs(magnitudes > 0.99 * peaks[:, None], max(3, signals.span(1 / 8))).tolist()
     # Ringing can flatten a voltage's crest now and then by chance.
-    by_chance = np.repeat([0, 2 + (stop - start) / signals.cycle / 4], 3)
-    clipped = judged & (_runs(at_peak, max(3, signals.span(1 / 8))) > by_chance)
-    flat = judged & _has_flat_spots(signals, samples, peaks)
-    second, third = np.greater(np.abs(fault.errors[:, :2]).T, _SATURATED * sizes)
+    by_chance = 0, 2 + (stop - start) / signals.cycle / 4
+    clipped = [row for row in judged if crests[row] > by_chance[row // 3]]
+    has_flat_spots = _has_flat_spots(signals, samples, peaks)
+    flat = [row for row in judged if has_flat_spots[row]]
     # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
-    distorted = judged & ~clipped & (second | (third & ~flat))
-    distorted[3:] = False
+    distorted = [
+        row
+        for row in judged
+        if row < 3
+        and row not in clipped
+        and max(second[row], 0 if row in flat else third[row]) > _SATURATED * sizes[row]
+    ]
     return [
-        Finding(f"{', '.join(signals.names[row] for row in np.flatnonzero(rows))}: {text}", defect)
+        Finding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect)
         for rows, text, defect in (
             (clipped, "clipped at the peaks", Defect.CLIPPING),
             (flat, "flat spots, as from a dead band or a stalled converter", Defect.FLAT_SPOTS),
             (distorted, "strong low harmonics, as from CT saturation", Defect.CT_SATURATION),
         )
-        if rows.any()
+        if rows
     ]
 
 
 def _has_flat_spots(signals: Signals, samples: Floats, peaks: Floats) -> NDArray[np.bool_]:
     repeated = samples[:, 1:] == samples[:, :-1]
-    if not (repeated[:, 1:] & repeated[:, :-1]).any():
+    if not np.count_nonzero(repeated[:, 1:] & repeated[:, :-1]):
         return np.zeros(len(samples), np.bool_)
     stuck = repeated & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
     # Whole counts also repeat, where the signal is only a few counts high.
@@ -54,5 +60,7 @@ def _has_flat_spots(signals: Signals, samples: Floats, peaks: Floats) -> NDArray
 
 def _runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:
     """For each row, at how many places `length` marks stand side by side."""
+    if b"\1" * length not in marks.tobytes():
+        return np.zeros(len(marks), np.intp)
     sums = marks.cumsum(axis=1)
     return (sums[:, length:] - sums[:, :-length] == length).sum(axis=1)

@@ -1,7 +1,7 @@
 """One end's waveforms on an even time grid, which all else in this package works on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,15 +28,22 @@ class Signals:
     skew_s: tuple[float, ...]
     filtered: bool
     has_voltages: bool
+    cycle: float = field(init=False)
+    """Samples in a cycle; seldom a whole number."""
+    fit_cycle: float = field(init=False)
+    """The same without its rounding errors, which would defeat the caches of the fits."""
+    count: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cycle", 1 / (self.frequency_hz * self.step_s))
+        object.__setattr__(self, "fit_cycle", round(self.cycle, 9))
+        object.__setattr__(self, "count", self.samples.shape[1])
 
     @cached_property
-    def cycle(self) -> float:
-        """Samples in a cycle; seldom a whole number."""
-        return 1 / (self.frequency_hz * self.step_s)
-
-    @property
-    def count(self) -> int:
-        return self.samples.shape[1]
+    def peaks(self) -> list[float]:
+        """Of each row."""
+        peaks: list[float] = np.abs(self.samples).max(axis=1).tolist()
+        return peaks
 
     def span(self, cycles: float) -> int:
         """The nearest number of samples, and at least one."""
@@ -55,8 +62,8 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
     time_s = record.time_s
     samples = np.concatenate([waveforms.currents, np.zeros((3, len(time_s))) if voltages is None else voltages])
     findings = []
-    present = np.isfinite(samples).all(axis=0)
-    if not present.all():
+    if not np.isfinite(samples).all():
+        present = np.isfinite(samples).all(axis=0)
         findings.append(Finding(f"{len(present) - present.sum()} samples with missing values were left out"))
         time_s, samples = time_s[present], samples[:, present]
     if len(time_s) < 6 or time_s[-1] <= time_s[0]:
@@ -66,19 +73,20 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
         frequency_hz = _likelier_frequency(time_s, samples)
         findings.append(Finding(f"the record states no frequency; its waveforms suggest {frequency_hz:g} Hz"))
     steps = time_s[1:] - time_s[:-1]
-    shortest, longest = steps.min(), steps.max()
+    shortest, longest = steps.item(steps.argmin()), steps.item(steps.argmax())
     if longest - shortest > 1e-6 * longest or longest * frequency_hz > _LONGEST_STEP_CYCLES:
         kept = _fast_stretch(time_s, frequency_hz, record.trigger_s)
         if kept.stop - kept.start < len(time_s):
             first, last = time_s[kept.start], time_s[kept.stop - 1]
             findings.append(Finding(f"only {first:.3f} s to {last:.3f} s is sampled closely enough to be analysed"))
         time_s, samples = _resample(time_s[kept], samples[:, kept], frequency_hz)
-    if (time_s[-1] - time_s[0]) * frequency_hz < _LEAST_CYCLES:
+    duration_s = time_s.item(-1) - time_s.item(0)
+    if duration_s * frequency_hz < _LEAST_CYCLES:
         raise NoAnswerError(f"the record is shorter than {_LEAST_CYCLES:g} cycles")
     signals = Signals(
         samples,
         start_s=float(time_s[0]),
-        step_s=float(time_s[-1] - time_s[0]) / (len(time_s) - 1),
+        step_s=duration_s / (len(time_s) - 1),
         frequency_hz=frequency_hz,
         names=(*waveforms.current_names, *waveforms.voltage_names),
         skew_s=waveforms.skew_s,
@@ -94,6 +102,8 @@ def delayed(signals: Signals, cycles: float, stop: int | None = None) -> Floats:
     first = math.ceil(lag)
     angle = 2 * math.pi / signals.cycle
     count = (stop or signals.count) - first
+    if abs(lag - round(lag)) < 1e-12:
+        return signals.samples[:, first - round(lag) :][:, :count]
     early, late = math.sin((1 - first + lag) * angle), math.sin((first - lag) * angle)
     return (early * signals.samples[:, :count] + late * signals.samples[:, 1 : count + 1]) / math.sin(angle)
 

@@ -1,6 +1,6 @@
 """Which of a record's steady states is the fault."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hil.analysis.changes import Changes
 from hil.analysis.measure import glance
@@ -8,8 +8,7 @@ from hil.analysis.signals import Signals
 from hil.analysis.wiring import State
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """One change, with a cycle's phasors on either side."""
 
     start: int

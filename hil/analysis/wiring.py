@@ -1,6 +1,7 @@
 """Phase rotation, and single channels that are wired the wrong way round."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from hil.analysis.classify import Sequences, sequences
 from hil.analysis.findings import Defect, Finding
@@ -11,8 +12,7 @@ from hil.power import Phasors
 _BALANCED = 0.1
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """The sequence phasors of one end, in ABC rotation."""
 
     voltage: Sequences
@@ -92,7 +92,7 @@ def _is_acb(signals: Signals, first: Sequences) -> bool:
     """A record that starts dead or in a fault between phases hides its rotation; then every cycle has a say."""
     rows = slice(3, 6) if signals.has_voltages else slice(0, 3)
     _, positive, negative = map(abs, first)
-    if abs(positive - negative) < 0.2 * abs(signals.samples[rows]).max():
+    if abs(positive - negative) < 0.2 * max(signals.peaks[rows]):
         starts = range(0, signals.count, max(signals.span(1), signals.count // 32))
         cycles = [sequences(*glance(signals, start)[rows].tolist()) for start in starts]
         if signals.has_voltages or positive + negative == 0:

@@ -16,6 +16,7 @@ from hil.power import FaultType
 
 _MISMATCH = 0.08
 _UNRELATED = 0.4
+_ABOVE_NOISE = 3
 _WIDEST_LOAD_ANGLE_RAD = 1.0
 _LEAST_TOLERANCE_RAD = 0.002
 
@@ -32,7 +33,7 @@ class Unpaired(Exception):
 
 def check_load(evidence: Evidence, fault_type: FaultType) -> tuple[Evidence, Turn | None]:
     """The evidence with the pre-fault mismatch and any missing capacitance, and the turn that the load demands."""
-    case = evidence.case(fault_type)
+    case = evidence.case(FaultType.ABC)
     if not case.has_prefault:
         return evidence, None
     assert case.s_before and case.remote_before
@@ -40,16 +41,18 @@ def check_load(evidence: Evidence, fault_type: FaultType) -> tuple[Evidence, Tur
     load_a = max(abs(case.s_before.i[1]), abs(case.remote_before.i[1]))
     # A recorder that is scaled for the fault need not measure the load well.
     slack_a = 0.002 * (abs(case.s_change.i[1]) + abs(case.r_change.i[1])) + 1e-9
-    lost_a = max(fit.current_mismatch_a - evidence.unresolved_a, 0.0)
+    unresolved_a = evidence.unresolved_a
+    lost_a = max(fit.current_mismatch_a - unresolved_a, 0.0)
     current_mismatch = max(lost_a - slack_a, 0.0) / (load_a + slack_a)
     findings = [*evidence.findings, *_mismatch_findings(fit.voltage_mismatch, current_mismatch)]
     mismatch = max(fit.voltage_mismatch, lost_a / (load_a + slack_a))
     if fit.line and evidence.line and fit.line.c1_nf_per_km != evidence.line.c1_nf_per_km:
-        c1 = fit.line.c1_nf_per_km
-        findings.append(Finding(f"the line data has no capacitance; the pre-fault state gives {c1:.3g} nF/km"))
+        c1, charging_a = fit.line.c1_nf_per_km, abs(fit.line.shunt_siemens(1) * case.s_before.v[1])
+        if charging_a > _ABOVE_NOISE * unresolved_a:
+            findings.append(Finding(f"the line data has no capacitance; the pre-fault state gives {c1:.3g} nF/km"))
     evidence = replace(evidence, line=fit.line, mismatch=mismatch, findings=tuple(findings))
     if fit.line is None:
-        return evidence, _fitted_turn(case, fit.turn_rad, evidence.imperfection)
+        return evidence, _fitted_turn(evidence.case(fault_type), fit.turn_rad, evidence.imperfection)
     return evidence, Turn(fit.turn_rad, _LEAST_TOLERANCE_RAD + 3 * fit.voltage_mismatch + 0.5 * current_mismatch)
 
 

@@ -12,7 +12,9 @@ Timing = Literal["clocks", "inferred", "none"]
 
 NO_REMOTE = "missing input: the remote end's record"
 
+_NO_TIME_BASE = "missing input: a common time base for the two ends"
 _NEGLIGIBLE = 1e-6
+_A2 = A * A
 
 
 class Declined(Exception):
@@ -63,14 +65,17 @@ class Case(NamedTuple):
     @property
     def r(self) -> Side:
         """The remote end, on the local end's time base."""
-        return Side(self.r_unsynchronised.v, self.r_currents)
+        remote = self.r_unsynchronised
+        if self.timing == "none":
+            raise Declined(_NO_TIME_BASE)
+        return remote
 
     @property
     def r_currents(self) -> Sequences:
         if self.remote is None:
             raise Declined(self.no_remote)
         if self.timing == "none":
-            raise Declined("missing input: a common time base for the two ends")
+            raise Declined(_NO_TIME_BASE)
         return self.remote.i
 
     @property
@@ -125,17 +130,17 @@ class Case(NamedTuple):
 
     def drop(self, end: Side) -> complex:
         """What an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
-        z1, z0 = self.line.series_ohm(1), self.line.series_ohm(0)
-        return z1 * self.loop(end.i) + ((z0 - z1) * end.i[0] if self.fault_class == "LG" else 0)
+        z1 = self.line.series_ohm(1)
+        return z1 * self.loop(end.i) + ((self.line.series_ohm(0) - z1) * end.i[0] if self.fault_class == "LG" else 0)
 
     def loop(self, x: Sequences) -> complex:
         """`Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""
-        return x[0] + x[1] + x[2] if self.fault_class == "LG" else (A * A - A) * (x[1] - x[2])
+        return x[0] + x[1] + x[2] if self.fault_class == "LG" else (_A2 - A) * (x[1] - x[2])
 
 
 def phases(x: Sequences) -> tuple[complex, complex, complex]:
     """`Xp`, `Xq`, `Xr`."""
-    return x[0] + x[1] + x[2], x[0] + A * A * x[1] + A * x[2], x[0] + A * x[1] + A * A * x[2]
+    return x[0] + x[1] + x[2], x[0] + _A2 * x[1] + A * x[2], x[0] + A * x[1] + _A2 * x[2]
 
 
 def significant(value: complex, scale: float, what: str, share: float = _NEGLIGIBLE) -> complex:

@@ -1,7 +1,8 @@
 """Everything measured about one fault, and its reduction to the cases that the methods work on."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
@@ -28,7 +29,7 @@ class Reading:
     def distortion(self) -> float:
         """The currents' second or third harmonic as a share of their fundamental, where it stands out from noise."""
         sizes = np.abs(self.during.errors[:3]).max(axis=0).tolist() or [0.0]
-        share = max(sizes[:2]) / (float(np.abs(self.during.phasors[:3]).max()) or 1.0)
+        share: float = max(sizes[:2]) / (max(map(abs, self.during.phasors[:3].tolist())) or 1.0)
         return share if share > 0.01 or max(sizes[:2]) > 3 * max(sizes[2:], default=0.0) else 0.0
 
     @cached_property
@@ -41,13 +42,13 @@ class Reading:
         if self.before is None or not self.has_voltages:
             return _MOST_IMPERFECT
         zero, one, other = map(abs, sequences(*self.before.phasors[3:].tolist()))
-        noise = float(np.abs(self.before.errors[3:, 2:]).max(initial=0.0))
+        noise = _largest(self.before.errors[3:, 2:])
         unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
         return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
 
     def scaled(self, voltage: complex, current: complex) -> "Reading":
-        factors = np.array([current] * 3 + [voltage] * 3, dtype=complex)
-        return replace(self, during=self.during.scaled(factors), before=self.before and self.before.scaled(factors))
+        factors = voltage if voltage == current else np.array([[current]] * 3 + [[voltage]] * 3, dtype=complex)
+        return Reading(self.during.scaled(factors), self.before and self.before.scaled(factors), self.has_voltages)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,47 +67,63 @@ class Evidence:
 
     @property
     def distortion(self) -> float:
-        return max(end.distortion for end in (self.local, self.remote) if end)
+        return max(self.local.distortion, (self.remote or self.local).distortion)
 
     @property
     def imperfection(self) -> float:
-        return max(end.imperfection for end in (self.local, self.remote) if end)
+        return max(self.local.imperfection, (self.remote or self.local).imperfection)
 
     @property
     def unresolved_a(self) -> float:
         """What noise leaves unknown of the sum of the pre-fault currents."""
         measured = (end.before for end in (self.local, self.remote) if end and end.before)
-        return 1e-9 + sum(float(np.abs(before.errors[:3, 2:]).max(initial=0.0)) for before in measured)
+        return 1e-9 + sum(_largest(before.errors[:3, 2:]) for before in measured)
 
     @property
     def noise_a(self) -> float:
         """The same of the currents in the window."""
-        return sum(float(np.abs(end.during.errors[:3]).max(initial=0.0)) for end in (self.local, self.remote) if end)
+        return sum(_largest(end.during.errors[:3]) for end in (self.local, self.remote) if end)
 
     def case(self, fault_type: FaultType) -> Case:
         if fault_type not in self._known:
-            self._known[fault_type] = self._cases(fault_type, varied=False)[0]
+            transform = _transform(fault_type, self.acb)
+            sides = [one and _side(transform.dot(one.phasors).tolist()) for one in self._measured]
+            self._known[fault_type] = self._case(fault_type, sides)
         return self._known[fault_type]
 
     def varied_cases(self, fault_type: FaultType) -> list[Case]:
         """The window's early part and late part, then the whole window with each sample of its noise added."""
-        return self._cases(fault_type, varied=True)
+        transform, count = _transform(fault_type, self.acb), 2 + self.local.during.errors.shape[1]
+        varied = (_varied_sides(transform, one) if one else [None] * count for one in self._measured)
+        return [self._case(fault_type, sides, position_only=True) for sides in zip(*varied, strict=True)]
 
-    def _cases(self, fault_type: FaultType, varied: bool) -> list[Case]:
-        transform = _transform(fault_type, self.acb)
+    @property
+    def _measured(self) -> tuple[Measurement | None, ...]:
         local, remote = self.local, self.remote
-        measured = (local.during, local.before, remote and remote.during, remote and remote.before)
-        count = 2 + local.during.errors.shape[1] if varied else 1
-        s, *others = (_sides(transform, one, varied) if one else [None] * count for one in measured)
-        noise_v = local.during.voltage_scatter_v, (remote or local).during.voltage_scatter_v
-        fixed = self.line, self.sources, self.no_remote, self.timing, not remote or remote.has_voltages, noise_v, varied
-        return [Case(fault_type.fault_class, *sides, *fixed) for sides in zip(s, *others, strict=True)]  # type: ignore
+        return local.during, local.before, remote and remote.during, remote and remote.before
+
+    def _case(self, fault_type: FaultType, sides: Sequence[Side | None], position_only: bool = False) -> Case:
+        s, s_before, r, r_before = sides
+        assert s
+        far = self.remote or self.local
+        noise_v = self.local.during.voltage_scatter_v, far.during.voltage_scatter_v
+        given = self.line, self.sources, self.no_remote, self.timing, not self.remote or far.has_voltages
+        return Case(fault_type.fault_class, s, s_before, r, r_before, *given, noise_v, position_only)
 
 
-def _sides(transform: Phasors, measured: Measurement, varied: bool) -> list[Side]:
-    phasors = measured.phasors[:, None]
-    columns = np.concatenate([measured.parts, phasors + measured.errors], axis=1) if varied else phasors
-    return [Side((v0, v1, v2), (i0, i1, i2)) for i0, i1, i2, v0, v1, v2 in (transform @ columns).T.tolist()]
+def _side(row: list[complex]) -> Side:
+    i0, i1, i2, v0, v1, v2 = row
+    return Side((v0, v1, v2), (i0, i1, i2))
+
+
+def _varied_sides(transform: Phasors, measured: Measurement) -> list[Side]:
+    columns = transform.dot(measured.columns)
+    columns[:, 3:] += columns[:, :1]
+    return list(map(_side, columns.T[1:].tolist()))
+
+
+def _largest(phasors: Phasors) -> float:
+    return max(map(abs, phasors.ravel().tolist()), default=0.0)
 
 
 @cache

@@ -124,20 +124,24 @@ def _solve(
         return _Attempt(
             near, far, unsolved(far.fault_type if far else None, "the local record has a dead channel"), line
         )
-    at_frequency = line and line_at(line, near.signals.frequency_hz)
-    evidence = Evidence(Reading(near.during, near.before), line=at_frequency, acb=near.rotation == "ACB")
-    pairing = None
-    if far:
-        try:
-            pairing = pair(near, far, line)
-            evidence = pairing.evidence
-        except Unpaired as why:
-            evidence, seen = without_remote(evidence, why), near.fault_type
+    pairing = unpaired = None
+    try:
+        pairing = pair(near, far, line, sources) if far else None
+    except Unpaired as why:
+        unpaired, seen = why, near.fault_type
+    evidence = pairing.evidence if pairing else _alone(near, line, sources, unpaired)
     # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
     clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
     witness = clean[0].fault_type if pairing and len(clean) == 1 else None
-    solution = solve(replace(evidence, sources=sources), witness or seen, method, told=witness is not None)
+    solution = solve(evidence, witness or seen, method, told=witness is not None)
     return _Attempt(near, far, solution, evidence.line, pairing)
+
+
+def _alone(near: Analysis, line: Line | None, sources: tuple[Source, Source] | None, why: Unpaired | None) -> Evidence:
+    assert near.signals and near.during
+    at_frequency = line and line_at(line, near.signals.frequency_hz)
+    evidence = Evidence(Reading(near.during, near.before), None, at_frequency, sources, acb=near.rotation == "ACB")
+    return without_remote(evidence, why) if why else evidence
 
 
 def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Analysis], _Attempt]) -> _Attempt | None:
@@ -166,10 +170,12 @@ def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, 
 
 def _with_ends(attempt: _Attempt) -> Location:
     near, far, pairing = attempt.near, attempt.far, attempt.pairing
-    ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
+    ends: list[End | None]
     if pairing and far and pairing.evidence.remote:
         readings = pairing.evidence.local, pairing.evidence.remote
         ends = list(map(_end, (near, far), pairing.windows, readings))
+    else:
+        ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
     location = _location(attempt.solution, attempt.line)
     own = [(name, end) for name, end in (("local: " if far else "", near), ("remote: ", far)) if end]
     return replace(
@@ -217,6 +223,6 @@ def _exact(during: Terminal, before: Terminal | None) -> Reading:
         phasors = np.concatenate([terminal.current, terminal.voltage]).astype(complex)
         if phasors.shape != (6,) or not np.isfinite(phasors).all():
             raise InputError("a terminal needs three finite currents and three finite voltages")
-        return Measurement(phasors, np.column_stack([phasors, phasors]), np.zeros((6, 0), dtype=complex))
+        return Measurement(np.column_stack([phasors] * 3))
 
     return Reading(measured(during), measured(before) if before else None)

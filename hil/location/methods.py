@@ -12,6 +12,7 @@ from hil.location.case import Answer, Case, Declined
 Method = Callable[[Case], Answer]
 
 _FARTHEST = 10
+_ROUNDING = 5e-7
 
 _FUNCTIONS: tuple[Method, ...] = (
     one_ended.simple_reactance,
@@ -72,6 +73,6 @@ def estimate(name: str, case: Case) -> Estimate:
         return Estimate(name, reason="ill-conditioned: the formula is singular for these phasors")
     if abs(position - 0.5) > _FARTHEST:
         return Estimate(name, reason=f"ill-conditioned: it reads {position:.3g} times the line's length")
-    if not 0 <= round(position, 6) <= 1:
+    if not -_ROUNDING <= position <= 1 + _ROUNDING:
         note = "; ".join(filter(None, (note, "outside the line")))
     return Estimate(name, position, resistance_ohm, note=note)

@@ -17,7 +17,7 @@ from hil.location.agreement import Unpaired, check_load, fault_turn
 from hil.location.case import Timing
 from hil.location.evidence import Evidence, Reading
 from hil.location.polarity import check_polarity
-from hil.power import FaultType, Line
+from hil.power import FaultType, Line, Source
 
 _FREQUENCIES_APART_HZ = 0.5
 _WANTED_WINDOW_CYCLES = 1.5
@@ -33,27 +33,30 @@ class Pairing:
     """Each in its own record."""
 
 
-def pair(local: Analysis, remote: Analysis, line: Line | None) -> Pairing:
+def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[Source, Source] | None) -> Pairing:
     """Raises `Unpaired` if the remote record cannot be used beside the local one."""
     hz = _check_kinship(local, remote)
     rough = rough_alignment(local, remote)
     windows = _common_windows(local, remote, rough, hz)
     turned = cmath.exp(1j * math.tau * hz * rough.offset_s)
     near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
-    evidence = Evidence(near, far, line and line_at(line, hz), acb=local.rotation == "ACB", timing="inferred")
+    evidence = Evidence(near, far, line and line_at(line, hz), sources, acb=local.rotation == "ACB", timing="inferred")
     fault_type = local.fault_type or remote.fault_type or FaultType.ABC
     evidence = check_polarity(evidence, (local.forward is False, remote.forward is False))
     evidence, turn = check_load(evidence, fault_type)
     turn = turn or fault_turn(evidence, fault_type)
     if turn and is_half_turn(local, remote, rough, turn):
         text = "the two ends' voltages have opposite polarity; the remote end's were inverted"
-        evidence = _turned(replace(evidence, findings=(*evidence.findings, Finding(text, Defect.POLARITY))), math.pi)
+        findings = (*evidence.findings, Finding(text, Defect.POLARITY))
+        evidence = replace(evidence, remote=_turned(evidence, -1), findings=findings)
         turn = Turn(math.remainder(turn.angle_rad + math.pi, math.tau), turn.tolerance_rad)
     alignment = fine_alignment(local, remote, rough, turn, hz)
-    evidence = _turned(evidence, math.tau * hz * (alignment.offset_s - rough.offset_s))
+    turned = cmath.exp(1j * math.tau * hz * (alignment.offset_s - rough.offset_s))
     findings = (*evidence.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
     timing: Timing = "none" if not alignment.synchronised else "clocks" if alignment.basis == "stamps" else "inferred"
-    return Pairing(replace(evidence, timing=timing, findings=findings), alignment, windows)
+    return Pairing(
+        replace(evidence, remote=_turned(evidence, turned), timing=timing, findings=findings), alignment, windows
+    )
 
 
 def line_at(line: Line, frequency_hz: float) -> Line:
@@ -129,9 +132,8 @@ def _read(end: Analysis, window: Window, hz: float) -> Reading:
     return Reading(during, before, signals.has_voltages)
 
 
-def _turned(evidence: Evidence, angle_rad: float) -> Evidence:
-    factor = cmath.exp(1j * angle_rad)
-    return replace(evidence, remote=evidence.remote and evidence.remote.scaled(factor, factor))
+def _turned(evidence: Evidence, factor: complex) -> Reading | None:
+    return evidence.remote and evidence.remote.scaled(factor, factor)
 
 
 def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[Finding]:

@@ -141,13 +141,11 @@ def _long_answer(case: Case, position: float) -> Answer:
 def _resistance(case: Case, fault: Side) -> float | None:
     """To ground for LG and LLG (with half of a leg's), between the phases for LL, and in each phase for LLL."""
     (vp, vq, vr), (ip, iq, ir) = phases(fault.v), phases(fault.i)
-    loops = {
-        "LG": [(vp, ip)],
-        "LL": [(2 * (vq - vr), iq - ir)],
-        "LLG": [(vq + vr, 2 * (iq + ir))],
-        "LLL": [(vq - vr, iq - ir), (vr - vp, ir - ip), (vp - vq, ip - iq)],
-    }[case.fault_class]
-    return sum((v / i).real for v, i in loops) / len(loops) if all(i for _, i in loops) else None
+    if case.fault_class == "LLL":
+        loops = (vq - vr, iq - ir), (vr - vp, ir - ip), (vp - vq, ip - iq)
+        return sum((v / i).real for v, i in loops) / 3 if all(i for _, i in loops) else None
+    v, i = {"LG": (vp, ip), "LL": (2 * (vq - vr), iq - ir), "LLG": (vq + vr, 2 * (iq + ir))}[case.fault_class]
+    return (v / i).real if i else None
 
 
 def _sum(x: Sequences, y: Sequences) -> Sequences:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Literal
 
 from hil.common import InputError
@@ -25,6 +26,8 @@ class FaultType(StrEnum):
     @classmethod
     def parse(cls, text: str) -> "FaultType":
         """The type named by its letters in any order or case. `ABCG` is `ABC`."""
+        if isinstance(text, cls):
+            return text
         letters = sorted(text.strip().upper())
         for member in cls:
             if letters == sorted(member.value):
@@ -33,16 +36,16 @@ class FaultType(StrEnum):
             return cls.ABC
         raise InputError(f"{text!r} is not a fault type; use one of {' '.join(cls)}")
 
-    @property
+    @cached_property
     def phases(self) -> tuple[int, ...]:
         """The faulted phases, with A as 0."""
         return tuple("ABC".index(letter) for letter in self.value.rstrip("G"))
 
-    @property
+    @cached_property
     def grounded(self) -> bool:
         return self.value.endswith("G")
 
-    @property
+    @cached_property
     def fault_class(self) -> FaultClass:
         if self is FaultType.ABC:
             return "LLL"
@@ -50,7 +53,7 @@ class FaultType(StrEnum):
             return "LLG"
         return "LG" if self.grounded else "LL"
 
-    @property
+    @cached_property
     def phase_order(self) -> tuple[int, int, int]:
         """The phases `(p, q, r)` that make this fault an AG, BC, BCG or ABC fault."""
         phases = self.phases

@@ -1,12 +1,11 @@
 """The exact phasors of one fault on a line between two sources, from the sequence networks."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from hil.power.fault import Fault
 from hil.power.line import Line
-from hil.power.phasors import Phasors, to_phases, to_sequences
+from hil.power.phasors import A, Phasors, to_phases
 
 
 @dataclass(frozen=True)
@@ -26,42 +25,59 @@ class Terminal:
     current: Phasors
 
 
+class _Side(NamedTuple):
+    """In one sequence: the stretch's A, B, C, and the EMF and impedance of that side as the fault sees them."""
+
+    port: tuple[complex, complex, complex]
+    emf_v: complex
+    z_ohm: complex
+
+
 def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -> tuple[Terminal, Terminal]:
     """The phasors at S and R on the distributed line; without a fault, the load flow."""
     position = fault.position if fault else 0.5
-    sides = [_side(line, s, position), _side(line, r, 1 - position)]
-    (_, emf_s, z_s), (_, emf_r, z_r) = sides
-    z_thevenin = z_s * z_r / (z_s + z_r)
-    v_fault = z_thevenin * (emf_s / z_s + emf_r / z_r)
-    if fault:
-        v_fault = v_fault - z_thevenin * to_sequences(fault_currents(fault, v_fault[1], z_thevenin))
-    ends = []
-    for (a, b, c), emf, z in sides:
-        arriving = (emf - v_fault) / z
-        ends.append(Terminal(to_phases(a * v_fault + b * arriving), to_phases(c * v_fault + a * arriving)))
-    return ends[0], ends[1]
+    networks = list(zip(_sides(line, s, position), _sides(line, r, 1 - position), strict=True))
+    (_, z0), (emf_v, z1) = _thevenin(*networks[0]), _thevenin(*networks[1])
+    i0, i1, i2 = _fault_currents(fault, emf_v, z0, z1) if fault else (0j, 0j, 0j)
+    rows = []
+    for (near, far), v_fault, i_fault in zip(
+        networks, (-z0 * i0, emf_v - z1 * i1, -z1 * i2), (i0, i1, i2), strict=True
+    ):
+        row = []
+        for ((a, b, c), emf, z), other in ((near, far), (far, near)):
+            arriving = (emf - other.emf_v + other.z_ohm * i_fault) / (z + other.z_ohm)
+            row += [a * v_fault + b * arriving, c * v_fault + a * arriving]
+        rows.append(row)
+    vs, is_, vr, ir = to_phases(rows).T.copy()
+    return Terminal(vs, is_), Terminal(vr, ir)
 
 
-def fault_currents(fault: Fault, emf_v: complex, z_ohm: Phasors) -> Phasors:
-    """The phase currents into a fault, fed by a balanced EMF behind the sequence impedances `z_ohm`."""
-    phases = list(fault.type.phases)
-    count = len(phases)
-    z_phases = to_phases(np.diag(z_ohm)) @ to_sequences(np.eye(3))
-    # Unknowns: the leg currents, then the joint's voltage.
-    system = np.ones((count + 1, count + 1), dtype=complex)
-    system[:count, :count] = z_phases[np.ix_(phases, phases)] + fault.leg_ohm * np.eye(count)
-    if fault.type.grounded:
-        system[count] = [fault.ground_resistance_ohm] * count + [-1]
+def _fault_currents(fault: Fault, emf_v: complex, z0: complex, z1: complex) -> tuple[complex, complex, complex]:
+    """The sequence currents into a fault, fed by a balanced EMF behind the sequence impedances."""
+    z0, z1 = z0 + fault.leg_ohm + 3 * fault.ground_resistance_ohm, z1 + fault.leg_ohm
+    if fault.type.fault_class == "LG":
+        i0 = i1 = i2 = emf_v / (z0 + 2 * z1)
     else:
-        system[count, count] = 0
-    currents = np.zeros(3, dtype=complex)
-    currents[phases] = np.linalg.solve(system, np.append(to_phases([0, emf_v, 0])[phases], 0))[:count]
-    return currents
+        i0 = -emf_v / (z1 + 2 * z0) if fault.type.fault_class == "LLG" else 0j
+        i1 = emf_v / z1 if fault.type.fault_class == "LLL" else (emf_v / z1 - i0) / 2
+        i2 = 0j if fault.type.fault_class == "LLL" else -i0 - i1
+    # So far as if phase A were the odd one out.
+    turn = A ** fault.type.phase_order[0]
+    return i0 / turn, i1, i2 * turn
 
 
-def _side(line: Line, source: Source, fraction: float) -> tuple[Phasors, Phasors, Phasors]:
-    """Per sequence: the stretch's A, B, C, and the EMF and impedance of that side as the fault sees them."""
-    a, b, c = ports = np.array([line.two_port(sequence, fraction) for sequence in range(3)]).T
-    z_source = np.array([source.z0_ohm, source.z1_ohm, source.z1_ohm])
-    scale = a + z_source * c
-    return ports, np.array([0, source.emf_v, 0]) / scale, (b + z_source * a) / scale
+def _thevenin(s: _Side, r: _Side) -> tuple[complex, complex]:
+    """The EMF and impedance of both sides in parallel."""
+    around_ohm = s.z_ohm + r.z_ohm
+    return (s.emf_v * r.z_ohm + r.emf_v * s.z_ohm) / around_ohm, s.z_ohm * r.z_ohm / around_ohm
+
+
+def _sides(line: Line, source: Source, fraction: float) -> list[_Side]:
+    sides = []
+    for sequence, (emf_v, z_ohm) in enumerate(
+        ((0j, source.z0_ohm), (source.emf_v, source.z1_ohm), (0j, source.z1_ohm))
+    ):
+        a, b, c = port = line.two_port(sequence, fraction)
+        scale = a + z_ohm * c
+        sides.append(_Side(port, emf_v / scale, (b + z_ohm * a) / scale))
+    return sides

@@ -97,12 +97,15 @@ def _examined(record: Record, phases: PhaseSet) -> Candidate:
 
 
 def _primary(record: Record, terms: Terms, quantity: Quantity, warnings: list[str]) -> Floats:
-    rows = np.zeros((3, len(record.time_s)))
-    for row, phase in zip(rows, terms, strict=True):
+    rows = []
+    for phase in terms:
+        row = None
         for sign, place in phase:
             channel = record.analog[place]
-            row += channel.values * (sign * _factor(channel, quantity, warnings))
-    return rows
+            term = channel.values * (sign * _factor(channel, quantity, warnings))
+            row = term if row is None else row + term
+        rows.append(row)
+    return np.array(rows, dtype=np.float64)
 
 
 def _factor(channel: AnalogChannel, quantity: Quantity, warnings: list[str]) -> float:

@@ -79,4 +79,5 @@ def _stamped_offset(local: Analysis, remote: Analysis) -> float | None:
     if here.start is None or there.start is None:
         return None
     zones_s = 0.0 if here.utc_offset_s is None or there.utc_offset_s is None else here.utc_offset_s - there.utc_offset_s
-    return (here.start.replace(tzinfo=None) - there.start.replace(tzinfo=None)).total_seconds() - zones_s
+    first, second = (start.replace(tzinfo=None) if start.tzinfo else start for start in (here.start, there.start))
+    return (first - second).total_seconds() - zones_s

@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import gt
 
 import numpy as np
 
@@ -48,9 +49,11 @@ def find_changes(signals: Signals) -> Changes:
     starts: list[int] = []
     hit = above.find(run, first)
     while hit >= 0 and len(starts) < _MOST_CHANGES:
-        quiet = usual[:, hit, None] + 0.1 * floor[:, hit, None]
-        stirring = (difference[:, hit - gap : hit] > quiet).any(axis=0).tobytes()
-        starts.append(hit - len(stirring) + len(stirring.rstrip(_YES)))
+        quiet = (usual[:, hit] + 0.1 * floor[:, hit]).tolist()
+        start = hit
+        while start > hit - gap and any(map(gt, difference[:, start - 1].tolist(), quiet)):
+            start -= 1
+        starts.append(start)
         hit = above.find(run, hit + signals.span(2.25 if signals.filtered else 1.25) + 1)
     return Changes(starts, difference, noise_a)
 

@@ -10,7 +10,7 @@ from hil.analysis.estimators import fit_kernel, weighed
 from hil.analysis.signals import Signals
 
 _WIDEST_DEVIATION = 0.12
-_RESOLUTION_HZ = 0.005
+_STEPS_PER_HZ = 200
 """Finer than this is noise, and would only defeat the caches of the fits."""
 
 
@@ -34,5 +34,5 @@ def tuned(signals: Signals, start: int, stop: int) -> Signals:
 
 
 def at_frequency(signals: Signals, frequency_hz: float) -> Signals:
-    frequency_hz = round(round(frequency_hz / _RESOLUTION_HZ) * _RESOLUTION_HZ, 6)
+    frequency_hz = round(frequency_hz * _STEPS_PER_HZ) / _STEPS_PER_HZ
     return signals if frequency_hz == signals.frequency_hz else replace(signals, frequency_hz=frequency_hz)

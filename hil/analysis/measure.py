@@ -80,8 +80,10 @@ class Measurement:
     @cached_property
     def voltage_scatter_v(self) -> float:
         """The fit's residual and its drift together; never 0."""
-        drifts = (early - late for early, late in self.parts[3:].tolist())
-        return math.hypot(*map(abs, self.errors[3:].ravel().tolist()), *map(abs, drifts), 1e-6)
+        sizes = [1e-6]
+        for _, early, late, *errors in self.columns[3:].tolist():
+            sizes += map(abs, (early - late, *errors))
+        return math.hypot(*sizes)
 
     def scaled(self, factors: Phasors | complex) -> "Measurement":
         """Multiplied by one factor, or by a column of them."""

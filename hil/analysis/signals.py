@@ -91,7 +91,7 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
         names=(*waveforms.current_names, *waveforms.voltage_names),
         skew_s=waveforms.skew_s,
         filtered=record.filtered,
-        has_voltages=voltages is not None and bool(samples[3:].any()),
+        has_voltages=voltages is not None and bool(samples[3, 0] or samples[3:].any()),
     )
     return signals, findings
 

@@ -34,8 +34,8 @@ class Side(NamedTuple):
     i: Sequences
 
     def less(self, other: "Side") -> "Side":
-        (v0, v1, v2), (i0, i1, i2) = other
-        return Side((self.v[0] - v0, self.v[1] - v1, self.v[2] - v2), (self.i[0] - i0, self.i[1] - i1, self.i[2] - i2))
+        (v, i), ((v0, v1, v2), (i0, i1, i2)) = self, other
+        return Side((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
 
     def turned(self, voltage: complex, current: complex) -> "Side":
         """With the voltages and the currents each multiplied by a factor."""

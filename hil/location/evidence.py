@@ -28,7 +28,7 @@ class Reading:
     @cached_property
     def distortion(self) -> float:
         """The currents' second or third harmonic as a share of their fundamental, where it stands out from noise."""
-        sizes = np.abs(self.during.errors[:3]).max(axis=0).tolist() or [0.0]
+        sizes = [max(abs(a), abs(b), abs(c)) for a, b, c in self.during.errors[:3].T.tolist()] or [0.0]
         share: float = max(sizes[:2]) / (max(map(abs, self.during.phasors[:3].tolist())) or 1.0)
         return share if share > 0.01 or max(sizes[:2]) > 3 * max(sizes[2:], default=0.0) else 0.0
 

@@ -42,11 +42,11 @@ def fit_line(case: Case) -> LineFit:
     residuals, unknowns, least_misfit = _problem(case)
     now, damping = residuals(unknowns), 1e-7
     for count in range(_MOST_STEPS):
-        nudged = [residuals([x + _NUDGE * (j == k) for j, x in enumerate(unknowns)]) for k in range(len(unknowns))]
+        nudged = [residuals([*unknowns[:k], x + _NUDGE, *unknowns[k + 1 :]]) for k, x in enumerate(unknowns)]
         slopes = (np.array(nudged) - now) / _NUDGE
         # The damping also leaves an unknown where it is if the data say nothing about it.
-        inverse = np.linalg.inv(slopes @ slopes.T + damping * np.eye(len(unknowns)))
-        step = (inverse @ (slopes @ now)).tolist()
+        inverse = np.linalg.inv(slopes.dot(slopes.T) + damping * np.eye(len(unknowns)))
+        step = inverse.dot(slopes.dot(now)).tolist()
         longest = max(map(abs, step))
         trial = [x - dx / max(1.0, 2 * longest) for x, dx in zip(unknowns, step, strict=True)]
         then = residuals(trial)
@@ -92,7 +92,7 @@ def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[flo
             # A loop between phases needs no Z0, so it can also be asked to be resistive.
             into = a_s * loops[1] + a_r * loops[3] - y * (b_s * loops[0] + b_r * loops[2])
             parts.append(0.3 * ((a_s * loops[0] - z * b_s * loops[1]) * into.conjugate()).imag / abs(z * into))
-        return [*(part / current for part in parts), _PULL * (x[1] - guess[1]), _PULL * (x[2] - guess[2])]
+        return [part / current for part in parts] + [_PULL * (x[1] - guess[1]), _PULL * (x[2] - guess[2])]
 
     guess = [reach_s / scale_ohm, 0.0, 0.0, 0.0]
     turn_rad = cmath.phase((vs - scale_ohm * _TYPICAL_ANGLE * is_) / vr)

@@ -64,15 +64,23 @@ def check_method(name: str | None) -> None:
 
 def estimate(name: str, case: Case) -> Estimate:
     try:
-        position, resistance_ohm, note = _BY_NAME[name](case)
+        position, resistance_ohm, note = answer(name, case)
     except Declined as reason:
         return Estimate(name, reason=str(reason))
-    except (ArithmeticError, ValueError):
-        position, resistance_ohm, note = math.nan, None, None
-    if not math.isfinite(position + (resistance_ohm or 0.0)):
-        return Estimate(name, reason="ill-conditioned: the formula is singular for these phasors")
-    if abs(position - 0.5) > _FARTHEST:
-        return Estimate(name, reason=f"ill-conditioned: it reads {position:.3g} times the line's length")
     if not -_ROUNDING <= position <= 1 + _ROUNDING:
         note = "; ".join(filter(None, (note, "outside the line")))
     return Estimate(name, position, resistance_ohm, note=note)
+
+
+def answer(name: str, case: Case) -> Answer:
+    """Raises `Declined` if the method has none, or one that means nothing."""
+    try:
+        found = _BY_NAME[name](case)
+    except (ArithmeticError, ValueError):
+        found = Answer(math.nan)
+    position, resistance_ohm, _ = found
+    if not math.isfinite(position + (resistance_ohm or 0.0)):
+        raise Declined("ill-conditioned: the formula is singular for these phasors")
+    if abs(position - 0.5) > _FARTHEST:
+        raise Declined(f"ill-conditioned: it reads {position:.3g} times the line's length")
+    return found

@@ -152,7 +152,12 @@ def apparent_reach(case: Case) -> complex:
 
 
 def _loop_current(case: Case) -> complex:
-    return significant(case.drop(case.s) / case.line.series_ohm(1), sum(map(abs, case.s.i)), "the loop current")
+    return significant(case.drop(case.s) / case.line.series_ohm(1), _size(case), "the loop current")
+
+
+def _size(case: Case) -> float:
+    i0, i1, i2 = case.s.i
+    return abs(i0) + abs(i1) + abs(i2)
 
 
 def _negative(case: Case) -> complex:
@@ -161,7 +166,7 @@ def _negative(case: Case) -> complex:
 
 
 def _polarising(case: Case, current: complex) -> complex:
-    return significant(current, sum(map(abs, case.s.i)), "the polarising current", 1e-4)
+    return significant(current, _size(case), "the polarising current", 1e-4)
 
 
 def polarised_by(case: Case, polarising: complex) -> float:

@@ -92,7 +92,7 @@ def _check_kinship(local: Analysis, remote: Analysis) -> float:
 def _is_same_end(local: Analysis, remote: Analysis) -> bool:
     """One record given twice; or two recorders that see the same load enter the line, and the same fault."""
     assert local.signals and remote.signals
-    if np.array_equal(local.signals.samples, remote.signals.samples):
+    if local.signals.peaks == remote.signals.peaks and np.array_equal(local.signals.samples, remote.signals.samples):
         return True
     if not (local.before and local.during and remote.before and remote.during):
         return False

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from hil.location.case import Case, Declined, Side
 from hil.location.evidence import Evidence
 from hil.location.line_fit import fit_line
-from hil.location.methods import estimate
+from hil.location.methods import answer
 from hil.location.one_ended import apparent_reach, likely_source
 from hil.location.two_ended import at_fault, crossing
 from hil.power import FaultType, Line, Source
@@ -51,8 +51,10 @@ class Budget:
 
 def budget(method: str, position: float, evidence: Evidence, fault_type: FaultType, case: Case) -> Budget:
     def shift(other: Case) -> float:
-        moved = estimate(method, other).position
-        return _LOST if moved is None else moved - position
+        try:
+            return answer(method, other).position - position
+        except Declined:
+            return _LOST
 
     case = case._replace(position_only=True)
     early, late, *noisy = map(shift, evidence.varied_cases(fault_type))

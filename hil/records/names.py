@@ -68,8 +68,9 @@ def unit_scale(unit: str) -> tuple[Quantity, float] | None:
 
 
 @lru_cache(maxsize=64)
-def phase_sets(labels: tuple[Label, ...]) -> tuple[PhaseSet, ...]:
-    """Every set of three, in the order of the file."""
+def phase_sets(described: tuple[tuple[str, ...], ...]) -> tuple[PhaseSet, ...]:
+    """Every set of three, in the order of the file. Each channel is `described` by the fields of a `Label`."""
+    labels = [Label(*fields) for fields in described]
     names = [label.name.upper().translate(_LATIN) for label in labels]
     quantities = [_quantity(name, label.unit) for name, label in zip(names, labels, strict=True)]
     fields = [_phase_of_field(label.phase) for label in labels]

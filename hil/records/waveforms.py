@@ -1,6 +1,7 @@
 """The phase currents and voltages of a record, in primary amperes and volts."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hil.records.selection import Terms, select
 
 _HIGHEST_SECONDARY_V = 450.0
 _SETS_SHOWN = 4
+_LABEL = attrgetter(*Label._fields)
 
 
 def find_waveforms(
@@ -24,12 +26,12 @@ def find_waveforms(
     between them, or one channel for its whole set. A channel is a name or a number from 1; `IAW+IAX` adds two, and
     `-IA` reverses one. Raises `InputError` if there are no currents, or if the record cannot tell which are meant.
     """
-    labels = tuple(Label(each.name, each.phase, each.circuit, each.unit) for each in record.analog)
+    labels = tuple(map(_LABEL, record.analog))
     sets = phase_sets(labels)
     warnings: list[str] = []
     current_terms = _pick(record, sets, "current", currents, None, warnings)
     if current_terms is None:
-        found = ", ".join(label.name for label in labels[:12]) + ", ..." * (len(labels) > 12)
+        found = ", ".join(each.name for each in record.analog[:12]) + ", ..." * (len(labels) > 12)
         cause = f"no three phase currents among {found}; name them with --currents"
         raise InputError(cause if labels else "has no analog channels", record.source)
     beside = next((each for each in sets if current_terms[0][0][1] in each.channels), None)
@@ -127,5 +129,10 @@ def _factor(channel: AnalogChannel, quantity: Quantity, warnings: list[str]) -> 
 
 
 def _names(record: Record, terms: Terms) -> tuple[str, ...]:
-    signed = ("".join("+-"[sign < 0] + record.analog[place].name for sign, place in phase) for phase in terms)
-    return tuple(name.removeprefix("+") for name in signed)
+    names = []
+    for phase in terms:
+        name = ""
+        for sign, place in phase:
+            name += "+-"[sign < 0] + record.analog[place].name
+        names.append(name.removeprefix("+"))
+    return tuple(names)

@@ -31,19 +31,20 @@ class AntiAlias:
         omega = 2 * math.pi * corner_hz
         self._poles = omega * np.exp(1j * math.pi * (2 * np.arange(order) + order + 1) / (2 * order))
         self._residues = omega**order / (self._poles[:, None] - self._poles + np.eye(order)).prod(axis=1)
+        self._ones = np.ones(order, dtype=complex)
 
     def filtered(self, piece: Piece, before: Filtered | None) -> Filtered:
         """The response to `piece`, following on from `before`; without that, its steady response."""
         forced = self._residues / (piece.rates[:, None] - self._poles)
-        passed = piece.amplitudes * forced.sum(axis=1)
+        passed = piece.amplitudes * forced.dot(self._ones)
         if before is None:
             return Filtered(Piece(piece.start_s, piece.rates, passed), forced, piece.amplitudes, np.zeros(1, complex))
         decay = np.exp(before.output.rates * (piece.start_s - before.output.start_s))
         modes = len(before.forced)
-        terms = (before.amplitudes * decay[:modes]) @ before.forced
+        terms = (before.amplitudes * decay[:modes]).dot(before.forced)
         if len(decay) > modes:
             terms += before.free * decay[modes:]
-        free = terms - piece.amplitudes @ forced
+        free = terms - piece.amplitudes.dot(forced)
         rates = np.concatenate([piece.rates, self._poles], dtype=complex)
         amplitudes = np.concatenate([passed, free], axis=1)
         return Filtered(Piece(piece.start_s, rates, amplitudes), forced, piece.amplitudes, free)

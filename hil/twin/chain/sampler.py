@@ -41,8 +41,9 @@ class Sampler:
         if (known := self._volts.shape[1]) < count:
             later = sample(pieces, self.first_s + known * self.step_s, self.step_s, count - known)
             self._volts = np.concatenate([self._volts, later], axis=1)
-        volts = self._volts[:, :count].copy()
+        volts = self._volts[:, :count]
         if self._chain.config.ct_knee_v:
+            volts = volts.copy()
             volts[:3] -= self._lost_volts(signal, count * _FINE)[:, ::_FINE]
         return self._chain.converted(volts, self._noise_until(count).T)
 
@@ -62,7 +63,7 @@ class Sampler:
         return self._noise[:count]
 
     def _low_level(self, piece: Piece) -> Piece:
-        return Piece(piece.start_s, piece.rates, self._chain.to_volts @ piece.amplitudes)
+        return Piece(piece.start_s, piece.rates, self._chain.to_volts.dot(piece.amplitudes))
 
     def _filter(self, signal: Sequence[Piece]) -> list[Piece]:
         """Also forgets the samples from where the signal differs from the last one given."""

@@ -43,11 +43,11 @@ class Chain:
     def converted(self, volts: Floats, noise: Floats) -> Floats:
         """Secondary amperes and volts as the relay reads them. `noise` has unit variance."""
         config = self.config
-        volts = np.minimum(np.maximum(volts, -self.limiter_v), self.limiter_v)
-        if config.dead_band_mv:
-            volts -= np.clip(volts, -config.dead_band_mv / 1000, config.dead_band_mv / 1000)
-        volts += noise * (config.noise_mv / 1000)
         half_range = 2.0 ** (config.converter_bits - 1)
         step_v = config.converter_range_v / half_range
-        counts = np.minimum(np.maximum(np.rint(volts / step_v), -half_range), half_range - 1)
+        volts = volts.clip(-self.limiter_v, self.limiter_v)
+        if config.dead_band_mv:
+            volts -= volts.clip(-config.dead_band_mv / 1000, config.dead_band_mv / 1000)
+        volts += noise * (config.noise_mv / 1000)
+        counts = np.rint(volts / step_v).clip(-half_range, half_range - 1)
         return counts * (step_v * self.per_volt)

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.common import InputError
 from hil.power import Fault, Floats, Line, Phasors, Source
@@ -62,11 +63,11 @@ class Ladder:
         self.omega = 2 * math.pi * line.frequency_hz
         near, far = sections.counts(line, fault.position)
         fractions = [fault.position / near] * near + [(1 - fault.position) / far] * far
-        self._layout = layout = _layout(near, far)
+        layout = _layout(near, far)
         series, shunt = _elements(line, (s, r), fractions, sections)
         diagonal = np.concatenate([shunt, series, np.zeros(10)])
         storage = diagonal.imag / self.omega
-        self._static = layout.wiring + np.diag(diagonal.real)
+        self._rows = np.concatenate([layout.wiring + np.diag(diagonal.real), _closed_rows(layout, fault)])
         self.drive = np.zeros(len(diagonal), dtype=complex)
         """Peak phasors."""
         for first, source in ((len(shunt), s), (len(diagonal) - 13, r)):
@@ -77,21 +78,33 @@ class Ladder:
         """Gives `sqrt(L) i` and `sqrt(C) v`. Scaled by energy, the modes of a passive circuit are well conditioned."""
         self.to_outputs = np.concatenate([layout.outputs, self.to_states])
         """Gives the currents in the nine switches, the voltages of bus S and of bus R, and then the states."""
-        self._fault = fault
+        self._grounded = fault.type.grounded
+        self._sources = len(shunt), len(diagonal) - 13
 
-    def static(self, closed: Sequence[bool]) -> Floats:
+    def static(self, closed: tuple[bool, ...]) -> Floats:
         """The matrix for one position of the switches."""
-        matrix = self._static.copy()
-        rows = matrix[-10:]
-        rows[:SWITCHES] = np.where(np.array(closed)[:, None], self._layout.across, self._layout.outputs[:SWITCHES])
-        for leg in (6, 7, 8):
-            if closed[leg]:
-                rows[leg, leg - 10] = -self._fault.leg_ohm
-        if self._fault.type.grounded or not any(closed[6:]):
-            rows[-1, -4:] = *[self._fault.ground_resistance_ohm] * 3, -1
-        else:
-            rows[-1, -4:-1] = 1
-        return matrix
+        return self._rows.take(_chosen_rows(len(self.drive), closed, self._grounded), axis=0)
+
+    def unloaded(self) -> Phasors:
+        """The peak phasors of the currents and the bus voltages when both breakers are open."""
+        emfs = (_TO_PHASES @ self.drive[first : first + 3] for first in self._sources)
+        return np.concatenate([np.zeros(SWITCHES), *emfs])
+
+
+def _closed_rows(layout: "_Layout", fault: Fault) -> Floats:
+    """The equation of each switch when it is closed, and that of the joint when it is grounded."""
+    rows = layout.across.copy()
+    rows[6, -4] = rows[7, -3] = rows[8, -2] = -fault.leg_ohm
+    rows[-1, -4:-1] = fault.ground_resistance_ohm
+    return rows
+
+
+@cache
+def _chosen_rows(size: int, closed: tuple[bool, ...], grounded: bool) -> NDArray[np.intp]:
+    """The rows of the open circuit, with the one ten further on for each thing that is closed."""
+    rows = np.arange(size)
+    rows[-10:] += 10 * np.array([*closed, grounded or not any(closed[6:])])
+    return rows
 
 
 def _elements(
@@ -112,8 +125,9 @@ def _elements(
 @dataclass(frozen=True, eq=False)
 class _Layout:
     wiring: Floats
+    """With every switch open, and the joint not grounded."""
     across: Floats
-    """The voltage across each switch."""
+    """The voltage across each switch, and from ground to the joint."""
     outputs: Floats
 
 
@@ -135,10 +149,11 @@ def _layout(near: int, far: int) -> _Layout:
     wiring = np.zeros((size, size))
     wiring[:nodes, nodes:-1] = np.hstack([incidence, switched])
     wiring[nodes:-10, :nodes] = -incidence.T
-    across = np.zeros((SWITCHES, size))
-    across[:, :nodes] = switched.T
+    across = np.zeros((SWITCHES + 1, size))
+    across[:SWITCHES, :nodes] = switched.T
     across[6:, -1] = -1
     outputs = np.zeros((SWITCHES + 6, size))
-    outputs[:SWITCHES, -10:-1] = np.eye(SWITCHES)
+    outputs[:SWITCHES, -10:-1] = wiring[-10:-1, -10:-1] = np.eye(SWITCHES)
+    wiring[-1, -4:-1] = 1
     outputs[9:12, :3] = outputs[12:, nodes - 3 : nodes] = _TO_PHASES
     return _Layout(wiring, across, outputs)

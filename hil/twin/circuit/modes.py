@@ -1,6 +1,7 @@
 """Steady state plus natural response of the circuit, for one position of its switches."""
 
-from collections.abc import Sequence
+import cmath
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ _FASTEST_PER_S = 1e8
 
 def steady_outputs(ladder: Ladder, static: Floats) -> Phasors:
     """The peak phasors of `ladder.to_outputs`."""
-    return ladder.to_outputs @ _checked(lapack.zgesv(static + ladder.at_system_frequency, ladder.drive))[-1]
+    phasors: Phasors = _checked(lapack.zgesv(static + ladder.at_system_frequency, ladder.drive))[-1]
+    return ladder.to_outputs.dot(phasors)
 
 
-def respond(ladder: Ladder, closed: Sequence[bool], start_s: float, states: Floats) -> Piece:
+def respond(ladder: Ladder, closed: tuple[bool, ...], start_s: float, states: Floats) -> Piece:
     """The outputs from `start_s` on, given the states just before it.
 
     With `W = ladder.to_states`, a mode `exp(rate t)` is an eigenvector of `W (shift storage + static)^-1 W'`, with
@@ -30,29 +32,35 @@ def respond(ladder: Ladder, closed: Sequence[bool], start_s: float, states: Floa
     """
     static = ladder.static(closed)
     count = len(states)
-    steady = steady_outputs(ladder, static) * np.exp(1j * ladder.omega * start_s)
+    steady = steady_outputs(ladder, static) * cmath.exp(1j * ladder.omega * start_s)
     shifted = static + _SHIFT_PER_S * ladder.storage
-    response = ladder.to_outputs @ _checked(lapack.dgesv(shifted, ladder.to_states.T))[-1]
+    response = ladder.to_outputs.dot(_checked(lapack.dgesv(shifted, ladder.to_states.T))[-1])
     # Around exactly 0, LAPACK gives parallel vectors for a repeated eigenvalue; around 1 it does not.
-    around_one = _SHIFT_PER_S * response[-count:] + np.eye(count)
+    around_one = _SHIFT_PER_S * response[-count:] + _identity(count)
     real, imaginary, _, vectors = _checked(lapack.dgeev(around_one, compute_vl=False))
-    weights = _checked(lapack.dgesv(vectors, states - steady[-count:].real))[-1]
-    values = (real - 1 + 1j * imaginary) / _SHIFT_PER_S
+    weights = _checked(lapack.dgesv(vectors, states - steady[-count:].real))[-1].tolist()
 
-    # A conjugate pair comes as two real vectors side by side, and one complex mode stands for both.
-    kept = np.flatnonzero((abs(values) > 1 / _FASTEST_PER_S) & (imaginary >= 0))
-    paired = imaginary[kept] > 0
-    second, unit, inverses = kept + paired, 1j * paired, 1 / values[kept]
-    shapes = response @ vectors
-    rates = np.empty(len(kept) + 1, dtype=complex)
-    rates[0], rates[1:] = 1j * ladder.omega, _SHIFT_PER_S - inverses
-    np.minimum(rates.real, 0, out=rates.real)  # rounding must not make a lossless mode grow
-    amplitudes = np.empty((len(steady), len(rates)), dtype=complex)
+    # Each mode is a mix of LAPACK's vectors, where a conjugate pair comes as two real ones side by side.
+    rates, mixes = [1j * ladder.omega], np.zeros((count, count + 1), dtype=complex)
+    for k, value in enumerate(map(complex, real.tolist(), imaginary.tolist())):
+        if value.imag < 0 or abs(value - 1) <= _SHIFT_PER_S / _FASTEST_PER_S:
+            continue
+        inverse = _SHIFT_PER_S / (value - 1)
+        if value.imag:
+            mixes[k, len(rates)] = weight = complex(weights[k], -weights[k + 1]) * inverse
+            mixes[k + 1, len(rates)] = 1j * weight
+        else:
+            mixes[k, len(rates)] = weights[k] * inverse
+        # Rounding must not make a lossless mode grow.
+        rates.append(complex(min(_SHIFT_PER_S - inverse.real, 0), -inverse.imag))
+    amplitudes = response.dot(vectors).dot(mixes.view(float)).view(complex)[:, : len(rates)]
     amplitudes[:, 0] = steady
-    amplitudes[:, 1:] = (shapes[:, kept] + unit * shapes[:, second]) * (
-        (weights[kept] - unit * weights[second]) * inverses
-    )
-    return Piece(start_s, rates, amplitudes)
+    return Piece(start_s, np.array(rates), amplitudes)
+
+
+@cache
+def _identity(size: int) -> Floats:
+    return np.eye(size)
 
 
 def _checked(result: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.power import Floats, Phasors
 
-_BLOCK = 32
+_BLOCK = 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +24,25 @@ class Piece:
     """A row for each channel, a column for each rate."""
 
     def at(self, time_s: float) -> Floats:
-        return (self.amplitudes @ np.exp(self.rates * (time_s - self.start_s))).real
+        return self.amplitudes.dot(np.exp(self.rates * (time_s - self.start_s))).real
 
     def on_grid(self, first_s: float, step_s: float, count: int) -> Floats:
         """The channels at `count` evenly spaced instants."""
-        rates = self.rates[:, None]
         offset_s = first_s - self.start_s
         if count <= _BLOCK:
-            return (self.amplitudes @ np.exp(rates * (offset_s + step_s * np.arange(count)))).real
-        # exp(r (a + b)) = exp(r a) exp(r b): the square root of the exponentials, and one matrix product.
+            return self.amplitudes.dot(self._terms(offset_s, step_s, count).T).real
+        # exp(r (a + b)) = exp(r a) exp(r b): the square root of the terms, and one matrix product.
         width = math.isqrt(count) + 1
-        steps = step_s * np.arange(width)
-        block_starts = self.amplitudes[:, None, :] * np.exp(rates * (offset_s + width * steps)).T
-        values = block_starts.reshape(-1, len(rates)) @ np.exp(rates * steps)
-        return values.real.reshape(len(self.amplitudes), -1)[:, :count]
+        block_starts = self.amplitudes[:, None, :] * self._terms(offset_s, width * step_s, width)
+        values: Phasors = block_starts.reshape(-1, len(self.rates)).dot(self._terms(0.0, step_s, width).T)
+        return values.reshape(len(self.amplitudes), -1)[:, :count].real
+
+    def _terms(self, offset_s: float, step_s: float, count: int) -> Phasors:
+        """`exp(rates t)`, a row for each instant. A running product costs far less than as many exponentials."""
+        terms = np.empty((count, len(self.rates)), dtype=complex)
+        terms[0] = np.exp(self.rates * offset_s)
+        terms[1:] = np.exp(self.rates * step_s)
+        return np.multiply.accumulate(terms)
 
 
 def sample(pieces: Sequence[Piece], first_s: float, step_s: float, count: int) -> Floats:

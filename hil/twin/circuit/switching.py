@@ -1,8 +1,10 @@
 """A fault on the line, from its inception through every pole's opening."""
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -32,7 +34,9 @@ class _Stage:
 
     def at_end(self, end: str) -> Piece:
         if end not in self._ends:
-            self._ends[end] = Piece(self.outputs.start_s, self.outputs.rates, self.outputs.amplitudes[_CHANNELS[end]])
+            self._ends[end] = Piece(
+                self.outputs.start_s, self.outputs.rates, self.outputs.amplitudes.take(_CHANNELS[end], axis=0)
+            )
         return self._ends[end]
 
 
@@ -43,7 +47,7 @@ class LineTransient:
         self._ladder, self._fault, self._ends = ladder, fault, ends
         load = steady_outputs(ladder, ladder.static(_HEALTHY))
         # VA at S is to be sin(w t + inception).
-        turn = np.exp(1j * (math.radians(fault.inception_deg - 90) - np.angle(load[9])))
+        turn = cmath.rect(1, math.radians(fault.inception_deg - 90) - cmath.phase(load[9]))
         ladder.drive *= turn
         self._stages = [_Stage(_HEALTHY, self._steady(0.0, load * turn))]
         self._parting_s = [math.inf] * 6 + [fault.duration_s] * 3
@@ -70,12 +74,12 @@ class LineTransient:
     def _parting(self) -> dict[int, float]:
         """The switches that have yet to open, and from when they may."""
         stage = self._stages[-1]
-        switches = () if stage.dead else range(SWITCHES)
-        return {k: self._parting_s[k] for k in switches if stage.closed[k] and self._parting_s[k] < math.inf}
+        switches = () if stage.dead else compress(enumerate(self._parting_s), stage.closed)
+        return {k: time_s for k, time_s in switches if time_s < math.inf}
 
     def _solve(self, until_s: float) -> None:
         if until_s >= 0 and len(self._stages) == 1:
-            self._switch(0.0, [*_HEALTHY[:6], *(phase in self._fault.type.phases for phase in range(3))])
+            self._switch(0.0, (*_HEALTHY[:6], *(phase in self._fault.type.phases for phase in range(3))))
         while self._solved_s <= until_s and (parting := self._parting()):
             from_s = max(self._solved_s, min(parting.values()))
             if from_s > until_s:
@@ -88,7 +92,7 @@ class LineTransient:
         arcing = [k for k, time_s in parting.items() if time_s <= from_s]
         to_s = min([from_s + math.pi / self._ladder.omega, *(t for t in parting.values() if t > from_s)])
         overdue = [index for index, k in enumerate(arcing) if from_s > parting[k] + LONGEST_ARC_S]
-        currents = Piece(stage.outputs.start_s, stage.outputs.rates, stage.outputs.amplitudes[arcing])
+        currents = Piece(stage.outputs.start_s, stage.outputs.rates, stage.outputs.amplitudes.take(arcing, axis=0))
         zero = (from_s, overdue[0]) if overdue else first_zero(currents, from_s, to_s)
         if zero is None:
             self._solved_s = to_s
@@ -97,17 +101,17 @@ class LineTransient:
         closed[arcing[zero[1]]] = False
         if not self._fault.type.grounded and sum(closed[6:]) == 1:
             closed[6:] = _HEALTHY[6:]
-        self._switch(zero[0], closed)
+        self._switch(zero[0], tuple(closed))
 
-    def _switch(self, time_s: float, closed: Sequence[bool]) -> None:
+    def _switch(self, time_s: float, closed: tuple[bool, ...]) -> None:
         ladder = self._ladder
         if any(closed[:6]):
             outputs = respond(ladder, closed, time_s, self._stages[-1].outputs.at(time_s)[SWITCHES + 6 :])
         else:  # whatever still rings on a dead line, no relay sees it
-            outputs = self._steady(time_s, steady_outputs(ladder, ladder.static(closed)))
-        self._stages.append(_Stage(tuple(closed), outputs))
+            outputs = self._steady(time_s, ladder.unloaded())
+        self._stages.append(_Stage(closed, outputs))
         self._solved_s = time_s
 
     def _steady(self, start_s: float, phasors: Phasors) -> Piece:
-        rates = np.array([1j * self._ladder.omega])
-        return Piece(start_s, rates, phasors[:, None] * np.exp(rates * start_s))
+        rate = 1j * self._ladder.omega
+        return Piece(start_s, np.array([rate]), phasors[:, None] * cmath.exp(rate * start_s))

@@ -1,6 +1,6 @@
 """Where a current passes through zero."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from hil.twin.circuit.signal import Piece
 
@@ -14,18 +14,28 @@ def first_zero(currents: Piece, from_s: float, to_s: float) -> tuple[float, int]
     A channel that carries no current is at zero from the start.
     """
     step_s = (to_s - from_s) / (_POINTS - 1)
-    values = currents.on_grid(from_s, step_s, _POINTS)
-    peaks = abs(values).max(axis=1)
-    if peaks.min() < _NO_CURRENT_A:
-        return from_s, int(peaks.argmin())
-    crossings = (values[:, :-1] * values[:, 1:] <= 0).T
-    if not crossings.any():
+    channels = currents.on_grid(from_s, step_s, _POINTS).tolist()
+    for channel, values in enumerate(channels):
+        if abs(values[0]) < _NO_CURRENT_A and max(map(abs, values)) < _NO_CURRENT_A:
+            return from_s, channel
+    point = min(map(_first_crossing, channels))
+    if point == _POINTS:
         return None
-    from_s += step_s * (int(crossings.argmax()) // len(values))
+    from_s += step_s * point
     step_s /= _POINTS - 1
-    values = currents.on_grid(from_s, step_s, _POINTS)
-    products = (values[:, :-1] * values[:, 1:]).T
-    # Rounding can move a zero that lies on the edge of the bracket just outside it.
-    point, channel = divmod(int(np.argmax(products <= max(products.min(), 0))), len(values))
-    before, after = abs(values[channel, point : point + 2]).tolist()
+    channels = currents.on_grid(from_s, step_s, _POINTS).tolist()
+    point, channel = min((_first_crossing(values), channel) for channel, values in enumerate(channels))
+    if point == _POINTS:  # rounding can move a zero that lies on the edge of the bracket just outside it
+        _, point, channel = min((abs(values[k]), k, c) for c, values in enumerate(channels) for k in (0, _POINTS - 1))
+        return from_s + step_s * point, channel
+    before, after = map(abs, channels[channel][point : point + 2])
     return from_s + step_s * (point + (before / (before + after) if before else 0)), channel
+
+
+def _first_crossing(values: Sequence[float]) -> int:
+    """The point that the first zero lies on or just after; `_POINTS` if there is none."""
+    first = values[0]
+    for point, value in enumerate(values[1:]):
+        if first * value <= 0:
+            return point
+    return _POINTS

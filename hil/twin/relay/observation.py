@@ -73,7 +73,7 @@ class Observation:
     def triggers(self) -> list[int]:
         """The steps at which a rise of TRIP or ER starts a report. None starts while another is being recorded."""
         started, free = [], 0
-        for step in np.flatnonzero(rises(self.word["TRIP"]) | rises(self.word["ER"])).tolist():
+        for step in sorted(rises(self.word["TRIP"]) + rises(self.word["ER"])):
             if step >= free and self.holds_report(step):
                 started.append(step)
                 free = self.report_steps(step).stop

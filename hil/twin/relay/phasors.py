@@ -1,7 +1,7 @@
 """The cosine filter, and the phasors that the logic reads every quarter cycle."""
 
 import math
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +24,11 @@ def _kernel(per_cycle: int) -> Floats:
     return np.cos(2 * np.pi * np.arange(per_cycle) / per_cycle) * 2 / per_cycle
 
 
+_QUARTERS = _kernel(SAMPLES_PER_CYCLE)[::-1].reshape(STEPS_PER_CYCLE, SAMPLES_PER_STEP) / math.sqrt(2)
+_TO_SEQUENCES = {acb: to_sequences(np.eye(3, dtype=complex))[[0, 2, 1] if acb else [0, 1, 2]] for acb in (False, True)}
+_TO_QUANTITIES = {acb: np.concatenate([np.eye(3), 3 * rows[::2]]) for acb, rows in _TO_SEQUENCES.items()}
+
+
 class Measured:
     """Secondary RMS phasors at each step: the filter's output plus j times that of a quarter cycle earlier.
 
@@ -31,31 +36,37 @@ class Measured:
     """
 
     def __init__(self, samples: Floats, *, acb: bool) -> None:
-        begin = WARM_UP_CYCLES * SAMPLES_PER_CYCLE - SAMPLES_PER_STEP
-        filtered = cosine_filter(samples, SAMPLES_PER_CYCLE)[:, begin::SAMPLES_PER_STEP] / math.sqrt(2)
+        self._acb = acb
+        filtered = _filtered_steps(samples)
         self.phasors: Phasors = filtered[:, 1:] + 1j * filtered[:, :-1]
         self.steps = self.phasors.shape[1]
-        self._sequence_rows = [0, 2, 1] if acb else [0, 1, 2]
-
-    @cached_property
-    def current_sequences(self) -> Phasors:
-        return to_sequences(self.phasors[:3])[self._sequence_rows]
-
-    @cached_property
-    def voltage_sequences(self) -> Phasors:
-        return to_sequences(self.phasors[3:])[self._sequence_rows]
-
-    @cached_property
-    def amperes(self) -> dict[str, Floats]:
-        """By an overcurrent element's `quantity`. Nothing is wired to the neutral input."""
-        phases = abs(self.phasors[:3])
-        ground, negative = 3 * abs(self.current_sequences[::2])
-        return {
-            "phase": phases.max(axis=0),
-            "phase_a": phases[0],
-            "phase_b": phases[1],
-            "phase_c": phases[2],
+        a, b, c, ground, negative = abs(_TO_QUANTITIES[acb].dot(self.phasors[:3]))
+        self.amperes: dict[str, Floats] = {
+            "phase": np.maximum(np.maximum(a, b), c),
+            "phase_a": a,
+            "phase_b": b,
+            "phase_c": c,
             "ground": ground,
             "negative": negative,
             "neutral": np.zeros(self.steps),
         }
+        """By an overcurrent element's `quantity`. Nothing is wired to the neutral input."""
+
+    @property
+    def current_sequences(self) -> Phasors:
+        return _TO_SEQUENCES[self._acb] @ self.phasors[:3]
+
+    @property
+    def voltage_sequences(self) -> Phasors:
+        return _TO_SEQUENCES[self._acb] @ self.phasors[3:]
+
+
+def _filtered_steps(samples: Floats) -> Floats:
+    """`cosine_filter` over the square root of 2, only at the steps, and from the one before the first."""
+    first = (WARM_UP_CYCLES - 1) * SAMPLES_PER_CYCLE - SAMPLES_PER_STEP + 1
+    end = samples.shape[1] - (samples.shape[1] - first) % SAMPLES_PER_STEP
+    # Each quarter of the kernel on each quarter cycle of samples; a step's value is the sum along a diagonal.
+    parts = _QUARTERS.dot(samples[:, first:end].reshape(-1, SAMPLES_PER_STEP).T)
+    oldest, older, newer, newest = parts.reshape(STEPS_PER_CYCLE, len(samples), -1)
+    filtered: Floats = oldest[:, :-3] + older[:, 1:-2] + newer[:, 2:-1] + newest[:, 3:]
+    return filtered

@@ -4,12 +4,11 @@ from collections import deque
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
-
 from hil.bench import SerRow
 from hil.twin.clock import Clock
 from hil.twin.relay.observation import Observation
 from hil.twin.relay.report import EventReport
+from hil.twin.relay.timers import runs
 
 FIRST_SERIAL = 10_000
 LAST_SERIAL = 42_767
@@ -50,13 +49,12 @@ class Recorder:
 
     def add_shot(self, seen: Observation, inception_s: float, inception: datetime) -> None:
         """`inception_s` is on the twin's clock, and `inception` the same instant on the relay's."""
-        names = seen.scheme.ser_bits
-        bits = np.array([seen.word[name] for name in names]).reshape(len(names), seen.measured.steps)
-        steps, rows = np.nonzero((bits[:, 1:] != bits[:, :-1]).T)
         coming: list[tuple[float, EventReport | SerRow]] = []
-        for step, row in zip((steps + 1).tolist(), rows.tolist(), strict=True):
-            time_s = seen.time_s(step)
-            coming.append((time_s, SerRow(inception + timedelta(seconds=time_s), names[row], bool(bits[row, step]))))
+        for name in seen.scheme.ser_bits:
+            for step, _, asserted in runs(seen.word[name]):
+                if step:
+                    time_s = seen.time_s(step)
+                    coming.append((time_s, SerRow(inception + timedelta(seconds=time_s), name, asserted)))
         for step in seen.triggers():
             report = EventReport(0, inception + timedelta(seconds=seen.time_s(step)), seen, step)
             coming.append((seen.time_s(seen.report_steps(step).stop), report))
@@ -72,7 +70,8 @@ class Recorder:
         self._coming.clear()
 
     def _catch_up(self) -> None:
-        while self._coming and self._coming[0][0] <= self._clock.now:
+        now = self._clock.now
+        while self._coming and self._coming[0][0] <= now:
             _, item = self._coming.popleft()
             if isinstance(item, SerRow):
                 self._rows.append(item)

@@ -1,5 +1,6 @@
 """An event report. Its summary and its samples are worked out only when they are asked for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -18,6 +19,15 @@ from hil.twin.relay.phasors import STEPS_PER_CYCLE, cosine_filter
 from hil.twin.relay.summary import Summary, summarise
 
 _STATION_BATTERY_V = 125.0
+_CHANNELS = (
+    *((f"I{phase}", "A", phase) for phase in "ABC"),
+    ("IN", "A", ""),
+    ("IG", "A", ""),
+    *((f"V{phase}", "kV", phase) for phase in "ABC"),
+    ("VS", "kV", ""),
+    ("VDC", "V", ""),
+    ("FREQ", "Hz", ""),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +109,18 @@ class EventReport:
         return Event(number, self.time, self.kind, self.location, self.current_a, self.group, self.targets)
 
     def record(
-        self, samples_per_cycle: int = 16, *, filtered: bool = False, cycles: int | None = None, status: bool = True
+        self,
+        samples_per_cycle: int = 16,
+        *,
+        filtered: bool = False,
+        cycles: int | None = None,
+        status: bool = True,
+        resolution: Mapping[str, float] | None = None,
     ) -> Record:
-        """Primary instantaneous values, unrounded. A raw report starts a cycle earlier; `cycles` keeps the first."""
+        """Primary instantaneous values, unrounded unless `resolution` gives one count of each unit.
+
+        A raw report starts a cycle earlier; `cycles` keeps the first.
+        """
         if samples_per_cycle not in (4, 16, 128):
             raise InputError(f"a report has 4, 16 or 128 samples a cycle, not {samples_per_cycle}")
         whole = self.seen.report_steps(self.trigger_step)
@@ -112,7 +131,7 @@ class EventReport:
         trigger_s = (self.trigger_step - steps.start) * self.seen.step_s
         return Record(
             np.arange(values.shape[1]) / (samples_per_cycle * self.frequency_hz),
-            self._analog(values),
+            self._analog(values, resolution),
             self._status(steps, samples_per_cycle) if status else (),
             frequency_hz=self.frequency_hz,
             start=self.time - timedelta(seconds=trigger_s),
@@ -132,19 +151,17 @@ class EventReport:
             values = cosine_filter(values, taken)[:, taken:]
         return values[:, : len(steps) * taken // STEPS_PER_CYCLE : taken // per_cycle]
 
-    def _analog(self, secondary: Floats) -> tuple[AnalogChannel, ...]:
-        ct_ratio, pt_ratio = self.seen.scheme.ct_ratio, self.seen.scheme.pt_ratio
-        currents, voltages = secondary[:3] * ct_ratio, secondary[3:] * (pt_ratio / 1000)
-        unwired = np.zeros(secondary.shape[1])
-        return (
-            *(AnalogChannel(f"I{p}", "A", row, p, primary=ct_ratio) for p, row in zip("ABC", currents, strict=True)),
-            AnalogChannel("IN", "A", unwired, primary=ct_ratio),
-            AnalogChannel("IG", "A", currents.sum(axis=0), primary=ct_ratio),
-            *(AnalogChannel(f"V{p}", "kV", row, p, primary=pt_ratio) for p, row in zip("ABC", voltages, strict=True)),
-            AnalogChannel("VS", "kV", unwired, primary=pt_ratio),
-            AnalogChannel("VDC", "V", unwired + _STATION_BATTERY_V),
-            AnalogChannel("FREQ", "Hz", unwired + self.frequency_hz),
-        )
+    def _analog(self, secondary: Floats, resolution: Mapping[str, float] | None) -> tuple[AnalogChannel, ...]:
+        ratios = {"A": self.seen.scheme.ct_ratio, "kV": self.seen.scheme.pt_ratio}
+        values = np.zeros((len(_CHANNELS), secondary.shape[1]))
+        values[:3], values[5:8] = secondary[:3] * ratios["A"], secondary[3:] * (ratios["kV"] / 1000)
+        values[4], values[9], values[10] = values[0] + values[1] + values[2], _STATION_BATTERY_V, self.frequency_hz
+        if resolution:
+            column = np.array([resolution[unit] for _, unit, _ in _CHANNELS])[:, None]
+            rows = zip(_CHANNELS, np.rint(values / column) * column, strict=True)
+            return tuple(AnalogChannel(name, unit, row, p, step=resolution[unit]) for (name, unit, p), row in rows)
+        rows = zip(_CHANNELS, values, strict=True)
+        return tuple(AnalogChannel(name, unit, row, p, primary=ratios.get(unit, 1.0)) for (name, unit, p), row in rows)
 
     def _status(self, steps: range, per_cycle: int) -> tuple[StatusChannel, ...]:
         rows = np.maximum(np.arange(steps.start, steps.stop), 0).repeat(per_cycle // STEPS_PER_CYCLE)

@@ -5,6 +5,7 @@ import graphlib
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from hil.common import InputError
 from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
@@ -72,15 +73,27 @@ class Scheme:
         scheme._refuse_loops()
         return scheme
 
+    @cached_property
+    def owners(self) -> dict[str, DefiniteTime | InverseTime]:
+        """The element that each overcurrent bit belongs to."""
+        owners: dict[str, DefiniteTime | InverseTime] = {}
+        for element in self.elements:
+            third = element.raw_bit if isinstance(element, DefiniteTime) else f"{element.pickup_bit}R"
+            owners |= dict.fromkeys(sorted({element.pickup_bit, element.timeout_bit, third}), element)
+        return owners
+
     @property
     def bits(self) -> list[str]:
         """The Relay Word bits that the model works out. Every other is 0."""
-        names = []
-        for element in self.elements:
-            third = element.raw_bit if isinstance(element, DefiniteTime) else f"{element.pickup_bit}R"
-            names += sorted({element.pickup_bit, element.timeout_bit, third})
+        names = list(self.owners)
         names += directional.BITS if self.directional else ()
         return [*names, "TRIP", "FAULT", "52A", "IN101", "OUT101", *(f"SG{group}" for group in GROUPS)]
+
+    @cached_property
+    def edge_bits(self) -> frozenset[str]:
+        """The bits whose rise or fall an equation reads."""
+        equations = [*self.equations.values(), *(element.torque_control for element in self.elements)]
+        return frozenset(bit for equation in equations for bit in _edge_bits(equation))
 
     def unmodelled_bits(self) -> set[str]:
         """The bits that decide a trip here, and that only a real relay has."""
@@ -98,6 +111,11 @@ class Scheme:
         except graphlib.CycleError as error:
             loop = " > ".join(error.args[1])
             raise InputError(f"the twin cannot run logic that feeds itself: {loop}", self.settings.source) from None
+
+
+def _edge_bits(equation: Equation) -> list[str]:
+    own = [equation.bit] if equation.operator in ("rise", "fall") else []
+    return own + [bit for operand in equation.operands for bit in _edge_bits(operand)]
 
 
 def _within(settings: Settings, name: str, low: float, high: float, unless_set: float | None = None) -> float:

@@ -1,7 +1,6 @@
 """The Relay Word over a whole shot."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class Word:
             self._bits[name] = self._work_out(name)
         return self._bits[name]
 
-    @cached_property
+    @property
     def trip_wanted(self) -> Bits:
         """The trip equation, as late as the relay is slow."""
         return delayed(self["TR"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
@@ -48,20 +47,22 @@ class Word:
         if scheme.directional and name in directional.BITS:
             self._bits |= scheme.directional.decide(self._measured)
             return self._bits[name]
-        for element in scheme.elements:
-            if name == element.pickup_bit:
-                return self._picked_up(element)
-            if name == element.timeout_bit:
-                return self._timed_out(element)
-            if isinstance(element, DefiniteTime) and name == element.raw_bit:
-                return self.detector(element)
-            if isinstance(element, InverseTime) and name == f"{element.pickup_bit}R":
-                return ~self[element.pickup_bit] & (self._disk(element) == 0)
-        return self._never
+        element = scheme.owners.get(name)
+        if element is None:
+            return self._never
+        if name == element.pickup_bit:
+            return self._picked_up(element)
+        if name == element.timeout_bit:
+            return self._timed_out(element)
+        if isinstance(element, DefiniteTime):
+            return self.detector(element)
+        return ~self[element.pickup_bit] & (self._disk(element) == 0)
 
     def _evaluate(self, equation: Equation) -> Bits:
         now = {bit: self[bit] for bit in equation.bits}
-        before = {bit: delayed(now[bit], 1) for bit in _edge_bits(equation)}
+        if equation.operator == "bit":
+            return now[equation.bit]
+        before = {bit: delayed(now[bit], 1) for bit in self._scheme.edge_bits & equation.bits}
         return self._never | equation.evaluate(now, before)
 
     def _picked_up(self, element: DefiniteTime | InverseTime) -> Bits:
@@ -81,8 +82,3 @@ class Word:
     def _disk(self, element: InverseTime) -> Floats:
         amperes = self._measured.amperes[element.quantity]
         return disk_travel(element, self[element.pickup_bit], amperes, self._step_s / self._options.timer_scale)
-
-
-def _edge_bits(equation: Equation) -> list[str]:
-    own = [equation.bit] if equation.operator in ("rise", "fall") else []
-    return own + [bit for operand in equation.operands for bit in _edge_bits(operand)]

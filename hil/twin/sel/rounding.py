@@ -13,6 +13,7 @@ CEV_DECIMALS = (1, 3)
 
 # Waves are printed divided by the square root of 2.
 _CEV_STEPS = {unit: math.sqrt(2) / 10**places for unit, places in zip(("A", "kV"), CEV_DECIMALS, strict=True)}
+_CEV_STEPS |= {"V": 0.01, "Hz": 0.01}
 _COMTRADE_SAMPLES = 128
 _FULL_SCALE = 32767
 _WORDS_PER_CYCLE = 4
@@ -20,13 +21,13 @@ _WORDS_PER_CYCLE = 4
 
 def cev_record(report: EventReport, per_cycle: int, cycles: int, *, raw: bool, fid: str, status: bool = True) -> Record:
     """A CEV has the trigger's time to the millisecond, the frequency to 0.01 Hz, and four relay words a cycle."""
-    exact = report.record(per_cycle, filtered=not raw, cycles=cycles, status=status)
+    exact = report.record(per_cycle, filtered=not raw, cycles=cycles, status=status, resolution=_CEV_STEPS)
     frequency_hz = round(report.frequency_hz, 2)
     rate_hz = round(frequency_hz * per_cycle, 6)
     trigger_s = round(round((exact.trigger_s or 0) * report.frequency_hz * per_cycle) / rate_hz, 6)
     return Record(
         time_s=np.arange(len(exact.time_s)) / rate_hz,
-        analog=_printed(exact.analog),
+        analog=exact.analog,
         status=_held_back(exact.status, per_cycle // _WORDS_PER_CYCLE),
         frequency_hz=_nominal_hz(frequency_hz),
         start=to_millisecond(report.time) - timedelta(seconds=trigger_s),
@@ -58,14 +59,6 @@ def comtrade_record(report: EventReport, *, status: bool = True) -> Record:
 
 def to_millisecond(time: datetime) -> datetime:
     return time.replace(microsecond=time.microsecond // 1000 * 1000)
-
-
-def _printed(channels: tuple[AnalogChannel, ...]) -> tuple[AnalogChannel, ...]:
-    steps = [_CEV_STEPS.get(channel.unit, 1 / 100) for channel in channels]
-    column = np.array(steps)[:, None]
-    values = np.rint(np.array([channel.values for channel in channels]) / column) * column
-    rows = zip(channels, values, steps, strict=True)
-    return tuple(AnalogChannel(old.name, old.unit, row, old.phase, step=step) for old, row, step in rows)
 
 
 def _held_back(status: tuple[StatusChannel, ...], every: int) -> tuple[StatusChannel, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.power import Floats, Phasors
 
-_BLOCK = 160
+_BLOCK = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,8 @@ class Piece:
 
     def _terms(self, offset_s: float, step_s: float, count: int) -> Phasors:
         """`exp(rates t)`, a row for each instant. A running product costs far less than as many exponentials."""
-        terms = np.empty((count, len(self.rates)), dtype=complex)
-        terms[0] = np.exp(self.rates * offset_s)
-        terms[1:] = np.exp(self.rates * step_s)
-        return np.multiply.accumulate(terms)
+        first_and_ratio = np.exp(np.multiply.outer((complex(offset_s), complex(step_s)), self.rates))
+        return np.multiply.accumulate(first_and_ratio.repeat((1, count - 1), axis=0))
 
 
 def sample(pieces: Sequence[Piece], first_s: float, step_s: float, count: int) -> Floats:

@@ -46,7 +46,7 @@ def fit(count: int, cycle: float, decaying: bool = True) -> tuple[Floats, Floats
 def fit_kernel(count: int, cycle: float, decaying: bool = True) -> Phasors:
     """One column: the weights that turn `count` samples into the phasor of `fit`."""
     rows = fit(count, cycle, decaying)[1]
-    return (rows[:1] + 1j * rows[1:2]).T.copy() / math.sqrt(2)
+    return np.array((rows[0] + 1j * rows[1]) / math.sqrt(2), dtype=np.complex128).reshape(count, 1)
 
 
 def weighed(samples: Floats, kernel: Phasors) -> Phasors:

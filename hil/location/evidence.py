@@ -87,7 +87,7 @@ class Evidence:
     def case(self, fault_type: FaultType) -> Case:
         if fault_type not in self._known:
             transform = _transform(fault_type, self.acb)
-            sides = [one and _side(transform.dot(one.phasors).tolist()) for one in self._measured]
+            sides = [_side(transform.dot(one.phasors).tolist()) if one else None for one in self._measured]
             self._known[fault_type] = self._case(fault_type, sides)
         return self._known[fault_type]
 
@@ -100,7 +100,7 @@ class Evidence:
     @property
     def _measured(self) -> tuple[Measurement | None, ...]:
         local, remote = self.local, self.remote
-        return local.during, local.before, remote and remote.during, remote and remote.before
+        return local.during, local.before, *((remote.during, remote.before) if remote else (None, None))
 
     def _case(self, fault_type: FaultType, sides: Sequence[Side | None], position_only: bool = False) -> Case:
         s, s_before, r, r_before = sides

@@ -1,7 +1,9 @@
 """A fault record in memory, whatever file it came from."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +34,14 @@ class AnalogChannel:
 class StatusChannel:
     name: str
     values: NDArray[np.bool_]
+
+
+def status_channels(names: Sequence[str], rows: Iterable[NDArray[np.bool_]]) -> tuple[StatusChannel, ...]:
+    """A relay has hundreds, so their slots are filled directly: a frozen class's `__init__` takes twice as long."""
+    channels = tuple(map(object.__new__, repeat(StatusChannel, len(names))))
+    for slot, values in (("name", names), ("values", rows)):
+        list(map(getattr(StatusChannel, slot).__set__, channels, values))
+    return channels
 
 
 @dataclass(frozen=True, eq=False)

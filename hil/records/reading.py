@@ -43,12 +43,12 @@ def _from_path(path: Path, encoding: str | None, filtered: bool | None) -> Recor
 def record_files(path: Path) -> tuple[Path, ...]:
     """The files that `read_record` reads for `path`: a configuration and its data, or a single file."""
     try:
-        if not path.exists():
-            archives = [parent for parent in path.parents if parent.suffix.lower() == ".zip" and parent.is_file()]
-            return (archives[0] if archives else path,)
-        if path.suffix.lower() not in _SET or not path.is_file():
+        if path.suffix.lower() in _SET and path.is_file():
+            return _beside(path, ".cfg"), _beside(path, ".dat")
+        if path.exists():
             return (path,)
-        return _beside(path, ".cfg"), _beside(path, ".dat")
+        archives = [parent for parent in path.parents if parent.suffix.lower() == ".zip" and parent.is_file()]
+        return (archives[0] if archives else path,)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", f"{path!s:.200}") from None
 

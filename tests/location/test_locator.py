@@ -148,6 +148,14 @@ def test_missing_capacitance_is_estimated():
     assert warned(location, "no capacitance")
 
 
+def test_a_charging_current_within_the_noise_is_not_reported():
+    bare = replace(LINE, length_km=5, c1_nf_per_km=None, c0_nf_per_km=None)
+    shots = [Shot(line=replace(bare, c1_nf_per_km=1, c0_nf_per_km=1), sections=2, seed=seed) for seed in range(3)]
+    locations = [locate(*simulate(shot), bare) for shot in shots]
+    assert any(location.line.c1_nf_per_km for location in locations)
+    assert not any(warned(location, "no capacitance") for location in locations)
+
+
 @pytest.mark.parametrize("shot", [Shot(), Shot("BCG", 0.8, 10, clock_error_s=1.2345), Shot("ABC", 0.2, 10)])
 def test_two_records_need_no_line(shot):
     location = locate(*simulate(shot))

@@ -1,5 +1,6 @@
 """Data files in the formats BINARY, BINARY32 and FLOAT32."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -25,10 +26,10 @@ def read_binary(data: bytes, header: Header, source: str, warnings: list[str]) -
     if not _is_numbered(rows["number"][:_PROBE_ROWS].tolist()):
         channels = f"{len(header.analog)} analog and {len(header.status)} status channels"
         raise InputError(f"not {header.data_format} data with {channels}: the sample numbers make no sense", source)
-    counts = _counts(rows["analog"].T)
+    counts, complete = _counts(rows["analog"].T)
     status = np.unpackbits(rows["status"], axis=1, count=len(header.status), bitorder="little").view(np.bool_).T
     whole = [header.data_format != "FLOAT32"] * len(counts)
-    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, whole)
+    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, whole, complete)
 
 
 def write_binary(table: Table, data_format: str) -> bytes:
@@ -43,25 +44,26 @@ def write_binary(table: Table, data_format: str) -> bytes:
     return rows.tobytes()
 
 
+@lru_cache(maxsize=16)
 def _layout(data_format: str, analog: int, status: int) -> np.dtype[np.void]:
     analog_field = ("analog", _SAMPLE_TYPES[data_format], (analog,))
     return np.dtype([("number", "<u4"), ("stamp", "<u4"), analog_field, ("status", "u1", (2 * -(-status // 16),))])
 
 
-def _counts(raw: np.ndarray) -> Floats:
-    """Missing is the lowest integer, or a float that is not finite or is the largest there is."""
+def _counts(raw: np.ndarray) -> tuple[Floats, bool]:
+    """And whether none is missing: the lowest integer, or a float that is not finite or is the largest there is."""
     with np.errstate(invalid="ignore"):
         counts = raw.astype(np.float64, order="C")
     is_float = raw.dtype.kind == "f"
     code = float((np.finfo if is_float else np.iinfo)(raw.dtype).min)
     if not is_float and counts.min(initial=0) > code:
-        return counts
+        return counts, True
     suspect = ~(counts.min(axis=1, initial=0) > code)
     if is_float:
         suspect |= counts.max(axis=1, initial=0) >= -code
     for channel in np.flatnonzero(suspect):
         counts[channel, np.abs(counts[channel]) >= -code] = np.nan
-    return counts
+    return counts, not suspect.any()
 
 
 def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -> int:

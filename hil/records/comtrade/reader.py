@@ -11,7 +11,7 @@ from hil.records.comtrade.dates import read_dates
 from hil.records.comtrade.header import AnalogLine, parse_header
 from hil.records.comtrade.tags import split_tags
 from hil.records.comtrade.timeline import sample_times, stamp_doubt
-from hil.records.model import AnalogChannel, Record, StatusChannel
+from hil.records.model import AnalogChannel, Record, status_channels
 
 _NAMES_SHOWN = 6
 
@@ -41,13 +41,14 @@ def parse_comtrade(
         raise InputError(flaws[0].partition(";")[0], dat_source)
     warnings += flaws + stamp_doubt(header, table, time_s)
     counts, status = table.counts[:, : len(time_s)], table.status[:, : len(time_s)]
-    warnings += _missing_values(counts, header.analog)
+    if not table.complete:
+        warnings += _missing_values(counts, header.analog)
     dates = read_dates(header.start, header.trigger, header.revision, time_s[-1], warnings)
     device, filtered, resolution_s = split_tags(header.device)
     return Record(
         time_s=time_s,
         analog=_channels(header.analog, counts, table.whole),
-        status=tuple(map(StatusChannel, header.status, status)),
+        status=status_channels(header.status, status),
         frequency_hz=header.frequency_hz,
         start=dates.start,
         trigger_s=dates.trigger_s,

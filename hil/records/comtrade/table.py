@@ -19,3 +19,5 @@ class Table:
     """A row for each status channel."""
     whole: list[bool]
     """Whether each analog channel holds whole counts only."""
+    complete: bool = False
+    """Set where it is known that no count is missing, which spares a search."""

@@ -76,7 +76,7 @@ def _places(numbers: Floats, stamps: Floats, declared: int, warnings: list[str])
     """Where each row stands in the sampling: rows that were lost leave a gap, so that later ones keep their times."""
     in_order = np.arange(float(len(numbers)))
     steps = numbers[1:] - numbers[:-1]
-    jumps = np.flatnonzero(steps != 1)
+    jumps = (steps != 1).nonzero()[0]
     if not len(jumps):
         return in_order
     first = jumps[0]

@@ -118,3 +118,12 @@ async def test_equipment_is_never_run_directly(tmp_path):
 async def test_what_is_no_address_of_a_scheduler_is_bad_input(address, tmp_path):
     with pytest.raises(InputError, match="not an address"):
         await run_campaign(campaign(), tmp_path, scheduler=address)
+
+
+async def test_a_relay_that_sees_the_fault_only_after_the_other_end_opens_is_no_fault_of_the_bench(tmp_path):
+    sweep = {"fault_type": "ABC", "position": 0.011041, "resistance_ohm": 19.79, "inception_deg": 265.79}
+    sweep |= {"load_angle_deg": 10.951, "source_impedance_scale": 1.378}
+    await run_campaign(campaign(sweep=sweep), tmp_path, direct=True)
+    (result,) = results(tmp_path)
+    assert result.verdict == Verdict.PASS, result.reason
+    assert result.relay("R").trip_time_s > 2 * result.relay("S").trip_time_s

@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import chain, permutations
 
 from hil.analysis import Analysis, Defect
 from hil.campaign.checks.trial import Trial
@@ -21,19 +21,24 @@ def check_measurement(trial: Trial) -> Iterator[Check]:
     if not trial.limits.measurement:
         return
     saturating = trial.shot.setup.conditions.get("ct_knee_v")
-    yield from _check_wiring(trial, exact=not (saturating or trial.shot.parameters.get("line_error_pct")))
-    if trial.predict is None or saturating:
-        return
+    compared = [] if saturating else list(_compare(trial))
+    late = _picked_up_late(trial) or any(after_opening for _, after_opening in compared)
+    exact = not (saturating or trial.shot.parameters.get("line_error_pct"))
+    yield from _check_wiring(trial, set() if late else _MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
+    yield from (check for check, _ in compared)
+
+
+def _compare(trial: Trial) -> Iterator[tuple[Check, bool]]:
+    """Each record beside the bench's model, and whether it shows the circuit after another relay's breaker opened."""
     limit_pct = trial.limits.measurement_error_pct
-    for name, prediction in trial.predict(trial.shot.setup).items():
+    for name, prediction in trial.predict(trial.shot.setup).items() if trial.predict else ():
         analysis = trial.sightings[name].analysis
         # A record that misses the inception may show the network after a breaker has opened.
         if analysis and analysis.fault and analysis.inception_s is not None:
-            error_pct, channel = _largest_error(analysis, prediction.prefault, prediction.fault)
-            if error_pct > limit_pct:
-                later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(trial, name))
-                error_pct, channel = next((each for each in later if each[0] <= limit_pct), (error_pct, channel))
-            yield Check(
+            first = _largest_error(analysis, prediction.prefault, prediction.fault)
+            later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(trial, name))
+            error_pct, channel = next((each for each in chain([first], later) if each[0] <= limit_pct), first)
+            check = Check(
                 name=MEASUREMENT,
                 subject=name,
                 passed=error_pct <= limit_pct,
@@ -42,6 +47,7 @@ def check_measurement(trial: Trial) -> Iterator[Check]:
                 high=limit_pct,
                 unit="%",
             )
+            yield check, (error_pct, channel) != first
 
 
 def _later_states(trial: Trial, name: str) -> Iterator[Terminal]:
@@ -54,10 +60,11 @@ def _later_states(trial: Trial, name: str) -> Iterator[Terminal]:
             yield trial.predict.flow(setup, order[:count]).terminals[name]
 
 
-def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
+def _check_wiring(trial: Trial, between_ends: set[Defect]) -> Iterator[Check]:
     """The analysis works round miswiring where it can, so a good position does not show that there is none.
 
-    Unless `exact`, the shot spoils the currents or the line data on purpose, and the two ends need not agree.
+    `between_ends` are the disagreements that count. The ends need not agree if their records are of different
+    circuits, or if the shot spoils the currents or the line data on purpose.
     """
     analyses = {
         name: seen.analysis
@@ -65,8 +72,8 @@ def _check_wiring(trial: Trial, *, exact: bool) -> Iterator[Check]:
         if seen.analysis and (name in trial.located.protected.relays or _starts_balanced(seen.analysis))
     }
     found = [(name, f.text) for name, analysis in analyses.items() for f in analysis.findings if f.defect in _MISWIRED]
-    if not found and (location := trial.located.location) and not _picked_up_late(trial):
-        defects = location.defects & (_MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
+    if not found and (location := trial.located.location):
+        defects = location.defects & between_ends
         found = [("", f"the two ends' records show {', '.join(sorted(defects))}")] if defects else []
     for name, text in found:
         yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)

@@ -1,10 +1,12 @@
 """How long the commands that are typed by hand take to answer."""
 
+import compileall
 import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import hil
 from benchmarks.command import run_hil
 from hil.campaign import open_bench
 from hil.common.shipped import resolve
@@ -14,6 +16,7 @@ REPEATS = 9
 
 
 def measure() -> Iterator[tuple[str, float, float]]:
+    compileall.compile_dir(Path(hil.__file__).parent, quiet=1)  # as installing does
     yield "hil --help, beside its limit", _median_s("--help"), 0.3
     with tempfile.TemporaryDirectory() as folder:
         with open_bench("line-150kv") as bench:

@@ -118,6 +118,10 @@ def _best(
     if not case.given_line:
         return first(_WITHOUT_LINE, evidence)
     best = first(_TWO_ENDED, evidence)
+    if best and best.estimate.method == _TWO_ENDED[0] and evidence.imperfection > _FLAWLESS:
+        # Unbalance before the fault stands in the negative sequence during it too. The change is free of it.
+        change = first(_TWO_ENDED[1:2], evidence)
+        best = change if change and change.budget.total < best.budget.total else best
     doubt = _scatter(best.budget.scatter, evidence, case, residue) if best else 0.0
     if best and doubt > _NOISY:
         # It leans on more data, so it must be much the quieter, and may move the answer only within the doubt.

@@ -56,6 +56,15 @@ def test_random_lines_and_faults(seed):
     assert not location.defects
 
 
+@pytest.mark.parametrize("fault_type", ["AG", "BC", "CAG"])
+def test_unequal_vts_do_not_move_a_resistive_fault(fault_type):
+    shot = Shot(fault_type, resistance_ohm=50)
+    s, r = simulate(shot)
+    records = scaled(s, voltages=[1.005, 1, 0.995]), r
+    check(shot, locate(*records, shot.line), 0.0015)
+    assert abs(locate(*records, shot.line, method="sync-long-neg-seq").position - shot.position) > 0.003
+
+
 @pytest.mark.soak
 def test_many_random_lines_and_faults():
     errors, covered = [], []

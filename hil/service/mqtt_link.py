@@ -131,8 +131,7 @@ class Link:
             self._reachable = True
             # A broker that restarted has forgotten these, and one that lost us has published the will.
             self._waiting.extend(message for message in self._retained.values() if message not in self._waiting)
-            # Nothing is subscribed to, so this ends only when the connection does.
-            works = [asyncio.ensure_future(work) for work in (self._send_all(client), anext(client.messages))]
+            works = [asyncio.ensure_future(work) for work in (self._send_all(client), _until_lost(client))]
             try:
                 done, _ = await asyncio.wait(works, return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()
@@ -152,6 +151,12 @@ class Link:
             except BaseException:
                 self._waiting.extendleft(reversed(some))
                 raise
+
+
+async def _until_lost(client: Any) -> None:
+    """Raises when the connection ends. Nothing is subscribed to, but some brokers send retained messages anyway."""
+    async for _ in client.messages:
+        pass
 
 
 async def _cancel_others() -> None:

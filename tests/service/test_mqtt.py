@@ -59,6 +59,18 @@ async def listening(port, **options):
         yield until
 
 
+async def test_a_message_that_was_not_subscribed_to_does_not_end_the_link(port, tmp_path):
+    """amqtt sends a new client the retained messages of every other client's subscriptions."""
+    config = MqttConfig(port=port)
+    async with broker(port), listening(port) as until, publishing(config, "first"):
+        await until(bench="first")
+        async with publishing(config, "second") as publisher:
+            await until(bench="second")
+            await run_campaign(campaign(), tmp_path / "run", direct=True, jobs=1, observers=[publisher])
+            seen = await until(event="finished")
+    assert any(topic == "hil/second/shot" for topic, _ in seen)
+
+
 async def test_hil_run_publishes_its_shots_its_run_and_a_retained_status(port, cli, tmp_path):
     async with broker(port):
         async with listening(port) as until:

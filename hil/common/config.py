@@ -106,6 +106,8 @@ def _describe(problem: Mapping[str, Any], place: str) -> str:
         cause = "is required"
     elif problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])
+    elif problem["type"] in ("too_short", "too_long"):
+        cause = problem["msg"].replace(" after validation", "").partition(" ")[2]
     else:
         cause = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
     return f"{place.lstrip('.')}: {cause}" if place else cause

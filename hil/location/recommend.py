@@ -17,7 +17,8 @@ from hil.location.uncertainty import ONE_ENDED, RESISTIVE, Budget, budget, react
 from hil.location.zone import differ_in_type, find_zone
 from hil.power import FaultType
 
-_TWO_ENDED = ("sync-long-neg-seq", "sync-long-superimposed", "unsync-long", "sync-long-pos-seq", "sync-short-pos-seq")
+_NEGATIVE, _SUPERIMPOSED = "sync-long-neg-seq", "sync-long-superimposed"
+_TWO_ENDED = (_NEGATIVE, _SUPERIMPOSED, "unsync-long", "sync-long-pos-seq", "sync-short-pos-seq")
 _WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
 """Each in order of merit: the first that has an answer stands for its kind."""
 
@@ -118,9 +119,9 @@ def _best(
     if not case.given_line:
         return first(_WITHOUT_LINE, evidence)
     best = first(_TWO_ENDED, evidence)
-    if best and best.estimate.method == _TWO_ENDED[0] and evidence.imperfection > _FLAWLESS:
+    if best and best.estimate.method == _NEGATIVE and evidence.imperfection > _FLAWLESS:
         # Unbalance before the fault stands in the negative sequence during it too. The change is free of it.
-        change = first(_TWO_ENDED[1:2], evidence)
+        change = first((_SUPERIMPOSED,), evidence)
         best = change if change and change.budget.total < best.budget.total else best
     doubt = _scatter(best.budget.scatter, evidence, case, residue) if best else 0.0
     if best and doubt > _NOISY:
@@ -170,7 +171,7 @@ def _checked(best: Rated, free: Estimate, evidence: Evidence, case: Case) -> tup
 
 
 def _residue(case: Case, estimates: dict[str, Estimate]) -> float:
-    positions = (estimates[name].position for name in _TWO_ENDED[:2])
+    positions = (estimates[name].position for name in (_NEGATIVE, _SUPERIMPOSED))
     position = next((position for position in positions if position is not None), None)
     return 0.0 if position is None else reactive_residue(case, position)
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 
 from hil.bench import load_bench
-from hil.bench.rscad.case import load_case
 from hil.campaign import Campaign, Observer, Run, RunInfo, Summary, run_campaign
 from hil.campaign.description import parse_campaign
+from hil.drivers.rscad.case import load_case
 from hil.twin.serve import Twin, serve_twin
 
 BAUD = 9600

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from hil.bench.rscad.config import SimulatorConfig
-from hil.bench.sel.config import SelConfig
 from hil.common.config import Document, Model
+from hil.drivers.rscad.config import SimulatorConfig
+from hil.drivers.sel.config import SelConfig
 from hil.power import Source
 
 MOST_RELAYS = 200

@@ -14,7 +14,7 @@ from hil.settings import RelaySettings, read_line, read_settings
 
 if TYPE_CHECKING:
     from hil.bench.network import BenchNetwork
-    from hil.bench.rscad.case import Case
+    from hil.drivers.rscad.case import RscadCase
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Bench:
         return BenchNetwork(path, [relay.name for relay in config.relays], groups)
 
     @cached_property
-    def case(self) -> "Case":
-        from hil.bench.rscad.case import load_case
+    def case(self) -> "RscadCase":
+        from hil.drivers.rscad.case import load_case
 
         return load_case(self)
 

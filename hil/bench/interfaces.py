@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
+from typing import Literal, Protocol
 
 from hil.common import BenchError
 from hil.power import Fault, Phasors
@@ -37,6 +37,18 @@ class Setup:
     """The relay whose breaker ignores its trip."""
     conditions: Mapping[str, float] = field(default_factory=dict)
     """By the names in `CONDITIONS`. One left out has the bench's own value, whatever the shot before had."""
+
+
+@dataclass(frozen=True)
+class ContactChange:
+    """One change of a contact that the simulator watches."""
+
+    time_s: float
+    """From the start of the stimulus; for a fault, from its inception."""
+    relay: str
+    signal: Literal["trip", "close", "breaker"]
+    value: bool
+    """True where the contact, or the breaker, has closed."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from hil.bench.interfaces import Setup
-from hil.bench.zone import Zone
+from hil.bench.zone import ProtectionZone
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
 from hil.coordination.computed import BACKUP_SHARE, network_places
@@ -68,7 +68,7 @@ class BenchNetwork:
         on_lines = [setup for setup in faults if not self.network.branch(str(setup.fault.line)).transformer]
         return on_lines or [replace(setup, fault=replace(setup.fault, position=0.0)) for setup in faults]
 
-    def zone(self, scenario: str | None, line: str) -> Zone:
+    def zone(self, scenario: str | None, line: str) -> ProtectionZone:
         return self._zone(scenario or NORMAL, line)
 
     def relays_on(self, line: str) -> tuple[str | None, str | None]:
@@ -102,7 +102,7 @@ class BenchNetwork:
     def _bolted(self, line: str) -> Fault:
         return Fault(FaultType.ABC, 0.0 if self.network.branch(line).transformer else 0.5, line=line)
 
-    def _find_zone(self, scenario: str, line: str) -> Zone:
+    def _find_zone(self, scenario: str, line: str) -> ProtectionZone:
         places = self._in_service(scenario)
         at_bus = by_bus(places)
         bare = {place for place in places if place.branch == line and place.phantom}
@@ -113,7 +113,7 @@ class BenchNetwork:
         ]
         primaries = tuple(guard for guard in guards if self._feeds_alone(scenario, line, guard, guards))
         pairs = (pair for pair in find_pairs(places) if pair.primary in primaries and pair.backup not in guards)
-        return Zone(primaries, tuple(pairs))
+        return ProtectionZone(primaries, tuple(pairs))
 
     def _feeds_alone(self, scenario: str, line: str, guard: str, guards: list[str]) -> bool:
         alone = self.solve(scenario, self._bolted(line), set(guards) - {guard})

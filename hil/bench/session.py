@@ -11,11 +11,11 @@ from typing import TypeVar
 from hil.bench.description import Bench
 from hil.bench.interfaces import FatalBenchError, Relay, Simulator
 from hil.bench.lock import bench_lock
-from hil.bench.rscad.driver import RscadSimulator
-from hil.bench.sel.driver import SelRelay
-from hil.bench.sel.errors import EventLostError
 from hil.bench.trace import Trace
 from hil.common import BenchError
+from hil.drivers.rscad.driver import RscadSimulator
+from hil.drivers.sel.driver import SelRelay
+from hil.drivers.sel.errors import EventLostError
 
 T = TypeVar("T")
 Device = Simulator | Relay
@@ -34,7 +34,7 @@ class RetryPolicy:
         return [min(self.pause_s * 2 ** min(step, 30), self.longest_pause_s) for step in range(self.attempts - 1)]
 
 
-class Session:
+class BenchSession:
     def __init__(self, bench: Bench, trace: Trace | None, policy: RetryPolicy) -> None:
         self.bench = bench
         self.policy = policy
@@ -104,9 +104,9 @@ class Session:
 @contextlib.asynccontextmanager
 async def open_session(
     bench: Bench, trace: Trace | None = None, policy: RetryPolicy | None = None, *, connect: bool = True
-) -> AsyncIterator[Session]:
+) -> AsyncIterator[BenchSession]:
     """With `connect=False` each device is connected by its first `retry`, so that all failures can be listed."""
-    session = Session(bench, trace, policy or RetryPolicy())
+    session = BenchSession(bench, trace, policy or RetryPolicy())
     with bench_lock(bench):
         try:
             if connect:

@@ -7,7 +7,7 @@ from hil.bench.interfaces import Setup
 
 
 @dataclass(frozen=True)
-class Zone:
+class ProtectionZone:
     primaries: tuple[str, ...]
     """The nearest relay on each way by which the fault is fed."""
     pairs: tuple[tuple[str, str], ...] = ()
@@ -21,7 +21,9 @@ class Zone:
         return *self.primaries, *self.backups_of(failed_breaker)
 
 
-def zone_of(bench: Bench, setup: Setup) -> Zone:
+def zone_of(bench: Bench, setup: Setup) -> ProtectionZone:
     if bench.network:
         return bench.network.zone(setup.scenario, str(setup.fault.line))
-    return Zone(tuple(relay.name for relay in sorted(bench.config.relays, key=lambda relay: relay.end != "S")))
+    return ProtectionZone(
+        tuple(relay.name for relay in sorted(bench.config.relays, key=lambda relay: relay.end != "S"))
+    )

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from hil.bench import ContactChange
+
 Value = str | int | float | None
 Complex = tuple[float, float]
 RunStatus = Literal["running", "complete", "interrupted", "stopped"]
@@ -85,6 +87,14 @@ class ShotResult(_Stored):
     warnings: tuple[str, ...] = ()
     attempts: int = 1
     has_records: bool = False
+    name: str = ""
+    """The name that the campaign gives the shot. The shots of a sweep have none."""
+    timeline: tuple[ContactChange, ...] | None = None
+    """Every change of a contact, in order of time. None where the run did not record them."""
+    repeat_reasons: tuple[str, ...] = ()
+    """Why each earlier firing of this shot was repeated, oldest first."""
+    assumptions: tuple[str, ...] = ()
+    """What the verdict rests on that could not be checked."""
 
     @property
     def delivered(self) -> bool:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from statistics import fmean
 
-from hil.campaign.checks.selectivity import CTI
+from hil.campaign.evaluation.checks.selectivity import CTI
 from hil.campaign.results import Check, ShotResult, Value, Verdict
-from hil.campaign.store import Run
+from hil.campaign.storage.store import Run
 
 
 @dataclass

@@ -14,8 +14,8 @@ from hil.common.files import safe_name
 
 if TYPE_CHECKING:
     from hil.bench import Bench
-    from hil.bench.sel.push import Push
-    from hil.bench.session import Session
+    from hil.bench.session import BenchSession
+    from hil.drivers.sel.push import Push
     from hil.settings import RelaySettings
 
 T = TypeVar("T")
@@ -69,7 +69,7 @@ def push(
 ) -> None:
     """Show what would change, ask, keep a backup, send, and read back. Protection is off while a relay saves."""
     from hil.bench import load_bench
-    from hil.bench.sel.push import plan_push
+    from hil.drivers.sel.push import plan_push
 
     if as_json and not (yes or dry_run):
         raise InputError("--json cannot ask for confirmation; add --yes or --dry-run")
@@ -92,7 +92,7 @@ def push(
         print_json({"relays": [_outcome(name, plan, kept.get(name)) for name, plan in plans.items()]})
 
 
-def _on_bench(bench: "Bench", path: Path | None, work: Callable[["Session"], Awaitable[T]]) -> T:
+def _on_bench(bench: "Bench", path: Path | None, work: Callable[["BenchSession"], Awaitable[T]]) -> T:
     from contextlib import nullcontext
 
     from hil.bench.session import open_session
@@ -108,11 +108,11 @@ def _on_bench(bench: "Bench", path: Path | None, work: Callable[["Session"], Awa
     return run_until_stopped(run())
 
 
-async def _pull_all(session: "Session", names: Sequence[str]) -> dict[str, "RelaySettings"]:
+async def _pull_all(session: "BenchSession", names: Sequence[str]) -> dict[str, "RelaySettings"]:
     return {name: await session.retry(session.relays[name], session.relays[name].pull) for name in names}
 
 
-async def _push_all(session: "Session", plans: dict[str, "Push"], kept: dict[str, Path], quiet: bool) -> None:
+async def _push_all(session: "BenchSession", plans: dict[str, "Push"], kept: dict[str, Path], quiet: bool) -> None:
     """One relay at a time and with no second try, so that a failure leaves at most one in doubt."""
     for name, plan in plans.items():
         try:

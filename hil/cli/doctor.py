@@ -63,7 +63,7 @@ def _load(bench: str | None, campaign: str | None) -> "tuple[Bench, list[Setup]]
     if campaign is None:
         return load_bench(bench or _DEFAULT_BENCH), []
     from hil.campaign.description import load_campaign
-    from hil.campaign.plan import preflight_setups
+    from hil.campaign.planning.plan import preflight_setups
 
     loaded = load_campaign(campaign, bench)
     return loaded.bench, preflight_setups(loaded)

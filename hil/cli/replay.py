@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Play a simulated shot again from its seed, and add its records to the run."""
     from hil.campaign import replay
-    from hil.campaign.store import shot_folder
+    from hil.campaign.storage.store import shot_folder
 
     result, records = replay(folder, shot), shot_folder(folder, shot)
     if as_json:

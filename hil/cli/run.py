@@ -50,7 +50,7 @@ def _forecast(campaign: "Campaign", as_json: bool) -> None:
     from datetime import timedelta
 
     from hil.bench.preflight import check_offline, refuse_errors
-    from hil.campaign.plan import Plan
+    from hil.campaign.planning.plan import Plan
 
     plan = Plan(campaign)
     forecast, findings = plan.forecast(), check_offline(campaign.bench, plan.setups)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hil.bench import Download
-from hil.campaign.evidence import Evidence
+from hil.campaign.storage.evidence import Evidence
 from hil.common import InputError
 from hil.power import Floats
 from hil.records import Record, find_waveforms

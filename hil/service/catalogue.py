@@ -10,8 +10,8 @@ from hil.bench import Bench, load_bench
 from hil.bench.preflight import check_offline, refuse_errors
 from hil.campaign import Campaign
 from hil.campaign.config import CampaignConfig
-from hil.campaign.direct import DirectBench
-from hil.campaign.plan import Plan
+from hil.campaign.execution.direct import DirectBench
+from hil.campaign.planning.plan import Plan
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
 from hil.common.shipped import resolve, shipped_names

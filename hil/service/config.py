@@ -9,9 +9,9 @@ from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from hil.bench.config import Name
-from hil.bench.sel.config import Host, Variable
-from hil.campaign.batches import MOST_JOBS
+from hil.campaign.execution.batches import MOST_JOBS
 from hil.common.config import Document, Model, load
+from hil.drivers.sel.config import Host, Variable
 from hil.report import Thresholds
 from hil.service.mqtt_config import MqttConfig
 

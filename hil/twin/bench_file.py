@@ -7,10 +7,10 @@ from typing import Any
 import tomli_w
 
 from hil.bench import Bench
-from hil.bench.rscad.case import map_path
 from hil.common import InputError
 from hil.common.shipped import resolve
 from hil.common.text import MEGABYTE, read_bytes
+from hil.drivers.rscad.case import map_path
 
 _HEADING = "# Written by `hil twin`. These addresses are those of a simulated bench, for as long as it runs.\n"
 

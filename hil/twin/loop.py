@@ -13,7 +13,7 @@ _GROWTH = 3
 
 
 @dataclass(frozen=True)
-class Shot:
+class PlayedShot:
     """Times are seconds from inception."""
 
     trips_s: Mapping[str, float]
@@ -26,7 +26,7 @@ class Shot:
 
 def play(
     transient: Transient, relays: Mapping[str, RelayDevice], breaker_time_s: float, failed_breaker: str | None
-) -> Shot:
+) -> PlayedShot:
     """One shot, to the end of its last recording.
 
     The relays look ahead to a horizon that grows only while none trips, so a long fault that is cleared early costs
@@ -58,4 +58,4 @@ def play(
             horizon_s *= _GROWTH
         else:
             seen |= {name: observe(name, horizon_s) for name in trips_s}
-            return Shot(trips_s, seen, transient.cleared_s, horizon_s)
+            return PlayedShot(trips_s, seen, transient.cleared_s, horizon_s)

@@ -10,7 +10,7 @@ from hil.twin.circuit import Transient
 from hil.twin.clock import Clock
 from hil.twin.conditions import LONGEST_SATURATING_FAULT_S, completed, rounded, seed_of
 from hil.twin.config import twin_config
-from hil.twin.loop import Shot, play
+from hil.twin.loop import PlayedShot, play
 from hil.twin.plants import plant_of
 from hil.twin.relay import Feed, RelayDevice
 
@@ -30,7 +30,7 @@ class Rig:
         self.conditions = rounded({**self._plant.conditions, **chain, "clock_error_s": 0, "seed": 0})
         """The bench's own value of each condition that a setup may vary."""
         self._inception_s = 0.0
-        self._shot: Shot | None = None
+        self._shot: PlayedShot | None = None
         self._setup: Setup | None = None
         self._unplayed: Transient | None = None
 

@@ -7,8 +7,8 @@ import tomllib
 import tomli_w
 
 from hil.bench import Setup, load_bench
-from hil.bench.rscad.case import map_path
-from hil.bench.rscad.driver import RscadSimulator
+from hil.drivers.rscad.case import map_path
+from hil.drivers.rscad.driver import RscadSimulator
 from hil.power import Fault
 from hil.twin.bench_file import bench_file
 from hil.twin.rig import Rig

@@ -1,9 +1,9 @@
 import pytest
 
-from hil.bench.sel.driver import SelRelay
 from hil.bench.trace import Trace, read_trace, replay
 from hil.common import BenchError, InputError
-from tests.bench.sel.rigs import assert_same, bench_named, pair, relay_config, shoot
+from hil.drivers.sel.driver import SelRelay
+from tests.drivers.sel.rigs import assert_same, bench_named, pair, relay_config, shoot
 
 
 def replaying(playing, profile):

@@ -7,8 +7,8 @@ import tomli_w
 from hil.bench import load_bench
 from hil.campaign import Campaign
 from hil.campaign.config import CampaignConfig
-from hil.campaign.direct import DirectBench
-from hil.campaign.plan import Plan
+from hil.campaign.execution.direct import DirectBench
+from hil.campaign.planning.plan import Plan
 from hil.common.config import validate
 from hil.common.shipped import resolve
 from hil.settings import read_settings, write_settings

@@ -8,8 +8,8 @@ import pytest
 
 from hil.bench import SerRow
 from hil.campaign import Run, run_campaign
-from hil.campaign.judge import Judge
-from hil.campaign.shot import make_shot
+from hil.campaign.evaluation.judge import Judge
+from hil.campaign.planning.shot import make_shot
 from tests.campaign.campaigns import campaign
 
 
@@ -29,7 +29,7 @@ def doubt(stored, trip_times_s=None, **changes):
     judge, shot, evidence, _ = stored
     changed = replace(evidence, relays=evidence.relays | {"S": replace(evidence.relays["S"], **changes)})
     changed = replace(changed, trip_times_s=evidence.trip_times_s | (trip_times_s or {}))
-    return judge.doubt(shot, judge.sightings(shot, changed))
+    return judge.doubt(shot, judge.responses(shot, changed))
 
 
 def with_stray(own, stray, after_s):
@@ -75,6 +75,6 @@ def test_the_meter_and_the_relay_must_tell_of_the_same_trip(stored):
 def test_without_a_meter_the_trip_is_timed_by_the_relay(stored, ser):
     judge, shot, evidence, _ = stored
     relays = {name: replace(relay, ser=relay.ser if ser else ()) for name, relay in evidence.relays.items()}
-    sighting = judge.sightings(shot, replace(evidence, relays=relays, trip_times_s={}))["S"]
-    assert sighting.trip_clock == "relay"
-    assert sighting.trip_time_s == pytest.approx(evidence.trip_times_s["S"], abs=0.006)
+    response = judge.responses(shot, replace(evidence, relays=relays, trip_times_s={}))["S"]
+    assert response.trip_clock == "relay"
+    assert response.trip_time_s == pytest.approx(evidence.trip_times_s["S"], abs=0.006)

@@ -11,9 +11,9 @@ import tomli_w
 
 from hil.bench import load_bench
 from hil.campaign import Campaign, Run, load_campaign, open_bench, reanalyse, replay, run_campaign
-from hil.campaign.inputs import pack, unpacked
-from hil.campaign.judge import Judge
-from hil.campaign.shot import make_shot
+from hil.campaign.evaluation.judge import Judge
+from hil.campaign.planning.shot import make_shot
+from hil.campaign.storage.inputs import pack, unpacked
 from hil.common import InputError
 from hil.common.shipped import resolve
 from hil.coordination import read_study, sel_settings
@@ -54,11 +54,11 @@ async def test_openings_elsewhere_explain_events_but_a_second_fault_is_still_dou
     with Run(tmp_path) as run:
         judge, shot = Judge(campaign, run.info.relays), make_shot(campaign, 1, run.result(1).parameters)
         own, other = run.evidence(1), run.evidence(2)
-    assert judge.doubt(shot, judge.sightings(shot, own)) is None
+    assert judge.doubt(shot, judge.responses(shot, own)) is None
     for name in (name for name, relay in other.relays.items() if relay.downloads):
         mine, stray = own.relays[name], other.relays[name]
         mixed = replace(mine, downloads=mine.downloads + stray.downloads[:1], ser=mine.ser + stray.ser)
-        doubt = judge.doubt(shot, judge.sightings(shot, replace(own, relays={**own.relays, name: mixed})))
+        doubt = judge.doubt(shot, judge.responses(shot, replace(own, relays={**own.relays, name: mixed})))
         assert doubt.startswith(f"{name}: the event of")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hil.campaign import load_campaign
-from hil.campaign.plan import Plan
+from hil.campaign.planning.plan import Plan
 from hil.common import InputError
 from hil.common.shipped import shipped_names
 from tests.campaign.campaigns import campaign

@@ -11,8 +11,8 @@ import pytest
 
 from hil.bench import load_bench
 from hil.campaign import Run, run_campaign
-from hil.campaign import evidence as evidence_module
-from hil.campaign.writer import RunWriter
+from hil.campaign.storage import evidence as evidence_module
+from hil.campaign.storage.writer import RunWriter
 from hil.twin.serve import serve_twin
 from tests.bench.benches import with_simulator, with_twin
 from tests.campaign.campaigns import campaign, campaign_file, outcomes, results, with_relays

@@ -4,10 +4,10 @@ import sys
 import pytest
 
 from hil.bench import load_bench
-from hil.bench.rscad import script
 from hil.campaign import Observer, Run, Verdict, run_campaign
-from hil.campaign.shooter import Shooter
+from hil.campaign.execution.shot_runner import ShotRunner
 from hil.common import BenchError, InputError
+from hil.drivers.rscad import script
 from hil.records import read_record
 from hil.twin.serve import serve_twin
 from tests.bench.benches import with_map, with_twin
@@ -143,14 +143,14 @@ async def test_a_fault_too_short_to_measure_is_not_blamed_on_the_wiring(tmp_path
     ],
 )
 async def test_a_relay_that_is_changed_between_two_shots_stops_the_run(meddle, cause, tmp_path, monkeypatch):
-    take = Shooter.take
+    take = ShotRunner.take
 
-    async def meddle_and_take(shooter, shot, keep):
+    async def meddle_and_take(runner, shot, keep):
         if shot.number == 2:
             meddle(twin.rig.relays["R"])
-        return await take(shooter, shot, keep)
+        return await take(runner, shot, keep)
 
-    monkeypatch.setattr(Shooter, "take", meddle_and_take)
+    monkeypatch.setattr(ShotRunner, "take", meddle_and_take)
     async with serve_twin(load_bench("line-150kv")) as twin:
         with pytest.raises(BenchError, match=f"R: .*{cause}"):
             await run_campaign(campaign(twin.bench.changed(twin=None), {"fault_type": "AG"}), tmp_path)

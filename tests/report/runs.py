@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from html import unescape
 
 from hil.campaign import Check, Flip, RelayFound, RelayResult, RunInfo, ShotResult
-from hil.campaign.writer import RunWriter
+from hil.campaign.storage.writer import RunWriter
 
 STARTED = datetime(2026, 3, 1, 2, 0, tzinfo=UTC)
 SWEEP = {"fault_type": ["AG", "BC"], "position": [0.2, 0.5, 0.8], "resistance_ohm": [0.0, 10.0]}

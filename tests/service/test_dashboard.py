@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from hil.bench.rscad.driver import RscadSimulator
+from hil.drivers.rscad.driver import RscadSimulator
 from tests.browser import chromium, tab  # noqa: F401
 from tests.service.services import (  # noqa: F401
     SMALL,

@@ -9,8 +9,8 @@ import pytest
 import tomli_w
 from filelock import FileLock
 
-from hil.bench.rscad.driver import RscadSimulator
 from hil.common import BenchError, InputError
+from hil.drivers.rscad.driver import RscadSimulator
 from hil.service import dispatcher, worker
 from hil.service.assembly import open_service
 from hil.service.history import History

@@ -5,9 +5,9 @@ import pytest
 
 from hil.bench import load_bench
 from hil.bench.preflight import preflight
-from hil.bench.sel.config import FtpConfig
 from hil.bench.session import open_session
 from hil.common import InputError
+from hil.drivers.sel.config import FtpConfig
 from hil.twin.serve import reachable, refuse_equipment, serve_twin
 from tests.bench.benches import saved, shot, with_simulator
 

@@ -7,8 +7,8 @@ from hil.bench.interfaces import Setup
 from hil.bench.preflight.findings import Finding
 from hil.bench.preflight.levels import check_levels
 from hil.bench.preflight.settings import check_settings_file
-from hil.bench.rscad.case import Case, load_case
-from hil.bench.rscad.inf import disagreements, read_inf
+from hil.drivers.rscad.case import RscadCase, load_case
+from hil.drivers.rscad.inf import disagreements, read_inf
 
 
 def check_offline(bench: Bench, setups: Sequence[Setup] = ()) -> list[Finding]:
@@ -21,7 +21,7 @@ def check_offline(bench: Bench, setups: Sequence[Setup] = ()) -> list[Finding]:
     return findings
 
 
-def _check_map(bench: Bench, case: Case) -> Iterator[Finding]:
+def _check_map(bench: Bench, case: RscadCase) -> Iterator[Finding]:
     subject = "simulator: control map"
     if case.map.inception_deg is None and not bench.simulated:
         seen = "the case has no point-on-wave control, so a fault starts at any angle whatever `inception_deg` says"

@@ -16,9 +16,9 @@ from hil.bench.preflight.predictors import predictor_for
 from hil.bench.preflight.settings import check_record_time, check_settings
 from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
-from hil.bench.sel.errors import EventLostError
-from hil.bench.session import Device, Session
+from hil.bench.session import BenchSession, Device
 from hil.common import BenchError
+from hil.drivers.sel.errors import EventLostError
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ class _Unanswered(Exception):
         self.finding = finding
 
 
-async def preflight(session: Session, setups: Sequence[Setup] = (), *, trigger: bool = False) -> list[Finding]:
+async def preflight(session: BenchSession, setups: Sequence[Setup] = (), *, trigger: bool = False) -> list[Finding]:
     """All findings, those of `check_offline` first. After an error among these the case is not started.
 
     `trigger` records and fetches an event in each relay, which pushes the oldest out of a full history.
@@ -55,7 +55,7 @@ async def _guarded(check: Awaitable[list[Finding]]) -> list[Finding]:
         return [failure.finding]
 
 
-async def _ask(session: Session, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+async def _ask(session: BenchSession, device: Device, call: Callable[[], Awaitable[T]]) -> T:
     try:
         return await session.retry(device, call)
     except BenchError as error:
@@ -67,7 +67,7 @@ async def _ask(session: Session, device: Device, call: Callable[[], Awaitable[T]
         raise _Unanswered(Finding("error", f"{name}: {LINK}", seen, change)) from None
 
 
-async def _check_simulator(session: Session, setup: Setup | None) -> list[Finding]:
+async def _check_simulator(session: BenchSession, setup: Setup | None) -> list[Finding]:
     config = session.bench.config.simulator
     await _ask(session, session.simulator, partial(session.simulator.wait, 0))
     peer = "the twin" if session.bench.simulated else "RunTime"
@@ -75,7 +75,7 @@ async def _check_simulator(session: Session, setup: Setup | None) -> list[Findin
     return [link, *(await _check_controls(session, setup) if setup else ())]
 
 
-async def _check_controls(session: Session, setup: Setup) -> list[Finding]:
+async def _check_controls(session: BenchSession, setup: Setup) -> list[Finding]:
     simulator, case, subject = session.simulator, session.case, f"{_SIMULATOR}: controls"
     controls = [control for control in case.panel if not control.twin_only]
     try:
@@ -93,7 +93,7 @@ async def _check_controls(session: Session, setup: Setup) -> list[Finding]:
     return unknown or [outcome]
 
 
-async def _check_relay(session: Session, config: RelayConfig, setup: Setup | None, trigger: bool) -> list[Finding]:
+async def _check_relay(session: BenchSession, config: RelayConfig, setup: Setup | None, trigger: bool) -> list[Finding]:
     """`setup` is what the running case was prepared for."""
     bench, relay = session.bench, session.relays[config.name]
     identity = await _ask(session, relay, relay.identity)
@@ -124,7 +124,7 @@ async def _check_relay(session: Session, config: RelayConfig, setup: Setup | Non
     return findings
 
 
-async def _check_ftp(session: Session, relay: Relay, events: list[Event]) -> list[Finding]:
+async def _check_ftp(session: BenchSession, relay: Relay, events: list[Event]) -> list[Finding]:
     """It has a login of its own, which nothing else here uses."""
     subject = f"{relay.name}: FTP"
     if not events:
@@ -139,7 +139,7 @@ async def _check_ftp(session: Session, relay: Relay, events: list[Event]) -> lis
     return [Finding("ok", subject, "the files of its events can be reached")]
 
 
-async def _check_clocks(session: Session, names: list[str]) -> list[Finding]:
+async def _check_clocks(session: BenchSession, names: list[str]) -> list[Finding]:
     relays = [session.relays[name] for name in names]
     asked = (_ask(session, relay, partial(read_clock, relay)) for relay in relays)
     readings = {}

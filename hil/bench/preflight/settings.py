@@ -8,7 +8,7 @@ from dataclasses import replace
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
 from hil.bench.preflight.findings import Finding
-from hil.bench.rscad.case import Case
+from hil.drivers.rscad.case import RscadCase
 from hil.power import Line
 from hil.settings import Settings, check_ranges, differences, read_settings
 
@@ -43,7 +43,7 @@ def check_settings(bench: Bench, relay: RelayConfig, found: Settings, group: int
     return findings or [Finding("ok", subject, f"group {group} agrees with {sources}")]
 
 
-def check_record_time(case: Case, name: str, found: Settings) -> Iterator[Finding]:
+def check_record_time(case: RscadCase, name: str, found: Settings) -> Iterator[Finding]:
     """A report that is still being recorded when the shot ends would be missed, or taken for the next shot's."""
     cycles, before, frequency_hz = (found.optional_number(setting) for setting in ("LER", "PRE", "NFREQ"))
     if cycles and frequency_hz and (needed_s := (cycles - (before or 0)) / frequency_hz) > case.map.timing.record_s:

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from hil.bench.rscad.case import Case
-from hil.bench.rscad.control_map import Name
-from hil.bench.rscad.controls import Control
 from hil.common import InputError
 from hil.common.config import Document, load, suggest
 from hil.common.shipped import shipped_root
+from hil.drivers.rscad.case import RscadCase
+from hil.drivers.rscad.control_map import Name
+from hil.drivers.rscad.controls import Control
 
 
 class Drawing(Document):
@@ -23,7 +23,7 @@ def same_control(name: str, other: str) -> bool:
     return name == other or name == other.rpartition(" : ")[2] or other == name.rpartition(" : ")[2]
 
 
-def drawn_controls(case: Case) -> list[Control]:
+def drawn_controls(case: RscadCase) -> list[Control]:
     """The map's names that are in the drawing. Were they all, a misspelt one would work here and fail on a rack."""
     if case.map.drawn_as is None:
         return list(case.panel)

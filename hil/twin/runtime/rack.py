@@ -5,9 +5,9 @@ import contextlib
 from collections.abc import Callable
 
 from hil.bench import Setup
-from hil.bench.rscad.case import Case
-from hil.bench.rscad.control_map import path_of
-from hil.bench.rscad.controls import Control
+from hil.drivers.rscad.case import RscadCase
+from hil.drivers.rscad.control_map import path_of
+from hil.drivers.rscad.controls import Control
 from hil.twin.rig import Rig
 from hil.twin.runtime.chaos import Chaos
 from hil.twin.runtime.drawing import drawn_controls, same_control
@@ -20,7 +20,7 @@ class StatementError(Exception):
 
 
 class Rack:
-    def __init__(self, rig: Rig, case: Case, chaos: Chaos, say: Callable[[str], None]) -> None:
+    def __init__(self, rig: Rig, case: RscadCase, chaos: Chaos, say: Callable[[str], None]) -> None:
         self.faults = 0
         self.compiles = 0
         self._rig = rig
@@ -127,7 +127,7 @@ class Rack:
         self._starts_at, self._running_since, self.faults = None, self._rig.now, 0
         if "start-resets-controls" in self._variants:
             self._values |= {c: value for c, value in self._case.initial_values().items() if not c.draft}
-        self._say("Case started Successfully")
+        self._say("RscadCase started Successfully")
 
     def _in_force(self) -> dict[Control, float]:
         return self._values | (self._compiled or {})

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 
-from hil.bench.rscad.case import load_case
+from hil.drivers.rscad.case import load_case
 from hil.twin.rig import Rig
 from hil.twin.runtime.chaos import Chaos
 from hil.twin.runtime.interpreter import Interpreter, PortClosedError, split_statements

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-from hil.bench.sel.replies import parse_moment
-from hil.bench.sel.ymodem import LONG_BLOCK, SHORT_BLOCK
+from hil.drivers.sel.replies import parse_moment
+from hil.drivers.sel.ymodem import LONG_BLOCK, SHORT_BLOCK
 from hil.twin.sel import access, setting
 from hil.twin.sel.station import Station
 from hil.twin.sel.terminal import Command, Refusal, Terminal, Text

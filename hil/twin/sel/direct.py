@@ -8,9 +8,9 @@ from itertools import takewhile
 
 from hil.bench.config import RelayConfig
 from hil.bench.interfaces import Download, Event, Identity, SerRow
-from hil.bench.sel.errors import EventLostError
-from hil.bench.sel.readings import settings_info
-from hil.bench.sel.reports import record_name
+from hil.drivers.sel.errors import EventLostError
+from hil.drivers.sel.readings import settings_info
+from hil.drivers.sel.reports import record_name
 from hil.records import Record
 from hil.settings import RelaySettings, Settings
 from hil.settings.overcurrent import is_enabled

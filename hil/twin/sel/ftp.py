@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from pathlib import PurePosixPath
 
-from hil.bench.sel.config import FtpConfig
+from hil.drivers.sel.config import FtpConfig
 from hil.twin.sel.station import Station
 
 _PATIENCE_S = 60

@@ -8,9 +8,9 @@ from collections.abc import AsyncIterator, Mapping
 from typing import Any, cast
 
 from hil.bench.description import Bench
-from hil.bench.sel import registers
-from hil.bench.sel.config import ModbusConfig, RegisterConfig
 from hil.common import BenchError
+from hil.drivers.sel import registers
+from hil.drivers.sel.config import ModbusConfig, RegisterConfig
 from hil.power import FaultType
 from hil.twin.sel.port import Port
 from hil.twin.sel.pseudoterminal import pseudo_terminal

@@ -9,10 +9,10 @@ from typing import Any
 
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
-from hil.bench.sel import telnet
-from hil.bench.sel.config import LinkConfig
-from hil.bench.sel.link import cause_of
 from hil.common import BenchError
+from hil.drivers.sel import telnet
+from hil.drivers.sel.config import LinkConfig
+from hil.drivers.sel.link import cause_of
 from hil.twin.relay import RelayDevice
 from hil.twin.sel.commands import command_table
 from hil.twin.sel.config import SelTwinConfig

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from hil.bench.config import RelayConfig
-from hil.bench.sel.passwords import FACTORY_PASSWORDS
+from hil.drivers.sel.passwords import FACTORY_PASSWORDS
 from hil.twin.relay import RelayDevice
 from hil.twin.sel.chaos import Chaos
 from hil.twin.sel.config import SelTwinConfig

@@ -4,7 +4,7 @@ import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from hil.bench.sel.frames import ETX, LEVELS, STX, XOFF, XON
+from hil.drivers.sel.frames import ETX, LEVELS, STX, XOFF, XON
 from hil.twin.sel.port import CancelledByHost, Port
 from hil.twin.sel.station import Station
 

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from hil.bench.sel.ymodem import ACK, EOT, LONG_BLOCK, NAK, SHORT_BLOCK, START, block
+from hil.drivers.sel.ymodem import ACK, EOT, LONG_BLOCK, NAK, SHORT_BLOCK, START, block
 from hil.twin.sel.chaos import Chaos
 from hil.twin.sel.port import Port
 

@@ -1,6 +1,6 @@
 import pytest
 
-from hil.campaign.plan import Plan
+from hil.campaign.planning.plan import Plan
 from hil.common import InputError
 from tests.campaign.protection import fired, misses, named, one, spoiled, timing, with_study
 

@@ -2,7 +2,7 @@ import pytest
 
 from hil.bench import load_bench
 from hil.campaign import load_campaign
-from hil.campaign.plan import Plan
+from hil.campaign.planning.plan import Plan
 from hil.common import InputError
 from hil.common.shipped import resolve
 from hil.settings import overcurrent_elements

@@ -6,11 +6,11 @@ from collections import Counter
 import pytest
 
 from hil.bench import FatalBenchError
-from hil.bench.sel.errors import EventLostError
 from hil.common import BenchError
+from hil.drivers.sel.errors import EventLostError
 from hil.twin.sel.chaos import Chaos
 from hil.twin.sel.config import ChaosConfig
-from tests.bench.sel.rigs import assert_same, pair, shoot
+from tests.drivers.sel.rigs import assert_same, pair, shoot
 
 ON_THE_WIRE = ("drop", "garble", "split", "bad_checksum", "stall", "message", "reboot")
 STRAYS = ("stray_trigger", "stray_fault", "overflow")

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from hil.records import parse_cev
-from tests.bench.sel.rigs import pair, shoot
+from tests.drivers.sel.rigs import pair, shoot
 
 
 @contextlib.asynccontextmanager
@@ -83,7 +83,7 @@ async def test_a_paced_serial_line_is_no_faster_than_its_baud_rate():
     import termios
 
     async with pair(link={"transport": "serial", "baud": 19200}, paced=True) as p:
-        assert termios.tcgetattr(p.driver._session.console.link._transport.serial.fileno())[4] == termios.B19200
+        assert termios.tcgetattr(p.driver._login.console.link._transport.serial.fileno())[4] == termios.B19200
         before, start = p.server.wire_bytes, time.monotonic()
         await p.driver.clock()
         assert time.monotonic() - start >= (p.server.wire_bytes - before) / 1920 > 0.15

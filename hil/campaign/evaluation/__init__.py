@@ -1,0 +1,1 @@
+"""From a shot's evidence to its verdict."""

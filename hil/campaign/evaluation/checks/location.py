@@ -1,0 +1,49 @@
+"""Checks of the fault's type and place."""
+
+from collections.abc import Iterator
+
+from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.locating import own_position
+from hil.campaign.results import Check
+
+
+def check_fault_type(observed: ObservedShot) -> Iterator[Check]:
+    if not observed.limits.checks_fault_type:
+        return
+    found, truth = observed.located.fault_type, observed.shot.setup.fault.type
+    message = f"found {found}, applied {truth}" if found else f"no fault type: {observed.located.reason}"
+    yield Check(name="fault_type", passed=found == truth, message=message, measured=found and found.value)
+
+
+def check_location(observed: ObservedShot) -> Iterator[Check]:
+    if (limit_pct := observed.limits.location_error_pct) is not None:
+        yield _within("location", "", observed, observed.located.position, limit_pct, observed.located.reason)
+
+
+def check_relay_location(observed: ObservedShot) -> Iterator[Check]:
+    if (limit_pct := observed.limits.relay_location_error_pct) is None:
+        return
+    protected = observed.located.protected
+    for name in filter(None, protected.relays):
+        position = own_position(name, protected, observed.responses[name], observed.settings[name])
+        yield _within("relay_location", name, observed, position, limit_pct, "the relay gave none")
+
+
+def _within(
+    name: str, subject: str, observed: ObservedShot, position: float | None, limit_pct: float, why_none: str
+) -> Check:
+    if position is None:
+        error_pct, message = None, f"no position: {why_none}"
+    else:
+        error_pct = round(100 * (position - observed.shot.setup.fault.position), 6)
+        message = f"off by {error_pct:+.3g} % of the line; the limit is {limit_pct:g} %"
+    return Check(
+        name=name,
+        subject=subject,
+        passed=error_pct is not None and abs(error_pct) <= limit_pct,
+        message=message,
+        measured=error_pct,
+        low=-limit_pct,
+        high=limit_pct,
+        unit="%",
+    )

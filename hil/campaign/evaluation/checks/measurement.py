@@ -1,0 +1,108 @@
+"""Whether the relays recorded what the simulator should have given them. If not, the shot says nothing of them."""
+
+import cmath
+from collections.abc import Iterator
+from itertools import chain, permutations
+
+from hil.analysis import Analysis, Defect
+from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.results import Check
+from hil.power import Terminal
+
+MEASUREMENT = "measurement"
+
+_CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
+_BALANCED = 0.01
+_MISWIRED = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
+_AT_ODDS_WITH_THE_LINE = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS}
+
+
+def check_measurement(observed: ObservedShot) -> Iterator[Check]:
+    if not observed.limits.measurement:
+        return
+    saturating = observed.shot.setup.conditions.get("ct_knee_v")
+    compared = [] if saturating else list(_compare(observed))
+    late = _picked_up_late(observed) or any(after_opening for _, after_opening in compared)
+    exact = not (saturating or observed.shot.parameters.get("line_error_pct"))
+    yield from _check_wiring(observed, set() if late else _MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
+    yield from (check for check, _ in compared)
+
+
+def _compare(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
+    """Each record beside the bench's model, and whether it shows the circuit after another relay's breaker opened."""
+    limit_pct = observed.limits.measurement_error_pct
+    for name, prediction in observed.predict(observed.shot.setup).items() if observed.predict else ():
+        analysis = observed.responses[name].analysis
+        # A record that misses the inception may show the network after a breaker has opened.
+        if analysis and analysis.fault and analysis.inception_s is not None:
+            first = _largest_error(analysis, prediction.prefault, prediction.fault)
+            later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(observed, name))
+            error_pct, channel = next((each for each in chain([first], later) if each[0] <= limit_pct), first)
+            check = Check(
+                name=MEASUREMENT,
+                subject=name,
+                passed=error_pct <= limit_pct,
+                message=f"{channel} is {error_pct:.3g} % from what was injected; the limit is {limit_pct:g} %",
+                measured=error_pct,
+                high=limit_pct,
+                unit="%",
+            )
+            yield check, (error_pct, channel) != first
+
+
+def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:
+    """A relay may first see the fault when another's breaker opens, and take that for the inception."""
+    assert observed.predict is not None
+    setup = observed.shot.setup
+    order = sorted(observed.trips_s.keys() - {setup.failed_breaker}, key=observed.trips_s.__getitem__)
+    for count in range(1, len(order) + 1):
+        if name not in order[:count]:
+            yield observed.predict.flow(setup, order[:count]).terminals[name]
+
+
+def _check_wiring(observed: ObservedShot, between_ends: set[Defect]) -> Iterator[Check]:
+    """The analysis works round miswiring where it can, so a good position does not show that there is none.
+
+    `between_ends` are the disagreements that count. The ends need not agree if their records are of different
+    circuits, or if the shot spoils the currents or the line data on purpose.
+    """
+    analyses = {
+        name: seen.analysis
+        for name, seen in observed.responses.items()
+        if seen.analysis and (name in observed.located.protected.relays or _starts_balanced(seen.analysis))
+    }
+    found = [(name, f.text) for name, analysis in analyses.items() for f in analysis.findings if f.defect in _MISWIRED]
+    if not found and (location := observed.located.location):
+        defects = location.defects & between_ends
+        found = [("", f"the two ends' records show {', '.join(sorted(defects))}")] if defects else []
+    for name, text in found:
+        yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)
+    if analyses and not found and observed.predict is None:
+        yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
+
+
+def _picked_up_late(observed: ObservedShot) -> bool:
+    """After a trip at one end, a record with no inception at the other may be of the circuit that the opening left."""
+    ends = [observed.responses[name] for name in observed.located.ends]
+    return any(
+        one.tripped and other.analysis and other.analysis.inception_s is None for one, other in permutations(ends, 2)
+    )
+
+
+def _starts_balanced(analysis: Analysis) -> bool:
+    """On a healthy line an unbalanced fault can give more negative than positive sequence, as swapped phases do."""
+    if analysis.prefault is None:
+        return False
+    volts = abs(analysis.prefault.voltage)
+    return bool(volts.min() > (1 - _BALANCED) * volts.max())
+
+
+def _largest_error(analysis: Analysis, prefault: Terminal, fault: Terminal) -> tuple[float, str]:
+    """As vectors, in percent of the largest phase current or the pre-fault voltage, after the best common turn."""
+    assert analysis.fault is not None
+    ampere, volt = abs(fault.current).max(), abs(prefault.voltage).max()
+    expected = [*(fault.current / ampere).tolist(), *(fault.voltage / volt).tolist()]
+    measured = [*(analysis.fault.current / ampere).tolist(), *(analysis.fault.voltage / volt).tolist()]
+    rows = [row for row in zip(measured, expected, _CHANNELS, strict=True) if cmath.isfinite(row[0])]
+    turn = cmath.rect(1, cmath.phase(sum(found * wanted.conjugate() for found, wanted, _ in rows)))
+    return max((round(100 * abs(found - wanted * turn), 3), channel) for found, wanted, channel in rows)

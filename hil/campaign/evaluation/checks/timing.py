@@ -1,0 +1,71 @@
+"""Each relay's trip against what its settings say."""
+
+import math
+from collections.abc import Iterator
+
+from hil.campaign.evaluation.checks.observed import UNDECIDED, ObservedShot, told
+from hil.campaign.expected import Window
+from hil.campaign.planning.fault_sizing import NEAR_PICKUP
+from hil.campaign.results import Check
+
+OPERATE_TIME = "operate_time"
+
+
+def check_load(observed: ObservedShot) -> Iterator[Check]:
+    """A shot may be over before a relay times out on its load, but in service it would trip with no fault."""
+    for name in observed.protections:
+        for element, multiple in observed.expectation.on_load(name):
+            message = f"{element} carries {multiple:.3g} times its pickup before the fault, so it trips on load"
+            yield Check(name="load", subject=name, passed=False, message=message, measured=round(multiple, 4), high=1)
+
+
+def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
+    """Of the relays that answer the fault, and of any other that trips or should."""
+    if not observed.limits.operate_time:
+        return
+    if untimed := observed.untimed():
+        yield untimed
+        return
+    for name, window in observed.windows.items():
+        response = observed.responses[name]
+        if response.tripped or window.must_trip:
+            yield _timed(name, window, response.trip_time_s, told(response))
+        elif name in observed.answering:
+            message = f"no trip, {'which is within the tolerance' if window.may_trip else 'as its settings say'}"
+            yield cut_short(observed, name) or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
+
+
+def cut_short(observed: ObservedShot, name: str) -> Check | None:
+    """For a relay that has not tripped: whether the fault went out before it had to, so that nothing is known."""
+    window = observed.expectation.window(name, observed.trips_s, math.inf)
+    if observed.windows[name].must_trip or not window.must_trip or window.highest_multiple < NEAR_PICKUP:
+        return None
+    message = (
+        f"the fault lasted {observed.shot.setup.fault.duration_s:g} s, and {window.element} may take "
+        f"{window.latest_s:.3f} s; lengthen `duration_s`"
+    )
+    return Check(name=UNDECIDED, subject=name, passed=False, message=message)
+
+
+def described(window: Window) -> str:
+    if not window.may_trip:
+        return "by its settings it should not trip"
+    span = (
+        f"{window.earliest_s:.3f} to {window.latest_s:.3f} s"
+        if window.must_trip
+        else f"{window.earliest_s:.3f} s or more"
+    )
+    return f"{window.element} at {window.multiple:.3g} times pickup should take {span}"
+
+
+def _timed(name: str, window: Window, time_s: float | None, outcome: str) -> Check:
+    return Check(
+        name=OPERATE_TIME,
+        subject=name,
+        passed=time_s is not None and window.earliest_s <= time_s <= window.latest_s,
+        message=f"{outcome}; {described(window)}",
+        measured=time_s,
+        low=round(window.earliest_s, 6) if window.may_trip else None,
+        high=round(window.latest_s, 6) if window.must_trip else None,
+        unit="s",
+    )

@@ -1,0 +1,58 @@
+"""Running a campaign into a run folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hil.campaign.description import Campaign
+from hil.campaign.execution.batches import MOST_JOBS, run_direct
+from hil.campaign.execution.run_recorder import refuse_changed_campaign
+from hil.campaign.execution.wired import run_wired
+from hil.campaign.observer import Observer
+from hil.campaign.planning.plan import Plan
+from hil.campaign.results import Summary
+from hil.campaign.storage.store import Run
+from hil.campaign.storage.writer import claim, holds_a_run, refuse_to_overwrite
+from hil.common import InputError
+
+
+async def run_campaign(
+    campaign: Campaign,
+    out: str | Path,
+    *,
+    resume: bool = False,
+    direct: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    trace: bool = False,
+    observers: Sequence[Observer] = (),
+) -> Summary:
+    """Fire, judge and store every shot. Cancelling it leaves the bench safe and the run ready to resume.
+
+    Raises `InputError` for a campaign that cannot be run, and `BenchError` when the bench is unfit or the run has to
+    stop. With `resume`, a folder that holds no run yet starts one, and a finished run is left as it is.
+    `scheduler` implies `direct`.
+    """
+    folder, direct = Path(out), direct or scheduler is not None
+    if jobs is not None and (not direct or scheduler):
+        raise InputError("is for --direct on this machine: a bench takes one shot at a time", "--jobs")
+    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+        raise InputError(f"must be 1 to {MOST_JOBS}, not {jobs}", "--jobs")
+    if trace and direct:
+        raise InputError("a direct run has no wire to trace", "--trace")
+    plan = Plan(campaign)
+    if not resume:
+        refuse_to_overwrite(folder)
+    with claim(folder):
+        if not resume:
+            refuse_to_overwrite(folder)
+        elif holds_a_run(folder):
+            refuse_changed_campaign(plan, folder)
+            with Run(folder) as run:
+                if (summary := run.summary()).status == "complete" and run.count_delivered() == summary.shots:
+                    return summary
+        if direct:
+            await run_direct(plan, folder, observers, jobs=jobs, scheduler=scheduler)
+        else:
+            await run_wired(plan, folder, observers, trace=trace)
+    with Run(folder) as run:
+        return run.summary()

@@ -1,0 +1,142 @@
+"""The books of a run in progress: what is done, what is stored, and who is told."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+from hil import __version__
+from hil.bench.preflight import Finding
+from hil.campaign.config import CampaignConfig
+from hil.campaign.observer import Observer
+from hil.campaign.planning.plan import Plan
+from hil.campaign.planning.series import Point, Series
+from hil.campaign.results import RelayFound, RunInfo, RunStatus, ShotResult
+from hil.campaign.storage.inputs import pack
+from hil.campaign.storage.store import Run
+from hil.campaign.storage.writer import RunWriter, StorageError, holds_a_run
+from hil.common import HilError, InputError
+from hil.common.config import validate
+
+_DECISIVE_TABLES = ("sweep", "search", "analysis", "checks")
+
+log = logging.getLogger(__name__)
+
+
+class RunRecorder:
+    def __init__(self, plan: Plan, writer: RunWriter, observers: Sequence[Observer]) -> None:
+        self.plan = plan
+        self.writer = writer
+        self._observers = observers
+        self._resumed = writer.summary().shots > 0
+
+    def done(self, point: Point) -> list[ShotResult]:
+        """The stored results of a point that stand. A shot that the bench did not deliver is taken again."""
+        return self._stored(point, lambda result: result.delivered) if self._resumed else []
+
+    async def commit(self, results: Sequence[ShotResult]) -> None:
+        await asyncio.to_thread(self.writer.commit, results)
+        for result in results:
+            self.tell("shot", result)
+
+    def tell(self, news: str, *details: object) -> None:
+        for observer in self._observers:
+            try:
+                getattr(observer, news)(*details)
+            except Exception as error:
+                log.warning("%s.%s failed: %r", type(observer).__name__, news, error)
+
+    def close(self, status: RunStatus, note: str = "") -> None:
+        flips = []
+        if self.plan.campaign.config.search and status == "complete":
+            points = (self.plan.points[index] for index in range(len(self.plan.points)))
+            flips = [Series(self.plan.campaign, point).flip(self._stored(point, bool)) for point in points]
+        try:
+            self.writer.update(status=status, note=note, ended=datetime.now(UTC), flips=tuple(flips))
+        finally:
+            self.tell("finished", self.writer.summary().model_copy(update={"status": status, "note": note}))
+
+    def _stored(self, point: Point, stands: Callable[[ShotResult], bool]) -> list[ShotResult]:
+        results = []
+        for number in Series(self.plan.campaign, point).numbers:
+            if (result := self.writer.result(number)) is None or not stands(result):
+                break
+            results.append(result)
+        return results
+
+
+@contextlib.contextmanager
+def open_run_recorder(
+    plan: Plan,
+    folder: Path,
+    observers: Sequence[Observer],
+    found: Sequence[RelayFound],
+    findings: Sequence[Finding],
+    *,
+    direct: bool,
+) -> Iterator[RunRecorder]:
+    """Begin a run in a claimed folder, or take up the one that is there. How it ends is stored, whatever the way."""
+    with _writer(plan, folder, found, findings, direct) as writer:
+        for finding in findings:
+            if finding.severity == "warning":
+                log.warning("%s", finding)
+        recorder = RunRecorder(plan, writer, observers)
+        recorder.tell("started", writer.info, writer.count_delivered())
+        try:
+            yield recorder
+        except BaseException as error:
+            with contextlib.suppress(StorageError):
+                if isinstance(error, Exception):
+                    recorder.close("stopped", str(error) if isinstance(error, HilError) else repr(error))
+                else:
+                    recorder.close("interrupted")
+            raise
+        recorder.close("complete")
+
+
+def refuse_changed_campaign(plan: Plan, folder: Path) -> None:
+    """Raises `InputError` unless the run in `folder` is of this campaign on this bench."""
+    with Run(folder) as run:
+        stored, inputs = validate(CampaignConfig, run.info.campaign, folder), run.inputs()
+    config, packed = plan.campaign.config, pack(plan.campaign.bench)
+    changed = [f"[{table}]" for table in _DECISIVE_TABLES if getattr(stored, table) != getattr(config, table)]
+    changed += [f"its {Path(name).stem}" for name in sorted(inputs | packed) if inputs.get(name) != packed.get(name)]
+    if changed:
+        raise InputError(f"cannot be resumed: the campaign has changed in {', '.join(changed)}", folder)
+
+
+def _writer(
+    plan: Plan, folder: Path, found: Sequence[RelayFound], findings: Sequence[Finding], direct: bool
+) -> RunWriter:
+    campaign = plan.campaign
+    if holds_a_run(folder):
+        with Run(folder) as run:
+            _refuse_changed_relays(plan, run, found)
+            if (release := run.info.release) != __version__:
+                log.warning("release %s judged the shots so far; `hil analyze` judges all of them alike", release)
+        writer = RunWriter(folder)
+        writer.update(status="running", note="", ended=None)
+        return writer
+    info = RunInfo(
+        name=campaign.name,
+        bench=campaign.bench.name,
+        simulated=campaign.bench.simulated,
+        direct=direct,
+        release=__version__,
+        campaign=campaign.config.model_dump(mode="json", exclude_unset=True),
+        planned=plan.planned,
+        started=datetime.now(UTC),
+        relays=tuple(found),
+        findings=tuple(finding.to_dict() for finding in findings),
+    )
+    return RunWriter.create(folder, info, pack(campaign.bench))
+
+
+def _refuse_changed_relays(plan: Plan, run: Run, found: Sequence[RelayFound]) -> None:
+    for was, now in zip(run.info.relays, found, strict=True):
+        for group in plan.setting_groups or [was.active_group]:
+            if (was.firmware, was.settings[group]) != (now.firmware, now.settings.get(group)):
+                cause = f"cannot be resumed: relay {was.name} has other firmware or settings than when the run began"
+                raise InputError(cause, run.folder)

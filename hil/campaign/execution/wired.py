@@ -1,0 +1,87 @@
+"""A campaign over the wire: each shot is judged and stored while the next one runs."""
+
+import asyncio
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from hil.bench.trace import Trace
+from hil.campaign.execution.run_recorder import RunRecorder, open_run_recorder
+from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, examined, open_shot_runner
+from hil.campaign.observer import Observer
+from hil.campaign.planning.plan import Plan
+from hil.campaign.planning.series import Series
+from hil.campaign.planning.shot import Shot
+from hil.campaign.results import ShotResult
+from hil.campaign.storage.evidence import Evidence, evidence_files
+from hil.common import BenchError, InputError
+
+TRACE = "wire.trace"
+
+
+async def run_wired(plan: Plan, folder: Path, observers: Sequence[Observer], *, trace: bool) -> None:
+    with Trace(folder / TRACE) if trace else contextlib.nullcontext() as transcript:
+        async with open_shot_runner(plan.campaign.bench, plan.campaign.config.run, plan.setups, transcript) as runner:
+            await runner.load_plan(plan)
+            with open_run_recorder(plan, folder, observers, runner.found, runner.findings, direct=False) as recorder:
+                if plan.setting_groups:  # a run that was killed could not put them back
+                    runner.home_groups = {relay.name: relay.active_group for relay in recorder.writer.info.relays}
+                await _Pipeline(runner, recorder).run()
+
+
+class _Pipeline:
+    def __init__(self, runner: ShotRunner, recorder: RunRecorder) -> None:
+        self._runner = runner
+        self._recorder = recorder
+        self._campaign = recorder.plan.campaign
+        self._judging: asyncio.Task[ShotResult] | None = None
+        self._failures = 0
+
+    async def run(self) -> None:
+        try:
+            for point in self._recorder.plan.in_firing_order():
+                await self._run_series(
+                    Series(self._campaign, point), await asyncio.to_thread(self._recorder.done, point)
+                )
+        finally:
+            if self._judging:
+                await asyncio.shield(self._judging)
+
+    async def _run_series(self, series: Series, results: list[ShotResult]) -> None:
+        while shot := series.next_shot(results):
+            taken = self._left_unjudged(shot) or await self._runner.take(shot, self._keep)
+            if self._judging:
+                await asyncio.shield(self._judging)
+            self._judging = asyncio.create_task(self._conclude(taken))
+            self._stop_if_hopeless(taken)
+            if shot.number == series.numbers[-1]:
+                return
+            results.append(await asyncio.shield(self._judging))
+
+    def _left_unjudged(self, shot: Shot) -> FiredShot | None:
+        """A shot whose evidence was stored just before a crash need not be fired again."""
+        try:
+            evidence = self._recorder.writer.evidence(shot.number)
+        except InputError:
+            return None
+        if evidence is None or self._runner.may_be_a_dead_press(evidence):
+            return None
+        taken = examined(self._runner.judge, shot, evidence)
+        return None if taken.responses is None or self._runner.judge.doubt(shot, taken.responses) else taken
+
+    async def _keep(self, shot: Shot, evidence: Evidence) -> None:
+        durable = not self._campaign.bench.simulated
+        files = evidence_files(shot.number, evidence)
+        await asyncio.to_thread(self._recorder.writer.keep, shot.number, files, durable=durable)
+
+    async def _conclude(self, taken: FiredShot) -> ShotResult:
+        result = await asyncio.to_thread(taken.judged_by, self._runner.judge)
+        if not result.delivered:
+            self._recorder.writer.set_aside(taken.shot.number)
+        await self._recorder.commit([result])
+        return result
+
+    def _stop_if_hopeless(self, taken: FiredShot) -> None:
+        self._failures = self._failures + 1 if taken.responses is None else 0
+        if self._failures >= self._campaign.config.run.stop_after_errors:
+            raise BenchError(f"the bench failed {self._failures} shots in a row; last: {taken.failure}")

@@ -1,0 +1,1 @@
+"""From a campaign's tables to its shots, and what can be refused before any is fired."""

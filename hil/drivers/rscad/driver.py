@@ -1,0 +1,177 @@
+"""The `Simulator` that drives an RTDS through RunTime's script server."""
+
+import contextlib
+
+from hil.bench.description import Bench
+from hil.bench.interfaces import FatalBenchError, Firing, Setup
+from hil.bench.trace import Trace
+from hil.common import BenchError
+from hil.drivers.rscad.case import INCEPTION_S, POLL_S, load_case
+from hil.drivers.rscad.controls import Control, Values
+from hil.drivers.rscad.link import ScriptError, ScriptLink
+from hil.drivers.rscad.panel import Panel
+
+_LEAST_BEAT_S = 0.1
+
+
+class RscadSimulator:
+    def __init__(self, bench: Bench, trace: Trace | None = None) -> None:
+        self.case = load_case(bench)
+        self.compiles = 0
+        """How often the case was stopped, compiled and started."""
+        self._config = bench.config.simulator
+        self._link = ScriptLink(self._config, trace)
+        self._panel = Panel(self._link, self.case, self._config)
+        self._held: Values = {}
+        """The controls as last read back from the running case; empty when they are not trusted."""
+        self._armed: tuple[Setup, float | None] | None = None
+        """The prepared shot, and the fault counter before it."""
+        self._doubt_s: float | None = None
+        """How long the fault of a firing that we lost track of may last."""
+        self._timer_may_run = False
+        """Whether the fault button was pressed since the last reset."""
+        self._started = False
+
+    async def connect(self) -> None:
+        self._held, self._armed = {}, None
+        await self._link.open()
+
+    async def prepare(self, setup: Setup) -> None:
+        self._armed = None
+        values = self.case.values(setup)
+        held, self._held = self._held, {}
+        buttons = self.case.map.buttons
+        if not held or self._doubt_s is not None:
+            await self._panel.release([name for _, name in buttons if name])
+        await self._see_out_fault_in_doubt()
+        drafts = {control: value for control, value in values.items() if control.draft and held.get(control) != value}
+        if drafts or not held:
+            await self._restart(drafts)
+            held = {}  # a start may put the live controls back to their initial values
+        await self._panel.set({c: value for c, value in values.items() if not c.draft and held.get(c) != value})
+        await self._reset()
+        if buttons.reclose:
+            await self._panel.press(buttons.reclose)
+        await self._panel.pause(self.case.map.timing.settle_s)
+        await self._panel.verify(values)
+        self._armed = setup, await self._check_ready()
+        self._held = values
+
+    async def fire(self) -> Firing:
+        if self._armed is None:
+            raise BenchError(f"{self._link.title}: no shot is prepared")
+        (setup, count), self._armed = self._armed, None
+        held, self._held = self._held, {}
+        control_map = self.case.map
+        self._doubt_s, self._timer_may_run = INCEPTION_S + setup.fault.duration_s, True
+        await self._panel.press(control_map.buttons.fault)
+        await self._follow_fault(self._doubt_s - control_map.timing.press_s)
+        names = [control_map.meters.fault_count, control_map.meters.heartbeat, *self._time_meters]
+        early = await self._panel.meters(names)
+        await self._panel.pause(max(control_map.timing.record_s, _LEAST_BEAT_S))
+        late = await self._panel.meters(names)
+        self._check_shot(count, early, late)
+        self._doubt_s, self._held = None, held
+        return Firing({relay: self.case.time_s(late[meter]) for relay, meter in self.case.trip_meters.items()})
+
+    async def wait(self, seconds: float) -> None:
+        await self._panel.pause(seconds)
+
+    async def finds(self, control: Control) -> bool:
+        """Whether RunTime knows a name of `case.panel`. Nothing is changed."""
+        return await self._panel.finds(control)
+
+    async def make_safe(self) -> None:
+        """A fault that may be on, and that no button can end, is ended by stopping the case."""
+        self._armed = None
+        if self._timer_may_run:
+            try:
+                await self._remove_fault()
+            except BenchError:
+                await self.connect()
+                with contextlib.suppress(ScriptError, FatalBenchError):
+                    await self._remove_fault()
+        if self._timer_may_run or (self._started and self._config.stop_on_exit):
+            await self._stop()
+
+    async def close(self) -> None:
+        self._link.close()
+
+    @property
+    def _time_meters(self) -> list[str]:
+        return [name for name in (self.case.map.meters.clear_time, *self.case.trip_meters.values()) if name]
+
+    async def _see_out_fault_in_doubt(self) -> None:
+        """Afterwards the relays hold all of its events, so none of them can pass for the next shot's."""
+        if self._doubt_s is None:
+            return
+        if not await self._reset():
+            await self._panel.pause(self._doubt_s)
+        await self._panel.pause(self.case.map.timing.record_s)
+        self._doubt_s = None
+
+    async def _reset(self) -> bool:
+        """Whether the case has a button for it."""
+        if button := self.case.map.buttons.reset:
+            await self._panel.press(button)
+            self._timer_may_run = False
+        return button is not None
+
+    async def _restart(self, drafts: Values) -> None:
+        self._started = True
+        # With no reset button, only a stop ends a fault that a killed campaign may have left on.
+        if drafts or not self.case.map.buttons.reset:
+            await self._panel.stop()
+            await self._panel.set(drafts)
+        await self._panel.start(must_compile=bool(drafts))
+        self.compiles += bool(drafts)
+
+    async def _check_ready(self) -> float | None:
+        """The fault counter, once the meters show closed breakers and nothing left of the last shot."""
+        counter, heartbeat = self.case.map.meters.fault_count, self.case.map.meters.heartbeat
+        timers = self._time_meters if self.case.map.buttons.reset else []
+        readings = await self._panel.meters([counter, heartbeat, *timers, *self.case.breaker_meters.values()])
+        for relay, meter in self.case.breaker_meters.items():
+            if not readings[meter]:
+                raise BenchError(
+                    f"{self._link.title}: the breaker of {relay} is open before the fault; "
+                    "it was not reclosed, or the relay trips on load or holds its trip"
+                )
+        for meter in timers:
+            if readings[meter] > 0:
+                raise BenchError(f"{self._link.title}: {meter!r} still reads {readings[meter]:g} after the reset")
+        return readings[counter] if counter else None
+
+    async def _follow_fault(self, left_s: float) -> None:
+        """Wait until the fault's time is up, or the breakers have cleared it and a reset can end its timer."""
+        meter = self.case.map.meters.clear_time
+        while meter and self.case.map.buttons.reset and left_s > POLL_S:
+            await self._panel.pause(POLL_S)
+            left_s -= POLL_S
+            if (await self._panel.meters([meter]))[meter] > 0:
+                return
+        await self._panel.pause(left_s)
+
+    def _check_shot(self, count: float | None, early: dict[str, float], late: dict[str, float]) -> None:
+        meters, title = self.case.map.meters, self._link.title
+        if meters.heartbeat and early[meters.heartbeat] == late[meters.heartbeat]:
+            raise BenchError(f"{title}: the case is not running ({meters.heartbeat!r} stands still)")
+        if meters.fault_count and count is not None and (faults := late[meters.fault_count] - count) != 1:
+            raise BenchError(f"{title}: one press of the fault button made {faults:g} faults ({meters.fault_count!r})")
+        for meter in self._time_meters:
+            if 0 < early[meter] != late[meter]:
+                raise BenchError(
+                    f"{title}: {meter!r} went from {early[meter]:g} to {late[meter]:g}; it must hold a time"
+                )
+
+    async def _remove_fault(self) -> None:
+        await self._panel.release([self.case.map.buttons.fault])
+        if not await self._reset() and self._doubt_s is None:
+            self._timer_may_run = False  # its whole duration was waited out
+
+    async def _stop(self) -> None:
+        self._held = {}
+        if not self._link.is_open:
+            await self.connect()
+        await self._panel.stop()
+        self._timer_may_run = self._started = False

@@ -1,0 +1,128 @@
+"""What an operator does at RunTime's panel: set, press, read, start and stop."""
+
+import math
+from collections.abc import Sequence
+
+from hil.bench.interfaces import FatalBenchError
+from hil.common import BenchError
+from hil.drivers.rscad import script
+from hil.drivers.rscad.case import RscadCase
+from hil.drivers.rscad.config import SimulatorConfig
+from hil.drivers.rscad.controls import Control, Values
+from hil.drivers.rscad.link import Capture, Reply, ScriptError, ScriptLink
+
+_STARTED = "Successfully"
+_RUNNING_ALREADY = "courier is not in a valid download state"
+_UNKNOWN_NAME = "cannot find a unique"
+
+_LONGEST_PAUSE_S = 1.0
+"""RunTime reads nothing during a pause, so a long one would hold up making the case safe."""
+_BEAT_S = 0.25
+
+
+class Panel:
+    def __init__(self, link: ScriptLink, case: RscadCase, config: SimulatorConfig) -> None:
+        self._link = link
+        self._case = case
+        self._config = config
+
+    async def set(self, values: Values) -> None:
+        shift = self._config.first_dial_position - 1
+        if values:
+            await self._do([script.assign(c, value + shift * (c.kind == "dial")) for c, value in values.items()])
+
+    async def press(self, button: str) -> None:
+        held_s = self._case.map.timing.press_s
+        await self._do([script.push(button), script.suspend(held_s), script.release(button)], takes_s=held_s)
+
+    async def release(self, buttons: Sequence[str]) -> None:
+        await self._do([script.release(button) for button in buttons])
+
+    async def pause(self, seconds: float) -> None:
+        steps = math.ceil(seconds / _LONGEST_PAUSE_S)
+        for _ in range(steps):
+            await self._do([script.suspend(seconds / steps)], takes_s=seconds / steps)
+
+    async def meters(self, names: Sequence[str | None]) -> dict[str, float]:
+        """The readings of those that are named."""
+        captures: list[Capture] = [("meter", name) for name in names if name]
+        return {name: value for (_, name), value in (await self._read(captures)).items()}
+
+    async def verify(self, values: Values) -> None:
+        """Read every control back, and its meter where it has one."""
+        expected: list[tuple[Control, Capture]] = [(c, (c.kind, c.name)) for c in values if c.kind != "dial"]
+        expected += [(control, ("meter", control.meter)) for control in values if control.meter]
+        readings = await self._read([capture for _, capture in expected])
+        for control, capture in expected:
+            # One step of the printed value, or of a 32-bit float.
+            if not math.isclose(readings[capture], values[control], rel_tol=2**-23, abs_tol=1.01e-6):
+                raise BenchError(
+                    f"{self._link.title}: {control.name!r} was set to {values[control]:.10g}, but {capture[0]} "
+                    f"{capture[1]!r} reads {readings[capture]:.10g}; {_remedy(control, capture)}"
+                )
+
+    async def finds(self, control: Control) -> bool:
+        """Whether RunTime raises no objection to a name. Nothing is changed; a dial cannot be tried that way."""
+        statements = [script.release(control.name)] if control.kind == "button" else []
+        captures = [] if control.kind in ("button", "dial") else [(control.kind, control.name)]
+        try:
+            reply = await self._link.exchange(statements, captures)
+        except ScriptError as error:
+            if not error.reply.errors:
+                raise
+            await self._link.open()
+            return False
+        if control.kind == "meter":  # a meter may give nothing while the case is stopped
+            return not reply.says(_UNKNOWN_NAME)
+        return not reply.errors and None not in reply.readings.values()
+
+    async def stop(self) -> None:
+        """What RunTime says is ignored: the case may be stopped already."""
+        await self._link.exchange([script.STOP], takes_s=self._config.start_timeout_s)
+
+    async def start(self, *, must_compile: bool) -> None:
+        """Return once the case runs, whether or not `Start` waits for that."""
+        reply = await self._link.exchange([script.START], takes_s=self._config.start_timeout_s)
+        if must_compile and reply.says(_RUNNING_ALREADY):
+            raise BenchError(f"{self._link.title}: the case did not stop, so it was not compiled again")
+        heartbeat = self._case.map.meters.heartbeat
+        captures: list[Capture] = [("meter", heartbeat)] if heartbeat else []
+        beats: set[float | None] = set()
+        for _ in range(math.ceil(self._config.start_timeout_s / _BEAT_S) + 1):
+            if reply.says(_STARTED) or reply.says(_RUNNING_ALREADY):
+                return
+            if errors := [error for error in reply.errors if not heartbeat or heartbeat not in error]:
+                raise BenchError(f"{self._link.title}: the case did not start; RunTime said {errors[0]!r:.200}")
+            beats.update(reply.readings.values())
+            # Two values could be the last of the old run and the first of a new one that is not yet going.
+            if len(beats - {None}) > 2:
+                return
+            reply = await self._link.exchange([script.suspend(_BEAT_S)], captures, self._config.start_timeout_s)
+        hint = "" if heartbeat else "; if it does run, RunTime's messages do not reach us: map a `heartbeat` meter"
+        raise BenchError(f"{self._link.title}: no sign of a start in {self._config.start_timeout_s:g} s{hint}")
+
+    async def _read(self, captures: Sequence[Capture]) -> dict[Capture, float]:
+        readings = (await self._do((), captures)).readings if captures else {}
+        for (kind, name), value in readings.items():
+            if value is None:
+                raise BenchError(f"{self._link.title}: {kind} {name!r} gives no reading; is it on the RunTime panel?")
+        return {capture: value for capture, value in readings.items() if value is not None}
+
+    async def _do(self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0) -> Reply:
+        try:
+            reply = await self._link.exchange(statements, captures, takes_s)
+            if reply.errors:
+                raise ScriptError(f"{self._link.title}: a statement failed", reply)
+        except ScriptError as error:
+            if error.reply.says(_UNKNOWN_NAME):
+                raise FatalBenchError(f"{error}; correct the name in {self._case.path}") from None
+            raise
+        return reply
+
+
+def _remedy(control: Control, capture: Capture) -> str:
+    if control.kind == "dial":
+        return "check the dial's name and outputs, and `first_dial_position` in the bench file"
+    if control.draft and capture[0] == "meter":
+        return "the running case was not compiled with this value"
+    return "check its range in the case against the control map"

@@ -1,0 +1,41 @@
+"""The statements that are sent to RunTime. Names come from a validated control map, and numbers are finite."""
+
+from hil.drivers.rscad.controls import DECIMALS, Control, Kind
+
+DECLARE = ("float temp_float;", "string temp_string;")
+START = "Start;"
+STOP = "Stop;"
+
+NOT_CAPTURED = 98765432.0
+"""Put into the variable before a capture, so that a failed one cannot repeat the value before it."""
+
+
+def suspend(seconds: float) -> str:
+    return f"SUSPEND {seconds:.{DECIMALS}f};"
+
+
+def assign(control: Control, value: float) -> str:
+    number = f"{value:.{DECIMALS}f}" if control.kind == "slider" else f"{value:.0f}"
+    return f'Set{control.kind.title()} "{control.name}" = {number};'
+
+
+def push(button: str) -> str:
+    return f'PushButton "{button}";'
+
+
+def release(button: str) -> str:
+    return f'ReleaseButton "{button}";'
+
+
+def handshake(token: str) -> str:
+    return f'ListenOnPortHandshake("{token}");'
+
+
+def capture(kind: Kind, name: str, token: str) -> list[str]:
+    """Sends `token value token value END`. The protocol has no checksum, so everything travels twice."""
+    return [
+        f"temp_float = {NOT_CAPTURED:.1f};",
+        f'temp_float = {kind.title()}Capture("{name}");',
+        f'sprintf(temp_string, "{token} %f {token} %f END", temp_float, temp_float);',
+        "ListenOnPortHandshake(temp_string);",
+    ]

@@ -1,0 +1,168 @@
+"""The driver of a SEL-351A: `Relay`, and beyond it metering, triggering, groups and settings."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+from hil.bench.config import RelayConfig
+from hil.bench.description import Bench
+from hil.bench.interfaces import Download, Event, FatalBenchError, Identity, Metering, SerRow
+from hil.bench.trace import Trace
+from hil.common import BenchError, InputError
+from hil.drivers.sel import dialogues, readings, replies
+from hil.drivers.sel.ftp import FtpFiles
+from hil.drivers.sel.history import History
+from hil.drivers.sel.login import Login
+from hil.drivers.sel.modbus import ModbusRelay
+from hil.drivers.sel.push import Push
+from hil.drivers.sel.reports import CevReports, ComtradeReports, YmodemFiles, download
+from hil.settings import RelaySettings, Settings, differences
+
+GROUPS = range(1, 7)
+
+_POLL_S = 0.05
+_FAREWELL_S = 1.0
+
+
+class SelRelay:
+    """After a `BenchError`, call `connect` again: it recovers from any state. Calls take their turn on the one link."""
+
+    def __init__(self, relay_config: RelayConfig, bench: Bench, trace: Trace | None = None) -> None:
+        self.name = name = relay_config.name
+        self._config = config = relay_config
+        self._turn = asyncio.Lock()
+        self._login = login = Login(name, config, trace)
+        self._reader = readings.Reader(login)
+        self._modbus = ModbusRelay(config, config.modbus, bench, trace) if config.modbus else None
+        self._history = History(login, self._modbus)
+        self._ftp = FtpFiles(name, config, config.ftp, login.passwords, trace) if config.ftp else None
+        self._reports = (
+            ComtradeReports(name, self._ftp or YmodemFiles(login))
+            if config.profile == "ethernet"
+            else CevReports(login, self._reader)
+        )
+
+    async def connect(self) -> None:
+        async with self._turn:
+            await self._close()
+            await self._login.connect()
+            if self._modbus:
+                await self._modbus.connect()
+
+    async def close(self) -> None:
+        """Logs out if it can, since a serial port would stay at level 1 for whoever comes next."""
+        try:
+            if not self._turn.locked():
+                with contextlib.suppress(BenchError, TimeoutError):
+                    async with asyncio.timeout(_FAREWELL_S):
+                        await self._login.console.command("QUI", None)
+        finally:
+            await self._close()
+
+    async def identity(self) -> Identity:
+        async with self._turn:
+            return await self._reader.identity()
+
+    async def settings(self) -> Settings:
+        async with self._turn:
+            group = await self._reader.active_group()
+            return (await self._reader.settings([f"{group}", f"L{group}", "G", "R"])).group(group)
+
+    async def active_group(self) -> int:
+        async with self._turn:
+            return await self._reader.active_group()
+
+    async def clock(self) -> datetime:
+        async with self._turn:
+            return await self._reader.clock()
+
+    async def events(self) -> list[Event]:
+        async with self._turn:
+            return await self._history.read()
+
+    async def download(self, event: Event) -> Download:
+        """Raises `EventLostError` if the relay has overwritten it."""
+        async with self._turn:
+            return await download(self.name, event, self._reports, self._history)
+
+    async def sequence_of_events(self, since: datetime) -> list[SerRow]:
+        async with self._turn:
+            return await self._reader.sequence_of_events(since)
+
+    async def metering(self) -> Metering:
+        """By Modbus where its map has the values, else by MET."""
+        async with self._turn:
+            if self._modbus and self._modbus.has_metering:
+                return await self._modbus.metering()
+            return await self._login.read_twice("MET", replies.METER, replies.parse_metering, replies.close_enough)
+
+    async def summary(self, number: int = 1) -> Event | None:
+        """The `number`-th newest event, by Modbus where its map has events. None if there are fewer."""
+        if number < 1:
+            raise InputError(f"events are counted from 1, not {number}")
+        async with self._turn:
+            if self._modbus and self._modbus.has_events:
+                return await self._modbus.summary(number)
+            return next(iter((await self._history.read())[number - 1 :]), None)
+
+    async def trigger(self) -> Event:
+        """Records an event now. It pushes the oldest one out of a full history."""
+        async with self._turn:
+            before = {event.time for event in await self._history.read()}
+            await dialogues.trigger(self._login.console)
+            deadline = time.monotonic() + self._config.timeouts.silence_s
+            while True:
+                fresh = [event for event in await self._history.read() if event.time not in before]
+                if fresh:
+                    return next((event for event in fresh if event.kind.startswith("TRI")), fresh[0])
+                if time.monotonic() > deadline:
+                    raise BenchError(f"{self.name}: TRI: no new event came into the history")
+                await asyncio.sleep(_POLL_S)
+
+    async def select_group(self, group: int) -> None:
+        """Makes `group` active. Unless it is already, this needs level B or 2 and pulses the ALARM contact."""
+        if group not in GROUPS:
+            raise InputError(f"relay {self.name} has the groups 1 to 6, not {group}")
+        async with self._turn:
+            if await self._reader.active_group() == group:
+                return
+            named_2_alone = self._config.level_2_password_env and not self._config.level_b_password_env
+            async with self._login.at_level("2" if named_2_alone else "B"):
+                await dialogues.change_group(self._login.console, group)
+            if (active := await self._reader.active_group()) != group:
+                raise BenchError(f"{self.name}: group {active} is active after a change to group {group}")
+
+    async def pull(self) -> RelaySettings:
+        """Every group with its logic, the global and the report settings, as SHO prints them."""
+        async with self._turn:
+            return await self._reader.settings([*(f"{n}" for n in GROUPS), *(f"L{n}" for n in GROUPS), "G", "R"])
+
+    async def push(self, push: Push) -> RelaySettings:
+        """Sends a plan from `plan_push` at level 2, and gives the classes that it changed as read back."""
+        answers = push.answers()
+        async with self._turn:
+            if differences(await self._reader.settings(list(answers)), _part(push.before, answers)):
+                raise FatalBenchError(f"{self.name}: its settings changed after they were compared; nothing was sent")
+            self._reader.forget()
+            async with self._login.at_level("2"):
+                for settings_class, values in answers.items():
+                    await dialogues.set_class(self._login.console, settings_class, values)
+            found = await self._reader.settings(list(answers))
+        if misses := push.misses(found):
+            listed = "; ".join(f"[{x.settings_class}] {x.name} is {x.new}, not {x.old}" for x in misses[:5])
+            raise FatalBenchError(f"{self.name}: {len(misses)} of the settings read back differ: {listed}")
+        return found
+
+    async def _close(self) -> None:
+        await self._login.console.close()
+        if self._modbus:
+            await self._modbus.close()
+        if self._ftp:
+            self._ftp.close()
+
+
+def _part(settings: RelaySettings, classes: Iterable[str]) -> RelaySettings:
+    return replace(settings, classes={name: settings.classes[name] for name in classes})

@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable
 
 from hil.coordination import Search, Swarm, optimize, read_study
-from hil.coordination.exact import climb
-from hil.coordination.problem import build_problem
-from hil.coordination.swarm import search
+from hil.coordination.optimizing.exact import climb
+from hil.coordination.optimizing.problem import build_problem
+from hil.coordination.optimizing.swarm import search
 
 ROUNDS = 5
 EXACT_REPEATS = 50

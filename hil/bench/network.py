@@ -9,16 +9,16 @@ from hil.bench.interfaces import Setup
 from hil.bench.zone import ProtectionZone
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
-from hil.coordination.computed import BACKUP_SHARE, network_places
-from hil.coordination.direction import LEAST_A, Terminals
-from hil.coordination.elements import NOTHING
-from hil.coordination.pairs import by_bus, find_pairs, places_ahead
-from hil.coordination.stored import read_events
-from hil.coordination.study import Place
-from hil.coordination.tables import ComputedTables
+from hil.coordination.model.direction import LEAST_A, Terminals
+from hil.coordination.model.elements import NOTHING
+from hil.coordination.model.study import Place
+from hil.coordination.scheme_files.stored import read_events
+from hil.coordination.study_files.computed import BACKUP_SHARE, network_places
+from hil.coordination.study_files.tables import ComputedTables
+from hil.coordination.topology.pairs import by_bus, find_pairs, places_ahead
 from hil.network import End, FaultSolver, Network, Solution
+from hil.network.files.reading import NETWORK_KEYS, is_document, network_from
 from hil.network.model import NORMAL
-from hil.network.reading import NETWORK_KEYS, is_document, network_from
 from hil.power import Fault, FaultType
 
 

@@ -93,7 +93,7 @@ def optimize(
 ) -> None:
     """Find the fastest settings that pass the check. Exits with 1, naming the conflict, if there are none."""
     from hil import coordination
-    from hil.coordination.adaptive import cleared_by
+    from hil.coordination.optimizing.groups import cleared_by
 
     search = coordination.Search(method.lower(), coordination.Swarm(particles, iterations, seed), time_limit_s)
     whole = coordination.read_study(study, model=model)

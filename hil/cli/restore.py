@@ -52,8 +52,8 @@ def command(
     """Isolate a fault, and restore the most load by priority with the fewest operations."""
     from hil.network import Limits
     from hil.restoration import located_branches, restore
+    from hil.restoration.after_fault.located import read_location
     from hil.restoration.case import read_case
-    from hil.restoration.located import read_location
 
     if bool(branch or bus) == bool(location):
         raise InputError("say where the fault is: either --branch or --bus, or --location")

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from hil.common import InputError
-from hil.coordination.adaptive import optimize
-from hil.coordination.checker import check
-from hil.coordination.conflicts import Conflict, InfeasibleError
-from hil.coordination.elements import Scheme
-from hil.coordination.findings import Violation
-from hil.coordination.optimizer import Optimum, Search
-from hil.coordination.study import Study
+from hil.coordination.checking.checker import check
+from hil.coordination.checking.findings import Violation
+from hil.coordination.model.elements import Scheme
+from hil.coordination.model.study import Study
+from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
+from hil.coordination.optimizing.groups import optimize
+from hil.coordination.optimizing.optimizer import Optimum, Search
 
 if TYPE_CHECKING:
     from hil.network import State
@@ -59,7 +59,7 @@ def review_state(
 
     A proposal takes the first group number that the scheme does not use, or the last.
     """
-    from hil.coordination.computed import network_scenario
+    from hil.coordination.study_files.computed import network_scenario
 
     if study.network is None or study.fault_plan is None:
         raise InputError("has no network, so its currents in another state are not known", study.source)
@@ -84,7 +84,7 @@ def review_state(
 
 
 def _reversed(study: Study, state: "State") -> tuple[str, ...]:
-    from hil.coordination.direction import Terminals
+    from hil.coordination.model.direction import Terminals
     from hil.network import load_flow
 
     assert study.network

@@ -1,9 +1,9 @@
 """Networks: buses and branches, case readers, load flow and short circuit."""
 
-from hil.network.faults import FaultSolver
+from hil.network.files.reading import read_network
 from hil.network.flow import load_flow
 from hil.network.model import Branch, Bus, End, Limits, Network, State
-from hil.network.reading import read_network
+from hil.network.short_circuit.solver import FaultSolver
 from hil.network.solution import Solution
 
 __all__ = [

@@ -11,8 +11,8 @@ import numpy as np
 from hil.common import InputError, NoAnswerError
 from hil.common.files import write_output
 from hil.coordination import Check
-from hil.coordination.elements import Quantity, RelaySetting, Seen
-from hil.coordination.findings import Margin
+from hil.coordination.checking.findings import Margin
+from hil.coordination.model.elements import Quantity, RelaySetting, Seen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from hil.common import InputError
 from hil.common.config import read_document
 from hil.common.files import write_output
 from hil.network import End, Network, State, read_network
-from hil.network.reading import find_case, is_document, network_from
-from hil.network.writing import relative_path, with_scenario
+from hil.network.files.reading import find_case, is_document, network_from
+from hil.network.files.writing import relative_path, with_scenario
 
 if TYPE_CHECKING:
     from hil.coordination import Scheme, StateReview, Study

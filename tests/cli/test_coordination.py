@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from hil.coordination import mixed
+from hil.coordination.optimizing import milp
 from tests.coordination.studies import feeder, ring, saved
 
 
@@ -60,8 +60,8 @@ def test_topology_prints_both_methods(cli):
 def test_what_the_solver_prints_stays_out_of_the_document(capfd, tmp_path, monkeypatch):
     from hil.cli import main
 
-    search = mixed.search
-    monkeypatch.setattr(mixed, "search", lambda *given: (os.write(1, b"noise"), search(*given))[1])
+    search = milp.search
+    monkeypatch.setattr(milp, "search", lambda *given: (os.write(1, b"noise"), search(*given))[1])
     with pytest.raises(SystemExit):
         main(["coordination", "optimize", str(saved(tmp_path, ring(3, far_end=True, pickup_step_a=0.75))), "--json"])
     assert json.loads(capfd.readouterr().out)["method"] == "milp"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.network.reading import network_from
+from hil.network.files.reading import network_from
 
 OVERHEAD = {"z1_ohm_per_km": [0.16, 0.36], "z0_ohm_per_km": [0.36, 1.2]}
 

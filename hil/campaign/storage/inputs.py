@@ -61,8 +61,8 @@ def unpacked(files: Mapping[str, bytes]) -> Iterator[Bench]:
 
 def _study_files(path: Path) -> dict[str, bytes]:
     """The study less its relays' settings, which a bench does not read, and each case that it builds on."""
-    from hil.network.csv_case import csv_pair
-    from hil.network.reading import find_case, is_document
+    from hil.network.files.csv_case import csv_pair
+    from hil.network.files.reading import find_case, is_document
 
     files: dict[str, bytes] = {}
     name = _STUDY

@@ -1,0 +1,107 @@
+"""What a check reports."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, NamedTuple
+
+from hil.coordination.model.elements import Group, Quantity, Scheme
+from hil.coordination.model.study import Study
+
+Kind = Literal["cti", "blinded", "sympathetic", "pickup_under_load"]
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The worst case of one kind for one relay, and for one of its primaries, in one scenario."""
+
+    kind: Kind
+    scenario: str
+    relay: str
+    """The relay that is too fast, or blind."""
+    message: str
+    primary: str | None = None
+    backup: str | None = None
+    fault: str | None = None
+    element: str | None = None
+    t_primary_s: float | None = None
+    t_backup_s: float | None = None
+    margin_s: float | None = None
+    """None where the primary does not trip at all."""
+
+    def to_dict(self, study: Study) -> dict[str, Any]:
+        return _plain(study, asdict(self))
+
+
+class Margin(NamedTuple):
+    """The least margin of one pair in one scenario, among the faults for which its backup picks up."""
+
+    scenario: str
+    primary: str
+    backup: str
+    fault: str
+    i_primary_a: float
+    i_backup_a: float
+    t_primary_s: float
+    t_backup_s: float
+    primary_element: Quantity
+    backup_element: Quantity
+
+    @property
+    def margin_s(self) -> float:
+        return self.t_backup_s - self.t_primary_s
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    study: Study
+    scheme: Scheme
+    violations: tuple[Violation, ...]
+    margins: tuple[Margin, ...]
+    warnings: tuple[str, ...]
+    total_time_s: float
+    """The close-in times of the inverse-time elements that pick up, summed over relays and scenarios."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document of `hil coordination check --json`. `relays` is the first scenario's group."""
+        study, active = self.study, self.scheme.active
+        served = {
+            number: [each.name for each in study.scenarios if active[each.name] == number]
+            for number in dict.fromkeys(active[each.name] for each in study.scenarios)
+        }
+        groups = [
+            {"number": number, "scenarios": names, "relays": self._relays(self.scheme.groups[number], names[0])}
+            for number, names in served.items()
+        ]
+        return {
+            "cti_s": study.cti_s,
+            "total_time_s": self.total_time_s,
+            "violations": [violation.to_dict(study) for violation in self.violations],
+            "warnings": list(self.warnings),
+            "relays": groups[0]["relays"],
+            "groups": groups,
+            "events": [
+                {"scenario": each.name, "switches": dict(each.switches), "group": active[each.name]}
+                for each in study.scenarios
+            ],
+            "pairs": [_plain(study, margin._asdict() | {"margin_s": margin.margin_s}) for margin in self.margins],
+        }
+
+    def _relays(self, group: Group, scenario: str) -> list[dict[str, Any]]:
+        close_in = next(each for each in self.study.scenarios if each.name == scenario).close_in
+        rows = []
+        for name, setting in group.items():
+            row: dict[str, Any] = {"id": self.study.label(name), "ct_ratio": setting.ct_ratio}
+            row |= dict.fromkeys(("curve", "pickup_a", "tds", "time_s"))
+            for prefix, element in (("", setting.inverse("phase")), ("ground_", setting.inverse("ground"))):
+                if element and element.curve:
+                    time_s = element.time_s(close_in[name], setting.ct_ratio) if name in close_in else None
+                    values = {"curve": element.curve.name, "pickup_a": element.pickup_a, "tds": element.tds}
+                    row |= {prefix + key: value for key, value in (values | {"time_s": time_s}).items()}
+            rows.append(_plain(self.study, row))
+        return rows
+
+
+def _plain(study: Study, row: dict[str, Any]) -> dict[str, Any]:
+    """For JSON: ids as the study spells them, and null for a time that never comes."""
+    row |= {key: study.label(row[key]) for key in ("relay", "primary", "backup") if key in row}
+    return {key: None if isinstance(value, float) and math.isinf(value) else value for key, value in row.items()}

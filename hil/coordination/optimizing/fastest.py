@@ -1,0 +1,177 @@
+"""One unit's step of the exact method: how fast it can be while it waits as long as its primaries demand.
+
+It rests on one property of every curve: raising the pickup lengthens the time at a low current by a larger factor
+than the time at a high one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.coordination.optimizing.units import Unit, steps
+from hil.power import Floats
+
+_CROSSING = 1e-11
+_JUST_ABOVE = 1 + 1e-12
+
+
+class Fastest(NamedTuple):
+    times_s: Sequence[float]
+    """At each current asked for, the least time of any admissible setting."""
+    objective_s: float
+    """No admissible setting has a smaller sum of close-in times."""
+    pickup_a: float
+    tds: float
+
+
+Chooser = Callable[[Sequence[float]], Fastest | None]
+"""From the time demanded at each backup current; None where no setting is admissible."""
+
+
+def chooser(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], *, commit: bool = False) -> Chooser:
+    """`asked_a` starts with the unit's close-in currents. With `commit`, times are those of the one setting chosen."""
+    if (pickups_a := unit.pickups()) is not None:
+        return _by_pickup(unit, backup_a, asked_a, pickups_a, commit)
+    if unit.tds_step:
+        return _by_dial(unit, backup_a, asked_a, steps(unit.tds_min, unit.tds_max, unit.tds_step), commit)
+    if max(backup_a, default=0.0) <= min(asked_a, default=math.inf):
+        return _closed_form(unit, backup_a, asked_a)
+    return _by_crossings(unit, backup_a, asked_a, commit)
+
+
+def least_dials(unit: Unit, backup_factors: Floats, demands_s: Sequence[float]) -> Floats:
+    """For each column of factors, the least dial that meets every row's demand; infinite where there is none."""
+    with np.errstate(invalid="ignore"):
+        needs = np.array(demands_s)[:, None] / backup_factors
+    return unit.dials_up(np.fmax.reduce(needs, axis=0, initial=0.0))
+
+
+def _hardest(backup_a: Sequence[float], demands_s: Sequence[float]) -> tuple[list[float], list[float]]:
+    """Without the demands that a longer one at a higher current implies."""
+    currents_a, longest_s = [], list[float]()
+    for current_a, demand_s in sorted(zip(backup_a, demands_s, strict=True), reverse=True):
+        if not longest_s or demand_s > longest_s[-1]:
+            currents_a.append(current_a)
+            longest_s.append(demand_s)
+    return currents_a, longest_s
+
+
+def _least_pickup(unit: Unit, backup_a: Sequence[float], demands_s: Sequence[float], tds: float) -> float:
+    """The curve solved for the pickup: `M = (1 + B / (T / TD - A))^(1 / P)`."""
+    curve, pickup_a = unit.curve, unit.low_a
+    for current_a, demand_s in zip(backup_a, demands_s, strict=True):
+        inverse_part = demand_s / tds - curve.a
+        if inverse_part > curve.b * 1e-6:
+            multiple = (1 + curve.b / inverse_part) ** (1 / curve.p)
+            if multiple < unit.highest_multiple and current_a > pickup_a * multiple:
+                pickup_a = current_a / multiple * _JUST_ABOVE
+    return pickup_a
+
+
+def _closed_form(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float]) -> Chooser:
+    """Backup currents below all others: raise the pickup first, and the dial only once the pickup is at its top."""
+    time_s, top, count = unit.curve.operate_time, unit.highest_multiple, len(unit.close_in_a)
+    top_factors = [time_s(min(current_a / unit.high_a, top)) for current_a in backup_a]
+
+    def choose(demands_s: Sequence[float]) -> Fastest | None:
+        pickup_a, tds = _least_pickup(unit, backup_a, demands_s, unit.tds_min), unit.tds_min
+        if pickup_a > unit.high_a:
+            pickup_a = unit.high_a
+            for demand_s, factor in zip(demands_s, top_factors, strict=True):
+                if demand_s > tds * factor:
+                    tds = demand_s / factor
+            if tds > unit.tds_max + 1e-9:
+                return None
+        flat_a = top * pickup_a
+        times_s = [time_s(current_a / pickup_a if current_a < flat_a else top, tds) for current_a in asked_a]
+        return Fastest(times_s, sum(times_s[:count]), pickup_a, tds)
+
+    return choose
+
+
+def _by_pickup(
+    unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], pickups_a: Floats, commit: bool
+) -> Chooser:
+    backup_factors, asked_factors = (unit.factors(np.array(each)[:, None], pickups_a) for each in (backup_a, asked_a))
+    return lambda demands_s: _best(unit, pickups_a, least_dials(unit, backup_factors, demands_s), asked_factors, commit)
+
+
+def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], dials: Floats, commit: bool) -> Chooser:
+    def choose(all_demands_s: Sequence[float]) -> Fastest | None:
+        currents_a, demands_s = _hardest(backup_a, all_demands_s)
+        pickups_a = np.full(len(dials), math.inf)
+        for index, tds in enumerate(dials.tolist()):
+            pickups_a[index] = _least_pickup(unit, currents_a, demands_s, tds)
+            if pickups_a[index] == unit.low_a:
+                break
+        admissible = np.where(pickups_a <= unit.high_a, dials, math.inf)
+        return _best(unit, pickups_a, admissible, unit.factors(np.array(asked_a)[:, None], pickups_a), commit)
+
+    return choose
+
+
+def _by_crossings(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], commit: bool) -> Chooser:
+    """The time at a current falls with the pickup for as long as a smaller backup current sets the dial.
+
+    So it is least at an end of the range, or where one demand takes over from another.
+    """
+    asked, count = np.array(asked_a)[:, None], len(unit.close_in_a)
+
+    def choose(all_demands_s: Sequence[float]) -> Fastest | None:
+        currents_a, demands_s = _hardest(backup_a, all_demands_s)
+        lowest_a = _least_pickup(unit, currents_a, demands_s, unit.tds_max)
+        if lowest_a > unit.high_a:
+            return None
+        highest_a = min(_least_pickup(unit, currents_a, demands_s, unit.tds_min), unit.high_a)
+        felt = [demand for demand in zip(currents_a, demands_s, strict=True) if demand[0] > lowest_a]
+        pickups_a = np.array([lowest_a, *_crossings(unit, felt, lowest_a, highest_a), highest_a])
+        dials = least_dials(unit, unit.factors(np.array(currents_a)[:, None], pickups_a), demands_s)
+        best = _best(unit, pickups_a, dials, unit.factors(asked, pickups_a), commit)
+        return best and best._replace(objective_s=sum(best.times_s[:count]))
+
+    return choose
+
+
+def _crossings(unit: Unit, demands: Sequence[tuple[float, float]], low_a: float, high_a: float) -> list[float]:
+    """The pickups at which the dial passes from one demand, a current and a time, to another. Currents descend."""
+    if len(demands) < 2 or high_a <= low_a:
+        return []
+    a, b, p, top = unit.curve.a, unit.curve.b, unit.curve.p, unit.highest_multiple
+
+    def dial(index: int, pickup_a: float) -> float:
+        current_a, demand_s = demands[index]
+        multiple = current_a / pickup_a
+        excess = (multiple if multiple < top else top) ** p - 1
+        return demand_s * excess / (a * excess + b) if excess > 0 else 0.0
+
+    def binding(among: range, pickup_a: float) -> int:
+        return max(among, key=lambda index: dial(index, pickup_a))
+
+    def between(first: int, last: int, from_a: float, to_a: float) -> list[float]:
+        if first <= last:
+            return []
+        below_a, above_a = from_a, to_a
+        while above_a - below_a > _CROSSING * above_a:
+            middle_a = (below_a + above_a) / 2
+            if dial(first, middle_a) > dial(last, middle_a):
+                below_a = middle_a
+            else:
+                above_a = middle_a
+        if (higher := binding(range(last, first + 1), above_a)) in (first, last):
+            return [above_a]
+        return [*between(first, higher, from_a, above_a), *between(higher, last, above_a, to_a)]
+
+    every = range(len(demands))
+    return between(binding(every, low_a), binding(every, high_a), low_a, high_a)
+
+
+def _best(unit: Unit, pickups_a: Floats, dials: Floats, asked_factors: Floats, commit: bool) -> Fastest | None:
+    times_s = asked_factors * dials
+    objectives_s = np.where(dials < math.inf, times_s[: len(unit.close_in_a)].sum(axis=0), math.inf)
+    best = int(objectives_s.argmin())
+    if objectives_s[best] == math.inf:
+        return None
+    least_s = times_s[:, best] if commit else times_s.min(axis=1)
+    return Fastest(least_s.tolist(), float(objectives_s[best]), float(pickups_a[best]), float(dials[best]))

@@ -1,0 +1,115 @@
+"""Adaptive protection: a setting group for each state of the network, merged until they fit the relays."""
+
+import math
+from functools import cache
+from itertools import combinations
+
+from hil.common import InputError
+from hil.coordination.checking.checker import check, require_currents
+from hil.coordination.model.elements import Group, Scheme
+from hil.coordination.model.study import Study
+from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
+from hil.coordination.optimizing.exact import climb
+from hil.coordination.optimizing.optimizer import Optimum, Search, optimize_group
+from hil.coordination.optimizing.problem import build_problem
+
+MOST_GROUPS = 6
+
+_States = tuple[str, ...]
+
+
+def optimize(study: Study, search: Search | None = None, *, groups: int | None = None) -> Optimum:
+    """The fastest settings that pass the checker, in at most `groups` groups (by default, the study's number).
+
+    Raises `InfeasibleError`, which names the relays and pairs that conflict.
+    """
+    search, most = search or Search(), study.setting_groups if groups is None else groups
+    if not 1 <= most <= MOST_GROUPS:
+        raise InputError(f"a relay holds 1 to {MOST_GROUPS} setting groups, not {most}")
+    if most == 1 or len(study.scenarios) == 1:
+        return optimize_group(study, search)
+    require_currents(study)
+    merger = _Merger(study, search)
+    parts = merger.merged(most)
+    optima = [merger.solved(part) for part in parts]
+    distinct: list[Group] = []
+    active: dict[str, int] = {}
+    for part, optimum in zip(parts, optima, strict=True):
+        if (group := optimum.scheme.groups[1]) not in distinct:
+            distinct.append(group)
+        active |= dict.fromkeys(part, distinct.index(group) + 1)
+    checked = check(study, Scheme(dict(enumerate(distinct, 1)), active))
+    # Only a scenario that has a group to itself bounds every other way of sharing the groups out.
+    bounds = [each.lower_bound_s for each in optima] if len(parts) == len(study.scenarios) else merger.lone_bounds()
+    known = [bound_s for bound_s in bounds if bound_s is not None]
+    bound_s = min(math.fsum(known), checked.total_time_s) if len(known) == len(bounds) else None
+    method = "milp" if any(each.method == "milp" for each in optima) else search.method
+    return Optimum(checked, method, bound_s, tuple(dict.fromkeys(text for each in optima for text in each.warnings)))
+
+
+def cleared_by(study: Study, scheme: Scheme) -> dict[int, list[str]]:
+    """Every group against every scenario: for each group, the scenarios in which it has no violation."""
+    return {
+        number: [
+            scenario.name
+            for scenario in study.scenarios
+            if not check(study.within([scenario.name]), Scheme({1: group}, {scenario.name: 1})).violations
+        ]
+        for number, group in scheme.groups.items()
+    }
+
+
+class _Merger:
+    """Greedy: joins the two sets of states whose union costs the least time, by the exact method's bound."""
+
+    def __init__(self, study: Study, search: Search) -> None:
+        self.study, self.search = study, search
+        self.names = [scenario.name for scenario in study.scenarios]
+        self.solved, self._bound_s = cache(self._solve), cache(self._bound)
+
+    def merged(self, most: int) -> list[_States]:
+        parts: list[_States] = [(name,) for name in self.names]
+        for part in parts:
+            if self._bound_s(part) == math.inf:
+                self.solved(part)
+        while len(parts) > most:
+            parts = self._merge_two(parts)
+        return parts
+
+    def lone_bounds(self) -> list[float | None]:
+        return [None if self.search.keeps_pickups else self._bound_s((name,)) for name in self.names]
+
+    def _merge_two(self, parts: list[_States]) -> list[_States]:
+        def cost_s(both: tuple[_States, _States]) -> float:
+            return self._bound_s(self._union(*both)) - self._bound_s(both[0]) - self._bound_s(both[1])
+
+        failures = []
+        for first, second in sorted(combinations(parts, 2), key=cost_s):
+            try:
+                self.solved(self._union(first, second))
+            except InfeasibleError as error:
+                failures.append(error)
+            else:
+                return [self._union(first, second) if part == first else part for part in parts if part != second]
+        summary = Conflict(f"no two of the {len(parts)} groups that remain can be merged; the nearest two:", ())
+        raise InfeasibleError([summary, *failures[0].conflicts], proven=False)
+
+    def _union(self, first: _States, second: _States) -> _States:
+        return tuple(sorted(first + second, key=self.names.index))
+
+    def _bound(self, states: _States) -> float:
+        try:
+            return climb(build_problem(self.study.within(states), keep_pickups=self.search.keeps_pickups)).bound_s
+        except InfeasibleError:
+            return math.inf
+
+    def _solve(self, states: _States) -> Optimum:
+        try:
+            return optimize_group(self.study.within(states), self.search)
+        except InfeasibleError as error:
+            where = " and ".join(states)
+            named = [
+                Conflict(f"{where}: {each.message.removeprefix(f'{where}: ')}", each.relays, each.pairs)
+                for each in error.conflicts
+            ]
+            raise InfeasibleError(named, proven=error.proven and len(states) == 1) from None

@@ -1,0 +1,179 @@
+"""A mixed-integer program, for where a unit is timed at several currents and no one setting is best at all of them.
+
+A binary `y` picks each unit's pickup among candidates, and `z = tds x y` makes every time linear. Rows enter only
+once an answer breaks them. The dials of each answer are found again by the sweep, free of the solver's tolerances.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.coordination.optimizing.dials import Dials
+from hil.coordination.optimizing.exact import Climbed
+from hil.coordination.optimizing.fastest import least_dials
+from hil.coordination.optimizing.problem import Choice, Problem, Row
+from hil.coordination.optimizing.units import Unit
+from hil.power import Floats
+
+PROOF_S = 1e-5
+"""An objective this near a lower bound is the optimum."""
+
+_MOST_CANDIDATES = 48
+_CONTINUOUS_CANDIDATES = 400
+_UNPROVABLE_GAP = 0.01
+_NEARLY_BINDING_S = 0.02
+_INFEASIBLE = 2
+
+
+@dataclass(frozen=True)
+class Searched:
+    choice: Choice | None
+    bound_s: float
+    """No solution is better; infinite where there is proven to be none."""
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """A unit's pickups, the range of dials worth trying with each, and its columns of `y` and `z`."""
+
+    pickups_a: Floats
+    lowest: Floats
+    highest: Floats
+    weights: Floats
+    complete: bool
+    y: NDArray[np.int64]
+    z: NDArray[np.int64]
+
+
+def search(problem: Problem, climbed: Climbed, start: Choice, start_s: float, time_limit_s: float) -> Searched:
+    """Improve on `start`, whose objective is infinite if it is no solution."""
+    deadline = time.monotonic() + time_limit_s
+    dials, program = Dials(problem), _Program(problem, climbed, start, start_s)
+    best, best_s, bound_s = start, start_s, climbed.bound_s
+    guide = start if start_s < math.inf else climbed.choice
+    fastest = dials.times(guide)[0].argmin(axis=0)
+    waiting = np.ones(len(problem.rows), dtype=bool)
+    entering = _tightest(dials, guide, waiting, _NEARLY_BINDING_S)
+    # With a choice of elements in a primary, or of fewer than all pickups, the program is narrower than the problem.
+    whole = all(each.complete for each in program.candidates)
+    while (left_s := deadline - time.monotonic()) > 0:
+        for index in entering:
+            row = problem.rows[index]
+            program.add(row, int(fastest[index]))
+            whole &= len(row.primaries) + (row.kept_s < math.inf) <= 1
+        waiting[entering] = False
+        found = program.solve(left_s, 0.0 if whole else _UNPROVABLE_GAP)
+        if found.x is None:
+            bound_s = best_s if whole and found.status == _INFEASIBLE else bound_s
+            break
+        bound_s = max(bound_s, found.mip_dual_bound) if whole else bound_s
+        answer = program.read(found.x)
+        choice, objective_s = dials.settle(answer.pickups_a)
+        if objective_s < best_s:
+            best, best_s = choice, objective_s
+        entering = _tightest(dials, answer, waiting, -1e-6)
+        if not entering or best_s <= found.fun * (1 if whole else 1 + _UNPROVABLE_GAP) + PROOF_S:
+            break
+    return Searched(best if best_s < math.inf else None, min(bound_s, best_s))
+
+
+def _tightest(dials: Dials, choice: Choice, waiting: NDArray[np.bool_], slack_s: float) -> list[int]:
+    """Of the waiting rows with less slack than `slack_s`, the worst of each backup unit and primary."""
+    primary_s, backup_s = dials.times(choice)
+    with np.errstate(invalid="ignore"):
+        slacks_s = backup_s - primary_s.min(axis=0) - dials.problem.cti_s
+    tight = np.flatnonzero(waiting & (slacks_s < slack_s))
+    rows = dials.problem.rows
+    return list({(rows[n].backup, rows[n].pair): n for n in tight[np.argsort(-slacks_s[tight])].tolist()}.values())
+
+
+class _Program:
+    def __init__(self, problem: Problem, climbed: Climbed, start: Choice, start_s: float) -> None:
+        self.problem, self.width = problem, 0
+        self.rows: list[tuple[NDArray[np.int64], Floats, float, float]] = []
+        self.candidates = [
+            self._candidates(unit, climbed, index, start.pickups_a[index], start_s - climbed.bound_s)
+            for index, unit in enumerate(problem.units)
+        ]
+        counters = self._columns(len(problem.units))
+        self.cost, self.integral, self.upper = np.zeros(self.width), np.zeros(self.width), np.full(self.width, math.inf)
+        for unit, each, counter in zip(problem.units, self.candidates, counters, strict=True):
+            self.cost[each.z], self.integral[each.y], self.upper[each.y] = each.weights, 1, 1
+            self.rows.append((each.y, np.ones(len(each.y)), 1, 1))
+            for y, z, lowest, highest in zip(each.y, each.z, each.lowest, each.highest, strict=True):
+                self.rows.append((np.array([z, y]), np.array([1, -lowest]), 0, math.inf))
+                self.rows.append((np.array([z, y]), np.array([1, -highest]), -math.inf, 0))
+            if unit.tds_step:
+                self.integral[counter] = 1
+                self.rows.append((np.append(each.z, counter), np.append(np.ones(len(each.z)), -unit.tds_step), 0, 0))
+
+    def _columns(self, count: int) -> NDArray[np.int64]:
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def _candidates(self, unit: Unit, climbed: Climbed, index: int, start_a: float, gap_s: float) -> _Candidates:
+        """Without the pickups that cannot wait long enough, or that alone would cost more than the whole gap."""
+        every = unit.pickups()
+        known_a = [start_a, climbed.choice.pickups_a[index]]
+        pickups_a = np.union1d(
+            np.geomspace(unit.low_a, unit.high_a, _CONTINUOUS_CANDIDATES) if every is None else every, known_a
+        )
+        backup_factors = unit.factors(np.array(climbed.backup_a[index])[:, None], pickups_a)
+        lowest = least_dials(unit, backup_factors, climbed.demands_s[index])
+        pickups_a, lowest = pickups_a[lowest < math.inf], lowest[lowest < math.inf]
+        weights = unit.factors(np.array(unit.close_in_a)[:, None], pickups_a).sum(axis=0)
+        with np.errstate(divide="ignore"):
+            highest = np.minimum(((weights * lowest).min() + gap_s + PROOF_S) / weights, unit.tds_max + 1e-9)
+        kept = np.flatnonzero(highest >= lowest)
+        complete = every is not None and len(kept) <= _MOST_CANDIDATES
+        if len(kept) > _MOST_CANDIDATES:
+            spread = np.searchsorted(
+                pickups_a[kept], np.geomspace(pickups_a[kept[0]], pickups_a[kept[-1]], _MOST_CANDIDATES)
+            )
+            kept = np.union1d(kept[np.minimum(spread, len(kept) - 1)], kept[np.isin(pickups_a[kept], known_a)])
+        columns = self._columns(len(kept)), self._columns(len(kept))
+        return _Candidates(pickups_a[kept], lowest[kept], highest[kept], weights[kept], complete, *columns)
+
+    def add(self, row: Row, fastest: int) -> None:
+        """`t_backup - t_primary >= CTI` where the backup picks up; and it picks up only if the primary does."""
+        backup, least_s = self.candidates[row.backup], self.problem.cti_s
+        factors = self.problem.units[row.backup].factors(row.backup_a, backup.pickups_a)
+        silent = np.isinf(factors)
+        columns, values = [backup.z[~silent]], [factors[~silent]]
+        if fastest < len(row.primaries):
+            unit, current_a = row.primaries[fastest]
+            primary = self.candidates[unit]
+            factors = self.problem.units[unit].factors(current_a, primary.pickups_a)
+            blind = np.isinf(factors)
+            columns, values = [*columns, primary.z[~blind]], [*values, -factors[~blind]]
+            longest_s = float((factors * primary.highest)[~blind].max(initial=0.0))
+            if blind.any():
+                signs = np.append(np.ones(silent.sum()), -np.ones(blind.sum()))
+                self.rows.append((np.append(backup.y[silent], primary.y[blind]), signs, 0, math.inf))
+        elif row.kept_s < math.inf:
+            least_s, longest_s = least_s + row.kept_s, 0.0
+        else:
+            self.rows.append((backup.y[silent], np.ones(silent.sum()), 1, 1))
+            return
+        columns, values = [*columns, backup.y[silent]], [*values, np.full(silent.sum(), least_s + longest_s)]
+        self.rows.append((np.concatenate(columns), np.concatenate(values), least_s, math.inf))
+
+    def solve(self, time_limit_s: float, gap: float) -> Any:
+        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.sparse import csr_array
+
+        columns, values, lower, upper = zip(*self.rows, strict=True)
+        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+        entries = np.concatenate(values), np.concatenate(columns).astype(np.int32), starts
+        constraint = LinearConstraint(csr_array(entries, shape=(len(lower), self.width)), lower, upper)
+        options = {"time_limit": time_limit_s, "mip_rel_gap": gap}
+        bounds = Bounds(0, self.upper)
+        return milp(self.cost, constraints=constraint, integrality=self.integral, bounds=bounds, options=options)
+
+    def read(self, x: Floats) -> Choice:
+        pickups_a = [float(each.pickups_a[x[each.y].argmax()]) for each in self.candidates]
+        return Choice(pickups_a, [float(x[each.z].sum()) for each in self.candidates])

@@ -1,0 +1,158 @@
+"""One setting group for all the scenarios of a study, by any method, and passed by the checker."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hil.common import InputError
+from hil.coordination.checking.checker import check, require_currents
+from hil.coordination.checking.findings import Check
+from hil.coordination.model.elements import Scheme
+from hil.coordination.model.rules import step_up
+from hil.coordination.model.study import Study
+from hil.coordination.optimizing import milp, swarm
+from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError, conflict_of
+from hil.coordination.optimizing.dials import Dials, linear_program, topological
+from hil.coordination.optimizing.exact import Climbed, climb
+from hil.coordination.optimizing.problem import Choice, Problem, build_problem
+from hil.coordination.optimizing.swarm import Swarm
+
+METHODS = ("exact", "topological", "lp", "pso-lp")
+
+_MOST_REPAIRS = 200
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to look for settings."""
+
+    method: str = "exact"
+    swarm: Swarm = field(default_factory=Swarm)
+    time_limit_s: float = 20.0
+    """For the mixed-integer program of one group."""
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"{self.method!r:.40} is not a method; use one of {', '.join(METHODS)}")
+        if not 0 <= self.time_limit_s < math.inf:
+            raise InputError(f"the time limit must be 0 s or more, not {self.time_limit_s}")
+
+    @property
+    def keeps_pickups(self) -> bool:
+        return self.method in ("topological", "lp")
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Settings in which the checker found no violation."""
+
+    check: Check
+    method: str
+    lower_bound_s: float | None
+    """No settings within the study's bounds and pickup rules have a smaller total; None where that is not known."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.check.scheme
+
+    @property
+    def total_time_s(self) -> float:
+        return self.check.total_time_s
+
+    @property
+    def proven(self) -> bool:
+        return self.lower_bound_s is not None and self.total_time_s <= self.lower_bound_s + milp.PROOF_S
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document of `hil coordination optimize --json`."""
+        checked = self.check.to_dict()
+        dials = [row.get(key) or 0.0 for row in checked["relays"] for key in ("tds", "ground_tds")]
+        head = {"feasible": True, "method": self.method, "proven_optimal": self.proven}
+        head |= {"lower_bound_s": self.lower_bound_s, "total_tds": math.fsum(dials)}
+        return head | checked | {"warnings": [*self.warnings, *checked["warnings"]]}
+
+
+def optimize_group(study: Study, search: Search) -> Optimum:
+    require_currents(study)
+    problem = build_problem(study, keep_pickups=search.keeps_pickups)
+    free = search.keeps_pickups and _pickups_are_free(study, problem)
+    try:
+        climbed = climb(problem)
+    except InfeasibleError as error:
+        raise InfeasibleError(error.conflicts, proven=not free) from None
+    method, choice, bound_s = _solve(problem, climbed, search)
+    if choice is None:
+        raise InfeasibleError(_near_miss(problem, climbed), proven=bound_s == math.inf)
+    checked = _verified(problem, choice)
+    return Optimum(checked, method, None if free else min(bound_s, checked.total_time_s), tuple(problem.warnings))
+
+
+def _pickups_are_free(study: Study, fixed: Problem) -> bool:
+    """Whether the study allows other pickups than those that are kept."""
+    try:
+        units = build_problem(study).units
+    except InfeasibleError:
+        return True
+    return any(not one.low_a == one.high_a == kept.low_a for one, kept in zip(units, fixed.units, strict=True))
+
+
+def _solve(problem: Problem, climbed: Climbed, search: Search) -> tuple[str, Choice | None, float]:
+    if search.method == "topological":
+        return search.method, topological(problem), climbed.bound_s
+    if search.method == "lp":
+        return search.method, linear_program(problem, climbed.choice), climbed.bound_s
+    if search.method == "pso-lp":
+        return search.method, swarm.search(problem, search.swarm), climbed.bound_s
+    if climbed.attained:
+        return "exact", climbed.choice, climbed.bound_s
+    start, start_s = _first_solution(problem, climbed)
+    if start_s <= climbed.bound_s + milp.PROOF_S:
+        return "exact", start, climbed.bound_s
+    searched = milp.search(problem, climbed, start, start_s, search.time_limit_s)
+    return "milp", searched.choice, searched.bound_s
+
+
+def _first_solution(problem: Problem, climbed: Climbed) -> tuple[Choice, float]:
+    """The best of a few cheap guesses at the pickups, and its objective; infinite if none has dials in range."""
+    dials = Dials(problem)
+    found = [dials.settle(climbed.choice.pickups_a)]
+    if found[0][1] > climbed.bound_s + milp.PROOF_S:
+        found.append(dials.settle([unit.low_a for unit in problem.units]))
+        with suppress(InfeasibleError):
+            found.append(dials.settle(climb(problem, commit=True).choice.pickups_a))
+    return min(found, key=lambda each: each[1])
+
+
+def _near_miss(problem: Problem, climbed: Climbed) -> list[Conflict]:
+    """What is wrong with the settings that are best for each relay alone."""
+    violations = _check(problem, climbed.choice).violations
+    return [conflict_of(each) for each in violations] or [Conflict("the search met no feasible pickups", ())]
+
+
+def _check(problem: Problem, choice: Choice) -> Check:
+    study = problem.study
+    scheme = Scheme({1: problem.group(choice)}, {scenario.name: 1 for scenario in study.scenarios})
+    return replace(check(replace(study, cti_s=problem.cti_s), scheme), study=study)
+
+
+def _verified(problem: Problem, choice: Choice) -> Check:
+    """Rows hold steady currents only. A relay that is early in a sequence of openings, or in sympathy, is slowed."""
+    for _ in range(_MOST_REPAIRS):
+        checked = _check(problem, choice)
+        if not checked.violations:
+            return checked
+        index_of = {(unit.relay, str(unit.quantity)): index for index, unit in enumerate(problem.units)}
+        floor = list(choice.dials)
+        for violation in checked.violations:
+            index = index_of.get((violation.relay, violation.element or ""))
+            if index is None or violation.t_primary_s is None or not violation.t_backup_s:
+                raise InfeasibleError([conflict_of(violation)], proven=False)
+            wait_s = problem.cti_s if violation.kind == "cti" else problem.study.breaker_s + problem.study.cti_reserve_s
+            slower = choice.dials[index] * max((violation.t_primary_s + wait_s) / violation.t_backup_s, 1.0001)
+            floor[index] = max(floor[index], step_up(slower, problem.units[index].tds_step))
+        choice, objective_s = Dials(problem).settle(choice.pickups_a, floor)
+        if objective_s == math.inf:
+            break
+    raise InfeasibleError([conflict_of(each) for each in checked.violations], proven=False)

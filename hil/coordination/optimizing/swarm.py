@@ -1,0 +1,70 @@
+"""PSO-LP: a swarm searches the pickups, and each particle's fitness is the optimum of the LP over the time dials.
+
+The LPs of the whole swarm are solved at once by the sweep, which gives the same optimum as a general solver.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.common import InputError
+from hil.coordination.optimizing.dials import Dials
+from hil.coordination.optimizing.problem import Choice, Problem
+from hil.power import Floats
+
+_INERTIA = 0.729
+_ATTRACTION = 1.494
+_TOP_SPEED = 0.2
+"""Of a pickup's window, per iteration."""
+_MOST_REDRAWS = 100
+_MOST = 10_000
+_MOST_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Swarm:
+    particles: int = 100
+    iterations: int = 150
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.particles <= _MOST and 1 <= self.iterations <= _MOST and self.seed >= 0):
+            raise InputError(f"particles and iterations must lie between 1 and {_MOST}, and the seed be 0 or more")
+
+
+def search(problem: Problem, swarm: Swarm) -> Choice | None:
+    """The best particle; None if none was ever feasible."""
+    if swarm.particles * len(problem.rows) > _MOST_CELLS:
+        raise InputError(f"{swarm.particles} particles are too many for {len(problem.rows)} constraints")
+    random, dials = np.random.default_rng(swarm.seed), Dials(problem)
+    windows = [(unit.low_a, unit.high_a, unit.pickup_step_a or 0.0) for unit in problem.units]
+    low_a, high_a, step_a = np.array(windows).T[:, :, None]
+    shape, top_speed = (len(windows), swarm.particles), _TOP_SPEED * (high_a - low_a)
+    stepped = np.flatnonzero(step_a)
+
+    def on_steps(pickups_a: Floats) -> Floats:
+        snapped = pickups_a.copy()
+        snapped[stepped] = np.round(np.round(pickups_a[stepped] / step_a[stepped]) * step_a[stepped], 10)
+        return snapped
+
+    position, best_s = np.empty(shape), np.full(swarm.particles, math.inf)
+    for _ in range(_MOST_REDRAWS):
+        if not len(redrawn := np.flatnonzero(best_s == math.inf)):
+            break
+        position[:, redrawn] = low_a + (high_a - low_a) * random.random((shape[0], len(redrawn)))
+        best_s[redrawn] = dials.least(on_steps(position[:, redrawn]))[1]
+    best, velocity = position.copy(), top_speed * random.uniform(-1, 1, shape)
+    for _ in range(swarm.iterations):
+        own, social = _ATTRACTION * random.random((2, *shape))
+        velocity = _INERTIA * velocity + own * (best - position) + social * (best[:, [best_s.argmin()]] - position)
+        velocity = np.clip(velocity, -top_speed, top_speed)
+        position = np.clip(position + velocity, low_a, high_a)
+        # Particles that stay pressed against a bound make the swarm stall there.
+        velocity[(position == low_a) | (position == high_a)] *= -1
+        fitness_s = dials.least(on_steps(position))[1]
+        improved = fitness_s < best_s
+        best[:, improved], best_s[improved] = position[:, improved], fitness_s[improved]
+    if best_s.min() == math.inf:
+        return None
+    return dials.settle(on_steps(best)[:, best_s.argmin()].tolist())[0]

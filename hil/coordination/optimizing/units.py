@@ -1,0 +1,119 @@
+"""An inverse-time element as the optimisers see it: a pickup and a time dial, each within bounds and on steps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.common import InputError
+from hil.coordination.model.elements import Quantity
+from hil.coordination.model.rules import Window, pickup_windows, step_down, step_up
+from hil.coordination.model.study import Pair, Relay, Study
+from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
+from hil.power import Curve, Floats
+
+MOST_STEPS = 20_000
+
+
+@dataclass(slots=True)
+class Unit:
+    """Currents are secondary. Its time is `tds x factor`."""
+
+    relay: str
+    quantity: Quantity
+    curve: Curve
+    highest_multiple: float
+    low_a: float
+    high_a: float
+    pickup_step_a: float | None
+    tds_min: float
+    tds_max: float
+    tds_step: float | None
+    close_in_a: list[float]
+    """Its times at these currents are its share of the objective."""
+
+    @property
+    def name(self) -> str:
+        return f"relay {self.relay}" if self.quantity == "phase" else f"relay {self.relay} (ground)"
+
+    def factors(self, current_a: ArrayLike, pickup_a: ArrayLike) -> Floats:
+        return self.curve.operate_times(np.minimum(np.divide(current_a, pickup_a), self.highest_multiple))
+
+    def pickups(self) -> Floats | None:
+        """Every pickup that it can take; None where the pickup is continuous."""
+        if self.low_a == self.high_a:
+            return np.array([self.low_a])
+        return steps(self.low_a, self.high_a, self.pickup_step_a) if self.pickup_step_a else None
+
+    def dials_up(self, tds: Floats) -> Floats:
+        """The least dials that it can take, at or above `tds`; infinite above its range."""
+        tds = np.maximum(tds, self.tds_min)
+        if self.tds_step:
+            tds = np.ceil(tds / self.tds_step - 1e-7) * self.tds_step
+        return np.where(tds <= self.tds_max + 1e-9, tds, math.inf)
+
+
+def steps(low: float, high: float, step: float) -> Floats:
+    return np.round(np.arange(round(low / step), round(high / step) + 1) * step, 10)
+
+
+def build_units(study: Study, *, keep_pickups: bool = False) -> tuple[list[Unit], list[str]]:
+    """The units, and warnings. With `keep_pickups` each has its present pickup, or else the lowest of its window."""
+    units, warnings, conflicts = [], list[str](), []
+    for (name, quantity), window in pickup_windows(study).items():
+        relay, limits = study.relays[name], study.relays[name].limits[quantity]
+        if (keep_pickups or not window.low_a) and limits.present_pickup_a:
+            low_a = high_a = step_up(limits.present_pickup_a, limits.pickup_step_a)
+            if not keep_pickups and min(limits.pickup_max_a or math.inf, limits.highest_pickup_a) < math.inf:
+                warnings.append(f"relay {name} keeps its pickup, for want of pickup_min_a or load_a")
+        elif not window.low_a:
+            raise InputError("needs pickup_min_a, load_a or pickup_a to be optimised", study.source, f"relay {name}")
+        else:
+            low_a, high_a = _bounds(relay, quantity, window, warnings)
+        if low_a > high_a:
+            conflicts.append(_empty(relay, quantity, window, low_a))
+        else:
+            units.append(_unit(study, relay, quantity, low_a, low_a if keep_pickups else high_a))
+    if conflicts:
+        raise InfeasibleError(conflicts, proven=True)
+    return units, warnings
+
+
+def _bounds(relay: Relay, quantity: Quantity, window: Window, warnings: list[str]) -> tuple[float, float]:
+    limits = relay.limits[quantity]
+    low_a, high_a = step_up(window.low_a, limits.pickup_step_a), step_down(window.high_a, limits.pickup_step_a)
+    if high_a < low_a <= limits.highest_pickup_a and window.low_a <= window.high_a == limits.pickup_max_a:
+        warnings.append(f"relay {relay.id}: no step lies between its pickup bounds; {low_a:g} A is the next above")
+        return low_a, low_a
+    return low_a, low_a if high_a == math.inf else high_a
+
+
+def _unit(study: Study, relay: Relay, quantity: Quantity, low_a: float, high_a: float) -> Unit:
+    limits = relay.limits[quantity]
+    if limits.tds_min is None or limits.tds_max is None:
+        raise InputError("needs tds_min and tds_max to be optimised", study.source, f"relay {relay.id}")
+    tds_min, tds_max = step_up(limits.tds_min, limits.tds_step), step_down(limits.tds_max, limits.tds_step)
+    if tds_min > tds_max:
+        raise InputError("no step of tds_step lies between tds_min and tds_max", study.source, f"relay {relay.id}")
+    for span, step in ((high_a - low_a, limits.pickup_step_a), (tds_max - tds_min, limits.tds_step)):
+        if step and span > MOST_STEPS * step:
+            cause = f"a step of {step:g} makes more than {MOST_STEPS} settings; leave it out for a continuous one"
+            raise InputError(cause, study.source, f"relay {relay.id}")
+    seen = (each.close_in[relay.id] for each in study.scenarios if relay.id in each.close_in)
+    close_in_a = [current for each in seen if (current := each.of(quantity, relay.direction) / relay.ct_ratio) > high_a]
+    bounds = (low_a, high_a, limits.pickup_step_a, tds_min, tds_max, limits.tds_step)
+    return Unit(relay.id, quantity, limits.curve, relay.highest_multiple, *bounds, close_in_a)
+
+
+def _empty(relay: Relay, quantity: Quantity, window: Window, low_a: float) -> Conflict:
+    message = f"relay {relay.id} has no {quantity} pickup: it needs at least {low_a * relay.ct_ratio:.0f} A primary"
+    message += f" to carry {window.load_a:.0f} A of load" if window.load_a else ""
+    message += f", and at most {window.high_a * relay.ct_ratio:.0f} A"
+    if window.weakest is None:
+        return Conflict(f"{message} by its range", (relay.id,))
+    fault, primary, current_a = window.weakest
+    message += f" to see {current_a:.0f} A in the {fault}"
+    if primary is None:
+        return Conflict(message, (relay.id,))
+    return Conflict(f"{message}, as backup of relay {primary}", (relay.id, primary), (Pair(primary, relay.id),))

@@ -1,0 +1,1 @@
+"""Writing optimised settings to the disk, and reading them back."""

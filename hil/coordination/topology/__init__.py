@@ -1,0 +1,1 @@
+"""Who backs up whom: pairs, loops, break points and the order of setting."""

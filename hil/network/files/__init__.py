@@ -1,0 +1,1 @@
+"""Reading and writing networks: TOML, JSON, CSV and MATPOWER."""

@@ -1,0 +1,81 @@
+"""Each element's table, turned from nameplate data into ohms and siemens."""
+
+import cmath
+import math
+from typing import cast
+
+from hil.network.files.tables import VECTOR_GROUP, GeneratorTable, LineTable, SourceTable, TransformerTable
+from hil.network.model import Branch, Generator, Infeed, Transformer, Winding
+from hil.power import Line
+
+INVERTER_X_PU = 0.5
+"""Below its limit, an inverter then adds 2 pu of reactive current for 1 pu of voltage dip."""
+
+
+def line_branch(table: LineTable, frequency_hz: float | None, z0_over_z1: float | None) -> Branch:
+    length_km = table.length_km or 1.0
+    z1 = _whole(table.z1_ohm, table.z1_ohm_per_km, length_km)
+    z0 = _whole(table.z0_ohm, table.z0_ohm_per_km, length_km) or z1 * (z0_over_z1 or 0)
+    line = Line(frequency_hz or 0.0, length_km, z1 / length_km, z0 / length_km, table.c1_nf_per_km, table.c0_nf_per_km)
+    (z0_pi, y0_pi), (z1_pi, y1_pi) = _equivalent_pi(line, 0), _equivalent_pi(line, 1)
+    known = line if table.length_km and z0 and frequency_hz else None
+    return Branch(table.id, table.from_bus, table.to_bus, z1_pi, z0_pi or None, y1_pi, y0_pi, table.ampacity_a, known)
+
+
+def transformer_branch(table: TransformerTable, to_kv: float) -> Branch:
+    group = VECTOR_GROUP.fullmatch(table.vector_group)
+    assert group
+    reactance_pct = math.sqrt(table.impedance_pct**2 - table.resistance_pct**2)
+    z1 = complex(table.resistance_pct, reactance_pct) / 100 * to_kv**2 / table.rating_mva
+    transformer = Transformer(
+        table.ratio,
+        30.0 * int(group[3]),
+        (cast(Winding, group[1]), cast(Winding, group[2].upper())),
+        (complex(*table.from_neutral_ohm or ()), complex(*table.to_neutral_ohm or ())),
+    )
+    ampacity_a = rated_a(table.rating_mva, to_kv)
+    z0 = z1 * table.z0_over_z1
+    return Branch(table.id, table.from_bus, table.to_bus, z1, z0, ampacity_a=ampacity_a, transformer=transformer)
+
+
+def infeed(table: SourceTable, kv: float, voltage_factor: float) -> Infeed:
+    """From a short-circuit power, `Z = c U^2 / S`."""
+    z1 = complex(*table.z1_ohm or ())
+    if table.short_circuit_mva and table.x_over_r:
+        z1 = cmath.rect(voltage_factor * kv**2 / table.short_circuit_mva, math.atan(table.x_over_r))
+    z0 = complex(*table.z0_ohm) if table.z0_ohm else z1 * (table.z0_over_z1 or 0)
+    return Infeed(table.id, table.bus, table.voltage_pu, table.angle_deg, z1 or None, z0 or None, table.grounded)
+
+
+def generator(table: GeneratorTable, kv: float) -> Generator:
+    base_ohm = kv**2 / table.rating_mva
+    inverter = table.kind == "inverter"
+    x1_pu = table.x1_pu or (INVERTER_X_PU if inverter else None)
+    z1, z2, z0 = (complex(table.r_pu, x) * base_ohm if x else None for x in (x1_pu, table.x2_pu or x1_pu, table.x0_pu))
+    return Generator(
+        table.id,
+        table.bus,
+        table.p_kw,
+        table.q_kvar,
+        table.voltage_pu,
+        z1,
+        z2,
+        z0 and z0 + 3 * complex(*table.neutral_ohm or ()),
+        table.current_limit_pu and table.current_limit_pu * rated_a(table.rating_mva, kv),
+        not inverter if table.grid_forming is None else table.grid_forming,
+        table.rating_mva,
+    )
+
+
+def rated_a(mva: float, kv: float) -> float:
+    return 1000 * mva / (math.sqrt(3) * kv)
+
+
+def _whole(ohm: tuple[float, float] | None, ohm_per_km: tuple[float, float] | None, length_km: float) -> complex:
+    return complex(*ohm) if ohm else complex(*ohm_per_km or ()) * length_km
+
+
+def _equivalent_pi(line: Line, sequence: int) -> tuple[complex, complex]:
+    """`Z = B` and `Y = 2 C / (1 + A)`, which are exact at the ends."""
+    a, b, c = line.two_port(sequence)
+    return b, 2 * c / (1 + a)

@@ -1,0 +1,49 @@
+"""A case written again with one more scenario, so that other studies and campaigns can name that state."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hil.common import InputError
+from hil.common.config import read_document
+from hil.network.files.reading import find_case, is_document
+from hil.network.model import Network, State
+
+
+def scenario_table(network: Network, state: State) -> dict[str, Any]:
+    """What a `[scenarios.NAME]` table must say to lead from the normal state to `state`."""
+    normal = network.state()
+    names = {switch.end: switch.id for switch in network.switches}
+    opened, closed = (
+        list(dict.fromkeys(names.get(end, end.branch) for end in sorted(ends, key=network.end_index)))
+        for ends in (state.open_ends - normal.open_ends, normal.open_ends - state.open_ends)
+    )
+    table = {
+        "open": opened,
+        "close": closed,
+        "off": sorted(state.off - normal.off),
+        "on": sorted(normal.off - state.off),
+    }
+    scale = {} if state.load_scale == 1 else {"load_scale": state.load_scale}
+    return {key: items for key, items in table.items() if items} | scale
+
+
+def with_scenario(case: Path, network: Network, name: str, state: State, folder: Path) -> dict[str, Any]:
+    """The document of `case` as it must read in `folder`. A MATPOWER or CSV case is named by it, not copied."""
+    if name in network.scenarios:
+        raise InputError(f"there is a scenario {name!r} already; choose another name", case)
+    if is_document(case):
+        document = read_document(case)
+        if "case" in document:
+            document["case"] = relative_path(find_case(document["case"], case.parent), folder)
+    else:
+        document = {"case": relative_path(case, folder)}
+    scenarios = {**document.get("scenarios", {}), name: scenario_table(network, state)}
+    return {"format_version": 1, **document, "scenarios": scenarios}
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return path.resolve().as_posix()

@@ -1,0 +1,1 @@
+"""Short circuits by sequence networks."""

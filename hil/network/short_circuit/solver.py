@@ -1,0 +1,165 @@
+"""Short circuits anywhere in a network, from its sequence networks."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from hil.common import InputError
+from hil.network.flow import closed_ends, load_flow
+from hil.network.model import End, Network, State
+from hil.network.short_circuit.admittances import Admittances, Indices
+from hil.network.short_circuit.fault_point import Connections, Coupling, limit_inverters
+from hil.network.short_circuit.machines import connect
+from hil.network.short_circuit.sequence_networks import SequenceNetworks
+from hil.network.solution import Solution
+from hil.power import Fault, Phasors, to_phases
+
+_BATCH = 32
+_KEPT_FACTORISATIONS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """Where each fault of a batch is. See `Admittances.sections`."""
+
+    branches: Indices | None
+    nodes: Indices
+    shares: Phasors
+    impedance: Phasors
+    buses: Indices
+    """A bus at the fault's voltage level."""
+
+
+class FaultSolver:
+    """The faults of a network in one state. Machines keep their pre-fault EMFs, however breakers then open."""
+
+    def __init__(self, network: Network, scenario: str | State | None = None) -> None:
+        self.network, self.state = network, network.state(scenario)
+        flow = load_flow(network, scenario) if network.prefault == "load_flow" else None
+        self._admittances = Admittances(network, charging=flow is not None)
+        self._connected = connect(network, self.state, self._admittances, flow)
+        self._closed = closed_ends(network, self.state)
+        self._factorised: dict[frozenset[End], SequenceNetworks] = {}
+        self._lacking = _lacking_zero_sequence(network, self.state)
+
+    @property
+    def has_zero_sequence(self) -> bool:
+        """Whether the data allows ground faults."""
+        return self._lacking is None
+
+    @cached_property
+    def prefault(self) -> Solution:
+        return self.solve(None)
+
+    def solve(self, fault: Fault | None, opened: Iterable[End] = (), *, bus: str | None = None) -> Solution:
+        """With the ends `opened` open too. The fault is on its `line`, inside both ends' breakers, or else at `bus`."""
+        networks = self._networks(opened)
+        if fault and bus is None:
+            points = self._on_branches([fault], networks)
+        else:
+            at = np.array([0 if bus is None else self.network.bus_index[self.network.bus(bus).id]])
+            points = _Points(
+                None, np.array([[at[0], at[0]]]), np.full((3, 1, 2), 0.5 + 0j), np.zeros((3, 1), complex), at
+            )
+        return self._solutions([fault], points, networks)[0]
+
+    def solve_many(self, faults: Iterable[Fault], opened: Iterable[End] = ()) -> Iterator[Solution]:
+        """`solve` for each fault, in batches."""
+        networks, waiting = self._networks(opened), iter(faults)
+        while batch := list(islice(waiting, _BATCH)):
+            yield from self._solutions(batch, self._on_branches(batch, networks), networks)
+
+    def _networks(self, opened: Iterable[End]) -> SequenceNetworks:
+        key = frozenset(opened)
+        if key not in self._factorised:
+            closed = self._closed.copy()
+            for end in key:
+                closed[self.network.end_index(End(*end))] = False
+            if len(self._factorised) >= _KEPT_FACTORISATIONS:
+                del self._factorised[next(iter(self._factorised))]
+            self._factorised[key] = SequenceNetworks(self._admittances, self._connected, closed)
+        return self._factorised[key]
+
+    def _on_branches(self, faults: Sequence[Fault], networks: SequenceNetworks) -> _Points:
+        for fault in faults:
+            if fault.line is None:
+                raise InputError("a fault in a network needs the name of its line", self.network.name)
+            if self.network.branch(fault.line).transformer and fault.position not in (0, 1):
+                cause = f"{fault.line!r} is a transformer, and is faulted at its terminals only (position 0 or 1)"
+                raise InputError(cause, self.network.name)
+        branches = np.array([self.network.branch_index[str(fault.line)] for fault in faults])
+        positions = np.array([fault.position for fault in faults], dtype=float)
+        buses = self._admittances.buses[branches, (positions == 1).astype(int)]
+        return _Points(branches, networks.nodes[branches], *self._admittances.sections(branches, positions), buses)
+
+    def _solutions(self, faults: Sequence[Fault | None], points: _Points, networks: SequenceNetworks) -> list[Solution]:
+        if self._lacking and any(fault and fault.type.grounded for fault in faults):
+            raise InputError(f"ground faults need zero-sequence data, and {self._lacking}", self.network.name)
+        admittances, each = self._admittances, np.arange(len(faults))
+        admittance, fault_current, voltage = self._sequences(faults, points, networks)
+        at_ends, stamps = voltage[:, :, networks.nodes], admittances.stamps[:, None]
+        current = stamps[..., 0] * at_ends[..., :1] + stamps[..., 1] * at_ends[..., 1:]
+        if points.branches is not None:
+            current[:, each, points.branches] += points.shares * fault_current[..., None]
+        voltage_v = _phases(voltage[..., : len(admittances.base_v)]) * admittances.base_v
+        current_a = _phases(current) * (admittances.base_a[admittances.buses] * networks.closed)
+        fault_a = _phases(fault_current) * admittances.base_a[points.buses]
+        return [
+            Solution(self.network, voltage_v[:, k], current_a[:, k], fault_a[:, k], _x_over_r(admittance[1, k]))
+            for k in each
+        ]
+
+    def _sequences(
+        self, faults: Sequence[Fault | None], points: _Points, networks: SequenceNetworks
+    ) -> tuple[Phasors, Phasors, Phasors]:
+        """By sequence and fault: the loop's admittance, the fault current, and the nodes' voltages."""
+        each = np.arange(len(faults))
+        unit = np.zeros((3, networks.size, len(faults)), dtype=complex)
+        for side in (0, 1):
+            unit[:, points.nodes[:, side], each] += points.shares[..., side]
+        transfer = networks.voltages(unit).transpose(0, 2, 1)
+        impedance = (points.shares * transfer[:, each[:, None], points.nodes]).sum(axis=-1) + points.impedance
+        before = (points.shares[1] * networks.voltage[1, points.nodes]).sum(axis=-1)
+        connections = Connections(faults, self._admittances.base_ohm[points.buses].tolist())
+        voltage = np.repeat(networks.voltage[:, None], len(faults), axis=1)
+        inverters = self._connected.inverters
+        if inverters.buses.size:
+            columns = networks.inverter_impedances[1:]
+            coupling = Coupling(
+                networks.voltage[1:, inverters.buses],
+                columns[:, inverters.buses],
+                transfer[1:, :, inverters.buses],
+                (points.shares[1:, ..., None] * columns[:, points.nodes]).sum(axis=2),
+            )
+            (admittance, fault_current), withheld = limit_inverters(connections, before, impedance, inverters, coupling)
+            voltage[1:] += withheld @ columns.transpose(0, 2, 1)
+        else:
+            admittance = connections.admittances(impedance)
+            fault_current = admittance * before
+        return admittance, fault_current, voltage - transfer * fault_current[..., None]
+
+
+def _phases(sequences: Phasors) -> Phasors:
+    return to_phases(sequences.reshape(3, -1)).reshape(sequences.shape)
+
+
+def _x_over_r(admittance: complex) -> float:
+    """0 for a loop that is not inductive, which has no DC offset."""
+    if admittance.imag >= 0:
+        return 0.0
+    return float(-admittance.imag / admittance.real) if admittance.real > 0 else math.inf
+
+
+def _lacking_zero_sequence(network: Network, state: State) -> str | None:
+    for source in network.sources:
+        if source.grounded and source.z0_ohm is None and source.id not in state.off:
+            return f"source {source.id!r} has none (z0_ohm, z0_over_z1, or grounded = false)"
+    for branch in network.branches:
+        if branch.z0_ohm is None and not state.open_ends.issuperset(branch.ends):
+            keys = "a vector_group" if branch.transformer else "z0_ohm, z0_ohm_per_km or short_circuit.line_z0_over_z1"
+            return f"branch {branch.id!r} has none ({keys})"
+    return None

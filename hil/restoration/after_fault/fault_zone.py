@@ -1,0 +1,74 @@
+"""The fault zone, and the breakers that clear a fault in it."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from hil.network import End, Network, State
+from hil.restoration.switching.graph import ROOT, Device, Graph
+
+
+@dataclass(frozen=True)
+class Zone:
+    """All that connects to the fault without crossing a switch. It stays off until the repair."""
+
+    branches: tuple[str, ...]
+    buses: tuple[str, ...]
+
+    def touches(self, device: Device) -> bool:
+        return any(end.branch in self.branches or end.bus in self.buses for end in device.ends)
+
+    def is_bounded_by(self, device: Device) -> bool:
+        return any((end.branch in self.branches) != (end.bus in self.buses) for end in device.ends)
+
+
+def fault_zone(
+    network: Network, state: State, operable: Sequence[Device], branches: Collection[str], buses: Collection[str]
+) -> Zone:
+    parted = state.open_ends.union(end for device in operable for end in device.ends)
+    joints = {end for branch in network.branches for end in branch.ends} - parted
+    in_branches, in_buses = {network.branch(name).id for name in branches}, {network.bus(name).id for name in buses}
+    while crossed := {end for end in joints if end.branch in in_branches or end.bus in in_buses}:
+        in_branches.update(end.branch for end in crossed)
+        in_buses.update(end.bus for end in crossed)
+        joints -= crossed
+    return Zone(
+        tuple(branch.id for branch in network.branches if branch.id in in_branches),
+        tuple(bus.id for bus in network.buses if bus.id in in_buses),
+    )
+
+
+def tripping(graph: Graph, zone: Zone, operable: Sequence[Device], breakers: Collection[End]) -> list[Device]:
+    """On each way from the zone to a source: the nearest of `breakers`, or else the switch at the feeder's head."""
+    device_at = {end: device for device in operable for end in device.ends}
+    tripped = []
+    for device in operable:
+        if zone.is_bounded_by(device) and device.is_closed(graph.state):
+            way = [device_at[end] for end in _way_to_source(graph, zone, device) if end in device_at]
+            protected = [candidate for candidate in way if any(end in breakers for end in candidate.ends)]
+            tripped += protected[:1] or way[-1:]
+    return list(dict.fromkeys(tripped))
+
+
+def _way_to_source(graph: Graph, zone: Zone, device: Device) -> list[End]:
+    """Empty unless supply enters the zone through `device`."""
+    for end in device.ends:
+        way = list(_upstream(graph, end))
+        starts_inside = end.bus in zone.buses if len(way) % 2 else end.branch in zone.branches
+        if way and not starts_inside and not any(e.branch in zone.branches or e.bus in zone.buses for e in way[1:]):
+            return way
+    return []
+
+
+def _upstream(graph: Graph, end: End) -> Iterator[End]:
+    """The ends that supply passes on its way to `end`, nearest first: an odd number if it comes from `end`'s bus."""
+    network, walk = graph.network, graph.walk(graph.closed)
+    node = graph.node[network.bus_index[end.bus]]
+    if not walk.reaches(node):
+        return
+    if node == ROOT or walk.feeds[node][0] != network.branch_index[end.branch]:
+        yield end
+    while node != ROOT:
+        branch, feeder = walk.feeds[node]
+        ends = network.branches[branch].ends
+        yield from ends if graph.ends[branch][0] == node else ends[::-1]
+        node = feeder

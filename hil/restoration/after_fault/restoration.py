@@ -1,0 +1,219 @@
+"""After a fault: isolate it, and bring back the most load by priority with the fewest operations."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from hil.common import InputError, NoAnswerError
+from hil.network import End, Limits, Network, State
+from hil.network.flow import overload_hint
+from hil.restoration.after_fault.fault_zone import Zone, fault_zone, tripping
+from hil.restoration.after_fault.full import restore_all
+from hil.restoration.after_fault.partial import anneal
+from hil.restoration.after_fault.proof import prove
+from hil.restoration.after_fault.ranking import Ranking
+from hil.restoration.switching.assessment import Assessor, Condition
+from hil.restoration.switching.graph import Device, Graph, listed, switchgear
+from hil.restoration.switching.steps import Step, operate, operate_machine, switching_steps
+
+Reason = Literal["fault zone", "no path", "limits", "shed", "off before"]
+
+USUAL_LIMITS = Limits(0.9, 1.1)
+
+
+@dataclass(frozen=True)
+class LoadOff:
+    id: str
+    bus: str
+    p_kw: float
+    priority: float
+    reason: Reason
+
+
+@dataclass(frozen=True)
+class Restoration:
+    network: Network
+    limits: Limits
+    zone: Zone
+    before: Condition
+    isolated: Condition
+    """With the zone open and the breakers upstream reclosed."""
+    after: Condition
+    steps: tuple[Step, ...]
+    loads_off: tuple[LoadOff, ...]
+    proven: bool
+    """Whether no other plan can be better."""
+    warnings: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.after.violations
+
+    @property
+    def complete(self) -> bool:
+        """Whether all load outside the fault zone has its supply back."""
+        return all(load.reason in ("fault zone", "off before") for load in self.loads_off)
+
+    @property
+    def interrupted_kw(self) -> float:
+        return self.isolated.unsupplied_kw - self.before.unsupplied_kw
+
+    @property
+    def restored_kw(self) -> float:
+        """Net of any load that is shed."""
+        return self.isolated.unsupplied_kw - self.after.unsupplied_kw
+
+    @property
+    def operations(self) -> int:
+        return sum(step.purpose == "switch" for step in self.steps)
+
+    def switched(self, action: str) -> list[str]:
+        """The devices opened or closed to restore supply. Isolating and reclosing are not counted."""
+        return [step.device for step in self.steps if step.purpose == "switch" and step.action == action]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.after.to_dict() | {
+            "open_branch_ids": [self.network.branches[number - 1].id for number in self.after.open_branches],
+            "feasible": self.feasible,
+            "complete": self.complete,
+            "proven": self.proven,
+            "fault_zone": asdict(self.zone),
+            "interrupted_kw": self.interrupted_kw,
+            "restored_kw": self.restored_kw,
+            "operations": self.operations,
+            "open": self.switched("open"),
+            "close": self.switched("close"),
+            "loads_off": [asdict(load) for load in self.loads_off],
+            "limits": asdict(self.limits),
+            "before": self.before.to_dict(),
+            "steps": [step.to_dict() for step in self.steps],
+            "warnings": list(self.warnings),
+        }
+
+
+def restore(
+    network: Network,
+    scenario: str | State | None = None,
+    *,
+    branches: Collection[str] = (),
+    buses: Collection[str] = (),
+    limits: Limits | None = None,
+    switches: Iterable[str] | None = None,
+    keep_open: Iterable[str] = (),
+    keep_supplied: bool = False,
+    breakers: Collection[End] = (),
+    seed: int = 0,
+) -> Restoration:
+    """The fault is on `branches` and `buses`. `breakers` are the ends that have relays. Voltage limits that are not
+    given are 0.9 and 1.1 pu."""
+    if not branches and not buses:
+        raise InputError("name the faulted branch or bus")
+    limits = USUAL_LIMITS.overridden_by(network.limits).overridden_by(limits or Limits())
+    state, operable = switchgear(network, scenario, switches, keep_open)
+    graph = Graph(network, state, operable)
+    checker = Assessor(graph, limits)
+    before = _before(checker)
+    checker.tolerate(state)
+    zone = fault_zone(network, state, operable, branches, buses)
+    steps = _isolate(checker, zone, operable, tripping(graph, zone, operable, breakers))
+    isolated = steps[-1].after if steps else checker.condition(state)
+    # What was dead before the fault may have people working on it.
+    barred = {end.branch for branch in network.branches for end in branch.ends if end.bus in before.dead_buses}
+    free = [device for device in operable if not zone.touches(device) and device.ends[0].branch not in barred]
+    assessor = Assessor(Graph(network, isolated.state, free), limits)
+    assessor.tolerate(state)
+    target, proven = _search(Ranking(assessor, keep_supplied=keep_supplied), seed)
+    steps += switching_steps(assessor, target)
+    steps += _reconnect(assessor, steps[-1].after if steps else isolated, state)
+    after = steps[-1].after if steps else isolated
+    loads_off = tuple(_loads_off(assessor.graph, zone, before, isolated, after))
+    warnings = tuple(_warnings(before, after, steps))
+    return Restoration(network, limits, zone, before, isolated, after, tuple(steps), loads_off, proven, warnings)
+
+
+def _before(assessor: Assessor) -> Condition:
+    graph = assessor.graph
+    if chords := graph.walk(graph.closed).chords:
+        cause = f"the network is meshed (branches {listed(graph.names(chords))} close loops or join sources)"
+        raise InputError(f"{cause}; restoration starts from a radial state", graph.network.name)
+    before = assessor.condition(graph.state)
+    if before.loss_kw is None:
+        cause = f"the load flow before the fault does not converge; {overload_hint(graph.network, graph.state)}"
+        raise NoAnswerError(f"{graph.network.name}: {cause}")
+    return before
+
+
+def _isolate(assessor: Assessor, zone: Zone, operable: Sequence[Device], tripped: Sequence[Device]) -> list[Step]:
+    """Protection trips, the zone's boundary opens, and breakers that are not part of it reclose."""
+    network, start = assessor.graph.network, assessor.graph.state
+    steps: list[Step] = []
+
+    def state() -> State:
+        return steps[-1].after.state if steps else start
+
+    for source in network.sources:
+        if source.bus in zone.buses and source.id not in start.off:
+            steps.append(operate_machine(assessor, state(), "open", source.id))
+    for device in tripped:
+        steps.append(operate(assessor, state(), "open", device, "trip"))
+    dead = set(assessor.condition(state()).dead_buses) - set(assessor.condition(start).dead_buses)
+    for generator in network.generators:
+        if generator.bus in dead and generator.id not in start.off:
+            steps.append(operate_machine(assessor, state(), "open", generator.id))
+    for device in operable:
+        if zone.is_bounded_by(device) and device.is_closed(state()):
+            steps.append(operate(assessor, state(), "open", device, "isolate"))
+    for device in tripped:
+        if not zone.touches(device):
+            steps.append(operate(assessor, state(), "close", device, "reclose"))
+    return steps
+
+
+def _search(ranking: Ranking, seed: int) -> tuple[int, bool]:
+    graph = ranking.graph
+    if not graph.usable or (not ranking.waiting and not ranking.rank([graph.closed])[0].violation):
+        return graph.closed, True
+    best, exhaustive = restore_all(ranking)
+    if best is not None and exhaustive:
+        return best, True
+    return prove(ranking, anneal(ranking, graph.closed if best is None else best, seed))
+
+
+def _reconnect(assessor: Assessor, now: Condition, start: State) -> list[Step]:
+    """The generators that tripped and have a voltage again, as far as the limits allow."""
+    steps = []
+    for generator in assessor.graph.network.generators:
+        if generator.id in now.state.off - start.off and generator.bus not in now.dead_buses:
+            step = operate_machine(assessor, now.state, "close", generator.id)
+            if step.after.violation <= now.violation < math.inf:
+                steps.append(step)
+                now = step.after
+    return steps
+
+
+def _loads_off(graph: Graph, zone: Zone, before: Condition, isolated: Condition, after: Condition) -> Iterable[LoadOff]:
+    network = graph.network
+    for load in network.loads:
+        if load.bus in after.dead_buses and load.p_kw >= 0:
+            reasons: dict[Reason, bool] = {
+                "off before": load.bus in before.dead_buses,
+                "fault zone": load.bus in zone.buses,
+                "no path": not graph.reachable.reaches(graph.node[network.bus_index[load.bus]]),
+                "shed": load.bus not in isolated.dead_buses,
+                "limits": True,
+            }
+            reason = next(reason for reason, holds in reasons.items() if holds)
+            yield LoadOff(load.id, load.bus, load.p_kw * graph.state.load_scale, load.priority, reason)
+
+
+def _warnings(before: Condition, after: Condition, steps: Sequence[Step]) -> Iterable[str]:
+    if before.dead_buses:
+        yield f"the network was islanded before the fault; these buses are left dead: {listed(before.dead_buses)}"
+    if before.violations:
+        yield f"before the fault, {before.violations[0]}; what was outside a limit may stay so, but gets no worse"
+    if left_off := sorted(after.state.off - before.state.off):
+        yield f"these sources and generators stay off: {listed(left_off)}"
+    for number, step in enumerate(steps, 1):
+        if step.after.violations:
+            yield f"after step {number}, {step.after.violations[0]}"

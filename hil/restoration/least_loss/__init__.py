@@ -1,0 +1,1 @@
+"""Reconfiguration: the searches for the radial state of least loss."""

@@ -1,0 +1,138 @@
+"""The radial state of least loss."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from hil.common import InputError, NoAnswerError
+from hil.common.config import suggest
+from hil.network import Limits, Network, State
+from hil.network.flow import overload_hint
+from hil.restoration.least_loss.enumeration import enumerate_states
+from hil.restoration.least_loss.exchange import descend, exchange_with_restarts
+from hil.restoration.least_loss.swarm import swarm
+from hil.restoration.switching.assessment import Assessor, Condition
+from hil.restoration.switching.graph import ROOT, Graph, listed, switchgear
+from hil.restoration.switching.steps import Step, switching_steps
+from hil.restoration.switching.trees import check_can_be_radial, count_trees, first_tree
+
+METHODS = ("auto", "enumerate", "exchange", "pso")
+
+_USUAL_BAND_PU = (0.9, 1.1)
+# Effort is counted in states times branches, never in seconds, so that answers repeat.
+_AUTO_BOUNDS, _MOST_BOUNDS = 40e6, 400e6
+_AUTO_FLOWS = 2e6
+
+
+@dataclass(frozen=True)
+class Reconfiguration:
+    network: Network
+    limits: Limits
+    before: Condition
+    after: Condition
+    """The best radial state; the least violating one, if none keeps the limits."""
+    steps: tuple[Step, ...]
+    method: str
+    proven: bool
+    """Whether no other radial state can be better."""
+    radial_states: float
+    load_flows: int
+    warnings: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.after.violations
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.after.to_dict() | {
+            "open_branch_ids": [self.network.branches[number - 1].id for number in self.after.open_branches],
+            "feasible": self.feasible,
+            "proven": self.proven,
+            "method": self.method,
+            "radial_states": int(self.radial_states) if self.radial_states < 1e12 else self.radial_states,
+            "load_flows": self.load_flows,
+            "limits": asdict(self.limits),
+            "before": self.before.to_dict(),
+            "steps": [step.to_dict() for step in self.steps],
+            "warnings": list(self.warnings),
+        }
+
+
+def reconfigure(
+    network: Network,
+    scenario: str | State | None = None,
+    *,
+    limits: Limits | None = None,
+    switches: Iterable[str] | None = None,
+    keep_open: Iterable[str] = (),
+    method: str = "auto",
+    seed: int = 0,
+) -> Reconfiguration:
+    """Only `switches` are operated, if given. Each of `limits` stands for the network's own."""
+    if method not in METHODS:
+        raise InputError(f"no method {method!r}; {suggest(method, METHODS)}")
+    limits = network.limits.overridden_by(limits or Limits())
+    graph = Graph(network, *switchgear(network, scenario, switches, keep_open))
+    _check_all_can_be_fed(graph)
+    check_can_be_radial(graph)
+    assessor, count = Assessor(graph, limits), count_trees(graph)
+    best, used, proven = _search(assessor, count, method, seed)
+    if assessor.score([best])[0].loss_kw == math.inf:
+        cause = f"the load flow does not converge in any radial state{'' if proven else ' that was tried'}"
+        raise NoAnswerError(f"{network.name}: {cause}; {overload_hint(network, graph.state)}")
+    flows = len(assessor.scores)
+    before, after = assessor.condition(graph.state), assessor.condition(graph.state_of(best))
+    steps = tuple(switching_steps(assessor, best))
+    warnings = tuple(_warnings(graph, limits, before, after))
+    return Reconfiguration(network, limits, before, after, steps, used, proven, count, flows, warnings)
+
+
+def _check_all_can_be_fed(graph: Graph) -> None:
+    network = graph.network
+    loaded = dict.fromkeys(load.bus for load in network.loads)
+    if cut_off := [bus for bus in loaded if not graph.reachable.reaches(graph.node[network.bus_index[bus]])]:
+        cause = f"the network is islanded: no switching connects these buses with load to a source: {listed(cut_off)}"
+        raise InputError(cause, network.name)
+
+
+def _search(assessor: Assessor, count: float, method: str, seed: int) -> tuple[int, str, bool]:
+    graph = assessor.graph
+    best = graph.completed(first_tree(graph))
+    if method == "pso":
+        return descend(assessor, swarm(assessor, seed)), method, count == 1
+    if method == "enumerate":
+        if count * graph.size > _MOST_BOUNDS:
+            cause = (
+                f"{count:.3g} radial states are more than the {_MOST_BOUNDS / graph.size:.3g} that can be enumerated"
+            )
+            raise InputError(f"{cause}; name fewer switches, or use another method", graph.network.name)
+        return enumerate_states(assessor, math.inf)[0], method, True
+    if method == "auto" and count * graph.size <= _AUTO_BOUNDS:
+        best, proven = enumerate_states(assessor, _AUTO_FLOWS / graph.size)
+        if proven:
+            return best, "enumerate", True
+    return exchange_with_restarts(assessor, best, seed), "exchange", count == 1
+
+
+def _warnings(graph: Graph, limits: Limits, before: Condition, after: Condition) -> Iterable[str]:
+    network = graph.network
+    if not before.radial:
+        chords = graph.walk(graph.closed).chords
+        yield f"the starting state is meshed: these branches close loops or join sources: {listed(graph.names(chords))}"
+    if before.dead_buses:
+        yield f"the starting state is islanded: these buses have no supply: {listed(before.dead_buses)}"
+    if before.loss_kw is None:
+        yield "the load flow of the starting state does not converge"
+    if not graph.usable & ~first_tree(graph):
+        yield "there is only one radial state: the network has no tie that may be switched"
+    outside = []
+    for bus, node in zip(network.buses, graph.node, strict=True):
+        low, high = bus.band_pu or _USUAL_BAND_PU
+        volts = after.voltage_pu.get(bus.id) if node != ROOT and low < high else None
+        if volts and ((volts < low and limits.voltage_min_pu is None) or (volts > high and not limits.voltage_max_pu)):
+            outside.append(
+                (-max(low - volts, volts - high), f"bus {bus.id} is at {volts:.4f} pu, outside {low:g} to {high:g}")
+            )
+    if outside:
+        yield f"{min(outside)[1]} pu; no voltage limit was given, so none was applied"

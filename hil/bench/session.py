@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hil.bench.description import Bench
-from hil.bench.interfaces import FatalBenchError, Relay, Simulator
+from hil.bench.groups import SettingGroups
+from hil.bench.interfaces import FatalBenchError, Firing, Relay, Simulator
 from hil.bench.lock import bench_lock
+from hil.bench.signals import uninterrupted
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.rscad.driver import RscadSimulator
@@ -41,6 +43,7 @@ class BenchSession:
         self.simulator = RscadSimulator(bench, trace)
         self.case = self.simulator.case
         self.relays = {relay.name: SelRelay(relay, bench, trace) for relay in bench.config.relays}
+        self.groups = SettingGroups(self.relays, self)
         self.retries: Counter[str] = Counter()
         """How many attempts were repeats, by device."""
         self._connected: set[Device] = set()
@@ -72,7 +75,7 @@ class BenchSession:
         await self.retry(device, lambda: asyncio.sleep(0))
 
     async def once(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
-        """One attempt, on a new connection if the call before it failed. This is the way to `fire`."""
+        """One attempt, on a new connection if the call before it failed."""
         # A refused password is never sent again: the third one would lock the relay.
         if device in self._refused:
             raise self._refused[device]
@@ -87,9 +90,34 @@ class BenchSession:
         self._connected.add(device)
         return result
 
+    async def fire(self) -> Firing:
+        """Apply the prepared shot once, and return what the simulator saw.
+
+        Raises `BenchError`, after which the fault may or may not have been applied. On any error or cancellation the
+        fault is removed before the caller learns of it.
+        """
+        try:
+            return await self.once(self.simulator, self.simulator.fire)
+        except BaseException:
+            await self.remove_fault()
+            raise
+
+    async def remove_fault(self) -> None:
+        """Remove now any fault that this session applied. No cancellation interrupts it.
+
+        A failure is not raised here: leaving the session tries again, and warns.
+        """
+        with contextlib.suppress(BenchError):
+            await uninterrupted(self.simulator.remove_fault())
+
+    async def ensure_no_fault(self) -> None:
+        """Remove any fault, also one that a killed command left on. Raises `BenchError` if that fails."""
+        await self.retry(self.simulator, self.simulator.ensure_no_fault)
+
     async def _leave(self) -> None:
         try:
             await self._make_safe()
+            await self.groups.restore()
         finally:
             await asyncio.gather(*(device.close() for device in self.devices), return_exceptions=True)
 
@@ -116,17 +144,4 @@ async def open_session(
                         raise outcome
             yield session
         finally:
-            await _finish(session._leave())
-
-
-async def _finish(work: Awaitable[None]) -> None:
-    """See `work` through, whose waits are all bounded, and only then give way to a cancellation."""
-    task = asyncio.ensure_future(work)
-    cancelled = None
-    while not task.done():
-        try:
-            await asyncio.shield(task)
-        except asyncio.CancelledError as error:
-            cancelled = error
-    if cancelled:
-        raise cancelled
+            await uninterrupted(session._leave())

@@ -3,7 +3,7 @@
 import asyncio
 import signal
 import threading
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -40,6 +40,22 @@ def run_until_stopped(work: Coroutine[Any, Any, T]) -> T:
         if received:
             raise KeyboardInterrupt from None
         raise
+
+
+async def uninterrupted(work: Awaitable[T]) -> T:
+    """Return the result of `work`, whose waits must all be bounded. A cancellation is raised only once it has ended."""
+    task = asyncio.ensure_future(work)
+    cancelled = None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            cancelled = error
+    if cancelled:
+        if not task.cancelled():
+            task.exception()  # the cancellation outranks it, and asyncio would log it as never retrieved
+        raise cancelled
+    return task.result()
 
 
 def _signals() -> list[int]:

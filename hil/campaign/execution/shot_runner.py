@@ -80,12 +80,9 @@ class ShotRunner:
     ) -> None:
         self.findings = findings
         self.found = found
-        self.home_groups = {relay.name: relay.active_group for relay in found}
-        """The groups that the relays are left in."""
         self._attempts = limits.attempts
-        self._session = session
+        self.session = session
         self._collectors = {name: Collector(session, relay) for name, relay in session.relays.items()}
-        self._groups: dict[str, int | None] = dict(self.home_groups)
 
     async def load_plan(self, plan: Plan) -> None:
         """Get ready for the shots of `plan`, reading the setting groups that it selects."""
@@ -93,8 +90,8 @@ class ShotRunner:
         async def with_groups(found: RelayFound) -> RelayFound:
             if not (missing := [group for group in plan.setting_groups if group not in found.settings]):
                 return found
-            relay = self._session.relays[found.name]
-            held = await self._session.retry(relay, relay.pull)
+            relay = self.session.relays[found.name]
+            held = await self.session.retry(relay, relay.pull)
             settings = found.settings | {group: dict(held.group(group)) for group in missing}
             return found.model_copy(update={"settings": settings})
 
@@ -128,22 +125,16 @@ class ShotRunner:
     def may_be_a_dead_press(self, evidence: Evidence) -> bool:
         """Whether nothing shows that a fault was applied. Only a second such firing is held against the relays."""
         seen = any(relay.downloads or relay.ser for relay in evidence.relays.values())
-        return not (seen or any(evidence.trip_times_s.values()) or self._session.case.map.meters.fault_count)
-
-    async def restore_groups(self) -> None:
-        try:
-            await self._select_groups(None)
-        except BenchError as error:
-            log.warning("a relay was left in another setting group than it was found in: %s", error)
+        return not (seen or any(evidence.trip_times_s.values()) or self.session.case.map.meters.fault_count)
 
     async def _fire(self, shot: Shot, attempt: int) -> Evidence | str:
         """The evidence, or why it is not known whether the fault was applied."""
-        session, simulator = self._session, self._session.simulator
-        await self._select_groups(shot.setting_group)
+        session, simulator = self.session, self.session.simulator
+        await session.groups.select(shot.setting_group)
         await session.retry(simulator, partial(simulator.prepare, shot.setup))
         await _together(collector.mark() for collector in self._collectors.values())
         try:
-            firing = await session.once(simulator, simulator.fire)
+            firing = await session.fire()
         except FatalBenchError:
             raise
         except BenchError as error:
@@ -154,26 +145,16 @@ class ShotRunner:
 
     async def _refuse_new_settings(self, found: RelayFound, collected: RelayEvidence) -> None:
         """Shots are judged by the settings as found. They are read again at any sign that someone was at the relay."""
-        collector, relay = self._collectors[found.name], self._session.relays[found.name]
-        group = self._groups[found.name]
+        collector, relay = self._collectors[found.name], self.session.relays[found.name]
+        group = self.session.groups.active[found.name]
         if not collector.noted and all(each.event.group in (None, group) for each in collected.downloads):
             return
-        if (active := await self._session.retry(relay, relay.active_group)) != group:
+        if (active := await self.session.retry(relay, relay.active_group)) != group:
             raise FatalBenchError(f"{found.name}: went from setting group {group} to {active} during the run")
-        held, now = found.settings[active], dict(await self._session.retry(relay, relay.settings))
+        held, now = found.settings[active], dict(await self.session.retry(relay, relay.settings))
         if changed := [name for name in held | now if held.get(name) != now.get(name)]:
             raise FatalBenchError(f"{found.name}: its settings were changed during the run: {', '.join(changed[:5])}")
         collector.noted = False
-
-    async def _select_groups(self, group: int | None) -> None:
-        async def select(relay: SelRelay, wanted: int) -> None:
-            if self._groups[relay.name] != wanted:
-                self._groups[relay.name] = None
-                await self._session.retry(relay, partial(relay.select_group, wanted))
-                self._groups[relay.name] = wanted
-
-        relays = self._session.relays.items()
-        await _together(select(relay, group or self.home_groups[name]) for name, relay in relays)
 
 
 @contextlib.asynccontextmanager
@@ -184,14 +165,11 @@ async def open_shot_runner(
     refuse_errors(check_offline(bench, setups))
     policy = RetryPolicy(limits.retries + 1, 0.0 if bench.simulated else limits.retry_pause_s)
     async with reachable(bench) as target, open_session(target, trace, policy) as session:
+        await session.groups.begin()
         findings = await preflight(session, setups)
         refuse_errors(findings)
         found = await _together(_survey(session, relay) for relay in session.relays.values())
-        runner = ShotRunner(session, limits, findings, found)
-        try:
-            yield runner
-        finally:
-            await runner.restore_groups()
+        yield ShotRunner(session, limits, findings, found)
 
 
 def relay_found(name: str, identity: Identity, active_group: int, settings: dict[int, Settings]) -> RelayFound:

@@ -25,7 +25,7 @@ async def run_wired(plan: Plan, folder: Path, observers: Sequence[Observer], *, 
             await runner.load_plan(plan)
             with open_run_recorder(plan, folder, observers, runner.found, runner.findings, direct=False) as recorder:
                 if plan.setting_groups:  # a run that was killed could not put them back
-                    runner.home_groups = {relay.name: relay.active_group for relay in recorder.writer.info.relays}
+                    runner.session.groups.resume({each.name: each.active_group for each in recorder.writer.info.relays})
                 await _Pipeline(runner, recorder).run()
 
 
@@ -44,6 +44,7 @@ class _Pipeline:
                     Series(self._campaign, point), await asyncio.to_thread(self._recorder.done, point)
                 )
         finally:
+            await self._runner.session.remove_fault()  # before any wait for judging or storing
             if self._judging:
                 await asyncio.shield(self._judging)
 

@@ -30,6 +30,8 @@ class RscadSimulator:
         """How long the fault of a firing that we lost track of may last."""
         self._timer_may_run = False
         """Whether the fault button was pressed since the last reset."""
+        self._fault_state_known = False
+        """Whether a fault from before this driver's time has been ruled out."""
         self._started = False
 
     async def connect(self) -> None:
@@ -50,6 +52,7 @@ class RscadSimulator:
             held = {}  # a start may put the live controls back to their initial values
         await self._panel.set({c: value for c, value in values.items() if not c.draft and held.get(c) != value})
         await self._reset()
+        self._fault_state_known = True
         if buttons.reclose:
             await self._panel.press(buttons.reclose)
         await self._panel.pause(self.case.map.timing.settle_s)
@@ -81,17 +84,34 @@ class RscadSimulator:
         """Whether RunTime knows a name of `case.panel`. Nothing is changed."""
         return await self._panel.finds(control)
 
-    async def make_safe(self) -> None:
-        """A fault that may be on, and that no button can end, is ended by stopping the case."""
+    async def remove_fault(self) -> None:
+        """End any fault that this driver applied, reconnecting if need be. Raises `BenchError` if that fails.
+
+        A fault that may be on, and that no button can end, is ended by stopping the case.
+        """
         self._armed = None
         if self._timer_may_run:
             try:
-                await self._remove_fault()
+                await self._end_by_button()
             except BenchError:
                 await self.connect()
                 with contextlib.suppress(ScriptError, FatalBenchError):
-                    await self._remove_fault()
-        if self._timer_may_run or (self._started and self._config.stop_on_exit):
+                    await self._end_by_button()
+        if self._timer_may_run:
+            await self._stop()
+
+    async def ensure_no_fault(self) -> None:
+        """Do as `remove_fault`, and also end a fault that a killed command may have left on."""
+        if not self._fault_state_known:
+            self._timer_may_run = True
+            self._doubt_s = self._doubt_s or 0.0
+        await self.remove_fault()
+        self._fault_state_known = True
+
+    async def make_safe(self) -> None:
+        """Do as `remove_fault`, and stop a case that this driver started if `stop_on_exit` asks for that."""
+        await self.remove_fault()
+        if self._started and self._config.stop_on_exit:
             await self._stop()
 
     async def close(self) -> None:
@@ -164,7 +184,7 @@ class RscadSimulator:
                     f"{title}: {meter!r} went from {early[meter]:g} to {late[meter]:g}; it must hold a time"
                 )
 
-    async def _remove_fault(self) -> None:
+    async def _end_by_button(self) -> None:
         await self._panel.release([self.case.map.buttons.fault])
         if not await self._reset() and self._doubt_s is None:
             self._timer_may_run = False  # its whole duration was waited out

@@ -3,7 +3,10 @@
 from hil.analysis.estimators import ESTIMATORS
 from hil.analysis.event import analyse
 from hil.analysis.findings import Defect
-from hil.analysis.measure import Window
+from hil.analysis.measure import SampleWindow
 from hil.analysis.result import Analysis
 
-__all__ = ["ESTIMATORS", "Analysis", "Defect", "Window", "analyse"]
+Window = SampleWindow
+"""Another name for `SampleWindow`."""
+
+__all__ = ["ESTIMATORS", "Analysis", "Defect", "SampleWindow", "Window", "analyse"]

@@ -26,7 +26,7 @@ class Alignment:
         return self.basis in ("stamps", "waveforms")
 
 
-class Turn(NamedTuple):
+class AngleCorrection(NamedTuple):
     """What the line's equations say must be added to the remote angles, after `rough_alignment`."""
 
     angle_rad: float
@@ -46,7 +46,9 @@ def rough_alignment(local: Analysis, remote: Analysis) -> Alignment:
     return Alignment(remote.steady.end_s - local.steady.end_s, "none")
 
 
-def fine_alignment(local: Analysis, remote: Analysis, rough: Alignment, turn: Turn | None, hz: float) -> Alignment:
+def fine_alignment(
+    local: Analysis, remote: Analysis, rough: Alignment, turn: AngleCorrection | None, hz: float
+) -> Alignment:
     """Fine stamps are kept if they agree with `turn`, since they owe nothing to line data."""
     stamped_s = _stamped_offset(local, remote)
     offset_s = rough.offset_s + (turn.angle_rad / (math.tau * hz) if turn else 0.0)
@@ -60,7 +62,7 @@ def fine_alignment(local: Analysis, remote: Analysis, rough: Alignment, turn: Tu
     return Alignment(offset_s, "waveforms", offset_s - stamped_s if stamped_s is not None and known else None)
 
 
-def is_half_turn(local: Analysis, remote: Analysis, rough: Alignment, turn: Turn) -> bool:
+def is_half_turn(local: Analysis, remote: Analysis, rough: Alignment, turn: AngleCorrection) -> bool:
     """Whether the voltages are half a cycle from where the inceptions put them, which no clock can cause."""
     return is_sharp(local, remote) and rough.basis == "inception" and abs(turn.angle_rad) > math.tau * _HALF_TURN_CYCLES
 

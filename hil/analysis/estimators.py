@@ -49,7 +49,7 @@ def fit_kernel(count: int, cycle: float, decaying: bool = True) -> Phasors:
     return np.array((rows[0] + 1j * rows[1]) / math.sqrt(2), dtype=np.complex128).reshape(count, 1)
 
 
-def weighed(samples: Floats, kernel: Phasors) -> Phasors:
+def apply_kernel(samples: Floats, kernel: Phasors) -> Phasors:
     """`samples @ kernel`, without making the samples complex."""
     parts: Floats = samples.dot(kernel.view(np.float64))
     return parts.view(np.complex128)
@@ -57,7 +57,7 @@ def weighed(samples: Floats, kernel: Phasors) -> Phasors:
 
 def least_squares(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
     """A tapered fit of a sinusoid and a parabola, which stands for offsets of any time constant."""
-    return weighed(samples[:, start:stop], fit_kernel(stop - start, cycle))[:, 0]
+    return apply_kernel(samples[:, start:stop], fit_kernel(stop - start, cycle))[:, 0]
 
 
 def mimic_dft(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:

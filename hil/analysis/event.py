@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.analysis.changes import Changes, clearing, find_changes, settled
 from hil.analysis.classify import is_forward, mirrored, type_from_change, type_from_state
 from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
-from hil.analysis.findings import Defect, Finding
-from hil.analysis.frequency import tuned
-from hil.analysis.measure import Measurement, Window, glance, measure
+from hil.analysis.findings import Defect, RecordFinding
+from hil.analysis.frequency import at_measured_frequency
+from hil.analysis.measure import Measurement, SampleWindow, measure, one_cycle_phasors
 from hil.analysis.quality import check_quality
 from hil.analysis.result import Analysis
 from hil.analysis.signals import Signals, even_signals
-from hil.analysis.stages import Step, find_steps, first_disturbance, is_tripped_for, starts_in_fault
-from hil.analysis.wiring import State, check_wiring
+from hil.analysis.timing.changes import Changes, clearing, find_changes, settled
+from hil.analysis.timing.stages import StateChange, find_steps, first_disturbance, is_tripped_for, starts_in_fault
+from hil.analysis.wiring import SequencePhasors, check_wiring
 from hil.common import NoAnswerError
 from hil.power import FaultType, Phasors
 from hil.records import Record, Waveforms, find_waveforms
@@ -55,24 +55,26 @@ def _begins_at_inception(signals: Signals) -> bool:
     """Whether a record holds a scrap of the pre-fault state, too short to use, which spoils its first cycle."""
     if signals.count < signals.span(2.5):
         return False
-    first, second = glance(signals, 0)[:3], glance(signals, signals.span(1))[:3]
+    first, second = one_cycle_phasors(signals, 0)[:3], one_cycle_phasors(signals, signals.span(1))[:3]
     return bool(np.abs(first - second).max() > 0.1 * np.abs(second).max())
 
 
 def _first_fault(found: Analysis, nominal: Signals) -> Analysis:
-    signals = tuned(nominal, 0, nominal.span(1))
+    signals = at_measured_frequency(nominal, 0, nominal.span(1))
     changes = find_changes(signals)
     if changes.starts and changes.starts[0] < nominal.span(1.125):
         # The cycle that gave the frequency was not steady.
         signals, changes = nominal, find_changes(nominal)
     first_change = changes.starts[0] if changes.starts else signals.count
-    signals = tuned(signals, 0, first_change - signals.span(0.125))
+    signals = at_measured_frequency(signals, 0, first_change - signals.span(0.125))
     signals, acb, wiring = check_wiring(signals, changes.noise_a)
     found = replace(found, rotation="ACB" if acb else "ABC", findings=(*found.findings, *wiring), signals=signals)
     steps = find_steps(signals, changes, acb)
     unjudged = [start for start in changes.starts if start > signals.count - signals.span(1)]
     first_stop = steps[0].start if steps else min([*unjudged, signals.count])
-    first_state = steps[0].before if steps else State.of(glance(signals, first_stop - signals.span(1)), acb)
+    first_state = (
+        steps[0].before if steps else SequencePhasors.of(one_cycle_phasors(signals, first_stop - signals.span(1)), acb)
+    )
     in_fault = Defect.DEAD_CHANNEL not in found.defects and starts_in_fault(first_state, steps, changes.noise_a)
     if unjudged and not (steps or in_fault):
         return replace(found, reason="the record ends less than a cycle after the disturbance begins")
@@ -90,7 +92,7 @@ def as_ongoing(found: Analysis) -> Analysis:
     """The other reading of a record: its first state is already the fault, however faint."""
     assert found.signals and found.prefault_window
     during = measure(found.signals, found.prefault_window, estimator_named(found.estimator))
-    note = Finding("the record starts in the fault, and its first change is taken to be the other end's opening")
+    note = RecordFinding("the record starts in the fault, and its first change is taken to be the other end's opening")
     return Analysis(
         found.waveforms,
         found.estimator,
@@ -105,15 +107,15 @@ def as_ongoing(found: Analysis) -> Analysis:
     )
 
 
-def best_window(steady: Window, frequency_hz: float, has_inception: bool) -> Window:
+def best_window(steady: SampleWindow, frequency_hz: float, has_inception: bool) -> SampleWindow:
     """The part of a long fault that is measured: the nearest to the pre-fault state, or without one, to the trip."""
     longest_s = _MOST_WINDOW_CYCLES / frequency_hz
     if has_inception:
-        return Window(steady.start_s, min(steady.end_s, steady.start_s + longest_s))
-    return Window(max(steady.start_s, steady.end_s - longest_s), steady.end_s)
+        return SampleWindow(steady.start_s, min(steady.end_s, steady.start_s + longest_s))
+    return SampleWindow(max(steady.start_s, steady.end_s - longest_s), steady.end_s)
 
 
-def _end_of_stage(signals: Signals, changes: Changes, steps: list[Step], step: Step) -> int:
+def _end_of_stage(signals: Signals, changes: Changes, steps: list[StateChange], step: StateChange) -> int:
     """The next change that matters. One that follows too soon to leave a window is still part of the inception."""
     soonest = step.start + signals.span(2.5 if signals.filtered else 1.5)
     ends = [later.start for later in steps if later.start > (step.start if later.opens else soonest)]
@@ -121,7 +123,7 @@ def _end_of_stage(signals: Signals, changes: Changes, steps: list[Step], step: S
     return min([*ends, *unjudged, signals.count])
 
 
-def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: Step) -> Analysis:
+def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: StateChange) -> Analysis:
     stop = step.start - signals.span(0.125)
     earlier = [start + signals.span(1) for start in changes.starts if start < step.start]
     start = max(0, min(max([stop - signals.span(_MOST_PREFAULT_CYCLES), *earlier]), stop - signals.span(1)))
@@ -129,7 +131,7 @@ def _with_prefault(found: Analysis, signals: Signals, changes: Changes, step: St
     dead = abs(step.before.voltage[1]) < 0.5 * abs(step.after.voltage[1])
     if dead or stop - start < max(4, 0.7 * signals.cycle):
         return replace(found, disturbance_s=disturbance_s)
-    window = Window(signals.time_s(start), signals.time_s(stop))
+    window = SampleWindow(signals.time_s(start), signals.time_s(stop))
     return replace(found, disturbance_s=disturbance_s, prefault_window=window, before=measure(signals, window))
 
 
@@ -148,7 +150,7 @@ def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int,
         return replace(found, reason=_TOO_SHORT)
     findings = [*found.findings, *check_quality(signals, start, stop, during)]
     if not found.before:
-        findings.append(Finding("there is no pre-fault state: the record starts in the fault or on a dead line"))
+        findings.append(RecordFinding("there is no pre-fault state: the record starts in the fault or on a dead line"))
     fault_type, forward = classify(during, found.before, found.rotation == "ACB")
     return replace(
         found,
@@ -162,14 +164,16 @@ def _with_fault(found: Analysis, signals: Signals, changes: Changes, start: int,
     )
 
 
-def _measured(found: Analysis, signals: Signals, steady: Window) -> tuple[Window, Window, Measurement]:
+def _measured(
+    found: Analysis, signals: Signals, steady: SampleWindow
+) -> tuple[SampleWindow, SampleWindow, Measurement]:
     """The steady state, cut short if need be; the window in it; and its phasors."""
     has_inception = found.disturbance_s is not None
     window = best_window(steady, signals.frequency_hz, has_inception)
     during = measure(signals, window, estimator_named(found.estimator))
     if has_inception and during.drift > _DRIFTING and window.duration_s * signals.frequency_hz > 3:
         # Some change went unseen among the transients, and the fault is what comes first.
-        return _measured(found, signals, Window(window.start_s, window.start_s + window.duration_s / 2))
+        return _measured(found, signals, SampleWindow(window.start_s, window.start_s + window.duration_s / 2))
     return steady, window, during
 
 
@@ -184,7 +188,7 @@ def _was_transient(
     return all(max(lasting[rows]) <= 0.2 * max(first[rows]) for rows in (slice(3), slice(3, 6)))
 
 
-def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> Window | None:
+def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> SampleWindow | None:
     """A state less its edges. The longer it lasts, the more of its first transients can be left out."""
     if stop < signals.count:
         stop -= signals.span(1 / 16)
@@ -194,17 +198,17 @@ def _steady_part(signals: Signals, changes: Changes, start: int, stop: int) -> W
     spare = (stop - earliest) / signals.cycle - 1.5
     skipped = earliest + signals.span(min(1.0, 0.125 + 0.15 * spare))
     first = min(max(skipped, settled(signals, changes, start, stop)), stop - signals.span(1.25))
-    return Window(signals.time_s(max(first, earliest)), signals.time_s(stop))
+    return SampleWindow(signals.time_s(max(first, earliest)), signals.time_s(stop))
 
 
 def classify(during: Measurement, before: Measurement | None, acb: bool) -> tuple[FaultType, bool]:
-    now, was = State.of(during.phasors, acb), State.of(before.phasors, acb) if before else None
+    now, was = SequencePhasors.of(during.phasors, acb), SequencePhasors.of(before.phasors, acb) if before else None
     fault_type = _type_of(now, was)
     forward = is_forward(now.voltage, now.current, (was.voltage, was.current) if was else None)
     return mirrored(fault_type) if acb else fault_type, forward
 
 
-def _type_of(now: State, was: State | None) -> FaultType:
+def _type_of(now: SequencePhasors, was: SequencePhasors | None) -> FaultType:
     if was is None:
         return type_from_state(now.voltage, now.current)
     i0, i1, i2 = (a - b for a, b in zip(now.current, was.current, strict=True))
@@ -214,12 +218,15 @@ def _type_of(now: State, was: State | None) -> FaultType:
     return type_from_change((v0, v1, v2) if weak else (i0, i1, i2))
 
 
-def _later_faults(found: Analysis, signals: Signals, steps: list[Step]) -> list[Finding]:
+def _later_faults(found: Analysis, signals: Signals, steps: list[StateChange]) -> list[RecordFinding]:
     """Evolution of the fault before it is cleared, and current after that. `steps` are those after the first stage."""
     if not (found.fault_type and found.during and steps):
         return []
     acb, cleared_s = found.rotation == "ACB", found.clearing_s or math.inf
-    now, was = State.of(found.during.phasors, acb), State.of(found.before.phasors, acb) if found.before else None
+    now, was = (
+        SequencePhasors.of(found.during.phasors, acb),
+        SequencePhasors.of(found.before.phasors, acb) if found.before else None,
+    )
     load = was.current[1] if was else 0
     fault_a = abs(now.current[1] - load)
     evolves, returns = [], []
@@ -239,4 +246,4 @@ def _later_faults(found: Analysis, signals: Signals, steps: list[Step]) -> list[
                 evolves.append(
                     f"the fault evolves from {found.fault_type} to {later} at {time_s:.3f} s; the first stage is used"
                 )
-    return [Finding(text) for text in evolves[:1] + returns[:1]]
+    return [RecordFinding(text) for text in evolves[:1] + returns[:1]]

@@ -18,6 +18,6 @@ class Defect(StrEnum):
 
 
 @dataclass(frozen=True)
-class Finding:
+class RecordFinding:
     text: str
     defect: Defect | None = None

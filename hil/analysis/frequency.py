@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.analysis.estimators import fit_kernel, weighed
+from hil.analysis.estimators import apply_kernel, fit_kernel
 from hil.analysis.signals import Signals
 
 _WIDEST_DEVIATION = 0.12
@@ -14,7 +14,7 @@ _STEPS_PER_HZ = 200
 """Finer than this is noise, and would only defeat the caches of the fits."""
 
 
-def tuned(signals: Signals, start: int, stop: int) -> Signals:
+def at_measured_frequency(signals: Signals, start: int, stop: int) -> Signals:
     """`signals` at the frequency of a steady stretch; unchanged if that is too short, dead or not steady."""
     count = min(signals.span(1), round(0.6 * (stop - start)))
     lag = min(stop - start - count, signals.span(3))
@@ -23,7 +23,7 @@ def tuned(signals: Signals, start: int, stop: int) -> Signals:
     rows = signals.samples[3:] if signals.has_voltages else signals.samples[:3]
     kernel = fit_kernel(count, signals.fit_cycle, False)
     early, late = rows[:, stop - lag - count : stop - lag], rows[:, stop - count : stop].copy()
-    product = complex(np.vdot(weighed(early, kernel), weighed(late, kernel)))
+    product = complex(np.vdot(apply_kernel(early, kernel), apply_kernel(late, kernel)))
     energy = float(np.vdot(late, late)) / count
     if not 0.9 * energy < abs(product) < 1.1 * energy:
         return signals

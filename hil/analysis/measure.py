@@ -8,7 +8,7 @@ from operator import sub
 
 import numpy as np
 
-from hil.analysis.estimators import Estimator, fit, fit_kernel, least_squares, taper, weighed
+from hil.analysis.estimators import Estimator, apply_kernel, fit, fit_kernel, least_squares, taper
 from hil.analysis.ringing import without_ringing
 from hil.analysis.signals import Signals
 from hil.power import Floats, Phasors, Terminal
@@ -26,7 +26,7 @@ _STEADIER = 0.7
 
 
 @dataclass(frozen=True)
-class Window:
+class SampleWindow:
     """In seconds from the first sample of a record."""
 
     start_s: float
@@ -36,12 +36,12 @@ class Window:
     def duration_s(self) -> float:
         return self.end_s - self.start_s
 
-    def shifted(self, by_s: float) -> "Window":
-        return Window(self.start_s + by_s, self.end_s + by_s)
+    def shifted(self, by_s: float) -> "SampleWindow":
+        return SampleWindow(self.start_s + by_s, self.end_s + by_s)
 
-    def overlap(self, other: "Window") -> "Window":
+    def overlap(self, other: "SampleWindow") -> "SampleWindow":
         """Of negative duration if there is none."""
-        return Window(max(self.start_s, other.start_s), min(self.end_s, other.end_s))
+        return SampleWindow(max(self.start_s, other.start_s), min(self.end_s, other.end_s))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +90,17 @@ class Measurement:
         return Measurement(self.columns * factors)
 
 
-def measure(signals: Signals, window: Window, estimator: Estimator | None = None) -> Measurement:
+def measure(signals: Signals, window: SampleWindow, estimator: Estimator | None = None) -> Measurement:
     """With no estimator the window is taken as a steady state, with no decaying offset."""
     start, stop, cycle = signals.index(window.start_s), signals.index(window.end_s), signals.fit_cycle
     if estimator is None or estimator is least_squares:
-        columns = weighed(signals.samples[:, start:stop], _kernel(stop - start, cycle, estimator is not None))
+        columns = apply_kernel(signals.samples[:, start:stop], _kernel(stop - start, cycle, estimator is not None))
     else:
         columns = _estimated(signals.samples, start, stop, cycle, estimator)
     return Measurement(columns * reference(signals, start))
 
 
-def quietened(signals: Signals, window: Window, plain: Measurement) -> Measurement:
+def with_ringing_removed(signals: Signals, window: SampleWindow, plain: Measurement) -> Measurement:
     """`plain`, a least-squares measurement, with voltages that are free of ringing if those are much the steadier."""
     if plain.voltage_scatter_v <= _RINGING * max(map(abs, plain.phasors[3:].tolist())) or plain.drift > _UNSTEADY:
         return plain
@@ -109,7 +109,7 @@ def quietened(signals: Signals, window: Window, plain: Measurement) -> Measureme
     if filtered is None:
         return plain
     rows, gain = filtered
-    quiet = weighed(rows, _kernel(rows.shape[1], cycle, True)) * (reference(signals, start)[3:] / gain)
+    quiet = apply_kernel(rows, _kernel(rows.shape[1], cycle, True)) * (reference(signals, start)[3:] / gain)
     both = Measurement(np.concatenate([plain.columns[:3], quiet]))
     return both if both.voltage_scatter_v < _STEADIER * plain.voltage_scatter_v else plain
 
@@ -118,7 +118,7 @@ def _estimated(samples: Floats, start: int, stop: int, cycle: float, estimator: 
     """The columns of a `Measurement`. Angles refer to sample `start`."""
     part, turn = _part(stop - start, cycle)
     early, late = estimator(samples, start, start + part, cycle), estimator(samples, stop - part, stop, cycle) * turn
-    errors = weighed(samples[:, start:stop], _kernel(stop - start, cycle, True))[:, 3:]
+    errors = apply_kernel(samples[:, start:stop], _kernel(stop - start, cycle, True))[:, 3:]
     return np.column_stack([estimator(samples, start, stop, cycle), early, late, errors])
 
 
@@ -128,12 +128,12 @@ def _part(count: int, cycle: float) -> tuple[int, complex]:
     return part, cmath.exp(-2j * math.pi * (count - part) / cycle)
 
 
-def glance(signals: Signals, start: int, decaying: bool = False) -> Phasors:
+def one_cycle_phasors(signals: Signals, start: int, decaying: bool = False) -> Phasors:
     """The phasors of the one cycle from `start`, or of the nearest whole cycle in the record."""
     count = signals.span(1)
     start = max(0, min(start, signals.count - count))
     kernel = fit_kernel(count, signals.fit_cycle, decaying)
-    return (weighed(signals.samples[:, start : start + count], kernel) * reference(signals, start))[:, 0]
+    return (apply_kernel(signals.samples[:, start : start + count], kernel) * reference(signals, start))[:, 0]
 
 
 def reference(signals: Signals, index: int) -> Phasors:

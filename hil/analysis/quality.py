@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.analysis.findings import Defect, Finding
+from hil.analysis.findings import Defect, RecordFinding
 from hil.analysis.measure import Measurement
 from hil.analysis.signals import Signals
 from hil.power import Floats
@@ -12,7 +12,7 @@ _SATURATED = 0.06
 """Second and third harmonic as a share of the fundamental."""
 
 
-def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -> list[Finding]:
+def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -> list[RecordFinding]:
     """What is wrong with the samples from `start` to `stop`. Channels that carry next to nothing are not judged."""
     if signals.cycle < 8 or signals.filtered:
         return []
@@ -37,7 +37,7 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
         and max(second[row], 0 if row in flat else third[row]) > _SATURATED * sizes[row]
     ]
     return [
-        Finding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect)
+        RecordFinding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect)
         for rows, text, defect in (
             (clipped, "clipped at the peaks", Defect.CLIPPING),
             (flat, "flat spots, as from a dead band or a stalled converter", Defect.FLAT_SPOTS),

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from hil.analysis.findings import Defect, Finding
-from hil.analysis.measure import Measurement, Window
+from hil.analysis.findings import Defect, RecordFinding
+from hil.analysis.measure import Measurement, SampleWindow
 from hil.analysis.signals import Signals
 from hil.power import FaultType, Terminal
 from hil.records import Waveforms
@@ -26,15 +26,15 @@ class Analysis:
     """When the pre-fault state ends, be it by a fault or by something too faint to call one."""
     clearing_s: float | None = None
     """When the fault current stops in the last phase; None if the record ends first."""
-    window: Window | None = None
+    window: SampleWindow | None = None
     """Where `fault` is measured: the first steady part of the fault, or of the record if it shows no disturbance."""
-    prefault_window: Window | None = None
+    prefault_window: SampleWindow | None = None
     rotation: Literal["ABC", "ACB"] = "ABC"
     forward: bool | None = None
     """Whether the fault lies on the line's side of the relay; None without a fault or without voltages."""
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[RecordFinding, ...] = ()
     signals: Signals | None = None
-    steady: Window | None = None
+    steady: SampleWindow | None = None
     """All of the state that `window` lies in."""
     before: Measurement | None = None
     during: Measurement | None = None

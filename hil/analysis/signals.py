@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hil.analysis.findings import Finding
+from hil.analysis.findings import RecordFinding
 from hil.common import NoAnswerError
 from hil.power import Floats
 from hil.records import Waveforms
@@ -56,7 +56,7 @@ class Signals:
         return min(max(round((time_s - self.start_s) / self.step_s), 0), self.count)
 
 
-def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signals, list[Finding]]:
+def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signals, list[RecordFinding]]:
     """The stretch around the trigger that is sampled fast enough. Raises `NoAnswerError` if there is none."""
     record, voltages = waveforms.record, waveforms.voltages
     time_s = record.time_s
@@ -64,21 +64,23 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
     findings = []
     if not np.isfinite(samples).all():
         present = np.isfinite(samples).all(axis=0)
-        findings.append(Finding(f"{len(present) - present.sum()} samples with missing values were left out"))
+        findings.append(RecordFinding(f"{len(present) - present.sum()} samples with missing values were left out"))
         time_s, samples = time_s[present], samples[:, present]
     if len(time_s) < 6 or time_s[-1] <= time_s[0]:
         raise NoAnswerError("the record holds too few samples")
     frequency_hz = record.frequency_hz or nominal_hz
     if not frequency_hz:
         frequency_hz = _likelier_frequency(time_s, samples)
-        findings.append(Finding(f"the record states no frequency; its waveforms suggest {frequency_hz:g} Hz"))
+        findings.append(RecordFinding(f"the record states no frequency; its waveforms suggest {frequency_hz:g} Hz"))
     steps = time_s[1:] - time_s[:-1]
     shortest, longest = steps.item(steps.argmin()), steps.item(steps.argmax())
     if longest - shortest > 1e-6 * longest or longest * frequency_hz > _LONGEST_STEP_CYCLES:
         kept = _fast_stretch(time_s, frequency_hz, record.trigger_s)
         if kept.stop - kept.start < len(time_s):
             first, last = time_s[kept.start], time_s[kept.stop - 1]
-            findings.append(Finding(f"only {first:.3f} s to {last:.3f} s is sampled closely enough to be analysed"))
+            findings.append(
+                RecordFinding(f"only {first:.3f} s to {last:.3f} s is sampled closely enough to be analysed")
+            )
         time_s, samples = _resample(time_s[kept], samples[:, kept], frequency_hz)
     duration_s = time_s.item(-1) - time_s.item(0)
     if duration_s * frequency_hz < _LEAST_CYCLES:

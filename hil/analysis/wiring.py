@@ -4,22 +4,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hil.analysis.classify import Sequences, sequences
-from hil.analysis.findings import Defect, Finding
-from hil.analysis.measure import glance
+from hil.analysis.findings import Defect, RecordFinding
+from hil.analysis.measure import one_cycle_phasors
 from hil.analysis.signals import Signals
 from hil.power import Phasors
 
 _BALANCED = 0.1
 
 
-class State(NamedTuple):
+class SequencePhasors(NamedTuple):
     """The sequence phasors of one end, in ABC rotation."""
 
     voltage: Sequences
     current: Sequences
 
     @classmethod
-    def of(cls, phasors: Phasors, acb: bool) -> "State":
+    def of(cls, phasors: Phasors, acb: bool) -> "SequencePhasors":
         ia, ib, ic, va, vb, vc = phasors.tolist()
         if acb:
             return cls(sequences(va, vc, vb), sequences(ia, ic, ib))
@@ -30,9 +30,9 @@ class State(NamedTuple):
         return max(abs(self.current[0]), abs(self.current[2]))
 
 
-def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[Finding]]:
+def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[RecordFinding]]:
     """`signals` with any one reversed channel put right, and whether the rotation is ACB. Reads the first cycle."""
-    first = glance(signals, 0).tolist()
+    first = one_cycle_phasors(signals, 0).tolist()
     findings = []
     least_a = min(map(abs, first[:3]))
     loaded = least_a > 10 * noise_a
@@ -44,18 +44,18 @@ def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[
             first[row + phase] *= -1
             signals = replace(signals, samples=samples)
             text = f"{signals.names[row + phase]} has reversed polarity against the other phases; it was inverted"
-            findings.append(Finding(text, Defect.POLARITY))
+            findings.append(RecordFinding(text, Defect.POLARITY))
     current, voltage = sequences(*first[:3]), sequences(*first[3:])
     acb = _is_acb(signals, voltage if signals.has_voltages else current)
     if acb:
-        findings.append(Finding("the phase rotation is ACB"))
+        findings.append(RecordFinding("the phase rotation is ACB"))
     if loaded and signals.has_voltages and abs(current[2 if acb else 1]) < _BALANCED * abs(current[1 if acb else 2]):
         findings.append(
-            Finding("currents and voltages rotate in opposite senses: two phases are swapped", Defect.PHASING)
+            RecordFinding("currents and voltages rotate in opposite senses: two phases are swapped", Defect.PHASING)
         )
     for row in _dead_channels(first, noise_a) if signals.has_voltages else ():
         text = f"{signals.names[row]} is dead or far too low, in a state that is otherwise balanced"
-        findings.append(Finding(text, Defect.DEAD_CHANNEL))
+        findings.append(RecordFinding(text, Defect.DEAD_CHANNEL))
     return signals, acb, findings
 
 
@@ -94,7 +94,7 @@ def _is_acb(signals: Signals, first: Sequences) -> bool:
     _, positive, negative = map(abs, first)
     if abs(positive - negative) < 0.2 * max(signals.peaks[rows]):
         starts = range(0, signals.count, max(signals.span(1), signals.count // 32))
-        cycles = [sequences(*glance(signals, start)[rows].tolist()) for start in starts]
+        cycles = [sequences(*one_cycle_phasors(signals, start)[rows].tolist()) for start in starts]
         if signals.has_voltages or positive + negative == 0:
             positive, negative = (sum(abs(cycle[n]) ** 2 for cycle in cycles) for n in (1, 2))
     return negative > 1.2 * positive

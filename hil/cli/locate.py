@@ -9,7 +9,7 @@ from hil.cli._output import JsonFlag, print_json, print_table, say, warn
 from hil.common import InputError
 
 if TYPE_CHECKING:
-    from hil.location import End, Estimate, Location
+    from hil.location import Estimate, Location, MeasuredEnd
     from hil.power import Line, Source
     from hil.records import Waveforms
 
@@ -114,7 +114,7 @@ def _headline(location: "Location") -> str:
     return f"{text}, by {location.method}"
 
 
-def _describe(end: "End") -> str:
+def _describe(end: "MeasuredEnd") -> str:
     analysis = end.analysis
     parts = [" ".join((*end.waveforms.current_names, *end.waveforms.voltage_names))]
     if analysis.frequency_hz:

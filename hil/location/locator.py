@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.analysis import Analysis, Defect, Window, analyse
+from hil.analysis import Analysis, Defect, SampleWindow, analyse
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
 from hil.analysis.event import as_ongoing, classify
 from hil.analysis.measure import Measurement
-from hil.analysis.wiring import State
+from hil.analysis.wiring import SequencePhasors
 from hil.common import InputError
-from hil.location.agreement import Unpaired
-from hil.location.evidence import Evidence, Reading
-from hil.location.kinship import contested, doubted
-from hil.location.methods import check_method
-from hil.location.pairing import Pairing, line_at, pair
-from hil.location.recommend import Solution, solve, unsolved, without_remote
-from hil.location.result import End, Location, spans_line
+from hil.location.measurements import EndMeasurement, FaultMeasurements
+from hil.location.methods.table import check_method
+from hil.location.pairing.agreement import Unpaired
+from hil.location.pairing.pair import Pairing, line_at, pair
+from hil.location.recommend import Recommendation, solve, unsolved, without_remote
+from hil.location.result import Location, MeasuredEnd, spans_line
+from hil.location.same_event import allow_for_remote_reading, allow_for_two_events
 from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, Source, Terminal
 from hil.records import Record, Waveforms
@@ -34,7 +34,7 @@ _DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 class _Attempt:
     near: Analysis
     far: Analysis | None
-    solution: Solution
+    solution: Recommendation
     line: Line | None
     pairing: Pairing | None = None
 
@@ -87,14 +87,14 @@ def locate_phasors(
     check_method(method)
     local_before, remote_before = prefault or (None, None)
     near = _exact(local, local_before)
-    evidence = Evidence(near, _exact(remote, remote_before) if remote else None, line, sources)
+    measured = FaultMeasurements(near, _exact(remote, remote_before) if remote else None, line, sources)
     if fault_type is not None:
-        return _location(solve(evidence, FaultType.parse(fault_type), method, told=True), line)
-    now = State.of(near.during.phasors, acb=False)
+        return _location(solve(measured, FaultType.parse(fault_type), method, told=True), line)
+    now = SequencePhasors.of(near.during.phasors, acb=False)
     changed = near.before and not np.allclose(near.before.phasors, near.during.phasors, rtol=0.01)
     faulted = changed or (not near.before and now.unbalance_a > 0.1 * abs(now.current[1]))
     return _location(
-        solve(evidence, classify(near.during, near.before, acb=False)[0] if faulted else None, method), line
+        solve(measured, classify(near.during, near.before, acb=False)[0] if faulted else None, method), line
     )
 
 
@@ -129,19 +129,23 @@ def _solve(
         pairing = pair(near, far, line, sources) if far else None
     except Unpaired as why:
         unpaired, seen = why, near.fault_type
-    evidence = pairing.evidence if pairing else _alone(near, line, sources, unpaired)
+    measured = pairing.measured if pairing else _alone(near, line, sources, unpaired)
     # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
     clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
     witness = clean[0].fault_type if pairing and len(clean) == 1 else None
-    solution = solve(evidence, witness or seen, method, told=witness is not None)
-    return _Attempt(near, far, solution, evidence.line, pairing)
+    solution = solve(measured, witness or seen, method, told=witness is not None)
+    return _Attempt(near, far, solution, measured.line, pairing)
 
 
-def _alone(near: Analysis, line: Line | None, sources: tuple[Source, Source] | None, why: Unpaired | None) -> Evidence:
+def _alone(
+    near: Analysis, line: Line | None, sources: tuple[Source, Source] | None, why: Unpaired | None
+) -> FaultMeasurements:
     assert near.signals and near.during
     at_frequency = line and line_at(line, near.signals.frequency_hz)
-    evidence = Evidence(Reading(near.during, near.before), None, at_frequency, sources, acb=near.rotation == "ACB")
-    return without_remote(evidence, why) if why else evidence
+    measured = FaultMeasurements(
+        EndMeasurement(near.during, near.before), None, at_frequency, sources, acb=near.rotation == "ACB"
+    )
+    return without_remote(measured, why) if why else measured
 
 
 def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Analysis], _Attempt]) -> _Attempt | None:
@@ -153,29 +157,33 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
     return min(sound, key=lambda attempt: attempt.unexplained, default=None)
 
 
-def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Solution:
+def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Recommendation:
     near, far, solution = attempt.near, attempt.far, attempt.solution
     if not far:
         return solution
     if attempt.pairing and solution.from_both_ends:
         alignment = attempt.pairing.alignment
-        return doubted(solution, near, far, alignment, lambda: _solve(near, None, line, sources, None).solution)
+        return allow_for_two_events(
+            solution, near, far, alignment, lambda: _solve(near, None, line, sources, None).solution
+        )
     defects = {found.defect for found in solution.findings}
     one_ended = solution.chosen is None or solution.chosen.method in ONE_ENDED
     at_odds = defects & {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS} or (attempt.pairing and solution.chosen)
     if one_ended and at_odds and far.forward and far.fault_type == near.fault_type and not far.defects:
-        return contested(solution, _solve(far, None, line, sources and (sources[1], sources[0]), None).solution)
+        return allow_for_remote_reading(
+            solution, _solve(far, None, line, sources and (sources[1], sources[0]), None).solution
+        )
     return solution
 
 
 def _with_ends(attempt: _Attempt) -> Location:
     near, far, pairing = attempt.near, attempt.far, attempt.pairing
-    ends: list[End | None]
-    if pairing and far and pairing.evidence.remote:
-        readings = pairing.evidence.local, pairing.evidence.remote
+    ends: list[MeasuredEnd | None]
+    if pairing and far and pairing.measured.remote:
+        readings = pairing.measured.local, pairing.measured.remote
         ends = list(map(_end, (near, far), pairing.windows, readings))
     else:
-        ends = [End(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
+        ends = [MeasuredEnd(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
     location = _location(attempt.solution, attempt.line)
     own = [(name, end) for name, end in (("local: " if far else "", near), ("remote: ", far)) if end]
     return replace(
@@ -188,7 +196,7 @@ def _with_ends(attempt: _Attempt) -> Location:
     )
 
 
-def _location(solution: Solution, line: Line | None) -> Location:
+def _location(solution: Recommendation, line: Line | None) -> Location:
     chosen = solution.chosen
     return Location(
         solution.fault_type,
@@ -205,7 +213,7 @@ def _location(solution: Solution, line: Line | None) -> Location:
     )
 
 
-def _vagueness(solution: Solution) -> list[str]:
+def _vagueness(solution: Recommendation) -> list[str]:
     position, uncertainty = solution.chosen.position if solution.chosen else None, solution.uncertainty
     if position is None or uncertainty is None or uncertainty <= _VAGUE:
         return []
@@ -214,15 +222,15 @@ def _vagueness(solution: Solution) -> list[str]:
     return ["the records say little about the position"]
 
 
-def _end(analysis: Analysis, window: Window, reading: Reading) -> End:
-    return End(analysis, window, analysis.terminal(reading.before), analysis.terminal(reading.during))
+def _end(analysis: Analysis, window: SampleWindow, reading: EndMeasurement) -> MeasuredEnd:
+    return MeasuredEnd(analysis, window, analysis.terminal(reading.before), analysis.terminal(reading.during))
 
 
-def _exact(during: Terminal, before: Terminal | None) -> Reading:
+def _exact(during: Terminal, before: Terminal | None) -> EndMeasurement:
     def measured(terminal: Terminal) -> Measurement:
         phasors = np.concatenate([terminal.current, terminal.voltage]).astype(complex)
         if phasors.shape != (6,) or not np.isfinite(phasors).all():
             raise InputError("a terminal needs three finite currents and three finite voltages")
         return Measurement(np.column_stack([phasors] * 3))
 
-    return Reading(measured(during), measured(before) if before else None)
+    return EndMeasurement(measured(during), measured(before) if before else None)

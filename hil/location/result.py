@@ -5,10 +5,10 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from hil.analysis import Analysis, Defect, Window
+from hil.analysis import Analysis, Defect, SampleWindow
 from hil.analysis.alignment import Alignment
-from hil.location.methods import Estimate
-from hil.location.uncertainty import Budget
+from hil.location.methods.table import Estimate
+from hil.location.uncertainty import UncertaintyBudget
 from hil.power import FaultType, Line, Phasors, Terminal
 from hil.records import Waveforms
 
@@ -16,12 +16,12 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class MeasuredEnd:
     """What was measured at one end. The phasors of both ends refer to a cosine at the local record's first sample."""
 
     analysis: Analysis
     """Of this end's record alone."""
-    window: Window | None
+    window: SampleWindow | None
     """Where `fault` was measured, in this end's record."""
     prefault: Terminal | None
     fault: Terminal | None
@@ -45,11 +45,11 @@ class Location:
     warnings: tuple[str, ...]
     defects: frozenset[Defect]
     """What is wrong with the measurement. A position may have been found in spite of it."""
-    uncertainty_parts: Budget | None = None
+    uncertainty_parts: UncertaintyBudget | None = None
     line: Line | None = None
     """As used: at the measured frequency, and with any capacitance that was estimated."""
-    local: End | None = None
-    remote: End | None = None
+    local: MeasuredEnd | None = None
+    remote: MeasuredEnd | None = None
     alignment: Alignment | None = None
 
     @property
@@ -81,7 +81,7 @@ def spans_line(position: float, uncertainty: float) -> bool:
     return uncertainty >= max(position, 1 - position)
 
 
-def _end(end: End) -> dict[str, Any]:
+def _end(end: MeasuredEnd) -> dict[str, Any]:
     analysis = end.analysis
     return {
         "currents": list(end.waveforms.current_names),

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from hil.location.case import Case, Declined, Side
-from hil.location.evidence import Evidence
-from hil.location.line_fit import fit_line
-from hil.location.methods import answer
-from hil.location.one_ended import apparent_reach, likely_source
-from hil.location.two_ended import at_fault, crossing
+from hil.location.measurements import FaultMeasurements
+from hil.location.methods.inputs import Declined, EndPhasors, LocationInput
+from hil.location.methods.line_fit import fit_line
+from hil.location.methods.one_ended import apparent_reach, likely_source
+from hil.location.methods.table import answer
+from hil.location.methods.two_ended import at_fault, crossing
 from hil.power import FaultType, Line, Source
 
 _FLOOR = 0.0008
@@ -30,7 +30,7 @@ ONE_ENDED = ("takagi-long-line", "simple-reactance")
 
 
 @dataclass(frozen=True)
-class Budget:
+class UncertaintyBudget:
     noise: float
     """From the residuals of the phasor fits."""
     drift: float
@@ -49,28 +49,30 @@ class Budget:
         return math.hypot(_FLOOR, self.noise, self.drift, self.tolerance, self.model)
 
 
-def budget(method: str, position: float, evidence: Evidence, fault_type: FaultType, case: Case) -> Budget:
-    def shift(other: Case) -> float:
+def budget(
+    method: str, position: float, measured: FaultMeasurements, fault_type: FaultType, case: LocationInput
+) -> UncertaintyBudget:
+    def shift(other: LocationInput) -> float:
         try:
             return answer(method, other).position - position
         except Declined:
             return _LOST
 
     case = case._replace(position_only=True)
-    early, late, *noisy = map(shift, evidence.varied_cases(fault_type))
+    early, late, *noisy = map(shift, measured.varied_cases(fault_type))
     noise = 2 * math.sqrt(sum(x * x for x in noisy) / len(noisy)) if noisy else 0.0
     one_ended = method in ONE_ENDED
     tolerance = _tolerance(
-        shift, replace(evidence, remote=None) if one_ended else evidence, case, one_ended or method == RESISTIVE
+        shift, replace(measured, remote=None) if one_ended else measured, case, one_ended or method == RESISTIVE
     )
     if one_ended:
         model = math.hypot(*map(shift, _other_networks(case)), _unpolarised(case, method, position))
     else:
-        model = _unexplained(evidence, case, method, position)
-    return Budget(noise, 0.6 * max(abs(early), abs(late), abs(early - late)), tolerance, model)
+        model = _unexplained(measured, case, method, position)
+    return UncertaintyBudget(noise, 0.6 * max(abs(early), abs(late), abs(early - late)), tolerance, model)
 
 
-def reactive_residue(case: Case, position: float) -> float:
+def fault_reactance_pu(case: LocationInput, position: float) -> float:
     """The fault's seeming reactance, as the length of line that would explain it. A real fault has none."""
     fault = at_fault(case, position)
     voltage, current = case.loop(fault.v), case.loop(fault.i)
@@ -82,17 +84,19 @@ def reactive_residue(case: Case, position: float) -> float:
     )
 
 
-def usual_residue(evidence: Evidence) -> float:
-    """The most that `reactive_residue` should be, for records of this quality."""
-    return 0.03 + evidence.imperfection + evidence.mismatch + _LOSS_PER_HARMONIC * evidence.distortion
+def usual_fault_reactance_pu(measured: FaultMeasurements) -> float:
+    """The most that `fault_reactance_pu` should be, for records of this quality."""
+    return 0.03 + measured.line_data_error_pu + measured.mismatch + _LOSS_PER_HARMONIC * measured.distortion
 
 
-def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case, needs_z0: bool) -> float:
-    """The answer's response to each quantity that may be off, times the error that the evidence suggests for it."""
-    imperfection, one_ended = evidence.imperfection, evidence.remote is None
+def _tolerance(
+    shift: Callable[[LocationInput], float], measured: FaultMeasurements, case: LocationInput, needs_z0: bool
+) -> float:
+    """The answer's response to each quantity that may be off, times the error that the records suggest for it."""
+    line_data_error_pu, one_ended = measured.line_data_error_pu, measured.remote is None
     least = _LEAST_ONE_ENDED_TOLERANCE if one_ended else _LEAST_TOLERANCE
-    instrument = max(least, imperfection / 3, 1.5 * evidence.mismatch)
-    ct = max(instrument, _LOSS_PER_HARMONIC * evidence.distortion)
+    instrument = max(least, line_data_error_pu / 3, 1.5 * measured.mismatch)
+    ct = max(instrument, _LOSS_PER_HARMONIC * measured.distortion)
     gain, turn = 1 + _NUDGE, cmath.exp(1j * _NUDGE)
     (v0, v1, v2), currents = case.s
     trials = [
@@ -101,27 +105,27 @@ def _tolerance(shift: Callable[[Case], float], evidence: Evidence, case: Case, n
         (_scaled(case, 1, turn), ct if ct > instrument else ct / 3),
         # One phase's VT that is off leaks the whole voltage into the other sequences.
         *(
-            (case._replace(s=Side((v0, v1, v2 + way * _NUDGE * v1 / 20), currents)), imperfection)
+            (case._replace(s=EndPhasors((v0, v1, v2 + way * _NUDGE * v1 / 20), currents)), line_data_error_pu)
             for way in (1, 1j)
-            if imperfection
+            if line_data_error_pu
         ),
     ]
     if line := case.given_line:
-        data = max(least, imperfection, evidence.mismatch)
+        data = max(least, line_data_error_pu, measured.mismatch)
         trials.append((case._replace(given_line=replace(line, z1_ohm_per_km=line.z1_ohm_per_km * gain)), data))
         if case.fault_class == "LG" and needs_z0:
             trials.append((case._replace(given_line=replace(line, z0_ohm_per_km=line.z0_ohm_per_km * gain)), 4 * data))
     # Nor is a real line the same along its length.
-    uneven = imperfection * (0.6 if one_ended else 0.35)
+    uneven = line_data_error_pu * (0.6 if one_ended else 0.35)
     return math.hypot(uneven, *(shift(trial) * error / _NUDGE for trial, error in trials))
 
 
-def _scaled(case: Case, voltage: complex, current: complex) -> Case:
+def _scaled(case: LocationInput, voltage: complex, current: complex) -> LocationInput:
     before = case.s_before and case.s_before.turned(voltage, current)
     return case._replace(s=case.s.turned(voltage, current), s_before=before)
 
 
-def _other_networks(case: Case) -> list[Case]:
+def _other_networks(case: LocationInput) -> list[LocationInput]:
     """What one end cannot see, changed within what is usual."""
     cases = []
     if case.line.c1_nf_per_km is None:
@@ -142,12 +146,12 @@ def _with_usual_capacitance(line: Line) -> Line:
     return replace(line, c1_nf_per_km=c1, c0_nf_per_km=0.65 * c1)
 
 
-def _unpolarised(case: Case, method: str, position: float) -> float:
+def _unpolarised(case: LocationInput, method: str, position: float) -> float:
     """The plain reactance reads as distance whatever part of the fault's resistance infeed and load have turned."""
     return 0.5 * abs(apparent_reach(case) - position) if method == "simple-reactance" else 0.0
 
 
-def _unexplained(evidence: Evidence, case: Case, method: str, position: float) -> float:
+def _unexplained(measured: FaultMeasurements, case: LocationInput, method: str, position: float) -> float:
     """How far the complex positions of the independent sequences lie from the answer."""
     if method.startswith("free-"):
         return _unexplained_without_line(case, method)
@@ -160,11 +164,11 @@ def _unexplained(evidence: Evidence, case: Case, method: str, position: float) -
             misses.append(abs(crossing(case.line, case.s_change, case.r_change, 1) - position))
     except Declined:
         return _LOST
-    residue = reactive_residue(case, position)
-    return math.hypot(1.5 * max(misses), residue * (4 if residue > usual_residue(evidence) else 1))
+    reactance_pu = fault_reactance_pu(case, position)
+    return math.hypot(1.5 * max(misses), reactance_pu * (4 if reactance_pu > usual_fault_reactance_pu(measured) else 1))
 
 
-def _unexplained_without_line(case: Case, method: str) -> float:
+def _unexplained_without_line(case: LocationInput, method: str) -> float:
     if method == "free-long-line":
         return 3 * fit_line(case).position_error
     if method in ("free-sequence", "free-phase-pair"):

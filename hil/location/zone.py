@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from hil.analysis.classify import Sequences, is_forward, mirrored, type_from_change, type_from_state
-from hil.location.case import Case, Declined, along
-from hil.location.evidence import Evidence
-from hil.location.one_ended import apparent_reach
+from hil.location.measurements import FaultMeasurements
+from hil.location.methods.inputs import Declined, LocationInput, along
+from hil.location.methods.one_ended import apparent_reach
 from hil.power import FaultType
 
 _FED = 0.15
@@ -15,41 +15,41 @@ _BEHIND = "the fault is behind the local end, not on this line"
 
 
 @dataclass(frozen=True)
-class Zone:
+class FaultZone:
     fault_type: FaultType | None
     elsewhere: str | None = None
     """Why no position on the line can be given."""
 
 
-def find_zone(evidence: Evidence, seen: FaultType | None) -> Zone:
+def find_zone(measured: FaultMeasurements, seen: FaultType | None) -> FaultZone:
     """`seen` is the type that either end shows alone. Two ends decide by the current that the line loses."""
-    case = evidence.case(FaultType.ABC)
+    case = measured.case(FaultType.ABC)
     before = (case.s_before.v, case.s_before.i) if case.s_before else None
     forward = is_forward(case.s.v, case.s.i, before)
     try:
         lost, through = _lost_current(case)
     except Declined:
         # A series capacitor behind the relay turns the current as a reverse fault would, but not the impedance.
-        if _reaches_into_line(evidence.case(seen or FaultType.ABC)):
-            return Zone(seen or FaultType.ABC)
+        if _reaches_into_line(measured.case(seen or FaultType.ABC)):
+            return FaultZone(seen or FaultType.ABC)
         if seen is None:
-            return Zone(None, "the record shows no fault")
-        return Zone(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
-    if seen is None and not (_is_fault_current(case, lost[1]) and abs(lost[1]) > _ABOVE_NOISE * evidence.noise_a):
-        return Zone(None, "the records show no fault")
+            return FaultZone(None, "the record shows no fault")
+        return FaultZone(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
+    if seen is None and not (_is_fault_current(case, lost[1]) and abs(lost[1]) > _ABOVE_NOISE * measured.noise_a):
+        return FaultZone(None, "the records show no fault")
     fed = _is_fed(case, lost, through)
-    if not fed or (evidence.distortion > _SATURATED and _leaves_an_end(case)):
+    if not fed or (measured.distortion > _SATURATED and _leaves_an_end(case)):
         where = "the fault is beyond the remote end, not on this line" if forward else _BEHIND
         if fed and not case.given_line:
             where = f"the currents are distorted; either {where}, or a series capacitor turns them: give line data"
-        return Zone(seen, where if seen else "the records show no fault")
+        return FaultZone(seen, where if seen else "the records show no fault")
     fault_type = type_from_change(lost) if case.given_line or case.s_before else type_from_state(case.s.v, lost)
-    return Zone(mirrored(fault_type) if evidence.acb else fault_type)
+    return FaultZone(mirrored(fault_type) if measured.acb else fault_type)
 
 
-def differ_in_type(evidence: Evidence) -> bool:
+def differ_in_type(measured: FaultMeasurements) -> bool:
     """Whether two ends that both feed a fault see different phases in it. `I2 / I1` of one fault is alike at both."""
-    case = evidence.case(FaultType.ABC)
+    case = measured.case(FaultType.ABC)
     try:
         near, far = case.s_change.i, case.r_change.i
     except Declined:
@@ -59,7 +59,7 @@ def differ_in_type(evidence: Evidence) -> bool:
     return abs(near[2] / near[1] - far[2] / far[1]) > 0.6
 
 
-def _lost_current(case: Case) -> tuple[Sequences, list[float]]:
+def _lost_current(case: LocationInput) -> tuple[Sequences, list[float]]:
     """In each sequence, what enters the line and does not leave it; and the two ends' currents added by size."""
     near, far = case.s, case.r
     if case.s_before and case.remote_before:
@@ -70,14 +70,14 @@ def _lost_current(case: Case) -> tuple[Sequences, list[float]]:
     return (zero, positive, negative), [abs(a) + abs(b) for a, b in zip(near.i, far.i, strict=True)]
 
 
-def _is_fed(case: Case, lost: Sequences, through: list[float]) -> bool:
+def _is_fed(case: LocationInput, lost: Sequences, through: list[float]) -> bool:
     """Load passes through whatever the fault does, so without a pre-fault state any unbalance decides alone."""
     if not (case.s_before and case.remote_before) and through[2] > 0.05 * through[1]:
         return abs(lost[2]) > _FED * through[2]
     return abs(lost[1]) > _FED * through[1]
 
 
-def _is_fault_current(case: Case, lost: complex) -> bool:
+def _is_fault_current(case: LocationInput, lost: complex) -> bool:
     """Whether a balanced current that the line loses is more than charging current and the CTs' errors."""
     leads = (lost * case.s.v[1].conjugate()).imag > 0.7 * abs(lost * case.s.v[1])
     if case.given_line and abs(lost * case.line.series_ohm(1)) < 0.01 * abs(case.s.v[1]):
@@ -88,7 +88,7 @@ def _is_fault_current(case: Case, lost: complex) -> bool:
     return not leads and abs(lost) > _FED * (abs(case.s.i[1]) + abs(case.r.i[1]))
 
 
-def _leaves_an_end(case: Case) -> bool:
+def _leaves_an_end(case: LocationInput) -> bool:
     """A saturated CT makes a through fault seem to lose current, but its direction at that end still shows."""
     if not (case.s_before and case.remote_before):
         return False
@@ -102,7 +102,7 @@ def _leaves_an_end(case: Case) -> bool:
     return abs(saturated.i[1]) > 0.2 * abs(sound.i[1]) and not forward
 
 
-def _reaches_into_line(case: Case) -> bool:
+def _reaches_into_line(case: LocationInput) -> bool:
     """Whether the loop's impedance lies along the line's own, as that of no load and of no reverse fault does."""
     try:
         reach = apparent_reach(case)

@@ -90,8 +90,8 @@ def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> t
         (lambda each: not each.phases.second_hand, "the others are computed or another end's"),
         (is_whole, "no other of the device's own has a wave on every phase"),
     )
-    nearest = max(_kinship(each.phases, currents) for each in pool)
-    kin = [each for each in pool if _kinship(each.phases, currents) == nearest]
+    nearest = max(_name_likeness(each.phases, currents) for each in pool)
+    kin = [each for each in pool if _name_likeness(each.phases, currents) == nearest]
     if len(kin) == 1:
         return kin[0], reason if len(pool) == 1 else "they are named like the currents"
     most = max(map(_disturbance, kin))
@@ -122,7 +122,7 @@ def _alike(first: Candidate, second: Candidate) -> bool:
     return bool(np.linalg.norm(first.values - second.values) <= 0.1 * np.linalg.norm(second.values))
 
 
-def _kinship(voltages: PhaseSet, currents: PhaseSet | None) -> tuple[bool, bool, int]:
+def _name_likeness(voltages: PhaseSet, currents: PhaseSet | None) -> tuple[bool, bool, int]:
     if currents is None:
         return False, not voltages.words, 0
     same_circuit = bool(voltages.circuit) and voltages.circuit == currents.circuit

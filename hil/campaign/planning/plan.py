@@ -15,7 +15,7 @@ from hil.campaign.planning.sampling import Points
 from hil.campaign.planning.series import Point, Series, shots_a_point
 from hil.campaign.planning.shot import Shot
 from hil.common import InputError
-from hil.location.methods import check_method
+from hil.location.methods.table import check_method
 
 _SURVEYED = 1000
 """A sweep of more points is vetted by this many of its own, and as many of its corners."""

@@ -10,7 +10,7 @@ from hil.records.comtrade.binary import read_binary
 from hil.records.comtrade.dates import read_dates
 from hil.records.comtrade.header import AnalogLine, parse_header
 from hil.records.comtrade.tags import split_tags
-from hil.records.comtrade.timeline import sample_times, stamp_doubt
+from hil.records.comtrade.timeline import sample_times, stamp_warnings
 from hil.records.model import AnalogChannel, Record, status_channels
 
 _NAMES_SHOWN = 6
@@ -39,7 +39,7 @@ def parse_comtrade(
     time_s = sample_times(header, table, dat_source, flaws)
     if strict and flaws:
         raise InputError(flaws[0].partition(";")[0], dat_source)
-    warnings += flaws + stamp_doubt(header, table, time_s)
+    warnings += flaws + stamp_warnings(header, table, time_s)
     counts, status = table.counts[:, : len(time_s)], table.status[:, : len(time_s)]
     if not table.complete:
         warnings += _missing_values(counts, header.analog)

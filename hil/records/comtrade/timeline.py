@@ -30,7 +30,7 @@ def sample_times(header: Header, table: Table, source: str, warnings: list[str])
     return rate_times(rates, _places(table.numbers[:count], stamps, declared, warnings))
 
 
-def stamp_doubt(header: Header, table: Table, time_s: Floats) -> list[str]:
+def stamp_warnings(header: Header, table: Table, time_s: Floats) -> list[str]:
     """A warning if the time stamps tell another story than the sampling rates."""
     ticks_per_s = _ticks_per_s(header)
     span_s = float(table.stamps[len(time_s) - 1] - table.stamps[0]) / ticks_per_s

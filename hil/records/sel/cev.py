@@ -65,7 +65,7 @@ def parse_cev_report(
     if filtered is None:
         filtered = _seems_filtered(per_cycle, cycles, warnings)
     if not filtered:
-        warnings += _scale_doubt(samples, summary, round(per_cycle))
+        warnings += _scale_warnings(samples, summary, round(per_cycle))
     # The relay samples in step with the frequency that it measures.
     time_s = np.arange(len(rows)) / round(measured_hz * per_cycle, 6)
     stamp = _stamp(summary, warnings)
@@ -169,7 +169,7 @@ def _seems_filtered(per_cycle: float, cycles: float, warnings: list[str]) -> boo
     return filtered
 
 
-def _scale_doubt(samples: Samples, summary: Mapping[str, str], per_cycle: int) -> list[str]:
+def _scale_warnings(samples: Samples, summary: Mapping[str, str], per_cycle: int) -> list[str]:
     """Raw samples are divided by the square root of 2 on the models known. The summary's currents can show if not."""
     phases = [one for one in samples.analog if one.name in ("IA", "IB", "IC") and summary.get(one.name, "").isdecimal()]
     channel = max(phases, key=lambda one: float(summary[one.name]), default=None)

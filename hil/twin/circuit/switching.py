@@ -23,7 +23,7 @@ _POLES = {"S": slice(0, 3), "R": slice(3, 6)}
 
 
 @dataclass(frozen=True)
-class _Stage:
+class _SwitchInterval:
     closed: tuple[bool, ...]
     outputs: Piece
     _ends: dict[str, Piece] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class LineTransient:
         # VA at S is to be sin(w t + inception).
         turn = cmath.rect(1, math.radians(fault.inception_deg - 90) - cmath.phase(load[9]))
         ladder.drive *= turn
-        self._stages = [_Stage(_HEALTHY, self._steady(0.0, load * turn))]
+        self._stages = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn))]
         self._parting_s = [math.inf] * 6 + [fault.duration_s] * 3
         self._solved_s = -math.inf
 
@@ -109,7 +109,7 @@ class LineTransient:
             outputs = respond(ladder, closed, time_s, self._stages[-1].outputs.at(time_s)[SWITCHES + 6 :])
         else:  # whatever still rings on a dead line, no relay sees it
             outputs = self._steady(time_s, ladder.unloaded())
-        self._stages.append(_Stage(closed, outputs))
+        self._stages.append(_SwitchInterval(closed, outputs))
         self._solved_s = time_s
 
     def _steady(self, start_s: float, phasors: Phasors) -> Piece:

@@ -20,7 +20,7 @@ _LEAST_X_OVER_R = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class _Stage:
+class _NetworkInterval:
     start_s: float
     opened: frozenset[str | None]
     solution: Solution
@@ -76,7 +76,7 @@ class NetworkTransient:
         due = (s for s in self._parting_s if s not in stage.opened and (s is not _FAULT or is_fed(stage.solution)))
         return min(((self._zero_s(switch, stage), switch) for switch in due), key=lambda each: each[0], default=None)
 
-    def _zero_s(self, switch: str | None, stage: _Stage) -> float:
+    def _zero_s(self, switch: str | None, stage: _NetworkInterval) -> float:
         solution = stage.solution
         currents = solution.fault_current_a if switch is None else solution.terminal(self._network.ends[switch]).current
         # Rounded, so that of a balanced set it is always phase A.
@@ -89,17 +89,17 @@ class NetworkTransient:
         terminal = solution.terminal(self._network.ends[relay])
         return np.concatenate([terminal.current, terminal.voltage]) * self._peak
 
-    def _steady(self, start_s: float, opened: frozenset[str | None], solution: Solution) -> _Stage:
+    def _steady(self, start_s: float, opened: frozenset[str | None], solution: Solution) -> _NetworkInterval:
         rates = np.array([1j * self._omega])
         turn = np.exp(rates * start_s)
         pieces = {r: Piece(start_s, rates, self._peaks(solution, r)[:, None] * turn) for r in self._network.ends}
-        return _Stage(start_s, opened, solution, pieces)
+        return _NetworkInterval(start_s, opened, solution, pieces)
 
-    def _inception(self, load: Solution, during: Solution) -> _Stage:
+    def _inception(self, load: Solution, during: Solution) -> _NetworkInterval:
         rates = np.array([1j * self._omega, -self._omega / max(during.x_over_r, _LEAST_X_OVER_R)])
         pieces = {}
         for relay in self._network.ends:
             steady = self._peaks(during, relay)
             offset = (self._peaks(load, relay) - steady).real * [1, 1, 1, 0, 0, 0]
             pieces[relay] = Piece(0.0, rates, np.stack([steady, offset], axis=1))
-        return _Stage(0.0, frozenset(), during, pieces)
+        return _NetworkInterval(0.0, frozenset(), during, pieces)

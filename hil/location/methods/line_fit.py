@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.location.case import Answer, Case, Declined, significant
-from hil.location.two_ended import crossing
+from hil.location.methods.inputs import Declined, LocationInput, MethodResult, significant
+from hil.location.methods.two_ended import crossing
 
 _MOST_STEPS = 40
 _NUDGE = 1e-6
@@ -29,12 +29,12 @@ class LineFit:
     turn_error_rad: float
 
 
-def free_long_line(case: Case) -> Answer:
+def free_long_line(case: LocationInput) -> MethodResult:
     """Fits the line's impedance and capacitance with the position; and the angle between the clocks, if in doubt."""
-    return Answer(fit_line(case).position)
+    return MethodResult(fit_line(case).position)
 
 
-def fit_line(case: Case) -> LineFit:
+def fit_line(case: LocationInput) -> LineFit:
     """Levenberg-Marquardt on the pre-fault two-port, and on the voltage at the fault as both ends see it.
 
     The equations can have two solutions. Line data, where there is any, is the first guess and so picks the right one.
@@ -62,7 +62,7 @@ def fit_line(case: Case) -> LineFit:
     raise Declined("no solution: no line fits the phasors")
 
 
-def _problem(case: Case) -> tuple[Callable[[list[float]], list[float]], list[float], float]:
+def _problem(case: LocationInput) -> tuple[Callable[[list[float]], list[float]], list[float], float]:
     """The residuals; a first guess, without line data as if the fault were bolted; and the misfit that noise gives.
 
     The unknowns are the position, the logarithm of `Z` (two parts), the susceptance, and the turn if it is in doubt.

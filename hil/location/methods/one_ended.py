@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from hil.location.case import Answer, Case, Declined, along, propagation, significant
+from hil.location.methods.inputs import Declined, LocationInput, MethodResult, along, propagation, significant
 from hil.power import Source
 
 _ROOT_RANGE = (-0.1, 1.1)
@@ -13,49 +13,49 @@ _HARMLESS = 0.5
 """Of the line, between a position and the apparent impedance."""
 
 
-def simple_reactance(case: Case) -> Answer:
+def simple_reactance(case: LocationInput) -> MethodResult:
     """`m = Im(V / I) / Im(Z1)`. Assumes that the fault's current is in phase with the local one."""
-    return Answer(polarised_by(case, _loop_current(case)))
+    return MethodResult(polarised_by(case, _loop_current(case)))
 
 
-def takagi(case: Case) -> Answer:
+def takagi(case: LocationInput) -> MethodResult:
     """Polarised by the change of current. Assumes that every sequence network is homogeneous."""
-    return Answer(polarised_by(case, case.loop(case.s_change.i)))
+    return MethodResult(polarised_by(case, case.loop(case.s_change.i)))
 
 
-def takagi_zero_seq(case: Case) -> Answer:
+def takagi_zero_seq(case: LocationInput) -> MethodResult:
     """Polarised by `I0`. Assumes a homogeneous zero-sequence network."""
     case.only_for("LG", "LLG")
     return _if_conditioned(case, polarised_by(case, case.s.i[0]))
 
 
-def takagi_neg_seq(case: Case) -> Answer:
+def takagi_neg_seq(case: LocationInput) -> MethodResult:
     """Polarised by `I2`. Assumes a homogeneous negative-sequence network."""
-    return Answer(polarised_by(case, _negative(case)))
+    return MethodResult(polarised_by(case, _negative(case)))
 
 
-def modified_takagi_zero_seq(case: Case) -> Answer:
+def modified_takagi_zero_seq(case: LocationInput) -> MethodResult:
     """`takagi_zero_seq`, corrected once for the angles of the sources."""
     case.only_for("LG", "LLG")
     return _if_conditioned(case, _corrected(case, case.s.i[0], 0))
 
 
-def modified_takagi_neg_seq(case: Case) -> Answer:
+def modified_takagi_neg_seq(case: LocationInput) -> MethodResult:
     """`takagi_neg_seq`, corrected once for the angles of the sources."""
-    return Answer(_corrected(case, _negative(case), 1))
+    return MethodResult(_corrected(case, _negative(case), 1))
 
 
-def wiszniewski(case: Case) -> Answer:
+def wiszniewski(case: LocationInput) -> MethodResult:
     """The reactance with a correction term, which is algebraically a corrected Takagi."""
     polarising = case.loop(case.s_change.i) if case.fault_class == "LLL" else _negative(case)
     if case.given_sources is None:
-        return Answer(
+        return MethodResult(
             polarised_by(case, polarising), note="without source impedances, the network is taken as homogeneous"
         )
-    return Answer(_corrected(case, polarising, 1))
+    return MethodResult(_corrected(case, polarising, 1))
 
 
-def eriksson(case: Case) -> Answer:
+def eriksson(case: LocationInput) -> MethodResult:
     """Solves `m^2 - K1 m + K2 - K3 Rf = 0` for both unknowns. Exact on a short line."""
     z1, (local, remote) = case.line.series_ohm(1), case.sources
     if case.fault_class in ("LG", "LL"):
@@ -73,10 +73,10 @@ def eriksson(case: Case) -> Answer:
         raise Declined("no solution: no root lies on the line")
     (position, resistance_ohm), *others = solutions
     note = f"ambiguous: {others[0][0]:.4f} with {others[0][1]:.1f} ohm fits equally well" if others else None
-    return Answer(position, None if case.fault_class == "LLG" else resistance_ohm, note)
+    return MethodResult(position, None if case.fault_class == "LLG" else resistance_ohm, note)
 
 
-def xu(case: Case) -> Answer:
+def xu(case: LocationInput) -> MethodResult:
     """`m = Re(atanh(ZL / Zc) / g)`: the long line's apparent impedance, for nearly bolted faults."""
     line = case.long_line
     voltage, current = case.loop(case.s.v), _loop_current(case)
@@ -87,10 +87,10 @@ def xu(case: Case) -> Answer:
         voltage += (a0 / a1 - 1) * case.s.v[0]
         current = case.loop(case.s.i) + (b0 / b1 - 1) * case.s.i[0]
     g = propagation(line)
-    return Answer((cmath.atanh(voltage / current * g / line.series_ohm(1)) / g).real)
+    return MethodResult((cmath.atanh(voltage / current * g / line.series_ohm(1)) / g).real)
 
 
-def takagi_long_line(case: Case) -> Answer:
+def takagi_long_line(case: LocationInput) -> MethodResult:
     """Finds the point of the distributed line where the loop voltage is in phase with the fault's current.
 
     That current is the local share of it times `1 + Z_local / Z_remote`, each side as seen from the point. Exact if
@@ -122,11 +122,11 @@ def takagi_long_line(case: Case) -> Answer:
         previous, last, position = position, scaled.imag, position - min(max(step, -0.3), 0.3)
         if abs(step) < 1e-8:
             factor = {"LL": 2.0, "LLG": None}.get(case.fault_class, 1.0)
-            return Answer(position, factor and factor * fault_ohm.real)
+            return MethodResult(position, factor and factor * fault_ohm.real)
     raise Declined("no solution: at no point is the fault resistive")
 
 
-def likely_source(case: Case) -> Source:
+def likely_source(case: LocationInput) -> Source:
     """The source behind the local end, `-dV / dI`; one of the line's angle if that is no plausible source."""
     z1 = case.line.series_ohm(1)
     side, n = (case.s_change, 1) if case.fault_class == "LLL" else (case.s, 2)
@@ -136,7 +136,7 @@ def likely_source(case: Case) -> Source:
     return Source(0, measured, measured)
 
 
-def has_capacitive_source(case: Case) -> bool:
+def has_capacitive_source(case: LocationInput) -> bool:
     """Whether the fault's clear change of voltage belongs to no source of resistance and inductance."""
     if case.fault_class == "LLL" and case.s_before is None:
         return False
@@ -146,44 +146,44 @@ def has_capacitive_source(case: Case) -> bool:
     return clear and not -10 < angle_deg < 100
 
 
-def apparent_reach(case: Case) -> complex:
+def apparent_reach(case: LocationInput) -> complex:
     """The loop's `V / I` in per unit of the line's impedance."""
     return case.loop(case.s.v) / (_loop_current(case) * case.line.series_ohm(1))
 
 
-def _loop_current(case: Case) -> complex:
+def _loop_current(case: LocationInput) -> complex:
     return significant(case.drop(case.s) / case.line.series_ohm(1), _size(case), "the loop current")
 
 
-def _size(case: Case) -> float:
+def _size(case: LocationInput) -> float:
     i0, i1, i2 = case.s.i
     return abs(i0) + abs(i1) + abs(i2)
 
 
-def _negative(case: Case) -> complex:
+def _negative(case: LocationInput) -> complex:
     case.only_for("LG", "LL", "LLG")
     return case.s.i[2] if case.fault_class == "LG" else 1j * case.s.i[2]
 
 
-def _polarising(case: Case, current: complex) -> complex:
+def _polarising(case: LocationInput, current: complex) -> complex:
     return significant(current, _size(case), "the polarising current", 1e-4)
 
 
-def polarised_by(case: Case, polarising: complex) -> float:
+def polarised_by(case: LocationInput, polarising: complex) -> float:
     """`T(P) = Im(V conj P) / Im(Z1 I conj P)`, in which the resistive term drops out if `P` is in phase with `IF`."""
     drop = case.line.series_ohm(1) * _loop_current(case) * _polarising(case, polarising).conjugate()
     return (case.loop(case.s.v) * polarising.conjugate()).imag / significant(drop.imag, abs(drop), "the divisor").real
 
 
-def _if_conditioned(case: Case, position: float) -> Answer:
+def _if_conditioned(case: LocationInput, position: float) -> MethodResult:
     """Between two phases and ground, `I0` can lie along the loop's drop; it then magnifies the resistive term."""
     reach = apparent_reach(case)
     if case.fault_class == "LLG" and abs(position - reach) > max(_MOST_MAGNIFIED * abs(reach.imag), _HARMLESS):
         raise Declined("ill-conditioned: the zero-sequence current is nearly in line with the loop's voltage drop")
-    return Answer(position)
+    return MethodResult(position)
 
 
-def _corrected(case: Case, polarising: complex, sequence: int) -> float:
+def _corrected(case: LocationInput, polarising: complex, sequence: int) -> float:
     """`T(P exp(j beta))`, where `beta` is the lead of the fault's current over the local share at `T(P)`."""
     z = case.line.series_ohm(sequence)
     local, remote = (source.z1_ohm if sequence else source.z0_ohm for source in case.sources)

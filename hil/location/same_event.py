@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from hil.analysis import Analysis
 from hil.analysis.alignment import Alignment, is_sharp, rough_alignment
-from hil.analysis.findings import Finding
-from hil.location.recommend import USELESS, Solution
+from hil.analysis.findings import RecordFinding
+from hil.location.recommend import USELESS, Recommendation
 from hil.location.uncertainty import ONE_ENDED
 
-Alone = Callable[[], Solution]
+Alone = Callable[[], Recommendation]
 
 _TIME_FOR_TWO_FAULTS_S = 0.1
 _INCEPTIONS_APART_CYCLES = 0.15
@@ -18,7 +18,9 @@ _NOTABLE_GAP = 0.005
 _MOST_GAP_PER_DOUBT = 15
 
 
-def doubted(both: Solution, near: Analysis, far: Analysis, alignment: Alignment, local: Alone) -> Solution:
+def allow_for_two_events(
+    both: Recommendation, near: Analysis, far: Analysis, alignment: Alignment, local: Alone
+) -> Recommendation:
     """A two-ended answer whose stamps are far apart. If it may be of two faults, it must allow for the local one."""
     error_s = alignment.clock_error_s
     if alignment.basis == "stamps" or (error_s is not None and abs(error_s) < _TIME_FOR_TWO_FAULTS_S):
@@ -44,7 +46,7 @@ def doubted(both: Solution, near: Analysis, far: Analysis, alignment: Alignment,
     return _widened(both, uncertainty, f"the records may be of different events: their stamps differ, and {sign}")
 
 
-def contested(local: Solution, remote: Solution) -> Solution:
+def allow_for_remote_reading(local: Recommendation, remote: Recommendation) -> Recommendation:
     """A one-ended answer, where the ends are at odds. Nothing tells which is wrong, or whether the line data is."""
     here, there = _reading(local), _reading(remote)
     if here is None or there is None:
@@ -75,14 +77,14 @@ def _sign_of_two_faults(near: Analysis, far: Analysis, alignment: Alignment) -> 
     return None
 
 
-def _reading(solution: Solution) -> float | None:
+def _reading(solution: Recommendation) -> float | None:
     """Of the best one-ended method, on the line or not."""
     positions = {found.method: found.position for found in solution.estimates}
     return next((positions[name] for name in ONE_ENDED if positions[name] is not None), None)
 
 
-def _widened(solution: Solution, uncertainty: float, text: str) -> Solution:
+def _widened(solution: Recommendation, uncertainty: float, text: str) -> Recommendation:
     assert solution.budget and solution.uncertainty is not None
     model = (solution.budget.model**2 + uncertainty**2 - solution.uncertainty**2) ** 0.5
     budget = replace(solution.budget, model=model)
-    return replace(solution, uncertainty=uncertainty, budget=budget, findings=(*solution.findings, Finding(text)))
+    return replace(solution, uncertainty=uncertainty, budget=budget, findings=(*solution.findings, RecordFinding(text)))

@@ -21,36 +21,36 @@ class Declined(Exception):
     """Raised by a method that has no answer; the text is the reason."""
 
 
-class Answer(NamedTuple):
+class MethodResult(NamedTuple):
     position: float
     resistance_ohm: float | None = None
     note: str | None = None
 
 
-class Side(NamedTuple):
+class EndPhasors(NamedTuple):
     """One end's sequence phasors, referred to the phase `p` that makes the fault an AG, BC, BCG or ABC fault."""
 
     v: Sequences
     i: Sequences
 
-    def less(self, other: "Side") -> "Side":
+    def less(self, other: "EndPhasors") -> "EndPhasors":
         (v, i), ((v0, v1, v2), (i0, i1, i2)) = self, other
-        return Side((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
+        return EndPhasors((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
 
-    def turned(self, voltage: complex, current: complex) -> "Side":
+    def turned(self, voltage: complex, current: complex) -> "EndPhasors":
         """With the voltages and the currents each multiplied by a factor."""
         (v0, v1, v2), (i0, i1, i2) = self
-        return Side((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
+        return EndPhasors((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
 
 
-class Case(NamedTuple):
+class LocationInput(NamedTuple):
     """The properties decline for the method that asks, where an input is missing."""
 
     fault_class: FaultClass
-    s: Side
-    s_before: Side | None = None
-    remote: Side | None = None
-    remote_before: Side | None = None
+    s: EndPhasors
+    s_before: EndPhasors | None = None
+    remote: EndPhasors | None = None
+    remote_before: EndPhasors | None = None
     given_line: Line | None = None
     given_sources: tuple[Source, Source] | None = None
     no_remote: str = NO_REMOTE
@@ -63,7 +63,7 @@ class Case(NamedTuple):
     """Set for the many trials of an uncertainty; a method may then spare itself the resistance."""
 
     @property
-    def r(self) -> Side:
+    def r(self) -> EndPhasors:
         """The remote end, on the local end's time base."""
         remote = self.r_unsynchronised
         if self.timing == "none":
@@ -79,7 +79,7 @@ class Case(NamedTuple):
         return self.remote.i
 
     @property
-    def r_unsynchronised(self) -> Side:
+    def r_unsynchronised(self) -> EndPhasors:
         if self.remote is None:
             raise Declined(self.no_remote)
         if not self.has_remote_voltages:
@@ -92,14 +92,14 @@ class Case(NamedTuple):
         return bool(self.s_before and self.remote_before and self.s_before.v[1] and self.remote_before.v[1])
 
     @property
-    def s_change(self) -> Side:
+    def s_change(self) -> EndPhasors:
         """What the fault adds at the local end."""
         if self.s_before is None:
             raise Declined("missing input: the pre-fault state")
         return self.s.less(self.s_before)
 
     @property
-    def r_change(self) -> Side:
+    def r_change(self) -> EndPhasors:
         during = self.r_unsynchronised
         if self.remote_before is None:
             raise Declined("missing input: the remote end's pre-fault state")
@@ -128,7 +128,7 @@ class Case(NamedTuple):
         if self.fault_class not in classes:
             raise Declined(f"wrong fault class: for {', '.join(classes)} faults, not {self.fault_class}")
 
-    def drop(self, end: Side) -> complex:
+    def drop(self, end: EndPhasors) -> complex:
         """What an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
         z1 = self.line.series_ohm(1)
         return z1 * self.loop(end.i) + ((self.line.series_ohm(0) - z1) * end.i[0] if self.fault_class == "LG" else 0)
@@ -150,11 +150,11 @@ def significant(value: complex, scale: float, what: str, share: float = _NEGLIGI
     return value
 
 
-def along(line: Line, side: Side, fraction: float) -> Side:
+def along(line: Line, side: EndPhasors, fraction: float) -> EndPhasors:
     """The voltages and onward currents `fraction` of the line away from an end, if that stretch is healthy."""
     (a0, b0, c0), (a, b, c) = line.two_port(0, fraction), line.two_port(1, fraction)
     (v0, v1, v2), (i0, i1, i2) = side
-    return Side(
+    return EndPhasors(
         (a0 * v0 - b0 * i0, a * v1 - b * i1, a * v2 - b * i2), (a0 * i0 - c0 * v0, a * i1 - c * v1, a * i2 - c * v2)
     )
 

@@ -4,8 +4,17 @@ import cmath
 from itertools import pairwise
 
 from hil.analysis.classify import Sequences
-from hil.location.case import Answer, Case, Declined, Side, along, phases, propagation, significant
-from hil.location.one_ended import polarised_by
+from hil.location.methods.inputs import (
+    Declined,
+    EndPhasors,
+    LocationInput,
+    MethodResult,
+    along,
+    phases,
+    propagation,
+    significant,
+)
+from hil.location.methods.one_ended import polarised_by
 from hil.power import Line
 
 _SEARCHED = (-0.2, 1.2)
@@ -13,40 +22,40 @@ _SEARCH_STEPS = 7
 _MOST_STEPS = 20
 
 
-def sync_differential_current(case: Case) -> Answer:
+def sync_differential_current(case: LocationInput) -> MethodResult:
     """Takagi's form, polarised by the measured fault current. Exact on a short line; needs no remote voltage."""
     total = _sum(case.s.i, case.r_currents)
     return _short_answer(case, polarised_by(case, total[2] if case.fault_class == "LG" else case.loop(total)))
 
 
-def sync_short_neg_seq(case: Case) -> Answer:
+def sync_short_neg_seq(case: LocationInput) -> MethodResult:
     """`m = Re((VS2 - VR2 + Z1 IR2) / (Z1 (IS2 + IR2)))`. Ignores capacitance."""
     case.only_for("LG", "LL", "LLG")
     return _short_answer(case, _short(case, 2))
 
 
-def sync_short_pos_seq(case: Case) -> Answer:
+def sync_short_pos_seq(case: LocationInput) -> MethodResult:
     """As `sync_short_neg_seq`, in the positive sequence. Sensitive to charging current and to timing."""
     return _short_answer(case, _short(case, 1))
 
 
-def sync_long_pos_seq(case: Case) -> Answer:
+def sync_long_pos_seq(case: LocationInput) -> MethodResult:
     """Exact on the distributed line, for any fault, load and sources."""
     return _long_answer(case, crossing(case.long_line, case.s, case.r, 1).real)
 
 
-def sync_long_neg_seq(case: Case) -> Answer:
+def sync_long_neg_seq(case: LocationInput) -> MethodResult:
     """Exact on the distributed line, and all but free of load, timing and ratio errors."""
     case.only_for("LG", "LL", "LLG")
     return _long_answer(case, crossing(case.line, case.s, case.r, 2).real)
 
 
-def sync_long_superimposed(case: Case) -> Answer:
+def sync_long_superimposed(case: LocationInput) -> MethodResult:
     """In the change of the positive sequence, which gives a balanced fault the merits of `sync_long_neg_seq`."""
     return _long_answer(case, crossing(case.line, case.s_change, case.r_change, 1).real)
 
 
-def sync_long_resistive(case: Case) -> Answer:
+def sync_long_resistive(case: LocationInput) -> MethodResult:
     """Where the loop's voltage is in phase with the measured fault current, on the distributed line.
 
     Either end's voltage gives an answer; they are weighed by their noise, so one bad set of VTs does little harm.
@@ -69,7 +78,7 @@ def sync_long_resistive(case: Case) -> Answer:
     raise Declined("no solution: at no point is the fault resistive")
 
 
-def unsync_long(case: Case) -> Answer:
+def unsync_long(case: LocationInput) -> MethodResult:
     """Where `|VF|` is the same from both ends, so that no angle between them is needed.
 
     In the negative sequence; for a balanced fault in the change of the positive sequence, or else in that itself.
@@ -100,10 +109,10 @@ def unsync_long(case: Case) -> Answer:
     roots.sort(key=lambda m: abs(m - 0.5))
     if len(roots) > 1 and 0 <= roots[1] <= 1:
         raise Declined(f"ambiguous: the voltage profiles meet at {roots[0]:.3f} and at {roots[1]:.3f}")
-    return Answer(roots[0])
+    return MethodResult(roots[0])
 
 
-def crossing(line: Line, s: Side, r: Side, n: int) -> complex:
+def crossing(line: Line, s: EndPhasors, r: EndPhasors, n: int) -> complex:
     """The complex `m` at which sequence `n` has one voltage from both ends; real if all the data agree.
 
     `tanh(g m) / g = (VS - VR') / (Z1 (IS + IR'))`, with the remote phasors carried to the local end.
@@ -115,30 +124,30 @@ def crossing(line: Line, s: Side, r: Side, n: int) -> complex:
     return cmath.atanh(g * short) / g if g else short
 
 
-def at_fault(case: Case, position: float) -> Side:
+def at_fault(case: LocationInput, position: float) -> EndPhasors:
     """The voltage at the fault and the current into it, on the distributed line."""
     near, far = along(case.line, case.s, position), along(case.line, case.r, 1 - position)
-    return Side(near.v, _sum(near.i, far.i))
+    return EndPhasors(near.v, _sum(near.i, far.i))
 
 
-def _short(case: Case, n: int) -> float:
+def _short(case: LocationInput, n: int) -> float:
     s, r, z1 = case.s, case.r, case.line.series_ohm(1)
     total = significant(s.i[n] + r.i[n], abs(s.i[1]) + abs(r.i[1]), "the current into the fault", 1e-4)
     return ((s.v[n] - r.v[n] + z1 * r.i[n]) / (z1 * total)).real
 
 
-def _short_answer(case: Case, position: float) -> Answer:
+def _short_answer(case: LocationInput, position: float) -> MethodResult:
     z0, z1 = (position * case.line.series_ohm(n) for n in (0, 1))
     (v0, v1, v2), (i0, i1, i2) = case.s
-    fault = Side((v0 - z0 * i0, v1 - z1 * i1, v2 - z1 * i2), _sum(case.s.i, case.r_currents))
-    return Answer(position, _resistance(case, fault))
+    fault = EndPhasors((v0 - z0 * i0, v1 - z1 * i1, v2 - z1 * i2), _sum(case.s.i, case.r_currents))
+    return MethodResult(position, _resistance(case, fault))
 
 
-def _long_answer(case: Case, position: float) -> Answer:
-    return Answer(position, None if case.position_only else _resistance(case, at_fault(case, position)))
+def _long_answer(case: LocationInput, position: float) -> MethodResult:
+    return MethodResult(position, None if case.position_only else _resistance(case, at_fault(case, position)))
 
 
-def _resistance(case: Case, fault: Side) -> float | None:
+def _resistance(case: LocationInput, fault: EndPhasors) -> float | None:
     """To ground for LG and LLG (with half of a leg's), between the phases for LL, and in each phase for LLL."""
     (vp, vq, vr), (ip, iq, ir) = phases(fault.v), phases(fault.i)
     if case.fault_class == "LLL":

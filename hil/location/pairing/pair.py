@@ -1,4 +1,4 @@
-"""Two records into one body of evidence: a common window, a common time base, and proof that they belong together."""
+"""Joins two records: a common window, a common time base, and checks that they belong together."""
 
 import cmath
 import math
@@ -6,17 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.analysis import Analysis, Defect, Window
-from hil.analysis.alignment import Alignment, Turn, fine_alignment, is_half_turn, rough_alignment, stamp_resolution_s
+from hil.analysis import Analysis, Defect, SampleWindow
+from hil.analysis.alignment import (
+    Alignment,
+    AngleCorrection,
+    fine_alignment,
+    is_half_turn,
+    rough_alignment,
+    stamp_resolution_s,
+)
 from hil.analysis.estimators import estimator_named, least_squares
 from hil.analysis.event import LEAST_WINDOW_CYCLES, best_window
-from hil.analysis.findings import Finding
+from hil.analysis.findings import RecordFinding
 from hil.analysis.frequency import at_frequency
-from hil.analysis.measure import measure, quietened
-from hil.location.agreement import Unpaired, check_load, fault_turn
-from hil.location.case import Timing
-from hil.location.evidence import Evidence, Reading
-from hil.location.polarity import check_polarity
+from hil.analysis.measure import measure, with_ringing_removed
+from hil.location.measurements import EndMeasurement, FaultMeasurements
+from hil.location.methods.inputs import Timing
+from hil.location.pairing.agreement import Unpaired, check_load, fault_turn
+from hil.location.pairing.polarity import check_polarity
 from hil.power import FaultType, Line, Source
 
 _FREQUENCIES_APART_HZ = 0.5
@@ -27,35 +34,37 @@ _NOTABLE_CLOCK_ERROR_S = 2e-5
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    evidence: Evidence
+    measured: FaultMeasurements
     alignment: Alignment
-    windows: tuple[Window, Window]
+    windows: tuple[SampleWindow, SampleWindow]
     """Each in its own record."""
 
 
 def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[Source, Source] | None) -> Pairing:
     """Raises `Unpaired` if the remote record cannot be used beside the local one."""
-    hz = _check_kinship(local, remote)
+    hz = _check_same_event(local, remote)
     rough = rough_alignment(local, remote)
     windows = _common_windows(local, remote, rough, hz)
     turned = cmath.exp(1j * math.tau * hz * rough.offset_s)
     near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
-    evidence = Evidence(near, far, line and line_at(line, hz), sources, acb=local.rotation == "ACB", timing="inferred")
+    measured = FaultMeasurements(
+        near, far, line and line_at(line, hz), sources, acb=local.rotation == "ACB", timing="inferred"
+    )
     fault_type = local.fault_type or remote.fault_type or FaultType.ABC
-    evidence = check_polarity(evidence, (local.forward is False, remote.forward is False))
-    evidence, turn = check_load(evidence, fault_type)
-    turn = turn or fault_turn(evidence, fault_type)
+    measured = check_polarity(measured, (local.forward is False, remote.forward is False))
+    measured, turn = check_load(measured, fault_type)
+    turn = turn or fault_turn(measured, fault_type)
     if turn and is_half_turn(local, remote, rough, turn):
         text = "the two ends' voltages have opposite polarity; the remote end's were inverted"
-        findings = (*evidence.findings, Finding(text, Defect.POLARITY))
-        evidence = replace(evidence, remote=_turned(evidence, -1), findings=findings)
-        turn = Turn(math.remainder(turn.angle_rad + math.pi, math.tau), turn.tolerance_rad)
+        findings = (*measured.findings, RecordFinding(text, Defect.POLARITY))
+        measured = replace(measured, remote=_turned(measured, -1), findings=findings)
+        turn = AngleCorrection(math.remainder(turn.angle_rad + math.pi, math.tau), turn.tolerance_rad)
     alignment = fine_alignment(local, remote, rough, turn, hz)
     turned = cmath.exp(1j * math.tau * hz * (alignment.offset_s - rough.offset_s))
-    findings = (*evidence.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
+    findings = (*measured.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
     timing: Timing = "none" if not alignment.synchronised else "clocks" if alignment.basis == "stamps" else "inferred"
     return Pairing(
-        replace(evidence, remote=_turned(evidence, turned), timing=timing, findings=findings), alignment, windows
+        replace(measured, remote=_turned(measured, turned), timing=timing, findings=findings), alignment, windows
     )
 
 
@@ -69,7 +78,7 @@ def line_at(line: Line, frequency_hz: float) -> Line:
     return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0)
 
 
-def _check_kinship(local: Analysis, remote: Analysis) -> float:
+def _check_same_event(local: Analysis, remote: Analysis) -> float:
     """The frequency that both share."""
     if not (remote.signals and remote.steady):
         raise Unpaired(f"in the remote record, {remote.reason}")
@@ -105,7 +114,9 @@ def _is_same_end(local: Analysis, remote: Analysis) -> bool:
     return bool((np.abs(here - turn * there).max(axis=1) < _ALIKE * np.abs(here).max(axis=1)).all())
 
 
-def _common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: float) -> tuple[Window, Window]:
+def _common_windows(
+    local: Analysis, remote: Analysis, rough: Alignment, hz: float
+) -> tuple[SampleWindow, SampleWindow]:
     assert local.steady and remote.steady
     shared = local.steady.overlap(remote.steady.shifted(-rough.offset_s))
     if local.disturbance_s is not None and not (local.waveforms.record.filtered or remote.waveforms.record.filtered):
@@ -113,14 +124,14 @@ def _common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: flo
         wanted_s = min(shared.start_s, shared.end_s - _WANTED_WINDOW_CYCLES / hz)
         remote_s = (remote.disturbance_s or remote.steady.start_s) - rough.offset_s
         earliest_s = max(local.disturbance_s + 0.2 / hz, remote_s)
-        shared = Window(max(wanted_s, min(shared.start_s, earliest_s)), shared.end_s)
+        shared = SampleWindow(max(wanted_s, min(shared.start_s, earliest_s)), shared.end_s)
     if shared.duration_s * hz < LEAST_WINDOW_CYCLES:
         raise Unpaired("the two records share no steady cycle of the fault")
     window = best_window(shared, hz, local.disturbance_s is not None or remote.disturbance_s is not None)
     return window, window.shifted(rough.offset_s)
 
 
-def _read(end: Analysis, window: Window, hz: float) -> Reading:
+def _read(end: Analysis, window: SampleWindow, hz: float) -> EndMeasurement:
     assert end.signals
     signals = at_frequency(end.signals, hz)
     same = signals is end.signals
@@ -128,22 +139,22 @@ def _read(end: Analysis, window: Window, hz: float) -> Reading:
     estimator = estimator_named(end.estimator)
     during = end.during if end.during and same and window == end.window else measure(signals, window, estimator)
     if estimator is least_squares:
-        during = quietened(signals, window, during)
-    return Reading(during, before, signals.has_voltages)
+        during = with_ringing_removed(signals, window, during)
+    return EndMeasurement(during, before, signals.has_voltages)
 
 
-def _turned(evidence: Evidence, factor: complex) -> Reading | None:
-    return evidence.remote and evidence.remote.scaled(factor, factor)
+def _turned(measured: FaultMeasurements, factor: complex) -> EndMeasurement | None:
+    return measured.remote and measured.remote.scaled(factor, factor)
 
 
-def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[Finding]:
+def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[RecordFinding]:
     if not alignment.synchronised:
-        return [Finding("the two records could not be put on one time base")]
+        return [RecordFinding("the two records could not be put on one time base")]
     if not checked:
-        return [Finding("the time stamps are trusted: nothing in the records can check them closely")]
+        return [RecordFinding("the time stamps are trusted: nothing in the records can check them closely")]
     error_s = alignment.clock_error_s
     if error_s is not None and abs(error_s) > max(2 * resolution_s, _NOTABLE_CLOCK_ERROR_S):
         size = f"{abs(error_s):.3f} s" if abs(error_s) >= 1 else f"{abs(error_s) * 1e3:.2f} ms"
         text = f"the remote clock is {size} {'ahead' if error_s > 0 else 'behind'}; aligned by the waveforms instead"
-        return [Finding(text + (" (check that both records are of one event)" if abs(error_s) > 10 else ""))]
+        return [RecordFinding(text + (" (check that both records are of one event)" if abs(error_s) > 10 else ""))]
     return []

@@ -1,4 +1,4 @@
-"""The list of methods. A new one is a function from a `Case` to an `Answer`, named here."""
+"""The list of methods. A new one is a function from a `LocationInput` to an `MethodResult`, named here."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.location import line_fit, one_ended, parameter_free, two_ended
-from hil.location.case import Answer, Case, Declined
+from hil.location.methods import line_fit, one_ended, parameter_free, two_ended
+from hil.location.methods.inputs import Declined, LocationInput, MethodResult
 
-Method = Callable[[Case], Answer]
+Method = Callable[[LocationInput], MethodResult]
 
 _FARTHEST = 10
 _ROUNDING = 5e-7
@@ -62,7 +62,7 @@ def check_method(name: str | None) -> None:
         raise InputError(f"{name!r} is not a method; {suggest(name, METHODS)}")
 
 
-def estimate(name: str, case: Case) -> Estimate:
+def estimate(name: str, case: LocationInput) -> Estimate:
     try:
         position, resistance_ohm, note = answer(name, case)
     except Declined as reason:
@@ -72,12 +72,12 @@ def estimate(name: str, case: Case) -> Estimate:
     return Estimate(name, position, resistance_ohm, note=note)
 
 
-def answer(name: str, case: Case) -> Answer:
+def answer(name: str, case: LocationInput) -> MethodResult:
     """Raises `Declined` if the method has none, or one that means nothing."""
     try:
         found = _BY_NAME[name](case)
     except (ArithmeticError, ValueError):
-        found = Answer(math.nan)
+        found = MethodResult(math.nan)
     position, resistance_ohm, _ = found
     if not math.isfinite(position + (resistance_ohm or 0.0)):
         raise Declined("ill-conditioned: the formula is singular for these phasors")

@@ -8,9 +8,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from hil.analysis.classify import sequences
-from hil.analysis.findings import Finding
+from hil.analysis.findings import RecordFinding
 from hil.analysis.measure import Measurement
-from hil.location.case import NO_REMOTE, Case, Side, Timing
+from hil.location.methods.inputs import NO_REMOTE, EndPhasors, LocationInput, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
 
 _IMPERFECTION_PER_UNBALANCE = 40
@@ -18,7 +18,7 @@ _MOST_IMPERFECT = 0.08
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class EndMeasurement:
     """One end's phasors during the fault and before it."""
 
     during: Measurement
@@ -33,7 +33,7 @@ class Reading:
         return share if share > 0.01 or max(sizes[:2]) > 3 * max(sizes[2:], default=0.0) else 0.0
 
     @cached_property
-    def imperfection(self) -> float:
+    def line_data_error_pu(self) -> float:
         """The relative error to expect of the line's data, judged by the pre-fault voltages' unbalance.
 
         A transposed line seen through exact instruments has none. Where some shows, the line is not the ideal one
@@ -46,15 +46,17 @@ class Reading:
         unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
         return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
 
-    def scaled(self, voltage: complex, current: complex) -> "Reading":
+    def scaled(self, voltage: complex, current: complex) -> "EndMeasurement":
         factors = voltage if voltage == current else np.array([[current]] * 3 + [[voltage]] * 3, dtype=complex)
-        return Reading(self.during.scaled(factors), self.before and self.before.scaled(factors), self.has_voltages)
+        return EndMeasurement(
+            self.during.scaled(factors), self.before and self.before.scaled(factors), self.has_voltages
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    local: Reading
-    remote: Reading | None = None
+class FaultMeasurements:
+    local: EndMeasurement
+    remote: EndMeasurement | None = None
     line: Line | None = None
     sources: tuple[Source, Source] | None = None
     acb: bool = False
@@ -62,36 +64,36 @@ class Evidence:
     no_remote: str = NO_REMOTE
     mismatch: float = 0.0
     """How far the two ends' pre-fault state is from what the line data predicts, as a share."""
-    findings: tuple[Finding, ...] = ()
-    _known: dict[FaultType, Case] = field(default_factory=dict, init=False, repr=False)
+    findings: tuple[RecordFinding, ...] = ()
+    _known: dict[FaultType, LocationInput] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def distortion(self) -> float:
         return max(self.local.distortion, (self.remote or self.local).distortion)
 
     @property
-    def imperfection(self) -> float:
-        return max(self.local.imperfection, (self.remote or self.local).imperfection)
+    def line_data_error_pu(self) -> float:
+        return max(self.local.line_data_error_pu, (self.remote or self.local).line_data_error_pu)
 
     @property
     def unresolved_a(self) -> float:
         """What noise leaves unknown of the sum of the pre-fault currents."""
-        measured = (end.before for end in (self.local, self.remote) if end and end.before)
-        return 1e-9 + sum(_largest(before.errors[:3, 2:]) for before in measured)
+        prefault = (end.before for end in (self.local, self.remote) if end and end.before)
+        return 1e-9 + sum(_largest(before.errors[:3, 2:]) for before in prefault)
 
     @property
     def noise_a(self) -> float:
         """The same of the currents in the window."""
         return sum(_largest(end.during.errors[:3]) for end in (self.local, self.remote) if end)
 
-    def case(self, fault_type: FaultType) -> Case:
+    def case(self, fault_type: FaultType) -> LocationInput:
         if fault_type not in self._known:
             transform = _transform(fault_type, self.acb)
             sides = [_side(transform.dot(one.phasors).tolist()) if one else None for one in self._measured]
             self._known[fault_type] = self._case(fault_type, sides)
         return self._known[fault_type]
 
-    def varied_cases(self, fault_type: FaultType) -> list[Case]:
+    def varied_cases(self, fault_type: FaultType) -> list[LocationInput]:
         """The window's early part and late part, then the whole window with each sample of its noise added."""
         transform, count = _transform(fault_type, self.acb), 2 + self.local.during.errors.shape[1]
         varied = (_varied_sides(transform, one) if one else [None] * count for one in self._measured)
@@ -102,21 +104,23 @@ class Evidence:
         local, remote = self.local, self.remote
         return local.during, local.before, *((remote.during, remote.before) if remote else (None, None))
 
-    def _case(self, fault_type: FaultType, sides: Sequence[Side | None], position_only: bool = False) -> Case:
+    def _case(
+        self, fault_type: FaultType, sides: Sequence[EndPhasors | None], position_only: bool = False
+    ) -> LocationInput:
         s, s_before, r, r_before = sides
         assert s
         far = self.remote or self.local
         noise_v = self.local.during.voltage_scatter_v, far.during.voltage_scatter_v
         given = self.line, self.sources, self.no_remote, self.timing, not self.remote or far.has_voltages
-        return Case(fault_type.fault_class, s, s_before, r, r_before, *given, noise_v, position_only)
+        return LocationInput(fault_type.fault_class, s, s_before, r, r_before, *given, noise_v, position_only)
 
 
-def _side(row: list[complex]) -> Side:
+def _side(row: list[complex]) -> EndPhasors:
     i0, i1, i2, v0, v1, v2 = row
-    return Side((v0, v1, v2), (i0, i1, i2))
+    return EndPhasors((v0, v1, v2), (i0, i1, i2))
 
 
-def _varied_sides(transform: Phasors, measured: Measurement) -> list[Side]:
+def _varied_sides(transform: Phasors, measured: Measurement) -> list[EndPhasors]:
     columns = transform.dot(measured.columns)
     columns[:, 3:] += columns[:, :1]
     return list(map(_side, columns.T[1:].tolist()))

@@ -2,18 +2,18 @@
 
 from typing import NamedTuple
 
-from hil.analysis.changes import Changes
-from hil.analysis.measure import glance
+from hil.analysis.measure import one_cycle_phasors
 from hil.analysis.signals import Signals
-from hil.analysis.wiring import State
+from hil.analysis.timing.changes import Changes
+from hil.analysis.wiring import SequencePhasors
 
 
-class Step(NamedTuple):
+class StateChange(NamedTuple):
     """One change, with a cycle's phasors on either side."""
 
     start: int
-    before: State
-    after: State
+    before: SequencePhasors
+    after: SequencePhasors
     size_a: float
     """The largest change of a phase current."""
     rising: frozenset[int]
@@ -35,15 +35,15 @@ class Step(NamedTuple):
         return abs(after.current[1]) > 1.5 * abs(before.current[1]) or abs(after.voltage[1]) < 0.92 * voltage
 
 
-def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
+def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[StateChange]:
     """The changes that leave the fundamental different, and that the record outlasts by a cycle."""
     steps = []
     lag = signals.span(1.0 if signals.filtered else 0.6)
     for start in changes.starts:
         if signals.count - start < signals.span(1):
             break
-        early = glance(signals, start - signals.span(1.125))
-        late = glance(signals, start + lag, decaying=True)
+        early = one_cycle_phasors(signals, start - signals.span(1.125))
+        late = one_cycle_phasors(signals, start + lag, decaying=True)
         was, now, moved = abs(early).tolist(), abs(late).tolist(), abs(late - early).tolist()
         size_a = max(moved[:3])
         if size_a < 5 * changes.noise_a + 0.02 * max(was[:3]) and max(moved[3:]) <= 0.03 * max(was[3:]):
@@ -51,11 +51,13 @@ def find_steps(signals: Signals, changes: Changes, acb: bool) -> list[Step]:
         dead = sum(b < 0.04 * a and a > 5 * changes.noise_a for a, b in zip(was[:3], now[:3], strict=True))
         opens = dead if max(now[:3]) < 1.5 * max(was[:3]) else 0
         rising = frozenset(k for k in range(3) if now[k] > max(was[k] + 0.2 * size_a, 1.3 * was[k]))
-        steps.append(Step(start, State.of(early, acb), State.of(late, acb), size_a, rising, opens))
+        steps.append(
+            StateChange(start, SequencePhasors.of(early, acb), SequencePhasors.of(late, acb), size_a, rising, opens)
+        )
     return steps
 
 
-def first_disturbance(steps: list[Step]) -> Step | None:
+def first_disturbance(steps: list[StateChange]) -> StateChange | None:
     """The first fault of any weight; else the first change that is no opening, which may be a fault seen faintly."""
     largest = max((step.size_a for step in steps), default=0.0)
     for step in steps:
@@ -66,7 +68,7 @@ def first_disturbance(steps: list[Step]) -> Step | None:
     return steps[0] if steps and steps[0].opens <= 1 else None
 
 
-def is_tripped_for(step: Step, steps: list[Step]) -> bool:
+def is_tripped_for(step: StateChange, steps: list[StateChange]) -> bool:
     """A resistive three-phase fault can look like a change of load, but the breaker then opens on it.
 
     If the other end has only opened, no active current is left.
@@ -78,7 +80,7 @@ def is_tripped_for(step: Step, steps: list[Step]) -> bool:
     return drawn > 0.5 * abs(was * voltage) and abs(active) > 0.1 * drawn
 
 
-def starts_in_fault(state: State, steps: list[Step], noise_a: float) -> bool:
+def starts_in_fault(state: SequencePhasors, steps: list[StateChange], noise_a: float) -> bool:
     """Whether `state`, the record's first, is already the fault."""
     largest = max((step.size_a for step in steps), default=0.0)
     current = abs(state.current[1])

@@ -5,7 +5,7 @@ Each builds three complex numbers, and `m = Re(P3 conj P2) / Re((P1 + P3) conj P
 
 from collections.abc import Callable
 
-from hil.location.case import Answer, Case, phases, significant
+from hil.location.methods.inputs import LocationInput, MethodResult, phases, significant
 
 Pair = tuple[complex, complex]
 Formula = Callable[[Pair, Pair, Pair, Pair], float]
@@ -16,41 +16,41 @@ _LEAST_P2 = 0.01
 _LEAST_DIVISOR = 0.02
 
 
-def free_sequence(case: Case) -> Answer:
+def free_sequence(case: LocationInput) -> MethodResult:
     """From the positive and negative sequence. Exact on a short line, for an unbalanced fault."""
     s, r = case.s, case.r
     case.only_for("LG", "LL", "LLG")
-    return Answer(_two_circuits(s.v[1:], s.i[1:], r.v[1:], r.i[1:]))
+    return MethodResult(_two_circuits(s.v[1:], s.i[1:], r.v[1:], r.i[1:]))
 
 
-def free_phase_pair(case: Case) -> Answer:
+def free_phase_pair(case: LocationInput) -> MethodResult:
     """From the two faulted phases. Exact on a short line if no current flows to ground."""
     return _on_pairs(case, _two_circuits)
 
 
-def free_bolted(case: Case) -> Answer:
+def free_bolted(case: LocationInput) -> MethodResult:
     """From the faulted phase. Assumes no voltage at the fault, and like shares of ground current at both ends."""
     s, r = case.s, case.r
     case.only_for("LG")
-    return Answer(_one_loop(sum(s.v), sum(s.i), sum(r.v), sum(r.i)))
+    return MethodResult(_one_loop(sum(s.v), sum(s.i), sum(r.v), sum(r.i)))
 
 
-def free_loop(case: Case) -> Answer:
+def free_loop(case: LocationInput) -> MethodResult:
     """From the loop between the faulted phases. Assumes that it has no voltage at the fault."""
     return _on_pairs(case, lambda *pairs: _one_loop(*(x - y for x, y in pairs)))
 
 
-def free_loop_alt(case: Case) -> Answer:
+def free_loop_alt(case: LocationInput) -> MethodResult:
     """From the faulted phases crosswise. Assumes that they have one voltage at the fault."""
     return _on_pairs(case, _crosswise)
 
 
-def _on_pairs(case: Case, formula: Formula) -> Answer:
+def _on_pairs(case: LocationInput, formula: Formula) -> MethodResult:
     """On the faulted pair; for a three-phase fault, the mean of the three pairs."""
     quantities = [phases(x) for x in (*case.s, *case.r)]
     case.only_for("LL", "LLG", "LLL")
     pairs = [(1, 2), (2, 0), (0, 1)] if case.fault_class == "LLL" else [(1, 2)]
-    return Answer(sum(formula(*((q[x], q[y]) for q in quantities)) for x, y in pairs) / len(pairs))
+    return MethodResult(sum(formula(*((q[x], q[y]) for q in quantities)) for x, y in pairs) / len(pairs))
 
 
 def _two_circuits(vs: Pair, is_: Pair, vr: Pair, ir: Pair) -> float:

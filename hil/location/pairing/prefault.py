@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from hil.location.case import Side, propagation
+from hil.location.methods.inputs import EndPhasors, propagation
 from hil.power import Line
 
 _ZERO_TO_POSITIVE_CAPACITANCE = 0.65
@@ -24,7 +24,7 @@ class LoadFit:
     current_mismatch_a: float
 
 
-def fit_load(s: Side, r: Side, line: Line | None) -> LoadFit:
+def fit_load(s: EndPhasors, r: EndPhasors, line: Line | None) -> LoadFit:
     """Without a line only the balance of active power is known, and the turn takes no account of the load angle."""
     vs, is_, vr, ir = s.v[1], s.i[1], r.v[1], r.i[1]
     if line is None:

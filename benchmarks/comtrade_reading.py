@@ -13,6 +13,8 @@ from hil.records import AnalogChannel, Record, StatusChannel, read_record, write
 
 # Samples, analog channels and status channels, as the two kinds of device write them.
 SHAPES = {"fault recorder": (25_600, 8, 16), "line relay": (3_000, 24, 384)}
+# A line relay's binary file has no target: either reader takes under 10 ms for it.
+FILES = (("fault recorder", "ASCII"), ("fault recorder", "BINARY"), ("line relay", "ASCII"))
 REPEATS = 7
 
 
@@ -21,10 +23,9 @@ def measure() -> list[tuple[str, float, float]]:
     results = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "record.cfg"
-        for device, shape in SHAPES.items():
-            for data_format in ("ASCII", "BINARY"):
-                write_comtrade(_record(*shape), path, data_format=data_format)
-                results.append((f"reading {data_format} COMTRADE, {device}", *_compare(path)))
+        for device, data_format in FILES:
+            write_comtrade(_record(*SHAPES[device]), path, data_format=data_format)
+            results.append((f"reading {data_format} COMTRADE, {device}", *_compare(path)))
     return results
 
 

@@ -1,29 +1,40 @@
-"""What directional relays make of the phasors at their terminals."""
+"""The currents and directions that the relays of a network measure, from the phasors at their terminals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.coordination.model.fault_readings import Columns, Readings
 from hil.coordination.model.study import Currents, Place
 from hil.network import End, Network, Solution
 from hil.power import Floats, Phasors, to_sequences
+from hil.power.direction import DirectionalRule, ImpedanceRule
 
 LEAST_A = 1.0
-"""A smaller primary current is taken as none."""
+"""A smaller primary current is taken as none: it is below any pickup, and its angle may be rounding noise."""
 
-_UNBALANCED = 0.1
-"""I2 / I1 above which negative sequence decides."""
-_MEMORY = 0.1
+_UNBALANCED_I2_I1 = 0.1
+"""The I2 / I1 above which negative sequence decides: the usual restraint against the unbalance of a sound line."""
+
+_TRANSFORMER_Z0_OHM = 1e-9j
+"""Stands for a transformer's Z0, and gives a threshold of zero along 90 degrees.
+
+A zero-sequence source inside a transformer lies in front of the relay, whatever the series impedance is.
+"""
 
 
 class Terminals:
-    """The relays of a network.
+    """Measures, for all the relays of a network at once, the current at each and its direction.
 
-    An unbalanced fault is forward where `Re(V2 / (I2 x 1<Z1)) < |Z1| / 2`, with `Z1` the branch's, and likewise in
-    zero sequence for a ground fault with little negative. A balanced one is forward where `I1 x 1<Z1` is within
-    90 degrees of `V1`, to which a little of the pre-fault voltage is added for close-in faults.
+    Directions follow `DirectionalRule`, with both thresholds at half the impedance of the relay's own branch.
+
+    Args:
+        network: The network that the solutions will be of.
+        places: Where the relays sit. Phantoms are passed over.
+
+    Raises:
+        InputError: A place names a branch or a bus that the network does not have.
     """
 
     def __init__(self, network: Network, places: Sequence[Place]) -> None:
@@ -32,47 +43,62 @@ class Terminals:
         self._columns = Columns(self.ids)
         self._branch, self._side = np.array([network.end_index(End(place.branch, place.bus)) for place in real]).T
         self._bus = np.array([network.bus_index[place.bus] for place in real])
-        branches = [network.branch(place.branch) for place in real]
-        turns = [
-            network.bus(place.bus).kv / network.bus(branch.to_bus).kv
-            for place, branch in zip(real, branches, strict=True)
-        ]
-        impedances = [(branch.z0_ohm or branch.z1_ohm, branch.z1_ohm) for branch in branches]
-        self._z0_ohm, self._z1_ohm = np.array(impedances).T * np.square(turns)
-        # A zero-sequence source inside a transformer lies in front of the relay, whatever its series impedance.
-        self._is_line = np.array([branch.transformer is None for branch in branches])
-
-    def _phasors(self, solution: Solution) -> tuple[Phasors, Phasors]:
-        return solution.voltage_v[:, self._bus], solution.current_a[:, self._branch, self._side]
+        z0_ohm, self._z1_ohm = np.array([_impedances_ohm(network, place) for place in real]).T
+        self._unrestrained_negative = _at_half_of(self._z1_ohm)
+        negative = replace(self._unrestrained_negative, least_ratio=_UNBALANCED_I2_I1)
+        self._rule = DirectionalRule(negative, zero=_at_half_of(z0_ohm))
 
     def power_w(self, flow: Solution) -> Floats:
+        """Return the three-phase power into each relay's branch in a load flow, in watts, in the order of `ids`."""
         voltage_v, current_a = self._phasors(flow)
         return (voltage_v * current_a.conj()).real.sum(axis=0)
 
     def loads_a(self, flow: Solution) -> dict[str, float]:
-        """Positive where power flows into the branch, or where the directional element would call the load forward."""
-        voltage_v, current_a = (each[0] for each in self._phasors(flow))
+        """Return each relay's current in a load flow, in primary amperes, by its id.
+
+        It is positive where power flows into the branch, or where the directional element would call the load forward.
+        """
+        voltage_v, current_a = (phases[0] for phases in self._phasors(flow))
         power = voltage_v * current_a.conj()
         forward = (power.real > 0) | ((power * self._z1_ohm.conj()).real > 0)
-        return dict(zip(self.ids, (np.abs(current_a) * np.where(forward, 1, -1)).tolist(), strict=True))
+        signed_a = np.abs(current_a) * np.where(forward, 1, -1)
+        return dict(zip(self.ids, signed_a.tolist(), strict=True))
 
     def seen(self, solution: Solution, prefault: Solution) -> Currents:
-        voltage_v, current_a = self._phasors(solution)
-        (v0, v1, v2), (i0, i1, i2) = to_sequences(voltage_v), to_sequences(current_a)
-        polarising_v = v1 + _MEMORY * prefault.voltage_v[0, self._bus]
-        by_positive = (polarising_v * (i1 * self._z1_ohm).conj()).real > 0
-        by_negative, by_zero = (
-            self._forward(v2, i2, self._z1_ohm),
-            self._forward(v0, i0, self._z0_ohm * self._is_line + 1e-9j),
-        )
-        unbalanced = np.abs(i2) > _UNBALANCED * np.abs(i1)
-        phase = np.where(unbalanced, by_negative, by_positive)
-        ground = np.where(unbalanced, by_negative, by_zero)
-        amperes = np.array([np.abs(current_a).max(axis=0), 3 * np.abs(i0), 3 * np.abs(i2)])
-        signed = np.where(amperes < LEAST_A, 0.0, amperes * np.where([phase, ground, by_negative], 1, -1))
-        return Readings(self._columns, signed * (signed[0] != 0))
+        """Return what each relay sees of a fault, in primary amperes, by its id.
 
-    @staticmethod
-    def _forward(voltage_v: Phasors, current_a: Phasors, line_ohm: Phasors) -> NDArray[np.bool_]:
-        drop_v = current_a * line_ohm
-        return (voltage_v * drop_v.conj()).real < np.abs(drop_v) ** 2 / 2
+        Args:
+            solution: The network during the fault.
+            prefault: The network before it, which gives the voltage memory.
+        """
+        voltage_v, current_a = self._phasors(solution)
+        sequences_v, sequences_a = to_sequences(voltage_v), to_sequences(current_a)
+        i0, i1, i2 = sequences_a
+        directions = self._rule.decide(sequences_v, sequences_a, prefault.voltage_v[0, self._bus])
+        # A negative-sequence overcurrent element has no other direction to fall back on, however small I2 / I1 is.
+        negative = self._unrestrained_negative.decide(sequences_v[2], i2, i1)
+        forward = np.array([directions.phase.forward, directions.ground.forward, negative.forward])
+
+        phase_a = np.abs(current_a).max(axis=0)
+        amperes = np.array([phase_a, 3 * np.abs(i0), 3 * np.abs(i2)])
+        flowing = (amperes >= LEAST_A) & (phase_a >= LEAST_A)
+        signed_a = np.where(forward, amperes, -amperes)
+        return Readings(self._columns, np.where(flowing, signed_a, 0.0))
+
+    def _phasors(self, solution: Solution) -> tuple[Phasors, Phasors]:
+        return solution.voltage_v[:, self._bus], solution.current_a[:, self._branch, self._side]
+
+
+def _impedances_ohm(network: Network, place: Place) -> tuple[complex, complex]:
+    """Return Z0 and Z1 of a relay's branch, referred to the relay's side."""
+    branch = network.branch(place.branch)
+    turns = network.bus(place.bus).kv / network.bus(branch.to_bus).kv
+    z1_ohm = branch.z1_ohm * turns**2
+    if branch.transformer:
+        return _TRANSFORMER_Z0_OHM, z1_ohm
+    return (branch.z0_ohm or branch.z1_ohm) * turns**2, z1_ohm
+
+
+def _at_half_of(branch_ohm: Phasors) -> ImpedanceRule:
+    half_ohm = np.abs(branch_ohm) / 2
+    return ImpedanceRule(np.degrees(np.angle(branch_ohm)), forward_ohm=half_ohm, reverse_ohm=half_ohm)

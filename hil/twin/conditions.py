@@ -9,11 +9,16 @@ from hil.common import InputError
 from hil.common.config import suggest
 from hil.twin.config import LONGEST_CLOCK_ERROR_S
 
+SHORTEST_FAULT_S = 1e-6
 LONGEST_FAULT_S = 1000.0
 LONGEST_SATURATING_FAULT_S = 100.0
 
 _DECIMALS = 6
 _FAULT_VALUES = ("position", "resistance_ohm", "ground_resistance_ohm", "inception_deg", "duration_s")
+_ALWAYS_SEEDED = frozenset(
+    {"load_angle_deg", "source_impedance_scale", "frequency_hz", "noise_mv", "clock_error_s", "ct_knee_v", "seed"}
+)
+"""The conditions of format version 1. Never add to them: every stored run would get other noise."""
 _RANGES = {
     "load_angle_deg": (-180, 180),
     "source_impedance_scale": (1e-4, 1e4),
@@ -24,7 +29,7 @@ _RANGES = {
     "seed": (0, 2**24 - 1),
     "resistance_ohm": (0, 1e9),
     "ground_resistance_ohm": (0, 1e9),
-    "duration_s": (1e-6, LONGEST_FAULT_S),
+    "duration_s": (SHORTEST_FAULT_S, LONGEST_FAULT_S),
 }
 
 
@@ -46,9 +51,18 @@ def completed(setup: Setup, own: Mapping[str, float]) -> Setup:
     return replace(setup, fault=replace(setup.fault, **fault), conditions=conditions)  # type: ignore[arg-type]
 
 
-def seed_of(setup: Setup, bench_seed: int, relay: str) -> int:
-    """Of one relay's noise and sampling instants, for a completed setup. The same on every machine and in every run."""
+def seed_of(setup: Setup, own: Mapping[str, float], bench_seed: int, relay: str) -> int:
+    """Gives the seed of one relay's noise and sampling instants, the same on every machine and in every release.
+
+    `setup` is completed, and `own` holds the bench's own value of each condition. A condition that is not among
+    `_ALWAYS_SEEDED` counts only where the shot departs from that value, so adding one changes no stored run.
+    """
     fault = setup.fault
     place = (fault.type.value, fault.line, fault.position, fault.resistance_ohm, fault.ground_resistance_ohm)
-    text = repr((bench_seed, relay, place, fault.inception_deg, setup.scenario, sorted(setup.conditions.items())))
+    conditions = [
+        (name, value)
+        for name, value in sorted(setup.conditions.items())
+        if name in _ALWAYS_SEEDED or value != own[name]
+    ]
+    text = repr((bench_seed, relay, place, fault.inception_deg, setup.scenario, conditions))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])

@@ -1,5 +1,7 @@
 """The simulated bench without its sockets: a plant, its relays and a clock."""
 
+from dataclasses import replace
+
 from hil.bench import Bench, Firing, Setup
 from hil.bench.config import RelayConfig
 from hil.common import BenchError, InputError
@@ -8,7 +10,7 @@ from hil.settings import RelaySettings, read_settings
 from hil.twin.chain import Chain
 from hil.twin.circuit import Transient
 from hil.twin.clock import Clock
-from hil.twin.conditions import LONGEST_SATURATING_FAULT_S, completed, rounded, seed_of
+from hil.twin.conditions import LONGEST_SATURATING_FAULT_S, SHORTEST_FAULT_S, completed, rounded, seed_of
 from hil.twin.config import twin_config
 from hil.twin.loop import PlayedShot, play
 from hil.twin.plants import plant_of
@@ -31,6 +33,8 @@ class Rig:
         """The bench's own value of each condition that a setup may vary."""
         self._inception_s = 0.0
         self._shot: PlayedShot | None = None
+        self._fired: tuple[Setup, dict[str, Feed]] | None = None
+        """The last shot's setup and what it fed the relays, until its fault is ended."""
         self._setup: Setup | None = None
         self._unplayed: Transient | None = None
 
@@ -68,8 +72,7 @@ class Rig:
         ):
             raise InputError(f"with CTs that saturate, duration_s is at most {LONGEST_SATURATING_FAULT_S:g}")
         self._setup, self._unplayed = setup, transient
-        for name, feed in feeds.items():
-            self.relays[name].feed = feed
+        self._feed(feeds)
 
     def fire(self) -> Firing:
         """Apply the prepared fault, once any earlier shot is over, and return what the meters will read at its end.
@@ -84,10 +87,30 @@ class Rig:
         on_wave_s = setup.fault.inception_deg % 360 / 360 / setup.conditions["frequency_hz"]
         self._inception_s = self._clock.next_start(self.now + self.busy_s) + round(on_wave_s, 6)
         self._shot = shot
+        self._fired = setup, {name: relay.feed for name, relay in self.relays.items()}
         self._clock.advance_to(self._inception_s)
         for name, relay in self.relays.items():
             relay.live_through(shot.seen[name], self._inception_s)
         return Firing({name: round(shot.trips_s[name], 6) if name in shot.trips_s else None for name in self.relays})
+
+    def end_fault(self) -> None:
+        """Ends a fault that is still on, as the case's reset button does.
+
+        The shot was solved whole when it was fired, so it is solved again with a duration that ends now.
+        """
+        if self._shot is None or self._fired is None:
+            return
+        (setup, feeds), self._fired = self._fired, None
+        elapsed_s = self.now - self._inception_s
+        if elapsed_s >= setup.fault.duration_s or self.clear_time_s is not None:
+            return
+        shortened = replace(setup, fault=replace(setup.fault, duration_s=max(elapsed_s, SHORTEST_FAULT_S)))
+        prepared = {name: relay.feed for name, relay in self.relays.items()}
+        self._feed(feeds)
+        self._shot = play(self._plant.start(shortened), self.relays, self._plant.breaker_time_s, setup.failed_breaker)
+        for name, relay in self.relays.items():
+            relay.correct_shot(self._shot.seen[name], self._inception_s)
+        self._feed(prepared)
 
     @property
     def trip_times_s(self) -> dict[str, float | None]:
@@ -104,6 +127,10 @@ class Rig:
         """The time left until the last shot's last recording ends."""
         return max(self._inception_s + self._shot.over_s - self.now, 0.0) if self._shot else 0.0
 
+    def _feed(self, feeds: dict[str, Feed]) -> None:
+        for name, feed in feeds.items():
+            self.relays[name].feed = feed
+
     def _meter(self, time_s: float | None) -> float | None:
         return round(time_s, 6) if time_s is not None and self._inception_s + time_s <= self.now else None
 
@@ -116,7 +143,7 @@ class Rig:
                 self._chains[relay.name].changed(**varied),
                 transient.signal(relay.name, -1.0)[0],
                 conditions["frequency_hz"],
-                seed_of(setup, self.config.seed, relay.name),
+                seed_of(setup, self.conditions, self.config.seed, relay.name),
                 conditions["clock_error_s"] if relay.end == "R" else 0.0,
             )
             for relay in self.bench.config.relays

@@ -158,6 +158,12 @@ class RelayDevice:
         self._shot = inception_s, seen
         self._recorder.add_shot(seen, inception_s, self._date(inception_s))
 
+    def correct_shot(self, seen: Observation, inception_s: float) -> None:
+        """Lets `seen` take the place of what is still to come of the present shot."""
+        self._recorder.forget_coming()
+        self._shot = inception_s, seen
+        self._recorder.add_shot(seen, inception_s, self._date(inception_s), after_s=self._clock.now)
+
     def _adopt(self, settings: RelaySettings, group: int) -> None:
         settings = all_groups(settings)
         schemes: dict[int, Scheme] = {}

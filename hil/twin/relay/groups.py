@@ -7,10 +7,12 @@ from hil.settings import RelaySettings, Settings
 from hil.twin.relay.scheme import GROUPS
 
 _FID = "SEL-351A-R516-V2-Z106105-D20190111"
+_REPORT_SETTINGS = {"G": {"LER": "15", "PRE": "4", "DATE_F": "MDY"}, "R": {"SER1": "0"}}
+"""A real relay always shows these, and a driver needs them. The twin's has these values where its file has none."""
 
 
 def all_groups(settings: RelaySettings) -> RelaySettings:
-    """A missing group, or its logic, is a copy of the lowest one given."""
+    """Completes a file's settings. A missing group, or its logic, is a copy of the lowest one given."""
     info = {"RELAYTYPE": "SEL-351A", "FID": _FID, **settings.info}
     classes: dict[str, Settings] = {}
     for prefix, what in (("", "group settings"), ("L", "logic settings")):
@@ -18,5 +20,12 @@ def all_groups(settings: RelaySettings) -> RelaySettings:
         if not given:
             raise InputError(f"the twin's relay needs {what}, such as the class [{prefix}1]", settings.source)
         classes |= {f"{prefix}{n}": given[0] for n in GROUPS}
-    classes |= {name: Settings({}, info=info, source=settings.source) for name in ("G", "R")}
-    return replace(settings, classes=classes | dict(settings.classes), info=info)
+    classes |= settings.classes
+    stated = settings.group()
+    for name, defaults in _REPORT_SETTINGS.items():
+        held = settings.classes.get(name, Settings({}))
+        if name == "R" and held:
+            continue
+        if missing := {key: stated.get(key, text) for key, text in defaults.items() if key not in held}:
+            classes[name] = Settings({**held, **missing}, info=info, source=settings.source)
+    return replace(settings, classes=classes, info=info)

@@ -1,5 +1,6 @@
 """The relay's memory: its event reports and its sequential events recorder."""
 
+import math
 from collections import deque
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -47,8 +48,11 @@ class Recorder:
         self._catch_up()
         self._lit = None
 
-    def add_shot(self, seen: Observation, inception_s: float, inception: datetime) -> None:
-        """`inception_s` is on the twin's clock, and `inception` the same instant on the relay's."""
+    def add_shot(self, seen: Observation, inception_s: float, inception: datetime, after_s: float = -math.inf) -> None:
+        """Adds the rows and the reports of a shot that become readable later than `after_s`.
+
+        `inception_s` and `after_s` are on the twin's clock, and `inception` is the first of them on the relay's.
+        """
         coming: list[tuple[float, EventReport | SerRow]] = []
         for name in seen.scheme.ser_bits:
             for step, _, asserted in runs(seen.word[name]):
@@ -58,7 +62,7 @@ class Recorder:
         for step in seen.triggers():
             report = EventReport(0, inception + timedelta(seconds=seen.time_s(step)), seen, step)
             coming.append((seen.time_s(seen.report_steps(step).stop), report))
-        self.add(*((inception_s + time_s, item) for time_s, item in coming))
+        self.add(*((inception_s + time_s, item) for time_s, item in coming if inception_s + time_s > after_s))
 
     def add(self, *items: tuple[float, EventReport | SerRow]) -> None:
         """Each with the instant on the twin's clock from which it can be read."""

@@ -78,6 +78,7 @@ class Rack:
             self._run()
 
     def stop(self) -> None:
+        self._rig.end_fault()
         self._running_since = self._starts_at = None
         self._timers_run = self._may_be_open = False
 
@@ -102,6 +103,7 @@ class Rack:
         if button.place == "buttons.fault":
             self._fire()
         elif button.place == "buttons.reset":
+            self._rig.end_fault()
             self._timers_run = False
         else:
             self._may_be_open = False

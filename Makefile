@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test examples soak lint bench
+.PHONY: demo test examples soak lint bench mutate
 
 demo: $(VENV)/.installed
 	$(BIN)/hil demo
@@ -25,6 +25,10 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
 
+# make mutate ARGS="coordination --again"; ARGS=--help lists the targets and options.
+mutate: $(VENV)/.installed-mutate
+	$(BIN)/python -m mutation $(ARGS)
+
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
@@ -34,4 +38,8 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 
 $(VENV)/.installed-dev: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-mutate: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[mutate]"
 	touch $@ $(VENV)/.installed

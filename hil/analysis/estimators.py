@@ -15,53 +15,70 @@ from hil.power import Floats, Phasors
 
 Estimator = Callable[[Floats, int, int, float], Phasors]
 
+# Each of these is a choice. None comes from a standard.
 _MIMIC_TIME_CONSTANT_CYCLES = 2.0
 _HIGH_PASS_CUTOFF = 0.5
 """As a share of the fundamental."""
 _HILBERT_CONTEXT_CYCLES = 4
+_UNTAPERED_CYCLES, _TAPER_POWER_PER_CYCLE, _MOST_TAPER_POWER = 0.75, 2, 1.25
+"""The taper is a power of a half sine. That power is 0 up to this length, and then grows at this rate to its limit."""
+_STEADY_TAPER_POWER = 0.25
+"""A steady state has no transient at its edges, and takes the taper to this power."""
+_LEAST_PARABOLA_CYCLES = 1.2
+"""In a shorter window a parabola is too like the fundamental, and the offset is fitted by a straight line."""
 
 
 def taper(count: int, cycle: float) -> Floats:
-    """Weights that keep the line's ringing and the window's edges out of a fit.
+    """Gives the weights that keep the line's ringing and the window's edges out of a fit of `count` samples.
 
     A short window tapers less, since a full taper would leave too little to tell the offset from the fundamental.
     """
-    power = min(1.25, max(0.0, 2 * (count / cycle - 0.75)))
+    power = min(_MOST_TAPER_POWER, max(0.0, _TAPER_POWER_PER_CYCLE * (count / cycle - _UNTAPERED_CYCLES)))
     return np.sin(math.pi * (np.arange(count) + 0.5) / count) ** power
 
 
 @lru_cache(maxsize=512)
 def fit(count: int, cycle: float, decaying: bool = True) -> tuple[Floats, Floats]:
-    """The columns of the model (cosine, sine, then the offset's), and the rows that give their coefficients."""
+    """Builds the weighted least-squares fit of a sinusoid and an offset to `count` samples, at `cycle` a cycle.
+
+    The offset is a polynomial if it is `decaying`, and otherwise a constant. Returns the columns of the model (cosine,
+    sine, then the offset's), and the rows that give their coefficients from the samples.
+    """
     steps = np.arange(count)
     angle = 2 * math.pi * steps / cycle
-    terms = 1 if not decaying else min(3 if count >= 1.2 * cycle else 2, count - 3)
+    if decaying:
+        terms = 3 if count >= _LEAST_PARABOLA_CYCLES * cycle else 2
+        terms = min(terms, count - 3)  # the sinusoid takes two samples, and one is left for the residual
+        weights = taper(count, cycle)
+    else:
+        terms = 1
+        weights = taper(count, cycle) ** _STEADY_TAPER_POWER
     offsets = np.vander(2 * steps / count - 1, terms, increasing=True)
     model = np.column_stack([np.cos(angle), -np.sin(angle), offsets])
-    weighted = model.T * (taper(count, cycle) if decaying else taper(count, cycle) ** 0.25)
+    weighted = model.T * weights
     return model, np.linalg.solve(weighted @ model, weighted)
 
 
 @lru_cache(maxsize=512)
 def fit_kernel(count: int, cycle: float, decaying: bool = True) -> Phasors:
-    """One column: the weights that turn `count` samples into the phasor of `fit`."""
+    """Gives, as one column, the weights that turn `count` samples into the RMS phasor of `fit`."""
     rows = fit(count, cycle, decaying)[1]
     return np.array((rows[0] + 1j * rows[1]) / math.sqrt(2), dtype=np.complex128).reshape(count, 1)
 
 
 def apply_kernel(samples: Floats, kernel: Phasors) -> Phasors:
-    """`samples @ kernel`, without making the samples complex."""
+    """Computes `samples @ kernel` without making the samples complex."""
     parts: Floats = samples.dot(kernel.view(np.float64))
     return parts.view(np.complex128)
 
 
 def least_squares(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
-    """A tapered fit of a sinusoid and a parabola, which stands for offsets of any time constant."""
+    """Fits a sinusoid and a parabola under a taper. The parabola stands for offsets of any time constant."""
     return apply_kernel(samples[:, start:stop], fit_kernel(stop - start, cycle))[:, 0]
 
 
 def mimic_dft(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
-    """`y[k] = x[k] - exp(-1 / tau) x[k - 1]`, then the mean of every full-cycle DFT in the window.
+    """Applies the mimic filter `y[k] = x[k] - exp(-1 / tau) x[k - 1]`, and averages every full-cycle DFT.
 
     The mimic filter removes an offset of time constant `tau` wholly, and others in part.
     """
@@ -79,7 +96,7 @@ def mimic_dft(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
 
 
 def hilbert(samples: Floats, start: int, stop: int, cycle: float) -> Phasors:
-    """A zero-phase fourth-order Butterworth high-pass, then the tapered mean of the analytic signal.
+    """Applies a zero-phase fourth-order Butterworth high-pass, and takes the tapered mean of the analytic signal.
 
     Both filters reach beyond the window, so inception and clearing leak into a short one.
     """
@@ -102,6 +119,7 @@ DEFAULT_ESTIMATOR = ESTIMATORS[0]
 
 
 def estimator_named(name: str) -> Estimator:
+    """Returns the estimator called `name`. Raises `InputError` if that is not one of `ESTIMATORS`."""
     if name not in _ESTIMATORS:
         raise InputError(f"{name!r} is not an estimator; {suggest(name, ESTIMATORS)}")
     return _ESTIMATORS[name]

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class Defect(StrEnum):
-    """A fault of the measurement, not of the line. A test bench that shows one is not sound."""
+    """Names a flaw of the measurement, not of the line. A test bench that shows one is not sound."""
 
     CLIPPING = "clipping"
     FLAT_SPOTS = "flat-spots"
@@ -19,5 +19,7 @@ class Defect(StrEnum):
 
 @dataclass(frozen=True)
 class RecordFinding:
+    """Holds one warning about the records, and the defect that it shows, if any."""
+
     text: str
     defect: Defect | None = None

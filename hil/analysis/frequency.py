@@ -7,32 +7,48 @@ from dataclasses import replace
 import numpy as np
 
 from hil.analysis.estimators import apply_kernel, fit_kernel
-from hil.analysis.signals import Signals
+from hil.analysis.signals import CURRENTS, FEWEST_FIT_SAMPLES, VOLTAGES, Signals
 
-_WIDEST_DEVIATION = 0.12
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
+_WIDEST_DEVIATION_SHARE = 0.12
+"""A frequency further than this from the one assumed is not believed."""
+_FIT_SHARE = 0.6
+"""Each of the two phasors is fitted to a cycle, or to this share of a shorter stretch."""
+_LEAST_FIT_CYCLES = 0.5
+_MOST_LAG_CYCLES = 3
+"""The widest deviation turns a phasor by 0.36 of a turn in this time, which is still unambiguous."""
+_STEADY_POWER_RATIOS = (0.9, 1.1)
+"""In a steady sinusoid, the product of the two phasors equals the mean square of the samples."""
 _STEPS_PER_HZ = 200
 """Finer than this is noise, and would only defeat the caches of the fits."""
 
 
 def at_measured_frequency(signals: Signals, start: int, stop: int) -> Signals:
-    """`signals` at the frequency of a steady stretch; unchanged if that is too short, dead or not steady."""
-    count = min(signals.span(1), round(0.6 * (stop - start)))
-    lag = min(stop - start - count, signals.span(3))
-    if count < max(4, 0.5 * signals.cycle) or lag < 1:
+    """Returns `signals` at the frequency measured from sample `start` to `stop`.
+
+    The frequency follows from how far the phasors turn between two fits. `signals` is returned unchanged if the stretch
+    is too short, dead or not steady.
+    """
+    count = min(signals.span(1), round(_FIT_SHARE * (stop - start)))
+    lag = min(stop - start - count, signals.span(_MOST_LAG_CYCLES))
+    if count < max(FEWEST_FIT_SAMPLES, _LEAST_FIT_CYCLES * signals.cycle) or lag < 1:
         return signals
-    rows = signals.samples[3:] if signals.has_voltages else signals.samples[:3]
-    kernel = fit_kernel(count, signals.fit_cycle, False)
+    rows = signals.samples[VOLTAGES if signals.has_voltages else CURRENTS]
+    kernel = fit_kernel(count, signals.fit_cycle, decaying=False)
     early, late = rows[:, stop - lag - count : stop - lag], rows[:, stop - count : stop].copy()
     product = complex(np.vdot(apply_kernel(early, kernel), apply_kernel(late, kernel)))
-    energy = float(np.vdot(late, late)) / count
-    if not 0.9 * energy < abs(product) < 1.1 * energy:
+    mean_square = float(np.vdot(late, late)) / count
+    lowest, highest = _STEADY_POWER_RATIOS
+    if not lowest * mean_square < abs(product) < highest * mean_square:
         return signals
-    deviation = cmath.phase(product * cmath.exp(-2j * math.pi * lag / signals.cycle)) * signals.cycle / lag / math.tau
-    if abs(deviation) > _WIDEST_DEVIATION:
+    extra_turn_rad = cmath.phase(product * cmath.exp(-2j * math.pi * lag / signals.cycle))
+    deviation = extra_turn_rad * signals.cycle / lag / math.tau
+    if abs(deviation) > _WIDEST_DEVIATION_SHARE:
         return signals
     return at_frequency(signals, signals.frequency_hz * (1 + deviation))
 
 
 def at_frequency(signals: Signals, frequency_hz: float) -> Signals:
+    """Returns the same samples, to be analysed at `frequency_hz`."""
     frequency_hz = round(frequency_hz * _STEPS_PER_HZ) / _STEPS_PER_HZ
     return signals if frequency_hz == signals.frequency_hz else replace(signals, frequency_hz=frequency_hz)

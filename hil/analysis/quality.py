@@ -1,66 +1,96 @@
-"""Clipping, flat spots and CT saturation during the fault."""
+"""Finds clipping, flat spots and CT saturation during the fault."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.analysis.findings import Defect, RecordFinding
-from hil.analysis.measure import Measurement
-from hil.analysis.signals import Signals
+from hil.analysis.measure import HARMONIC_PROBES, Measurement
+from hil.analysis.runs import first_run
+from hil.analysis.signals import CURRENTS, VOLTAGES, Signals
 from hil.power import Floats
 
-_SATURATED = 0.06
-"""Second and third harmonic as a share of the fundamental."""
+# Each threshold is a choice. None comes from a standard.
+_JUDGED_SHARE_OF_LARGEST = 0.3
+"""A channel is judged if its fundamental is above this share of the largest phase's."""
+_JUDGED_SHARE_OF_PEAK_VOLTAGE = 0.07
+_CREST_SHARE, _LEAST_CREST_CYCLES, _FEWEST_CREST_SAMPLES = 0.99, 1 / 8, 3
+"""A crest is clipped if it stays above this share of the peak for this long."""
+_CHANCE_CRESTS, _CYCLES_PER_CHANCE_CREST = 2, 4
+"""Ringing can flatten a voltage's crest by chance: this many are allowed, and one more in every so many cycles."""
+_FLAT_SHARE, _LEAST_FLAT_CYCLES, _FEWEST_FLAT_STEPS = 0.7, 1 / 24, 2
+"""A flat spot is a sample that repeats below this share of the peak for this long."""
+_FLAT_END_MARGIN_CYCLES = 0.25
+_SATURATED_HARMONIC_SHARE = 0.06
+"""A CT is saturated if its second or third harmonic is above this share of the fundamental."""
 
 
 def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -> list[RecordFinding]:
-    """What is wrong with the samples from `start` to `stop`. Channels that carry next to nothing are not judged."""
-    if signals.cycle < 8 or signals.filtered:
+    """Reports what is wrong with the samples from `start` to `stop`, whose phasors are `fault`."""
+    if not signals.finely_sampled or signals.filtered:
         return []
     samples = signals.samples[:, start:stop]
     magnitudes = np.abs(samples)
     peaks = magnitudes.max(axis=1)
-    sizes, (second, third) = np.abs(fault.phasors).tolist(), np.abs(fault.errors[:, :2]).T.tolist()
-    least = 0.3 * max(sizes[:3]), max(0.3 * max(sizes[3:]), 0.07 * max(signals.peaks[3:]))
-    judged = [row for row in range(6) if sizes[row] > least[row // 3]]
-    crests = _runs(magnitudes > 0.99 * peaks[:, None], max(3, signals.span(1 / 8))).tolist()
-    # Ringing can flatten a voltage's crest now and then by chance.
-    by_chance = 0, 2 + (stop - start) / signals.cycle / 4
-    clipped = [row for row in judged if crests[row] > by_chance[row // 3]]
+    fundamental = np.abs(fault.phasors).tolist()
+    second, third = np.abs(fault.errors[:, HARMONIC_PROBES]).T.tolist()
+    currents, voltages = _judged_rows(signals, fundamental)
+
+    crest_length = max(_FEWEST_CREST_SAMPLES, signals.span(_LEAST_CREST_CYCLES))
+    flat_crests = _count_runs(magnitudes > _CREST_SHARE * peaks[:, None], crest_length)
+    by_chance = _CHANCE_CRESTS + (stop - start) / signals.cycle / _CYCLES_PER_CHANCE_CREST
+    clipped = [row for row in currents if flat_crests[row]]
+    clipped += [row for row in voltages if flat_crests[row] > by_chance]
+
     has_flat_spots = _has_flat_spots(signals, samples, peaks)
-    flat = [row for row in judged if has_flat_spots[row]]
-    # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
-    distorted = [
-        row
-        for row in judged
-        if row < 3
-        and row not in clipped
-        and max(second[row], 0 if row in flat else third[row]) > _SATURATED * sizes[row]
-    ]
+    flat = [row for row in currents + voltages if has_flat_spots[row]]
+
+    saturated = []
+    for row in currents:
+        # A dead band and a limiter give odd harmonics too, but treat both half-waves alike.
+        harmonic = second[row] if row in flat else max(second[row], third[row])
+        if row not in clipped and harmonic > _SATURATED_HARMONIC_SHARE * fundamental[row]:
+            saturated.append(row)
+
     return [
         RecordFinding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect)
         for rows, text, defect in (
             (clipped, "clipped at the peaks", Defect.CLIPPING),
             (flat, "flat spots, as from a dead band or a stalled converter", Defect.FLAT_SPOTS),
-            (distorted, "strong low harmonics, as from CT saturation", Defect.CT_SATURATION),
+            (saturated, "strong low harmonics, as from CT saturation", Defect.CT_SATURATION),
         )
         if rows
     ]
 
 
+def _judged_rows(signals: Signals, fundamental: list[float]) -> tuple[list[int], list[int]]:
+    """The rows of the currents, and of the voltages, that carry enough to be judged."""
+    least_a = _JUDGED_SHARE_OF_LARGEST * max(fundamental[CURRENTS])
+    least_v = max(
+        _JUDGED_SHARE_OF_LARGEST * max(fundamental[VOLTAGES]),
+        _JUDGED_SHARE_OF_PEAK_VOLTAGE * max(signals.peaks[VOLTAGES]),
+    )
+    rows = range(len(fundamental))
+    currents = [row for row in rows[CURRENTS] if fundamental[row] > least_a]
+    voltages = [row for row in rows[VOLTAGES] if fundamental[row] > least_v]
+    return currents, voltages
+
+
 def _has_flat_spots(signals: Signals, samples: Floats, peaks: Floats) -> NDArray[np.bool_]:
     repeated = samples[:, 1:] == samples[:, :-1]
-    if not np.count_nonzero(repeated[:, 1:] & repeated[:, :-1]):
+    if first_run(repeated.ravel(), _FEWEST_FLAT_STEPS) is None:
         return np.zeros(len(samples), np.bool_)
-    stuck = repeated & (np.abs(samples[:, 1:]) < 0.7 * peaks[:, None])
+    stuck = repeated & (np.abs(samples[:, 1:]) < _FLAT_SHARE * peaks[:, None])
+    length = max(_FEWEST_FLAT_STEPS, signals.span(_LEAST_FLAT_CYCLES))
+    spots = _count_runs(stuck[:, : -signals.span(_FLAT_END_MARGIN_CYCLES)], length)
     # Whole counts also repeat, where the signal is only a few counts high.
-    fine = np.where(repeated, np.inf, np.abs(np.diff(samples))).min(axis=1) * signals.cycle < 2 * peaks
-    found: NDArray[np.bool_] = fine & (_runs(stuck[:, : -signals.span(0.25)], max(2, signals.span(1 / 24))) > 0)
-    return found
+    one_count = np.where(repeated, np.inf, np.abs(np.diff(samples))).min(axis=1)
+    finely_resolved = one_count * signals.cycle < 2 * peaks
+    return finely_resolved & (spots > 0)
 
 
-def _runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:
+def _count_runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:
     """For each row, at how many places `length` marks stand side by side."""
-    if b"\1" * length not in marks.tobytes():
+    if first_run(marks.ravel(), length) is None:
         return np.zeros(len(marks), np.intp)
     sums = marks.cumsum(axis=1)
     return (sums[:, length:] - sums[:, :-length] == length).sum(axis=1)

@@ -7,14 +7,17 @@ import numpy as np
 
 from hil.analysis.findings import Defect, RecordFinding
 from hil.analysis.measure import Measurement, SampleWindow
-from hil.analysis.signals import Signals
+from hil.analysis.signals import CURRENTS, Signals
 from hil.power import FaultType, Terminal
 from hil.records import Waveforms
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine there."""
+    """Holds what one record shows: the fault's type, timing and phasors, or the reason why it has none.
+
+    Times are seconds from the record's first sample. Phasors are RMS, primary, and refer to a cosine there.
+    """
 
     waveforms: Waveforms
     estimator: str
@@ -41,33 +44,37 @@ class Analysis:
 
     @property
     def inception_s(self) -> float | None:
-        """None if the record shows no fault, or starts in one."""
+        """Gives the time at which the fault begins; None if the record shows no fault, or starts in one."""
         return self.disturbance_s if self.fault_type else None
 
     @property
     def frequency_hz(self) -> float | None:
-        """As measured."""
+        """Gives the measured system frequency; None if the record is too short to analyse."""
         return self.signals.frequency_hz if self.signals else None
 
     @property
     def prefault(self) -> Terminal | None:
+        """Gives the phasors of `prefault_window`; None if there is no pre-fault state."""
         return self.terminal(self.before)
 
     @property
     def fault(self) -> Terminal | None:
-        """The phasors of `window`. A record without voltages gives NaN for them."""
+        """Gives the phasors of `window`, or None without one. A record without voltages gives NaN for them."""
         return self.terminal(self.during)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Lists all that was assumed or found wrong in reading the record and in analysing it."""
         texts = (*self.waveforms.record.warnings, *self.waveforms.warnings, *(found.text for found in self.findings))
         return tuple(dict.fromkeys(texts))
 
     @property
     def defects(self) -> frozenset[Defect]:
+        """Gives the defects of the measurement that the findings name."""
         return frozenset(found.defect for found in self.findings if found.defect)
 
     def terminal(self, measured: Measurement | None) -> Terminal | None:
+        """Converts `measured` to a `Terminal`, with NaN for voltages that the record lacks. None gives None."""
         if measured and self.waveforms.voltages is None:
-            return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[:3])
+            return Terminal(np.full(3, np.nan, dtype=complex), measured.phasors[CURRENTS])
         return measured.terminal if measured else None

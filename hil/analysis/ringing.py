@@ -12,15 +12,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hil.analysis.estimators import fit, taper
 from hil.power import Floats
 
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
 _MOST_MODES = 8
 _LEAST_CYCLES = 1.5
 """Of the window, after the filter has taken its share."""
-_PREDICTABLE = 0.1
+_MOST_UNPREDICTED_SHARE = 0.1
 """The most of the residual's power that may be left. Noise and arcs leave more."""
 
 
 def without_ringing(rows: Floats, cycle: float) -> tuple[Floats, complex] | None:
-    """The filtered rows, which are shorter, and their fundamental's gain; None if the residual is not ringing."""
+    """Filters the ringing out of `rows` of samples, at `cycle` samples a cycle, by linear prediction.
+
+    Returns the filtered rows, which are shorter, and the filter's gain at the fundamental; or None if the residual is
+    not ringing.
+    """
     order = min(2 * _MOST_MODES, rows.shape[1] // 4, int(rows.shape[1] - _LEAST_CYCLES * cycle))
     if order < 2:
         return None
@@ -34,6 +39,6 @@ def without_ringing(rows: Floats, cycle: float) -> tuple[Floats, complex] | None
     unit = np.eye(order + 1)
     taps = np.linalg.solve(covariance + 1e-9 * covariance.trace() * unit, unit[-1])
     taps /= taps[-1]
-    if taps @ covariance @ taps > _PREDICTABLE * covariance[-1, -1]:
+    if taps @ covariance @ taps > _MOST_UNPREDICTED_SHARE * covariance[-1, -1]:
         return None
     return taps @ lagged, complex(taps @ np.exp(2j * math.pi * np.arange(order + 1) / cycle))

@@ -11,14 +11,29 @@ from hil.common import NoAnswerError
 from hil.power import Floats
 from hil.records import Waveforms
 
+CURRENTS, VOLTAGES = slice(0, 3), slice(3, 6)
+"""The rows of IA, IB, IC and of VA, VB, VC, in samples and in phasors."""
+FEWEST_FIT_SAMPLES = 4
+"""A sinusoid and an offset have three unknowns, and one more sample leaves a residual."""
+
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
 _LONGEST_STEP_CYCLES = 0.3
 """Four samples a cycle still give a phasor; a longer step is a gap."""
 _LEAST_CYCLES = 1.5
+_FEWEST_SAMPLES = 6
+"""That is 1.5 cycles of four samples."""
+_FINE_SAMPLES_PER_CYCLE = 8
+_EVEN_STEP_SHARE = 1e-6
+"""Samples whose steps differ by a larger share are resampled."""
+_RESAMPLING_QUANTILE = 0.1
+"""They are resampled at this quantile of their steps: the fastest rate, less a few stray steps."""
 _MOST_SAMPLES_PER_CYCLE = 512
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
+    """Holds one end's currents and voltages, in primary amperes and volts, at evenly spaced instants."""
+
     samples: Floats
     """Rows IA, IB, IC, VA, VB, VC. The last three are zero without voltages."""
     start_s: float
@@ -41,23 +56,34 @@ class Signals:
 
     @cached_property
     def peaks(self) -> list[float]:
-        """Of each row."""
+        """Gives the largest magnitude in each row."""
         peaks: list[float] = np.abs(self.samples).max(axis=1).tolist()
         return peaks
 
+    @property
+    def finely_sampled(self) -> bool:
+        """Says whether there are enough samples in a cycle to show the shape of the wave."""
+        return self.cycle >= _FINE_SAMPLES_PER_CYCLE
+
     def span(self, cycles: float) -> int:
-        """The nearest number of samples, and at least one."""
+        """Converts `cycles` to the nearest number of samples, but never to 0."""
         return round(cycles * self.cycle) or 1
 
     def time_s(self, index: float) -> float:
+        """Gives the time of sample `index`, from the record's first sample."""
         return self.start_s + index * self.step_s
 
     def index(self, time_s: float) -> int:
+        """Gives the sample nearest to `time_s`, kept between 0 and `count`."""
         return min(max(round((time_s - self.start_s) / self.step_s), 0), self.count)
 
 
 def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signals, list[RecordFinding]]:
-    """The stretch around the trigger that is sampled fast enough. Raises `NoAnswerError` if there is none."""
+    """Puts the stretch around the trigger that is sampled fast enough on an even grid.
+
+    `nominal_hz` serves if the record states no frequency. Returns the signals, and findings on what was left out or
+    assumed. Raises `NoAnswerError` if no stretch is long enough.
+    """
     record, voltages = waveforms.record, waveforms.voltages
     time_s = record.time_s
     samples = np.concatenate([waveforms.currents, np.zeros((3, len(time_s))) if voltages is None else voltages])
@@ -66,15 +92,15 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
         present = np.isfinite(samples).all(axis=0)
         findings.append(RecordFinding(f"{len(present) - present.sum()} samples with missing values were left out"))
         time_s, samples = time_s[present], samples[:, present]
-    if len(time_s) < 6 or time_s[-1] <= time_s[0]:
+    if len(time_s) < _FEWEST_SAMPLES or time_s[-1] <= time_s[0]:
         raise NoAnswerError("the record holds too few samples")
     frequency_hz = record.frequency_hz or nominal_hz
     if not frequency_hz:
         frequency_hz = _likelier_frequency(time_s, samples)
         findings.append(RecordFinding(f"the record states no frequency; its waveforms suggest {frequency_hz:g} Hz"))
     steps = time_s[1:] - time_s[:-1]
-    shortest, longest = steps.item(steps.argmin()), steps.item(steps.argmax())
-    if longest - shortest > 1e-6 * longest or longest * frequency_hz > _LONGEST_STEP_CYCLES:
+    shortest, longest = float(steps.min()), float(steps.max())
+    if longest - shortest > _EVEN_STEP_SHARE * longest or longest * frequency_hz > _LONGEST_STEP_CYCLES:
         kept = _fast_stretch(time_s, frequency_hz, record.trigger_s)
         if kept.stop - kept.start < len(time_s):
             first, last = time_s[kept.start], time_s[kept.stop - 1]
@@ -82,7 +108,7 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
                 RecordFinding(f"only {first:.3f} s to {last:.3f} s is sampled closely enough to be analysed")
             )
         time_s, samples = _resample(time_s[kept], samples[:, kept], frequency_hz)
-    duration_s = time_s.item(-1) - time_s.item(0)
+    duration_s = float(time_s[-1] - time_s[0])
     if duration_s * frequency_hz < _LEAST_CYCLES:
         raise NoAnswerError(f"the record is shorter than {_LEAST_CYCLES:g} cycles")
     signals = Signals(
@@ -93,13 +119,16 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
         names=(*waveforms.current_names, *waveforms.voltage_names),
         skew_s=waveforms.skew_s,
         filtered=record.filtered,
-        has_voltages=voltages is not None and bool(samples[3, 0] or samples[3:].any()),
+        has_voltages=voltages is not None and bool(samples[VOLTAGES].any()),
     )
     return signals, findings
 
 
 def delayed(signals: Signals, cycles: float, stop: int | None = None) -> Floats:
-    """The samples `cycles` earlier than those from `ceil(cycles * cycle)` to `stop`; exact for the fundamental."""
+    """Gives the samples `cycles` earlier than those from `ceil(cycles * cycle)` to `stop`.
+
+    Between samples it interpolates along a sinusoid, which is exact for the fundamental.
+    """
     lag = cycles * signals.cycle
     first = math.ceil(lag)
     angle = 2 * math.pi / signals.cycle
@@ -133,7 +162,9 @@ def _resample(time_s: Floats, samples: Floats, frequency_hz: float) -> tuple[Flo
     """Interpolates along a sinusoid, so that the fundamental keeps its size at any rate."""
     distinct = np.concatenate([[True], np.diff(time_s) > 0])
     time_s, samples = time_s[distinct], samples[:, distinct]
-    step_s = max(float(np.quantile(np.diff(time_s), 0.1)), 1 / (frequency_hz * _MOST_SAMPLES_PER_CYCLE))
+    step_s = max(
+        float(np.quantile(np.diff(time_s), _RESAMPLING_QUANTILE)), 1 / (frequency_hz * _MOST_SAMPLES_PER_CYCLE)
+    )
     grid = time_s[0] + step_s * np.arange(int((time_s[-1] - time_s[0]) / step_s + 1e-6) + 1)
     after = np.searchsorted(time_s, grid).clip(1, len(time_s) - 1)
     omega = 2 * math.pi * frequency_hz

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hil.analysis import Analysis, Defect, SampleWindow, analyse
+from hil.analysis.classify import SequencePhasors, classify
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
-from hil.analysis.event import as_ongoing, classify
+from hil.analysis.event import as_ongoing
 from hil.analysis.measure import Measurement
-from hil.analysis.wiring import SequencePhasors
 from hil.common import InputError
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.table import check_method
@@ -94,7 +94,14 @@ def locate_phasors(
     changed = near.before and not np.allclose(near.before.phasors, near.during.phasors, rtol=0.01)
     faulted = changed or (not near.before and now.unbalance_a > 0.1 * abs(now.current[1]))
     return _location(
-        solve(measured, classify(near.during, near.before, acb=False)[0] if faulted else None, method), line
+        solve(
+            measured,
+            classify(near.during.phasors, near.before.phasors if near.before else None, acb=False)[0]
+            if faulted
+            else None,
+            method,
+        ),
+        line,
     )
 
 

@@ -7,11 +7,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from hil.analysis.classify import sequences
 from hil.analysis.findings import RecordFinding
 from hil.analysis.measure import Measurement
 from hil.location.methods.inputs import NO_REMOTE, EndPhasors, LocationInput, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
+from hil.power.phasors import sequences
 
 _IMPERFECTION_PER_UNBALANCE = 40
 _MOST_IMPERFECT = 0.08

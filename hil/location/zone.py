@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from hil.analysis.classify import Sequences, is_forward, mirrored, type_from_change, type_from_state
+from hil.analysis.classify import is_forward, mirrored, type_from_change, type_from_state
 from hil.location.measurements import FaultMeasurements
 from hil.location.methods.inputs import Declined, LocationInput, along
 from hil.location.methods.one_ended import apparent_reach
 from hil.power import FaultType
+from hil.power.phasors import Sequences
 
 _FED = 0.15
 _SATURATED = 0.02

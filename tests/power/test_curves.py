@@ -60,7 +60,13 @@ def test_arrays_and_scalars_agree_and_nothing_trips_at_pickup(curve):
     assert curve.operate_times(multiples, 0.5).tolist() == pytest.approx(
         [curve.operate_time(m, 0.5) for m in multiples]
     )
-    assert curve.operate_time(1) == curve.reset_times(1) == math.inf
+    assert curve.operate_time(1) == curve.reset_times(1) == curve.reset_times(2) == math.inf
+    assert curve.operate_time(1.0001) < math.inf
+
+
+def test_the_time_dial_is_1_unless_it_is_given():
+    curve = CURVES["C4"]
+    assert (curve.operate_time(2), curve.operate_times(2), curve.reset_times(0.5)) == (120, 120, 240)
 
 
 def test_an_unknown_curve_is_refused():

@@ -3,9 +3,8 @@
 import cmath
 from typing import Literal, NamedTuple
 
-from hil.analysis.classify import Sequences
 from hil.power import FaultClass, Line, Source
-from hil.power.phasors import A
+from hil.power.phasors import A2, A, Sequences
 
 Timing = Literal["clocks", "inferred", "none"]
 """What the two ends' common time base rests on."""
@@ -14,7 +13,6 @@ NO_REMOTE = "missing input: the remote end's record"
 
 _NO_TIME_BASE = "missing input: a common time base for the two ends"
 _NEGLIGIBLE = 1e-6
-_A2 = A * A
 
 
 class Declined(Exception):
@@ -135,12 +133,7 @@ class LocationInput(NamedTuple):
 
     def loop(self, x: Sequences) -> complex:
         """`Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""
-        return x[0] + x[1] + x[2] if self.fault_class == "LG" else (_A2 - A) * (x[1] - x[2])
-
-
-def phases(x: Sequences) -> tuple[complex, complex, complex]:
-    """`Xp`, `Xq`, `Xr`."""
-    return x[0] + x[1] + x[2], x[0] + _A2 * x[1] + A * x[2], x[0] + A * x[1] + _A2 * x[2]
+        return x[0] + x[1] + x[2] if self.fault_class == "LG" else (A2 - A) * (x[1] - x[2])
 
 
 def significant(value: complex, scale: float, what: str, share: float = _NEGLIGIBLE) -> complex:

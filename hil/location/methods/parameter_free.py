@@ -5,7 +5,8 @@ Each builds three complex numbers, and `m = Re(P3 conj P2) / Re((P1 + P3) conj P
 
 from collections.abc import Callable
 
-from hil.location.methods.inputs import LocationInput, MethodResult, phases, significant
+from hil.location.methods.inputs import LocationInput, MethodResult, significant
+from hil.power.phasors import phases
 
 Pair = tuple[complex, complex]
 Formula = Callable[[Pair, Pair, Pair, Pair], float]

@@ -3,19 +3,18 @@
 import cmath
 from itertools import pairwise
 
-from hil.analysis.classify import Sequences
 from hil.location.methods.inputs import (
     Declined,
     EndPhasors,
     LocationInput,
     MethodResult,
     along,
-    phases,
     propagation,
     significant,
 )
 from hil.location.methods.one_ended import polarised_by
 from hil.power import Line
+from hil.power.phasors import Sequences, phases
 
 _SEARCHED = (-0.2, 1.2)
 _SEARCH_STEPS = 7

@@ -16,10 +16,10 @@ from hil.analysis.alignment import (
     stamp_resolution_s,
 )
 from hil.analysis.estimators import estimator_named, least_squares
-from hil.analysis.event import LEAST_WINDOW_CYCLES, best_window
 from hil.analysis.findings import RecordFinding
 from hil.analysis.frequency import at_frequency
 from hil.analysis.measure import measure, with_ringing_removed
+from hil.analysis.timing.windows import LEAST_WINDOW_CYCLES, best_window
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.inputs import Timing
 from hil.location.pairing.agreement import Unpaired, check_load, fault_turn

@@ -1,15 +1,14 @@
 """The exact optimum of the 14-bus system with generation, beside PSO-LP at 100 particles and 150 iterations.
 
 The PSO-LP is the one that users run. It solves the LPs of a whole swarm at once in numpy, which is many times faster
-than calling a general LP solver for each particle. The first row times the two methods alone. The second times whole
-calls of `optimize`, which also build the problem and check the answer.
+than calling a general LP solver for each particle. The two methods are timed alone, on a problem that is already built.
 """
 
 import time
 from collections.abc import Callable
 
 from hil.coordination import Search, Swarm, optimize, read_study
-from hil.coordination.optimizing.exact import climb
+from hil.coordination.optimizing.exact import lower_bound
 from hil.coordination.optimizing.problem import build_problem
 from hil.coordination.optimizing.swarm import search
 
@@ -18,18 +17,14 @@ EXACT_REPEATS = 50
 
 
 def measure() -> list[tuple[str, float, float]]:
-    """The work, our seconds and the peer's: the two methods on the same problem."""
+    """Time the two methods on the same problem, and return the name of the work, our seconds and the peer's."""
     study = read_study("ieee14-dg")
     exact_s, swarm_s = optimize(study).total_time_s, optimize(study, Search("pso-lp")).total_time_s
     if exact_s >= swarm_s:
         raise AssertionError(f"the exact objective, {exact_s} s, is not below PSO-LP's, {swarm_s} s")
     problem = build_problem(study)
-    alone = _fastest(lambda: climb(problem), lambda: search(problem, Swarm(100, 150)))
-    whole = _fastest(lambda: optimize(study), lambda: optimize(study, Search("pso-lp")))
-    return [
-        (f"coordination optimum, 14-bus ({exact_s:.4f} s against {swarm_s:.4f} s)", *alone),
-        ("the same, with the problem built and the answer checked", *whole),
-    ]
+    alone = _fastest(lambda: lower_bound(problem), lambda: search(problem, Swarm(100, 150)))
+    return [(f"coordination optimum, 14-bus ({exact_s:.4f} s against {swarm_s:.4f} s)", *alone)]
 
 
 def _fastest(ours: Callable[[], object], peer: Callable[[], object]) -> tuple[float, float]:

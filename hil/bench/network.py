@@ -9,7 +9,7 @@ from hil.bench.interfaces import Setup
 from hil.bench.zone import ProtectionZone
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
-from hil.coordination.model.direction import LEAST_A, Terminals
+from hil.coordination.model.direction import LEAST_A, RelayTerminals
 from hil.coordination.model.elements import NOTHING
 from hil.coordination.model.study import Place
 from hil.coordination.scheme_files.stored import read_events
@@ -93,8 +93,8 @@ class BenchNetwork:
         return backup_a > BACKUP_SHARE * primary_a > 0
 
     @cached_property
-    def _terminals(self) -> Terminals:
-        return Terminals(self.network, self._places)
+    def _terminals(self) -> RelayTerminals:
+        return RelayTerminals(self.network, self._places)
 
     def _solve(self, scenario: str, fault: Fault | None, opened: frozenset[str]) -> Solution:
         return self._solver(scenario).solve(fault, [self.ends[name] for name in opened])

@@ -13,9 +13,9 @@ from hil.common import InputError
 
 if TYPE_CHECKING:
     from hil.coordination import StateReview
-    from hil.network import Network, State
-    from hil.restoration import Reconfiguration, Restoration, Step
-    from hil.restoration.case import Case
+    from hil.network import Network, NetworkState
+    from hil.restoration import Reconfiguration, Restoration, SwitchingStep
+    from hil.restoration.case import SwitchingCase
 
 CaseName = Annotated[
     str,
@@ -41,7 +41,7 @@ def names(options: list[str] | None, network: "Network") -> list[str]:
     return [name.strip() for text in options or () for name in ([text] if text in whole else text.split(","))]
 
 
-def starting_state(network: "Network", scenario: str | None, load_scale: float) -> "State":
+def starting_state(network: "Network", scenario: str | None, load_scale: float) -> "NetworkState":
     if not 0 <= load_scale <= 1000:
         raise InputError(f"--load-scale must lie between 0 and 1000, not {load_scale}")
     state = network.state(scenario)
@@ -49,7 +49,7 @@ def starting_state(network: "Network", scenario: str | None, load_scale: float) 
 
 
 def finish(
-    case: "Case",
+    case: "SwitchingCase",
     result: "Reconfiguration | Restoration",
     lines: Sequence[str],
     *,
@@ -94,7 +94,7 @@ def _few(lines: Sequence[str]) -> list[str]:
     return [*lines[:_MOST_LINES], *([f"  and {more} more (see --json)"] if more > 0 else [])]
 
 
-def _print_steps(steps: Sequence["Step"]) -> None:
+def _print_steps(steps: Sequence["SwitchingStep"]) -> None:
     say()
     if not steps:
         say("No switching is needed.")

@@ -10,7 +10,7 @@ from hil.cli._output import JsonFlag, group, print_json, print_table, say, warn
 from hil.cli._solver import solver_output_aside
 
 if TYPE_CHECKING:
-    from hil.coordination import Check, Study
+    from hil.coordination import CoordinationCheck, Study
 
 command = group("Check and set directional overcurrent relays.")
 
@@ -122,7 +122,7 @@ def _narrowed(study: "Study", scenarios: list[str] | None, close_in_only: bool) 
     return study.close_in_only() if close_in_only else study
 
 
-def _plot(checked: "Check", path: Path | None) -> None:
+def _plot(checked: "CoordinationCheck", path: Path | None) -> None:
     if path:
         from hil.report.time_current import save_time_current
 

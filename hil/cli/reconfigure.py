@@ -8,7 +8,7 @@ from hil.cli import _switching as shared
 from hil.cli._output import JsonFlag
 
 if TYPE_CHECKING:
-    from hil.restoration import Condition, Reconfiguration
+    from hil.restoration import OperatingPoint, Reconfiguration
 
 
 def command(
@@ -31,11 +31,11 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the radial state of least loss, and the steps to it. Exits with 1 if none keeps the limits."""
-    from hil.network import Limits
+    from hil.network import OperatingLimits
     from hil.restoration import reconfigure
     from hil.restoration.case import read_case
 
-    limits, read = Limits(vmin, vmax, max_current), read_case(case, settings)
+    limits, read = OperatingLimits(vmin, vmax, max_current), read_case(case, settings)
     network = read.network
     result = reconfigure(
         network,
@@ -50,7 +50,7 @@ def command(
 
 
 def _summary(result: "Reconfiguration") -> list[str]:
-    def describe(condition: "Condition") -> str:
+    def describe(condition: "OperatingPoint") -> str:
         opened = " ".join(result.network.branches[number - 1].id for number in condition.open_branches) or "none"
         if condition.loss_kw is None:
             return f"no load-flow solution; open: {opened}"

@@ -50,7 +50,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Isolate a fault, and restore the most load by priority with the fewest operations."""
-    from hil.network import Limits
+    from hil.network import OperatingLimits
     from hil.restoration import located_branches, restore
     from hil.restoration.after_fault.located import read_location
     from hil.restoration.case import read_case
@@ -61,7 +61,7 @@ def command(
         raise InputError(
             "--location, --from-bus and --to-bus go together: the buses are the ends of the locator's line"
         )
-    limits, read = Limits(vmin, vmax, max_current), read_case(case, settings)
+    limits, read = OperatingLimits(vmin, vmax, max_current), read_case(case, settings)
     network = read.network
     state = shared.starting_state(network, scenario, load_scale)
     located = location and located_branches(

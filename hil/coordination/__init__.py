@@ -1,8 +1,8 @@
 """Directional overcurrent coordination: pairs and break points, the checker, the optimisers, and setting groups."""
 
 from hil.coordination.checking.checker import check
-from hil.coordination.checking.findings import Check, Violation
-from hil.coordination.model.elements import Scheme
+from hil.coordination.checking.findings import CoordinationCheck, Violation
+from hil.coordination.model.elements import SettingGroups
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import InfeasibleError
 from hil.coordination.optimizing.groups import optimize
@@ -14,12 +14,18 @@ from hil.coordination.scheme_files.stored import read_scheme, write_scheme
 from hil.coordination.study_files.reading import read_study
 from hil.coordination.topology.analysis import Topology, analyze_topology
 
+# The names under which these were first released.
+Check = CoordinationCheck
+Scheme = SettingGroups
+
 __all__ = [
     "Check",
+    "CoordinationCheck",
     "InfeasibleError",
     "Optimum",
     "Scheme",
     "Search",
+    "SettingGroups",
     "StateReview",
     "Study",
     "Swarm",

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from hil.common import InputError
 from hil.coordination.checking.checker import check
 from hil.coordination.checking.findings import Violation
-from hil.coordination.model.elements import Scheme
+from hil.coordination.model.elements import SettingGroups
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.coordination.optimizing.groups import optimize
 from hil.coordination.optimizing.optimizer import Optimum, Search
 
 if TYPE_CHECKING:
-    from hil.network import State
+    from hil.network import NetworkState
 
 _NAME = "reviewed"
 _LEAST_POWER_W = 1000.0
@@ -53,7 +53,7 @@ class StateReview:
 
 
 def review_state(
-    study: Study, state: "State", scheme: Scheme | None = None, search: Search | None = None
+    study: Study, state: "NetworkState", scheme: SettingGroups | None = None, search: Search | None = None
 ) -> StateReview:
     """Check `scheme`, or the study's own settings, in a state of its network; and find or propose a group for it.
 
@@ -68,7 +68,8 @@ def review_state(
     alone = replace(study, scenarios=(scenario,))
     active = scheme.active.get(study.scenarios[0].name, min(scheme.groups))
     found = {
-        number: check(alone, Scheme(scheme.groups, {_NAME: number})).violations for number in (active, *scheme.groups)
+        number: check(alone, SettingGroups(scheme.groups, {_NAME: number})).violations
+        for number in (active, *scheme.groups)
     }
     clear = next((number for number, violations in found.items() if not violations), None)
     review = StateReview(alone, active, found[active], _reversed(study, state), clear)
@@ -79,16 +80,16 @@ def review_state(
     except InfeasibleError as error:
         return replace(review, conflicts=error.conflicts)
     number = next((number for number in range(1, 6) if number not in scheme.groups), 6)
-    numbered = Scheme({**scheme.groups, number: optimum.scheme.groups[1]}, {_NAME: number})
+    numbered = SettingGroups({**scheme.groups, number: optimum.scheme.groups[1]}, {_NAME: number})
     return replace(review, proposal=replace(optimum, check=replace(optimum.check, scheme=numbered)))
 
 
-def _reversed(study: Study, state: "State") -> tuple[str, ...]:
-    from hil.coordination.model.direction import Terminals
+def _reversed(study: Study, state: "NetworkState") -> tuple[str, ...]:
+    from hil.coordination.model.direction import RelayTerminals
     from hil.network import load_flow
 
     assert study.network
-    terminals = Terminals(study.network, study.places)
+    terminals = RelayTerminals(study.network, study.places)
     before_w, now_w = (terminals.power_w(load_flow(study.network, each)) for each in (None, state))
     turned = (before_w * now_w < 0) & (abs(before_w) > _LEAST_POWER_W) & (abs(now_w) > _LEAST_POWER_W)
     return tuple(relay for relay, has_turned in zip(terminals.ids, turned, strict=True) if has_turned)

@@ -2,9 +2,13 @@
 
 from hil.network.files.reading import read_network
 from hil.network.flow import load_flow
-from hil.network.model import Branch, Bus, End, Limits, Network, State
+from hil.network.model import Branch, Bus, End, Network, NetworkState, OperatingLimits
 from hil.network.short_circuit.solver import FaultSolver
 from hil.network.solution import Solution
+
+# The names under which these were first released.
+Limits = OperatingLimits
+State = NetworkState
 
 __all__ = [
     "Branch",
@@ -13,6 +17,8 @@ __all__ = [
     "FaultSolver",
     "Limits",
     "Network",
+    "NetworkState",
+    "OperatingLimits",
     "Solution",
     "State",
     "load_flow",

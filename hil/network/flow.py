@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.common import InputError, NoAnswerError
-from hil.network.model import Network, State
+from hil.network.model import Network, NetworkState
 from hil.network.solution import Solution
-from hil.network.topology import Groups, bus_pairs, island_formers, nominal_angles_deg
+from hil.network.topology import DisjointSets, bus_pairs, island_formers, nominal_angles_deg
 from hil.power import Floats, Phasors, to_phases
 
 Flags = NDArray[np.bool_]
@@ -41,7 +41,7 @@ class Flows:
 class FlowModel:
     """A network with the loads and machines of `state`, ready to be solved with any branch ends open."""
 
-    def __init__(self, network: Network, state: State) -> None:
+    def __init__(self, network: Network, state: NetworkState) -> None:
         from power_grid_model import PowerGridModel
 
         self.buses = np.array(bus_pairs(network))
@@ -88,7 +88,7 @@ class FlowModel:
 
     def _regulate(self, closed: Flags) -> Flows:
         """The library has no generators that hold a voltage: they are sources, turned until they give their power."""
-        groups = Groups(len(self._base_v), self.buses[closed.all(axis=1)].tolist())
+        groups = DisjointSets(len(self._base_v), self.buses[closed.all(axis=1)].tolist())
         fed = {groups.find(bus) for bus in self._slack}
         on = np.array([groups.find(bus) in fed for bus in self._slack + self._regulated], dtype=np.int8)
         free = np.flatnonzero(on)[len(self._slack) :]
@@ -137,7 +137,7 @@ class FlowModel:
         return Flows(converged, node["u_pu"] * np.exp(1j * node["u_angle"]), power)
 
 
-def closed_ends(network: Network, state: State) -> Flags:
+def closed_ends(network: Network, state: NetworkState) -> Flags:
     """By branch and end."""
     closed = np.ones((len(network.branches), 2), dtype=bool)
     for end in state.open_ends:
@@ -145,7 +145,7 @@ def closed_ends(network: Network, state: State) -> Flags:
     return closed
 
 
-def load_flow(network: Network, scenario: str | State | None = None) -> Solution:
+def load_flow(network: Network, scenario: str | NetworkState | None = None) -> Solution:
     """The steady state with constant-power loads. Raises `NoAnswerError` if it does not converge."""
     state = network.state(scenario)
     model = FlowModel(network, state)
@@ -162,12 +162,14 @@ def load_flow(network: Network, scenario: str | State | None = None) -> Solution
     return solution
 
 
-def overload_hint(network: Network, state: State) -> str:
+def overload_hint(network: Network, state: NetworkState) -> str:
     load_mw = sum(load.p_kw for load in network.loads) * state.load_scale / 1000
     return f"the network may be unable to carry {load_mw:.6g} MW; check the units of its loads and impedances"
 
 
-def _warn_of_overloaded_islands(network: Network, state: State, power_va: Phasors, buses: NDArray[np.intp]) -> None:
+def _warn_of_overloaded_islands(
+    network: Network, state: NetworkState, power_va: Phasors, buses: NDArray[np.intp]
+) -> None:
     for former in island_formers(network, state):
         beside = [g for g in network.generators if g.bus == former.bus and g.id not in state.off]
         local_kva = sum(complex(load.p_kw, load.q_kvar) for load in network.loads if load.bus == former.bus)

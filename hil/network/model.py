@@ -129,17 +129,17 @@ class Switch:
 
 
 @dataclass(frozen=True)
-class State:
+class NetworkState:
     """Which branch ends are open, and which sources and generators are off."""
 
     open_ends: frozenset[End] = frozenset()
     off: frozenset[str] = frozenset()
     load_scale: float = 1.0
 
-    def opening(self, ends: Iterable[End]) -> "State":
+    def opening(self, ends: Iterable[End]) -> "NetworkState":
         return replace(self, open_ends=self.open_ends.union(ends))
 
-    def closing(self, ends: Iterable[End]) -> "State":
+    def closing(self, ends: Iterable[End]) -> "NetworkState":
         return replace(self, open_ends=self.open_ends.difference(ends))
 
     def conducts(self, branch: Branch) -> bool:
@@ -147,7 +147,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Limits:
+class OperatingLimits:
     """What a switch state must keep to. None is no limit."""
 
     voltage_min_pu: float | None = None
@@ -167,7 +167,7 @@ class Limits:
         if self.current_max_a == 0:
             raise InputError("current_max_a must be above 0")
 
-    def overridden_by(self, other: "Limits") -> "Limits":
+    def overridden_by(self, other: "OperatingLimits") -> "OperatingLimits":
         return replace(self, **{name: value for name, value in vars(other).items() if value is not None})
 
 
@@ -182,9 +182,9 @@ class Network:
     loads: tuple[Load, ...] = ()
     shunts: tuple[Shunt, ...] = ()
     switches: tuple[Switch, ...] = ()
-    scenarios: Mapping[str, State] = field(default_factory=lambda: {NORMAL: State()})
+    scenarios: Mapping[str, NetworkState] = field(default_factory=lambda: {NORMAL: NetworkState()})
     """Every named state, `normal` first."""
-    limits: Limits = Limits()
+    limits: OperatingLimits = OperatingLimits()
     frequency_hz: float | None = None
     prefault: Prefault = "load_flow"
     voltage_factor: float = 1.0
@@ -224,9 +224,9 @@ class Network:
         branches = {b.id: tuple(end for end in b.ends if end in switched) or b.ends for b in self.branches}
         return branches | {switch.id: (switch.end,) for switch in self.switches}
 
-    def state(self, scenario: str | State | None = None) -> State:
+    def state(self, scenario: str | NetworkState | None = None) -> NetworkState:
         """The state of a scenario; without one, the normal state."""
-        if isinstance(scenario, State):
+        if isinstance(scenario, NetworkState):
             return scenario
         name = NORMAL if scenario is None else scenario
         if name not in self.scenarios:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from hil.network.model import Generator, Network, State
+from hil.network.model import Generator, Network, NetworkState
 
 
-class Groups:
+class DisjointSets:
     """Disjoint sets of the numbers below `count`."""
 
     def __init__(self, count: int, pairs: Iterable[tuple[int, int]] = ()) -> None:
@@ -31,14 +31,14 @@ def bus_pairs(network: Network) -> list[tuple[int, int]]:
     return [(network.bus_index[branch.from_bus], network.bus_index[branch.to_bus]) for branch in network.branches]
 
 
-def islands(network: Network, state: State) -> list[int]:
+def islands(network: Network, state: NetworkState) -> list[int]:
     """For each bus, the lowest index among the buses that it is connected to."""
     closed = (pair for pair, branch in zip(bus_pairs(network), network.branches, strict=True) if state.conducts(branch))
-    groups = Groups(len(network.buses), closed)
+    groups = DisjointSets(len(network.buses), closed)
     return [groups.find(bus) for bus in range(len(network.buses))]
 
 
-def island_formers(network: Network, state: State) -> list[Generator]:
+def island_formers(network: Network, state: NetworkState) -> list[Generator]:
     """In each island that has no source, the largest running generator that can form a grid."""
     island = islands(network, state)
     fed = {island[network.bus_index[source.bus]] for source in network.sources if source.id not in state.off}

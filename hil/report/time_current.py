@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.common import InputError, NoAnswerError
 from hil.common.files import write_output
-from hil.coordination import Check
+from hil.coordination import CoordinationCheck
 from hil.coordination.checking.findings import Margin
 from hil.coordination.model.elements import Quantity, RelaySetting, Seen
 
@@ -25,7 +25,7 @@ _COLUMNS = 3
 _PRIMARY, _BACKUP, _MISS = "#0b62a4", "#c8740a", "#b3261e"
 
 
-def save_time_current(check: Check, path: Path) -> None:
+def save_time_current(check: CoordinationCheck, path: Path) -> None:
     """Write `time_current_figure` in the format that the file's name ends in."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
@@ -35,7 +35,7 @@ def save_time_current(check: Check, path: Path) -> None:
     write_output(path, image.getvalue())
 
 
-def time_current_figure(check: Check) -> "Figure":
+def time_current_figure(check: CoordinationCheck) -> "Figure":
     """A panel for each of the pairs with the least margin: both curves, and where that fault puts each relay."""
     from matplotlib.figure import Figure
 
@@ -50,7 +50,7 @@ def time_current_figure(check: Check) -> "Figure":
     return figure
 
 
-def _panel(axes: "Axes", check: Check, margin: Margin) -> None:
+def _panel(axes: "Axes", check: CoordinationCheck, margin: Margin) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     group = check.scheme.groups[check.scheme.active[margin.scenario]]
@@ -77,7 +77,7 @@ def _panel(axes: "Axes", check: Check, margin: Margin) -> None:
     _title(axes, check, margin)
 
 
-def _title(axes: "Axes", check: Check, margin: Margin) -> None:
+def _title(axes: "Axes", check: CoordinationCheck, margin: Margin) -> None:
     key = ("cti", margin.scenario, margin.primary, margin.backup)
     missed = any((each.kind, each.scenario, each.primary, each.backup) == key for each in check.violations)
     verdict = f"margin {margin.margin_s:.3f} s" if margin.margin_s > -math.inf else "only the backup trips"

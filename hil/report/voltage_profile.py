@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from hil.restoration import Condition, Reconfiguration, Restoration
+from hil.restoration import OperatingPoint, Reconfiguration, Restoration
 
 _MOST_LABELS = 40
 _LONGEST_LABEL = 16
@@ -42,7 +42,7 @@ def voltage_profile(result: Reconfiguration | Restoration) -> Figure:
     return figure
 
 
-def _joined(result: Reconfiguration | Restoration, condition: Condition) -> list[int]:
+def _joined(result: Reconfiguration | Restoration, condition: OperatingPoint) -> list[int]:
     """The buses that a closed branch joins to the next one."""
     index = result.network.bus_index
     closed = (branch for branch in result.network.branches if condition.state.conducts(branch))

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from hil.common import InputError
 from hil.common.config import read_document
 from hil.common.files import write_output
-from hil.network import End, Network, State, read_network
+from hil.network import End, Network, NetworkState, read_network
 from hil.network.files.reading import find_case, is_document, network_from
 from hil.network.files.writing import relative_path, with_scenario
 
 if TYPE_CHECKING:
-    from hil.coordination import Scheme, StateReview, Study
+    from hil.coordination import SettingGroups, StateReview, Study
 
 STUDY_FILE = "study.toml"
 
@@ -21,12 +21,12 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class SwitchingCase:
     path: Path
     network: Network
     study: "Study | None" = None
     """None where the case has no relays."""
-    scheme: "Scheme | None" = None
+    scheme: "SettingGroups | None" = None
     """The relays' present settings, if all are known."""
 
     @property
@@ -35,14 +35,14 @@ class Case:
         return frozenset(End(place.branch, place.bus) for place in places if not place.phantom)
 
 
-def read_case(name: str | Path, settings: Path | None = None) -> Case:
+def read_case(name: str | Path, settings: Path | None = None) -> SwitchingCase:
     """`settings` stands for those in the file: a folder of SEL files, or a `groups.json`."""
     path = find_case(name)
     document = read_document(path) if is_document(path) else {}
     if "relays" not in document:
         if settings:
             raise InputError("has no relays to take the settings", path)
-        return Case(path, read_network(path))
+        return SwitchingCase(path, read_network(path))
     from hil.coordination import read_scheme, read_study
 
     study = read_study(path)
@@ -50,10 +50,10 @@ def read_case(name: str | Path, settings: Path | None = None) -> Case:
         raise InputError("gives currents and no network, so there is nothing to switch", path)
     scheme = read_scheme(study, settings) if settings else study.scheme
     complete = all(relay in group for group in scheme.groups.values() for relay in study.relays)
-    return Case(path, study.network, study, scheme if complete else None)
+    return SwitchingCase(path, study.network, study, scheme if complete else None)
 
 
-def review_protection(case: Case, state: State) -> "StateReview | None":
+def review_protection(case: SwitchingCase, state: NetworkState) -> "StateReview | None":
     """None where there is nothing to check: no relays, no settings, or no supply."""
     if case.study is None or all(source.id in state.off for source in case.network.sources):
         return None
@@ -65,7 +65,9 @@ def review_protection(case: Case, state: State) -> "StateReview | None":
     return review_state(case.study, state, case.scheme)
 
 
-def save_state(case: Case, name: str, state: State, review: "StateReview | None", folder: Path) -> list[Path]:
+def save_state(
+    case: SwitchingCase, name: str, state: NetworkState, review: "StateReview | None", folder: Path
+) -> list[Path]:
     """Write the case with `state` as the scenario `name`, and the setting groups that go with it."""
     import tomli_w
 
@@ -84,8 +86,8 @@ def save_state(case: Case, name: str, state: State, review: "StateReview | None"
     return [file, *(_save_groups(case, name, review, file) if review else ())]
 
 
-def _save_groups(case: Case, name: str, review: "StateReview", file: Path) -> list[Path]:
-    from hil.coordination import Scheme, check, read_study, write_scheme
+def _save_groups(case: SwitchingCase, name: str, review: "StateReview", file: Path) -> list[Path]:
+    from hil.coordination import SettingGroups, check, read_study, write_scheme
 
     assert case.scheme
     chosen = review.proposal.scheme if review.proposal else case.scheme
@@ -93,12 +95,12 @@ def _save_groups(case: Case, name: str, review: "StateReview", file: Path) -> li
     if number is None:
         return []
     study = read_study(file)
-    scheme = Scheme(chosen.groups, {**case.scheme.active, name: number})
+    scheme = SettingGroups(chosen.groups, {**case.scheme.active, name: number})
     study = study.within([each.name for each in study.scenarios if each.name in scheme.active])
     if failing := {violation.scenario for violation in check(study, scheme).violations}:
         log.warning("left out of the event table, since their groups have violations: %s", ", ".join(sorted(failing)))
     sound = {scenario: group for scenario, group in scheme.active.items() if scenario not in failing}
-    return write_scheme(study.within(list(sound)), Scheme(scheme.groups, sound), file.parent)
+    return write_scheme(study.within(list(sound)), SettingGroups(scheme.groups, sound), file.parent)
 
 
 def _without_nulls(value: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hil.common import InputError, NoAnswerError
-from hil.network import End, FaultSolver, State, load_flow, read_network
+from hil.network import End, FaultSolver, NetworkState, load_flow, read_network
 from hil.power import Fault
 from tests.network.cases import build, line, matpower_case, ring
 
@@ -83,11 +83,11 @@ def test_a_generator_carries_an_island_and_is_reported_when_too_small(caplog):
 
 def test_a_regulating_generator_that_cannot_form_a_grid_dies_with_its_island():
     network = build(**ring(generators=[MACHINE | {"voltage_pu": 1, "grid_forming": False}]))
-    assert not load_flow(network, State().opening(network.ends_of("T"))).voltage_pu[1:].any()
+    assert not load_flow(network, NetworkState().opening(network.ends_of("T"))).voltage_pu[1:].any()
 
 
 def test_no_source_and_no_solution_are_said_plainly():
     with pytest.raises(InputError, match="nothing feeds the network"):
         load_flow(build(**ring(sources=[])))
     with pytest.raises(NoAnswerError, match=r"does not converge.*5000 MW"):
-        load_flow(build(**ring()), State(load_scale=1000))
+        load_flow(build(**ring()), NetworkState(load_scale=1000))

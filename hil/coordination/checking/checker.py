@@ -5,24 +5,24 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hil.common import InputError
-from hil.coordination.checking.findings import Check, Margin, Violation
-from hil.coordination.model.elements import NOTHING, Group, Scheme, Seen, Trip
-from hil.coordination.model.fault_readings import Screen
+from hil.coordination.checking.findings import CoordinationCheck, Margin, Violation
+from hil.coordination.model.elements import NOTHING, Group, Seen, SettingGroups, Trip
+from hil.coordination.model.fault_readings import PickupFilter
 from hil.coordination.model.study import Currents, FaultCase, Pair, Scenario, Study
 
 TOLERANCE_S = 1e-6
 _LOW_MULTIPLE = 1.2
 
 
-def check(study: Study, scheme: Scheme | None = None, *, tolerance_s: float = TOLERANCE_S) -> Check:
+def check(study: Study, scheme: SettingGroups | None = None, *, tolerance_s: float = TOLERANCE_S) -> CoordinationCheck:
     """Check `scheme`, or else the study's own settings. A margin may fall short of the CTI by `tolerance_s`."""
     if not 0 <= tolerance_s < study.cti_s:
         raise InputError(f"the tolerance must be at least 0 and less than the CTI, not {tolerance_s:g} s")
     require_currents(study)
     strays = [] if scheme else list(_out_of_bounds(study))
     scheme = scheme or study.scheme
-    audits = [_Audit(study, each, _group(study, scheme, each), tolerance_s) for each in study.scenarios]
-    return Check(
+    audits = [_ScenarioCheck(study, each, _group(study, scheme, each), tolerance_s) for each in study.scenarios]
+    return CoordinationCheck(
         study,
         scheme,
         tuple(violation for audit in audits for violation in audit.violations()),
@@ -57,7 +57,7 @@ def _out_of_bounds(study: Study) -> Iterator[str]:
                     yield f"relay {name}: its {element.quantity} {what} of {value:g} is {bound}"
 
 
-def _group(study: Study, scheme: Scheme, scenario: Scenario) -> Group:
+def _group(study: Study, scheme: SettingGroups, scenario: Scenario) -> Group:
     if scenario.name not in scheme.active:
         raise InputError("the settings name no group for it", study.source, f"scenario {scenario.name}")
     group = scheme.groups[scheme.active[scenario.name]]
@@ -69,12 +69,12 @@ def _group(study: Study, scheme: Scheme, scenario: Scenario) -> Group:
     return group
 
 
-class _Audit:
+class _ScenarioCheck:
     """One scenario under one group. Keeps the worst case of each finding."""
 
     def __init__(self, study: Study, scenario: Scenario, group: Group, tolerance_s: float) -> None:
         self.study, self.scenario, self.group = study, scenario, group
-        self.least_s, self._screen = study.cti_s - tolerance_s, Screen(group)
+        self.least_s, self._screen = study.cti_s - tolerance_s, PickupFilter(group)
         self.margins: dict[Pair, tuple[Margin, Trip]] = {}
         self.warnings: dict[str, str] = {}
         self.short_of: dict[Pair, str] = {}

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
-from hil.coordination.model.elements import Group, Quantity, Scheme
+from hil.coordination.model.elements import Group, Quantity, SettingGroups
 from hil.coordination.model.study import Study
 
 Kind = Literal["cti", "blinded", "sympathetic", "pickup_under_load"]
@@ -52,9 +52,9 @@ class Margin(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class CoordinationCheck:
     study: Study
-    scheme: Scheme
+    scheme: SettingGroups
     violations: tuple[Violation, ...]
     margins: tuple[Margin, ...]
     warnings: tuple[str, ...]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.coordination.model.fault_readings import Columns, Readings
+from hil.coordination.model.fault_readings import Columns, FaultReadings
 from hil.coordination.model.study import Currents, Place
 from hil.network import End, Network, Solution
 from hil.power import Floats, Phasors, to_sequences
@@ -24,7 +24,7 @@ A zero-sequence source inside a transformer lies in front of the relay, whatever
 """
 
 
-class Terminals:
+class RelayTerminals:
     """Measures, for all the relays of a network at once, the current at each and its direction.
 
     Directions follow `DirectionalRule`, with both thresholds at half the impedance of the relay's own branch.
@@ -83,7 +83,7 @@ class Terminals:
         amperes = np.array([phase_a, 3 * np.abs(i0), 3 * np.abs(i2)])
         flowing = (amperes >= LEAST_A) & (phase_a >= LEAST_A)
         signed_a = np.where(forward, amperes, -amperes)
-        return Readings(self._columns, np.where(flowing, signed_a, 0.0))
+        return FaultReadings(self._columns, np.where(flowing, signed_a, 0.0))
 
     def _phasors(self, solution: Solution) -> tuple[Phasors, Phasors]:
         return solution.voltage_v[:, self._bus], solution.current_a[:, self._branch, self._side]

@@ -115,7 +115,7 @@ Group = Mapping[str, RelaySetting]
 
 
 @dataclass(frozen=True)
-class Scheme:
+class SettingGroups:
     """Setting groups by number, and the number that is active in each scenario."""
 
     groups: Mapping[int, Group]

@@ -17,7 +17,7 @@ class Columns(dict[str, int]):
         super().__init__((relay, column) for column, relay in enumerate(self.ids))
 
 
-class Readings(Mapping[str, Seen]):
+class FaultReadings(Mapping[str, Seen]):
     """`amperes` has a row for each field of `Seen`. A relay that carries no current is left out."""
 
     def __init__(self, columns: Columns, amperes: Floats) -> None:
@@ -36,7 +36,7 @@ class Readings(Mapping[str, Seen]):
         return int(np.count_nonzero(self.amperes[0]))
 
 
-class Screen:
+class PickupFilter:
     """Passes over the relays of one scenario that are below all of their pickups."""
 
     def __init__(self, group: Group) -> None:
@@ -44,7 +44,7 @@ class Screen:
         self._pickups_a: Floats | None = None
 
     def may_pick_up(self, currents: Currents) -> Iterable[str]:
-        if not isinstance(currents, Readings):
+        if not isinstance(currents, FaultReadings):
             return currents
         if self._pickups_a is None:
             self._pickups_a = self._least_pickups_a(currents.columns)

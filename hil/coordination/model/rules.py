@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hil.coordination.model.elements import NOTHING, Quantity
-from hil.coordination.model.study import FaultCase, Relay, Scenario, Study
+from hil.coordination.model.study import FaultCase, Scenario, Study, StudyRelay
 
 LEAST_MULTIPLE = 1.001
 """Where a study fixes the window itself, a relay still has to pick up."""
@@ -36,7 +36,7 @@ def step_down(value: float, step: float | None) -> float:
 
 
 @dataclass
-class Window:
+class PickupRange:
     """The secondary pickups that ride through the load and see the faults."""
 
     low_a: float
@@ -48,13 +48,13 @@ class Window:
     """The fault that sets `high_a`: its description, the primary that is backed up, and the primary amperes."""
 
 
-Windows = dict[tuple[str, Quantity], Window]
+PickupRanges = dict[tuple[str, Quantity], PickupRange]
 
 
-def pickup_windows(study: Study) -> Windows:
+def allowed_pickups(study: Study) -> PickupRanges:
     """`load_margin x load <= pickup <= weakest fault / fault_margin`, unless a relay states its own bounds."""
     windows = {
-        (relay.id, quantity): _open_window(study, relay, quantity)
+        (relay.id, quantity): _range_before_faults(study, relay, quantity)
         for relay in study.relays.values()
         for quantity in relay.limits
     }
@@ -73,23 +73,23 @@ def pickup_windows(study: Study) -> Windows:
     return windows
 
 
-def _best_a(fault: FaultCase, relay: Relay, quantity: Quantity) -> float:
+def _best_a(fault: FaultCase, relay: StudyRelay, quantity: Quantity) -> float:
     if not fault.after_opening:
         return fault.currents.get(relay.id, NOTHING).of(quantity, relay.direction)
     return max(stage.get(relay.id, NOTHING).of(quantity, relay.direction) for stage in fault.stages(relay.id))
 
 
-def _ablest(duties: list[tuple[Window, float]], relay: Relay) -> tuple[Window, float]:
+def _ablest(duties: list[tuple[PickupRange, float]], relay: StudyRelay) -> tuple[PickupRange, float]:
     """The ground element if it can see a ground fault, else whichever comes nearer to it."""
 
-    def reach(duty: tuple[Window, float]) -> float:
+    def reach(duty: tuple[PickupRange, float]) -> float:
         window, current_a = duty
         return min(current_a / relay.ct_ratio / window.fault_margin / max(window.low_a, 1e-9), 1.0)
 
     return max(duties, key=reach)
 
 
-def _open_window(study: Study, relay: Relay, quantity: Quantity) -> Window:
+def _range_before_faults(study: Study, relay: StudyRelay, quantity: Quantity) -> PickupRange:
     limits = relay.limits[quantity]
     load_a = _load_a(study, relay) if quantity == "phase" else 0.0
     if limits.pickup_min_a is not None:
@@ -101,10 +101,10 @@ def _open_window(study: Study, relay: Relay, quantity: Quantity) -> Window:
         low_a = _UNLOADED_FLOOR * relay.ct_secondary_a if unloaded else 0.0
     high_a = min(limits.pickup_max_a or math.inf, limits.highest_pickup_a)
     margin = max(study.fault_margin if limits.pickup_max_a is None else 1.0, LEAST_MULTIPLE)
-    return Window(max(low_a, limits.lowest_pickup_a), high_a, margin, load_a)
+    return PickupRange(max(low_a, limits.lowest_pickup_a), high_a, margin, load_a)
 
 
-def _load_a(study: Study, relay: Relay) -> float:
+def _load_a(study: Study, relay: StudyRelay) -> float:
     """The load that it must ride through; where these scenarios give it no part, the most that it ever carries."""
     loads = [scenario.load_a[relay.id] for scenario in study.scenarios if relay.id in scenario.load_a]
     return max(0.0, *(loads if relay.direction else map(abs, loads))) if loads else relay.load_a or 0.0

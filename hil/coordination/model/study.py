@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.coordination.model.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Scheme, Seen
+from hil.coordination.model.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Seen, SettingGroups
 from hil.power import Curve, FaultType
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Limits:
+class SettingBounds:
     """What one inverse-time element may be set to. Currents are secondary."""
 
     curve: Curve
@@ -55,10 +55,10 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Relay:
+class StudyRelay:
     id: str
     ct_ratio: float
-    limits: Mapping[Quantity, Limits]
+    limits: Mapping[Quantity, SettingBounds]
     """Its phase element, and its ground element if it has one."""
     ct_secondary_a: float = 5.0
     pt_ratio: float | None = None
@@ -139,11 +139,11 @@ class FaultPlan:
 class Study:
     source: str
     cti_s: float
-    relays: Mapping[str, Relay]
+    relays: Mapping[str, StudyRelay]
     labels: Mapping[str, Label]
     """Each id, phantoms' too, as the file spells it."""
     scenarios: tuple[Scenario, ...]
-    scheme: Scheme
+    scheme: SettingGroups
     """The present settings, of those relays that have any."""
     places: tuple[Place, ...] = ()
     """In branch order; empty where the study names no buses."""

@@ -10,17 +10,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.coordination.model.rules import step_up
-from hil.coordination.optimizing.problem import Choice, Problem
+from hil.coordination.optimizing.problem import SettingProblem, UnitSettings
 from hil.coordination.topology.breakpoints import by_dependency, primaries_of
 from hil.power import Floats
 
 _SETTLED = 1e-10
 
 
-class Dials:
+class DialSolver:
     """A problem as arrays. Pickups and dials have a row for each unit and a column for each set of settings."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SettingProblem) -> None:
         self.problem, units, rows = problem, problem.units, problem.rows
         slots = {(0, 0.0): 0}
 
@@ -72,12 +72,12 @@ class Dials:
         objectives_s = (factors[self._close_in] * dials[self._unit[self._close_in]]).sum(axis=0)
         return dials, np.where((dials <= self._highest + 1e-9).all(axis=0), objectives_s, math.inf)
 
-    def settle(self, pickups_a: Sequence[float], floor: Sequence[float] | None = None) -> tuple[Choice, float]:
+    def settle(self, pickups_a: Sequence[float], floor: Sequence[float] | None = None) -> tuple[UnitSettings, float]:
         """`least` for one set of pickups."""
         dials, objectives_s = self.least(_column(pickups_a), None if floor is None else _column(floor))
-        return Choice(list(pickups_a), dials[:, 0].tolist()), float(objectives_s[0])
+        return UnitSettings(list(pickups_a), dials[:, 0].tolist()), float(objectives_s[0])
 
-    def times(self, choice: Choice) -> tuple[Floats, Floats]:
+    def times(self, choice: UnitSettings) -> tuple[Floats, Floats]:
         """For every row: the time of each primary unit, with that of the kept elements last; and the backup's."""
         times_s = self._factors(_column(choice.pickups_a))[:, 0] * np.array(choice.dials)[self._unit]
         return np.vstack([times_s[self._primary], self._kept_s.T]), times_s[self._backup]
@@ -87,14 +87,14 @@ def _column(values: Sequence[float]) -> Floats:
     return np.array(values, dtype=float)[:, None]
 
 
-def topological(problem: Problem) -> Choice:
+def topological(problem: SettingProblem) -> UnitSettings:
     """From the lowest dials, sweep the set of sequential pairs until nothing changes. The problem must be feasible."""
     units, pickups_a = problem.units, [unit.low_a for unit in problem.units]
     ordering = by_dependency(primaries_of(problem.study.relays, problem.study.pairs))
     first = len(ordering.break_points)
     rank = {relay: (index - first) % len(ordering.rsv) for index, relay in enumerate(ordering.rsv)}
     primary_factors, backup_factors = (
-        each.T.tolist() for each in Dials(problem).times(Choice(pickups_a, [1.0] * len(units)))
+        each.T.tolist() for each in DialSolver(problem).times(UnitSettings(pickups_a, [1.0] * len(units)))
     )
     sweep = sorted(
         zip(problem.rows, primary_factors, backup_factors, strict=True), key=lambda each: rank[each[0].pair.backup]
@@ -109,17 +109,17 @@ def topological(problem: Problem) -> Choice:
             if needed > dials[row.backup] + _SETTLED:
                 needed = step_up(needed, units[row.backup].tds_step)
                 changed, dials[row.backup] = changed or needed > dials[row.backup], needed
-    return Choice(pickups_a, dials)
+    return UnitSettings(pickups_a, dials)
 
 
-def linear_program(problem: Problem, guide: Choice) -> Choice | None:
+def linear_program(problem: SettingProblem, guide: UnitSettings) -> UnitSettings | None:
     """The least sum of dials, stepped ones as integers. A primary is timed by its fastest element in `guide`."""
     from scipy.optimize import linprog
     from scipy.sparse import lil_array
 
-    units, dials = problem.units, Dials(problem)
+    units, dials = problem.units, DialSolver(problem)
     scale = np.array([unit.tds_step or 1.0 for unit in units])
-    primary_s, backup_s = dials.times(Choice(guide.pickups_a, scale.tolist()))
+    primary_s, backup_s = dials.times(UnitSettings(guide.pickups_a, scale.tolist()))
     matrix, limits_s = lil_array((len(problem.rows), len(units))), np.full(len(problem.rows), -problem.cti_s)
     for index, (row, fastest) in enumerate(zip(problem.rows, dials.times(guide)[0].argmin(axis=0), strict=True)):
         matrix[index, row.backup] = -backup_s[index]
@@ -132,4 +132,4 @@ def linear_program(problem: Problem, guide: Choice) -> Choice | None:
     found = linprog(scale, matrix, limits_s, bounds=bounds, integrality=stepped, options={"mip_rel_gap": 0.0})
     if found.status != 0:
         return None
-    return Choice(guide.pickups_a, (np.where(stepped, np.round(found.x), found.x) * scale).tolist())
+    return UnitSettings(guide.pickups_a, (np.where(stepped, np.round(found.x), found.x) * scale).tolist())

@@ -13,14 +13,14 @@ import numpy as np
 
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.coordination.optimizing.fastest import Fastest, chooser
-from hil.coordination.optimizing.problem import Choice, Problem, Row
+from hil.coordination.optimizing.problem import Constraint, SettingProblem, UnitSettings
 
 _SETTLED_S = 1e-8
 
 
 @dataclass(frozen=True)
-class Climbed:
-    choice: Choice
+class LowerBound:
+    choice: UnitSettings
     bound_s: float
     attained: bool
     """Whether `choice` is known to meet every row."""
@@ -29,20 +29,20 @@ class Climbed:
     """For each unit, the time that it must take at each of `backup_a`."""
 
 
-def climb(problem: Problem, *, commit: bool = False) -> Climbed:
+def lower_bound(problem: SettingProblem, *, commit: bool = False) -> LowerBound:
     """With `commit`, units are timed on their own best setting: no longer a bound, but always a solution."""
-    return _Climb(problem, commit).run()
+    return _Relaxation(problem, commit).run()
 
 
-class _Climb:
-    def __init__(self, problem: Problem, commit: bool) -> None:
+class _Relaxation:
+    def __init__(self, problem: SettingProblem, commit: bool) -> None:
         self.problem, self.commit = problem, commit
         # A time may end above its record by what counts as settled, and cost a stepped dial a whole step.
         self.interval_s = problem.cti_s + (2 * _SETTLED_S if commit else 0.0)
         self.asked_a = [list(unit.close_in_a) for unit in problem.units]
         self.slot_of = [{current_a: n for n, current_a in enumerate(asked)} for asked in self.asked_a]
         self.followers: list[dict[int, None]] = [{} for _ in problem.units]
-        self.duties: list[dict[float, list[tuple[Row, list[tuple[int, int]]]]]] = [{} for _ in problem.units]
+        self.duties: list[dict[float, list[tuple[Constraint, list[tuple[int, int]]]]]] = [{} for _ in problem.units]
         for row in problem.rows:
             slots = [(unit, self._slot(unit, current_a, row.backup)) for unit, current_a in row.primaries]
             self.duties[row.backup].setdefault(row.backup_a, []).append((row, slots))
@@ -55,7 +55,7 @@ class _Climb:
             self.asked_a[unit].append(current_a)
         return slot
 
-    def run(self) -> Climbed:
+    def run(self) -> LowerBound:
         units = self.problem.units
         backup_a = [list(duties) for duties in self.duties]
         choosers = [chooser(*each, commit=self.commit) for each in zip(units, backup_a, self.asked_a, strict=True)]
@@ -78,9 +78,11 @@ class _Climb:
                 if rise_s > risen_s[follower]:
                     risen_s[follower] = rise_s
                     heappush(queue, (-rise_s, follower))
-        choice = Choice([each.pickup_a for each in chosen.values()], [each.tds for each in chosen.values()])
+        choice = UnitSettings([each.pickup_a for each in chosen.values()], [each.tds for each in chosen.values()])
         attained = self.commit or all(len(slots) <= 1 for slots in self.slot_of)
-        return Climbed(choice, math.fsum(each.objective_s for each in chosen.values()), attained, backup_a, demands_s)
+        return LowerBound(
+            choice, math.fsum(each.objective_s for each in chosen.values()), attained, backup_a, demands_s
+        )
 
     @staticmethod
     def _raise(times_s: list[float], new_s: Sequence[float]) -> float:
@@ -108,7 +110,7 @@ class _Climb:
             demands_s.append(slowest_s + self.interval_s)
         return demands_s
 
-    def _binding(self, backup: int) -> tuple[float, float, Row, int | None] | None:
+    def _binding(self, backup: int) -> tuple[float, float, Constraint, int | None] | None:
         """The dial and time that a unit's hardest row asks for at its top pickup; the row; and its primary unit."""
         unit, found = self.problem.units[backup], []
         for row, slots in (duty for duties in self.duties[backup].values() for duty in duties):
@@ -120,7 +122,7 @@ class _Climb:
 
     def _conflict(self, stuck: int) -> Conflict:
         """The chain of binding rows that leads to a unit that has run out of range."""
-        chain: dict[int, tuple[float, float, Row, int | None]] = {}
+        chain: dict[int, tuple[float, float, Constraint, int | None]] = {}
         at: int | None = stuck
         while at is not None and at not in chain and (link := self._binding(at)):
             chain[at], at = link, link[3]

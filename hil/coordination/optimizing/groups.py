@@ -6,10 +6,10 @@ from itertools import combinations
 
 from hil.common import InputError
 from hil.coordination.checking.checker import check, require_currents
-from hil.coordination.model.elements import Group, Scheme
+from hil.coordination.model.elements import Group, SettingGroups
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
-from hil.coordination.optimizing.exact import climb
+from hil.coordination.optimizing.exact import lower_bound
 from hil.coordination.optimizing.optimizer import Optimum, Search, optimize_group
 from hil.coordination.optimizing.problem import build_problem
 
@@ -38,7 +38,7 @@ def optimize(study: Study, search: Search | None = None, *, groups: int | None =
         if (group := optimum.scheme.groups[1]) not in distinct:
             distinct.append(group)
         active |= dict.fromkeys(part, distinct.index(group) + 1)
-    checked = check(study, Scheme(dict(enumerate(distinct, 1)), active))
+    checked = check(study, SettingGroups(dict(enumerate(distinct, 1)), active))
     # Only a scenario that has a group to itself bounds every other way of sharing the groups out.
     bounds = [each.lower_bound_s for each in optima] if len(parts) == len(study.scenarios) else merger.lone_bounds()
     known = [bound_s for bound_s in bounds if bound_s is not None]
@@ -47,13 +47,13 @@ def optimize(study: Study, search: Search | None = None, *, groups: int | None =
     return Optimum(checked, method, bound_s, tuple(dict.fromkeys(text for each in optima for text in each.warnings)))
 
 
-def cleared_by(study: Study, scheme: Scheme) -> dict[int, list[str]]:
+def cleared_by(study: Study, scheme: SettingGroups) -> dict[int, list[str]]:
     """Every group against every scenario: for each group, the scenarios in which it has no violation."""
     return {
         number: [
             scenario.name
             for scenario in study.scenarios
-            if not check(study.within([scenario.name]), Scheme({1: group}, {scenario.name: 1})).violations
+            if not check(study.within([scenario.name]), SettingGroups({1: group}, {scenario.name: 1})).violations
         ]
         for number, group in scheme.groups.items()
     }
@@ -99,7 +99,7 @@ class _Merger:
 
     def _bound(self, states: _States) -> float:
         try:
-            return climb(build_problem(self.study.within(states), keep_pickups=self.search.keeps_pickups)).bound_s
+            return lower_bound(build_problem(self.study.within(states), keep_pickups=self.search.keeps_pickups)).bound_s
         except InfeasibleError:
             return math.inf
 

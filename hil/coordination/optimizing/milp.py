@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.coordination.optimizing.dials import Dials
-from hil.coordination.optimizing.exact import Climbed
+from hil.coordination.optimizing.dials import DialSolver
+from hil.coordination.optimizing.exact import LowerBound
 from hil.coordination.optimizing.fastest import least_dials
-from hil.coordination.optimizing.problem import Choice, Problem, Row
+from hil.coordination.optimizing.problem import Constraint, SettingProblem, UnitSettings
 from hil.coordination.optimizing.units import Unit
 from hil.power import Floats
 
@@ -30,8 +30,8 @@ _INFEASIBLE = 2
 
 
 @dataclass(frozen=True)
-class Searched:
-    choice: Choice | None
+class SearchResult:
+    choice: UnitSettings | None
     bound_s: float
     """No solution is better; infinite where there is proven to be none."""
 
@@ -49,12 +49,14 @@ class _Candidates:
     z: NDArray[np.int64]
 
 
-def search(problem: Problem, climbed: Climbed, start: Choice, start_s: float, time_limit_s: float) -> Searched:
+def search(
+    problem: SettingProblem, bound: LowerBound, start: UnitSettings, start_s: float, time_limit_s: float
+) -> SearchResult:
     """Improve on `start`, whose objective is infinite if it is no solution."""
     deadline = time.monotonic() + time_limit_s
-    dials, program = Dials(problem), _Program(problem, climbed, start, start_s)
-    best, best_s, bound_s = start, start_s, climbed.bound_s
-    guide = start if start_s < math.inf else climbed.choice
+    dials, program = DialSolver(problem), _Program(problem, bound, start, start_s)
+    best, best_s, bound_s = start, start_s, bound.bound_s
+    guide = start if start_s < math.inf else bound.choice
     fastest = dials.times(guide)[0].argmin(axis=0)
     waiting = np.ones(len(problem.rows), dtype=bool)
     entering = _tightest(dials, guide, waiting, _NEARLY_BINDING_S)
@@ -78,10 +80,10 @@ def search(problem: Problem, climbed: Climbed, start: Choice, start_s: float, ti
         entering = _tightest(dials, answer, waiting, -1e-6)
         if not entering or best_s <= found.fun * (1 if whole else 1 + _UNPROVABLE_GAP) + PROOF_S:
             break
-    return Searched(best if best_s < math.inf else None, min(bound_s, best_s))
+    return SearchResult(best if best_s < math.inf else None, min(bound_s, best_s))
 
 
-def _tightest(dials: Dials, choice: Choice, waiting: NDArray[np.bool_], slack_s: float) -> list[int]:
+def _tightest(dials: DialSolver, choice: UnitSettings, waiting: NDArray[np.bool_], slack_s: float) -> list[int]:
     """Of the waiting rows with less slack than `slack_s`, the worst of each backup unit and primary."""
     primary_s, backup_s = dials.times(choice)
     with np.errstate(invalid="ignore"):
@@ -92,11 +94,11 @@ def _tightest(dials: Dials, choice: Choice, waiting: NDArray[np.bool_], slack_s:
 
 
 class _Program:
-    def __init__(self, problem: Problem, climbed: Climbed, start: Choice, start_s: float) -> None:
+    def __init__(self, problem: SettingProblem, bound: LowerBound, start: UnitSettings, start_s: float) -> None:
         self.problem, self.width = problem, 0
         self.rows: list[tuple[NDArray[np.int64], Floats, float, float]] = []
         self.candidates = [
-            self._candidates(unit, climbed, index, start.pickups_a[index], start_s - climbed.bound_s)
+            self._candidates(unit, bound, index, start.pickups_a[index], start_s - bound.bound_s)
             for index, unit in enumerate(problem.units)
         ]
         counters = self._columns(len(problem.units))
@@ -115,15 +117,15 @@ class _Program:
         self.width += count
         return np.arange(self.width - count, self.width)
 
-    def _candidates(self, unit: Unit, climbed: Climbed, index: int, start_a: float, gap_s: float) -> _Candidates:
+    def _candidates(self, unit: Unit, bound: LowerBound, index: int, start_a: float, gap_s: float) -> _Candidates:
         """Without the pickups that cannot wait long enough, or that alone would cost more than the whole gap."""
         every = unit.pickups()
-        known_a = [start_a, climbed.choice.pickups_a[index]]
+        known_a = [start_a, bound.choice.pickups_a[index]]
         pickups_a = np.union1d(
             np.geomspace(unit.low_a, unit.high_a, _CONTINUOUS_CANDIDATES) if every is None else every, known_a
         )
-        backup_factors = unit.factors(np.array(climbed.backup_a[index])[:, None], pickups_a)
-        lowest = least_dials(unit, backup_factors, climbed.demands_s[index])
+        backup_factors = unit.factors(np.array(bound.backup_a[index])[:, None], pickups_a)
+        lowest = least_dials(unit, backup_factors, bound.demands_s[index])
         pickups_a, lowest = pickups_a[lowest < math.inf], lowest[lowest < math.inf]
         weights = unit.factors(np.array(unit.close_in_a)[:, None], pickups_a).sum(axis=0)
         with np.errstate(divide="ignore"):
@@ -138,7 +140,7 @@ class _Program:
         columns = self._columns(len(kept)), self._columns(len(kept))
         return _Candidates(pickups_a[kept], lowest[kept], highest[kept], weights[kept], complete, *columns)
 
-    def add(self, row: Row, fastest: int) -> None:
+    def add(self, row: Constraint, fastest: int) -> None:
         """`t_backup - t_primary >= CTI` where the backup picks up; and it picks up only if the primary does."""
         backup, least_s = self.candidates[row.backup], self.problem.cti_s
         factors = self.problem.units[row.backup].factors(row.backup_a, backup.pickups_a)
@@ -174,6 +176,6 @@ class _Program:
         bounds = Bounds(0, self.upper)
         return milp(self.cost, constraints=constraint, integrality=self.integral, bounds=bounds, options=options)
 
-    def read(self, x: Floats) -> Choice:
+    def read(self, x: Floats) -> UnitSettings:
         pickups_a = [float(each.pickups_a[x[each.y].argmax()]) for each in self.candidates]
-        return Choice(pickups_a, [float(x[each.z].sum()) for each in self.candidates])
+        return UnitSettings(pickups_a, [float(x[each.z].sum()) for each in self.candidates])

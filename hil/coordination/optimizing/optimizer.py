@@ -7,15 +7,15 @@ from typing import Any
 
 from hil.common import InputError
 from hil.coordination.checking.checker import check, require_currents
-from hil.coordination.checking.findings import Check
-from hil.coordination.model.elements import Scheme
+from hil.coordination.checking.findings import CoordinationCheck
+from hil.coordination.model.elements import SettingGroups
 from hil.coordination.model.rules import step_up
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing import milp, swarm
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError, conflict_of
-from hil.coordination.optimizing.dials import Dials, linear_program, topological
-from hil.coordination.optimizing.exact import Climbed, climb
-from hil.coordination.optimizing.problem import Choice, Problem, build_problem
+from hil.coordination.optimizing.dials import DialSolver, linear_program, topological
+from hil.coordination.optimizing.exact import LowerBound, lower_bound
+from hil.coordination.optimizing.problem import SettingProblem, UnitSettings, build_problem
 from hil.coordination.optimizing.swarm import Swarm
 
 METHODS = ("exact", "topological", "lp", "pso-lp")
@@ -47,14 +47,14 @@ class Search:
 class Optimum:
     """Settings in which the checker found no violation."""
 
-    check: Check
+    check: CoordinationCheck
     method: str
     lower_bound_s: float | None
     """No settings within the study's bounds and pickup rules have a smaller total; None where that is not known."""
     warnings: tuple[str, ...] = ()
 
     @property
-    def scheme(self) -> Scheme:
+    def scheme(self) -> SettingGroups:
         return self.check.scheme
 
     @property
@@ -79,17 +79,17 @@ def optimize_group(study: Study, search: Search) -> Optimum:
     problem = build_problem(study, keep_pickups=search.keeps_pickups)
     free = search.keeps_pickups and _pickups_are_free(study, problem)
     try:
-        climbed = climb(problem)
+        bound = lower_bound(problem)
     except InfeasibleError as error:
         raise InfeasibleError(error.conflicts, proven=not free) from None
-    method, choice, bound_s = _solve(problem, climbed, search)
+    method, choice, bound_s = _solve(problem, bound, search)
     if choice is None:
-        raise InfeasibleError(_near_miss(problem, climbed), proven=bound_s == math.inf)
+        raise InfeasibleError(_near_miss(problem, bound), proven=bound_s == math.inf)
     checked = _verified(problem, choice)
     return Optimum(checked, method, None if free else min(bound_s, checked.total_time_s), tuple(problem.warnings))
 
 
-def _pickups_are_free(study: Study, fixed: Problem) -> bool:
+def _pickups_are_free(study: Study, fixed: SettingProblem) -> bool:
     """Whether the study allows other pickups than those that are kept."""
     try:
         units = build_problem(study).units
@@ -98,46 +98,46 @@ def _pickups_are_free(study: Study, fixed: Problem) -> bool:
     return any(not one.low_a == one.high_a == kept.low_a for one, kept in zip(units, fixed.units, strict=True))
 
 
-def _solve(problem: Problem, climbed: Climbed, search: Search) -> tuple[str, Choice | None, float]:
+def _solve(problem: SettingProblem, bound: LowerBound, search: Search) -> tuple[str, UnitSettings | None, float]:
     if search.method == "topological":
-        return search.method, topological(problem), climbed.bound_s
+        return search.method, topological(problem), bound.bound_s
     if search.method == "lp":
-        return search.method, linear_program(problem, climbed.choice), climbed.bound_s
+        return search.method, linear_program(problem, bound.choice), bound.bound_s
     if search.method == "pso-lp":
-        return search.method, swarm.search(problem, search.swarm), climbed.bound_s
-    if climbed.attained:
-        return "exact", climbed.choice, climbed.bound_s
-    start, start_s = _first_solution(problem, climbed)
-    if start_s <= climbed.bound_s + milp.PROOF_S:
-        return "exact", start, climbed.bound_s
-    searched = milp.search(problem, climbed, start, start_s, search.time_limit_s)
+        return search.method, swarm.search(problem, search.swarm), bound.bound_s
+    if bound.attained:
+        return "exact", bound.choice, bound.bound_s
+    start, start_s = _first_solution(problem, bound)
+    if start_s <= bound.bound_s + milp.PROOF_S:
+        return "exact", start, bound.bound_s
+    searched = milp.search(problem, bound, start, start_s, search.time_limit_s)
     return "milp", searched.choice, searched.bound_s
 
 
-def _first_solution(problem: Problem, climbed: Climbed) -> tuple[Choice, float]:
+def _first_solution(problem: SettingProblem, bound: LowerBound) -> tuple[UnitSettings, float]:
     """The best of a few cheap guesses at the pickups, and its objective; infinite if none has dials in range."""
-    dials = Dials(problem)
-    found = [dials.settle(climbed.choice.pickups_a)]
-    if found[0][1] > climbed.bound_s + milp.PROOF_S:
+    dials = DialSolver(problem)
+    found = [dials.settle(bound.choice.pickups_a)]
+    if found[0][1] > bound.bound_s + milp.PROOF_S:
         found.append(dials.settle([unit.low_a for unit in problem.units]))
         with suppress(InfeasibleError):
-            found.append(dials.settle(climb(problem, commit=True).choice.pickups_a))
+            found.append(dials.settle(lower_bound(problem, commit=True).choice.pickups_a))
     return min(found, key=lambda each: each[1])
 
 
-def _near_miss(problem: Problem, climbed: Climbed) -> list[Conflict]:
+def _near_miss(problem: SettingProblem, bound: LowerBound) -> list[Conflict]:
     """What is wrong with the settings that are best for each relay alone."""
-    violations = _check(problem, climbed.choice).violations
+    violations = _check(problem, bound.choice).violations
     return [conflict_of(each) for each in violations] or [Conflict("the search met no feasible pickups", ())]
 
 
-def _check(problem: Problem, choice: Choice) -> Check:
+def _check(problem: SettingProblem, choice: UnitSettings) -> CoordinationCheck:
     study = problem.study
-    scheme = Scheme({1: problem.group(choice)}, {scenario.name: 1 for scenario in study.scenarios})
+    scheme = SettingGroups({1: problem.group(choice)}, {scenario.name: 1 for scenario in study.scenarios})
     return replace(check(replace(study, cti_s=problem.cti_s), scheme), study=study)
 
 
-def _verified(problem: Problem, choice: Choice) -> Check:
+def _verified(problem: SettingProblem, choice: UnitSettings) -> CoordinationCheck:
     """Rows hold steady currents only. A relay that is early in a sequence of openings, or in sympathy, is slowed."""
     for _ in range(_MOST_REPAIRS):
         checked = _check(problem, choice)
@@ -152,7 +152,7 @@ def _verified(problem: Problem, choice: Choice) -> Check:
             wait_s = problem.cti_s if violation.kind == "cti" else problem.study.breaker_s + problem.study.cti_reserve_s
             slower = choice.dials[index] * max((violation.t_primary_s + wait_s) / violation.t_backup_s, 1.0001)
             floor[index] = max(floor[index], step_up(slower, problem.units[index].tds_step))
-        choice, objective_s = Dials(problem).settle(choice.pickups_a, floor)
+        choice, objective_s = DialSolver(problem).settle(choice.pickups_a, floor)
         if objective_s == math.inf:
             break
     raise InfeasibleError([conflict_of(each) for each in checked.violations], proven=False)

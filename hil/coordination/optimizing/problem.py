@@ -11,7 +11,7 @@ from hil.coordination.model.study import Currents, Pair, Study
 from hil.coordination.optimizing.units import Unit, build_units
 
 
-class Row(NamedTuple):
+class Constraint(NamedTuple):
     """If the backup unit picks up, it is a CTI slower than the fastest of the primary relay's elements."""
 
     backup_a: float
@@ -24,7 +24,7 @@ class Row(NamedTuple):
     fault: str
 
 
-class Choice(NamedTuple):
+class UnitSettings(NamedTuple):
     """One value of each for every unit."""
 
     pickups_a: list[float]
@@ -32,15 +32,15 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SettingProblem:
     study: Study
     units: list[Unit]
-    rows: list[Row]
+    rows: list[Constraint]
     """In the order of their backup units."""
     cti_s: float
     warnings: list[str]
 
-    def group(self, choice: Choice) -> Group:
+    def group(self, choice: UnitSettings) -> Group:
         """The relays' settings, with the dials exactly on their steps."""
         values: dict[str, dict[Quantity, tuple[float, float]]] = defaultdict(dict)
         for unit, pickup_a, tds in zip(self.units, *choice, strict=True):
@@ -48,12 +48,12 @@ class Problem:
         return {name: self.study.relays[name].setting(chosen) for name, chosen in values.items()}
 
 
-def build_problem(study: Study, *, keep_pickups: bool = False) -> Problem:
+def build_problem(study: Study, *, keep_pickups: bool = False) -> SettingProblem:
     units, warnings = build_units(study, keep_pickups=keep_pickups)
     units_of: dict[str, list[tuple[int, Unit]]] = defaultdict(list)
     for index, unit in enumerate(units):
         units_of[unit.relay].append((index, unit))
-    alike: dict[tuple[int, str], list[Row]] = defaultdict(list)
+    alike: dict[tuple[int, str], list[Constraint]] = defaultdict(list)
     for pair, currents, fault in _cases(study):
         primary, backup = study.relays[pair.primary], study.relays[pair.backup]
         seen, behind = currents.get(pair.primary, NOTHING), currents.get(pair.backup, NOTHING)
@@ -66,9 +66,9 @@ def build_problem(study: Study, *, keep_pickups: bool = False) -> Problem:
         for index, unit in units_of[pair.backup]:
             backup_a = behind.of(unit.quantity, backup.direction) / backup.ct_ratio
             if backup_a > unit.low_a:
-                alike[index, pair.primary].append(Row(backup_a, primaries, kept_s, index, pair, fault))
+                alike[index, pair.primary].append(Constraint(backup_a, primaries, kept_s, index, pair, fault))
     rows = [row for key in sorted(alike) for row in _hardest(alike[key])]
-    return Problem(study, units, rows, study.cti_s + study.cti_reserve_s, warnings)
+    return SettingProblem(study, units, rows, study.cti_s + study.cti_reserve_s, warnings)
 
 
 def _cases(study: Study) -> Iterator[tuple[Pair, Currents, str]]:
@@ -81,11 +81,11 @@ def _cases(study: Study) -> Iterator[tuple[Pair, Currents, str]]:
                     yield pair, fault.after_opening[pair.primary], f"{fault.description}, far breaker open{where}"
 
 
-def _hardest(rows: list[Row]) -> list[Row]:
+def _hardest(rows: list[Constraint]) -> list[Constraint]:
     """Without the rows that another implies: one with no less current in the backup, and no more in the primary."""
     if len(rows) == 1:
         return rows
-    kept: list[Row] = []
+    kept: list[Constraint] = []
     for row in sorted(rows, key=lambda each: -each.backup_a):
         currents = dict(row.primaries)
         for other in reversed(kept):

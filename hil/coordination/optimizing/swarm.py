@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.common import InputError
-from hil.coordination.optimizing.dials import Dials
-from hil.coordination.optimizing.problem import Choice, Problem
+from hil.coordination.optimizing.dials import DialSolver
+from hil.coordination.optimizing.problem import SettingProblem, UnitSettings
 from hil.power import Floats
 
 _INERTIA = 0.729
@@ -33,11 +33,11 @@ class Swarm:
             raise InputError(f"particles and iterations must lie between 1 and {_MOST}, and the seed be 0 or more")
 
 
-def search(problem: Problem, swarm: Swarm) -> Choice | None:
+def search(problem: SettingProblem, swarm: Swarm) -> UnitSettings | None:
     """The best particle; None if none was ever feasible."""
     if swarm.particles * len(problem.rows) > _MOST_CELLS:
         raise InputError(f"{swarm.particles} particles are too many for {len(problem.rows)} constraints")
-    random, dials = np.random.default_rng(swarm.seed), Dials(problem)
+    random, dials = np.random.default_rng(swarm.seed), DialSolver(problem)
     windows = [(unit.low_a, unit.high_a, unit.pickup_step_a or 0.0) for unit in problem.units]
     low_a, high_a, step_a = np.array(windows).T[:, :, None]
     shape, top_speed = (len(windows), swarm.particles), _TOP_SPEED * (high_a - low_a)

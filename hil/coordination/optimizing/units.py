@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from hil.common import InputError
 from hil.coordination.model.elements import Quantity
-from hil.coordination.model.rules import Window, pickup_windows, step_down, step_up
-from hil.coordination.model.study import Pair, Relay, Study
+from hil.coordination.model.rules import PickupRange, allowed_pickups, step_down, step_up
+from hil.coordination.model.study import Pair, Study, StudyRelay
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.power import Curve, Floats
 
@@ -61,7 +61,7 @@ def steps(low: float, high: float, step: float) -> Floats:
 def build_units(study: Study, *, keep_pickups: bool = False) -> tuple[list[Unit], list[str]]:
     """The units, and warnings. With `keep_pickups` each has its present pickup, or else the lowest of its window."""
     units, warnings, conflicts = [], list[str](), []
-    for (name, quantity), window in pickup_windows(study).items():
+    for (name, quantity), window in allowed_pickups(study).items():
         relay, limits = study.relays[name], study.relays[name].limits[quantity]
         if (keep_pickups or not window.low_a) and limits.present_pickup_a:
             low_a = high_a = step_up(limits.present_pickup_a, limits.pickup_step_a)
@@ -80,7 +80,7 @@ def build_units(study: Study, *, keep_pickups: bool = False) -> tuple[list[Unit]
     return units, warnings
 
 
-def _bounds(relay: Relay, quantity: Quantity, window: Window, warnings: list[str]) -> tuple[float, float]:
+def _bounds(relay: StudyRelay, quantity: Quantity, window: PickupRange, warnings: list[str]) -> tuple[float, float]:
     limits = relay.limits[quantity]
     low_a, high_a = step_up(window.low_a, limits.pickup_step_a), step_down(window.high_a, limits.pickup_step_a)
     if high_a < low_a <= limits.highest_pickup_a and window.low_a <= window.high_a == limits.pickup_max_a:
@@ -89,7 +89,7 @@ def _bounds(relay: Relay, quantity: Quantity, window: Window, warnings: list[str
     return low_a, low_a if high_a == math.inf else high_a
 
 
-def _unit(study: Study, relay: Relay, quantity: Quantity, low_a: float, high_a: float) -> Unit:
+def _unit(study: Study, relay: StudyRelay, quantity: Quantity, low_a: float, high_a: float) -> Unit:
     limits = relay.limits[quantity]
     if limits.tds_min is None or limits.tds_max is None:
         raise InputError("needs tds_min and tds_max to be optimised", study.source, f"relay {relay.id}")
@@ -106,7 +106,7 @@ def _unit(study: Study, relay: Relay, quantity: Quantity, low_a: float, high_a: 
     return Unit(relay.id, quantity, limits.curve, relay.highest_multiple, *bounds, close_in_a)
 
 
-def _empty(relay: Relay, quantity: Quantity, window: Window, low_a: float) -> Conflict:
+def _empty(relay: StudyRelay, quantity: Quantity, window: PickupRange, low_a: float) -> Conflict:
     message = f"relay {relay.id} has no {quantity} pickup: it needs at least {low_a * relay.ct_ratio:.0f} A primary"
     message += f" to carry {window.load_a:.0f} A of load" if window.load_a else ""
     message += f", and at most {window.high_a * relay.ct_ratio:.0f} A"

@@ -6,8 +6,8 @@ import re
 from cmath import phase
 
 from hil.common import InputError
-from hil.coordination.model.elements import Element, RelaySetting, Scheme
-from hil.coordination.model.study import Relay, Study
+from hil.coordination.model.elements import Element, RelaySetting, SettingGroups
+from hil.coordination.model.study import Study, StudyRelay
 from hil.coordination.study_files.relays import PREFIXES
 from hil.coordination.study_files.sel_input import tripping_elements
 from hil.settings import InverseTime, RelaySettings, check_ranges
@@ -18,7 +18,7 @@ _ALL_GROUPS = range(1, 7)
 log = logging.getLogger(__name__)
 
 
-def sel_settings(study: Study, scheme: Scheme) -> dict[str, RelaySettings]:
+def sel_settings(study: Study, scheme: SettingGroups) -> dict[str, RelaySettings]:
     """The settings of each relay that has a model or a settings file, by its id.
 
     A relay's own file is changed in its pickups and time dials only. New settings have all six groups, the spare ones
@@ -40,7 +40,7 @@ def sel_settings(study: Study, scheme: Scheme) -> dict[str, RelaySettings]:
     return made
 
 
-def _refuse_out_of_range(held: RelaySettings, relay: Relay) -> None:
+def _refuse_out_of_range(held: RelaySettings, relay: StudyRelay) -> None:
     for number in held.groups:
         known = check_ranges(relay.sel_settings.group(number)) if relay.sel_settings else []
         for problem in check_ranges(held.group(number), nominal_a=None if relay.sel_settings else relay.ct_secondary_a):
@@ -65,7 +65,7 @@ def _inverse(name: str, element: Element) -> dict[str, str]:
     return {f"{name}P": f"{element.pickup_a:.2f}", f"{name}C": curve, f"{name}TD": f"{element.tds:.2f}"}
 
 
-def _new(study: Study, relay: Relay, groups: dict[int, RelaySetting]) -> RelaySettings:
+def _new(study: Study, relay: StudyRelay, groups: dict[int, RelaySetting]) -> RelaySettings:
     frequency_hz = study.network.frequency_hz if study.network else None
     if frequency_hz is None and (study.network or any(element.delay_s for element in relay.kept)):
         raise InputError("SEL settings need the frequency: give the network's frequency_hz, or a settings file")
@@ -84,7 +84,7 @@ def _new(study: Study, relay: Relay, groups: dict[int, RelaySetting]) -> RelaySe
     return RelaySettings.of(classes, _INFO)
 
 
-def _line(study: Study, relay: Relay) -> dict[str, str]:
+def _line(study: Study, relay: StudyRelay) -> dict[str, str]:
     """The protected branch in secondary ohms, which the directional elements and the fault locator work from."""
     if study.network is None:
         return {}
@@ -103,7 +103,7 @@ def _line(study: Study, relay: Relay) -> dict[str, str]:
     return {name: f"{value:.2f}" for name, value in values.items()} | {"EFLOC": "Y" if branch.line else "N"}
 
 
-def _elements(setting: RelaySetting, relay: Relay, frequency_hz: float | None) -> dict[str, str]:
+def _elements(setting: RelaySetting, relay: StudyRelay, frequency_hz: float | None) -> dict[str, str]:
     enables = dict.fromkeys(("E50P", "E50N", "E50G", "E50Q", "E51P", "E51N", "E51G", "E51Q"), "N")
     values: dict[str, str] = {}
     for element in sorted(setting.elements, key=lambda each: each.curve is not None):

@@ -8,7 +8,7 @@ from hil.common import InputError
 from hil.common.config import Document, Model, load, suggest
 from hil.common.files import safe_name, write_output
 from hil.coordination.checking.checker import check
-from hil.coordination.model.elements import RelaySetting, Scheme
+from hil.coordination.model.elements import RelaySetting, SettingGroups
 from hil.coordination.model.study import Label, Study
 from hil.coordination.optimizing.conflicts import InfeasibleError, conflict_of
 from hil.coordination.scheme_files.sel_output import sel_settings
@@ -31,14 +31,14 @@ class _Groups(Document):
     groups: dict[GroupNumber, list[Values]]
 
 
-def write_scheme(study: Study, scheme: Scheme, folder: Path) -> list[Path]:
+def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path]:
     """Nothing is written unless the SEL settings, read as a relay would read them, pass the checker too."""
     held = sel_settings(study, scheme)
     as_set = {
         number: {**group, **{relay: setting_of(settings.group(number)) for relay, settings in held.items()}}
         for number, group in scheme.groups.items()
     }
-    if violations := check(study, Scheme(as_set, scheme.active)).violations:
+    if violations := check(study, SettingGroups(as_set, scheme.active)).violations:
         raise InfeasibleError([conflict_of(each) for each in violations], proven=False)
     files = {relay: folder / f"{safe_name(relay)}.txt" for relay in held}
     if len({file.name.lower() for file in files.values()}) < len(files):
@@ -60,7 +60,7 @@ def write_scheme(study: Study, scheme: Scheme, folder: Path) -> list[Path]:
     ]
 
 
-def read_scheme(study: Study, path: Path) -> Scheme:
+def read_scheme(study: Study, path: Path) -> SettingGroups:
     """A `groups.json`, or a folder. There a relay's SEL file or folder, named by its id, comes first."""
     in_folder = path.is_dir()
     table = path / GROUPS_FILE if in_folder else path
@@ -77,7 +77,7 @@ def read_scheme(study: Study, path: Path) -> Scheme:
                 group[relay] = setting_of(held.group(number))
         elif any(relay not in group for group in groups.values()):
             raise InputError(f"holds no settings for relay {relay}", path)
-    return Scheme(groups, active)
+    return SettingGroups(groups, active)
 
 
 def read_events(path: Path) -> dict[str, int]:

@@ -7,12 +7,12 @@ from itertools import product
 from typing import NamedTuple
 
 from hil.common import InputError
-from hil.coordination.model.direction import Terminals
+from hil.coordination.model.direction import RelayTerminals
 from hil.coordination.model.elements import NOTHING, Seen
 from hil.coordination.model.study import Currents, FaultCase, FaultPlan, Pair, Place, Scenario
 from hil.coordination.study_files.tables import ComputedTables, RelayTable
 from hil.coordination.topology.pairs import by_bus, find_pairs, places_ahead
-from hil.network import Branch, End, FaultSolver, Network, State, load_flow
+from hil.network import Branch, End, FaultSolver, Network, NetworkState, load_flow
 from hil.power import Fault, FaultType
 
 MOST_CURRENTS = 30_000_000
@@ -75,16 +75,18 @@ def fault_plan(network: Network, tables: ComputedTables) -> FaultPlan:
     return plan
 
 
-def network_scenario(network: Network, places: Sequence[Place], plan: FaultPlan, name: str, state: State) -> Scenario:
+def network_scenario(
+    network: Network, places: Sequence[Place], plan: FaultPlan, name: str, state: NetworkState
+) -> Scenario:
     """Every fault of the plan on every branch that a relay protects."""
-    survey = _Survey(network, places, plan, state)
+    survey = _FaultStudy(network, places, plan, state)
     faults = tuple(case for branch in network.branches for case in survey.faults_on(branch))
     loads_a = survey.terminals.loads_a(load_flow(network, state))
     in_service = {place.id: loads_a[place.id] for place in survey.places if not place.phantom}
     return Scenario(name, survey.pairs, faults, survey.close_in, in_service, _switches(network, state))
 
 
-def _switches(network: Network, state: State) -> dict[str, bool]:
+def _switches(network: Network, state: NetworkState) -> dict[str, bool]:
     """Whatever tells the network's scenarios and this state apart."""
     states = [state, *network.scenarios.values()]
     switched = {switch.end.branch for switch in network.switches}
@@ -96,15 +98,15 @@ def _switches(network: Network, state: State) -> dict[str, bool]:
     return {name: column[0] for name, column in columns.items() if len(set(column)) > 1}
 
 
-class _Duties(NamedTuple):
+class _Reach(NamedTuple):
     close_in: tuple[str, ...]
     must_trip: tuple[str, ...]
     beyond_reach: tuple[Pair, ...]
 
 
-class _Survey:
-    def __init__(self, network: Network, places: Sequence[Place], plan: FaultPlan, state: State) -> None:
-        self.plan, self.solver, self.terminals = plan, FaultSolver(network, state), Terminals(network, places)
+class _FaultStudy:
+    def __init__(self, network: Network, places: Sequence[Place], plan: FaultPlan, state: NetworkState) -> None:
+        self.plan, self.solver, self.terminals = plan, FaultSolver(network, state), RelayTerminals(network, places)
         closed = [place for place in places if End(place.branch, place.bus) not in state.open_ends]
         # A branch that is open at its far end is still protected, but leads to no further relay.
         self.places = [
@@ -134,7 +136,7 @@ class _Survey:
         others = {guard.id: [other for other in guards if other != guard] for guard in guards}
         later = {guard: self._currents(faults, opened) for guard, opened in others.items() if opened}
         pairs = tuple(pair for pair in self.pairs if pair.primary in others and pair.backup not in others)
-        duties: dict[float, _Duties] = {}
+        duties: dict[float, _Reach] = {}
         for index, fault in enumerate(faults):
             currents, after_opening = closed[index], {guard: each[index] for guard, each in later.items()}
             if fault.position not in duties:
@@ -159,7 +161,7 @@ class _Survey:
         solutions = self.solver.solve_many(faults, [End(place.branch, place.bus) for place in opened])
         return [self.terminals.seen(solution, self.solver.prefault) for solution in solutions]
 
-    def _duties(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Duties:
+    def _duties(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Reach:
         """From the bolted three-phase fault, which comes first: in unbalanced ones, loads feed a little too."""
         # A relay of another branch may carry load backwards; one of this branch carries only what feeds the fault.
         fed_a = {
@@ -173,7 +175,7 @@ class _Survey:
             and pair not in self.plan.no_backup
         ]
         reached = [pair for pair in feeding if distances.get(pair.primary, 1.0) <= self.plan.backup_reach + 1e-9]
-        return _Duties(
+        return _Reach(
             tuple(relay for relay, distance in distances.items() if distance == 0),
             (*(relay for relay in alone if fed_a[relay]), *dict.fromkeys(pair.backup for pair in reached)),
             tuple(pair for pair in feeding if pair not in reached),

@@ -8,7 +8,7 @@ from hil.common import InputError
 from hil.common.config import suggest
 from hil.coordination.model.elements import Seen
 from hil.coordination.model.study import FaultCase, Pair, Place, Scenario
-from hil.coordination.study_files.tables import GivenTables, PairTable, RelayCurrents, RelayTable, ScenarioTable
+from hil.coordination.study_files.tables import GivenScenarioTable, GivenTables, PairTable, RelayCurrents, RelayTable
 from hil.coordination.topology.pairs import find_pairs
 
 log = logging.getLogger(__name__)
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 def given_scenarios(tables: GivenTables, path: Path) -> tuple[Scenario, ...]:
     """The top of the file holds what all scenarios have in common."""
-    named = tables.scenarios or {"normal": ScenarioTable()}
+    named = tables.scenarios or {"normal": GivenScenarioTable()}
     return tuple(_scenario(name, own, tables, path) for name, own in named.items())
 
 
@@ -47,7 +47,7 @@ def warn_of_missing_pairs(places: Sequence[Place], scenarios: Iterable[Scenario]
         log.warning("%s: %d pairs that follow from the buses have no currents, such as %s", path, len(missing), first)
 
 
-def _scenario(name: str, own: ScenarioTable, tables: GivenTables, path: Path) -> Scenario:
+def _scenario(name: str, own: GivenScenarioTable, tables: GivenTables, path: Path) -> Scenario:
     where = f"scenarios.{name}." if tables.scenarios else ""
     currents = _currents(own.relays, tables, path, where)
     close_in = {

@@ -8,7 +8,7 @@ from pathlib import Path
 from hil.common import InputError
 from hil.coordination.model.elements import Element, Quantity, RelaySetting
 from hil.coordination.model.rules import ct_primary_a, largest_currents
-from hil.coordination.model.study import Limits, Relay, Scenario
+from hil.coordination.model.study import Scenario, SettingBounds, StudyRelay
 from hil.coordination.study_files.sel_input import setting_of
 from hil.coordination.study_files.tables import Defaults, RelayTable, StudyTables, Values
 from hil.power import CURVES
@@ -28,7 +28,7 @@ _IN_A_SETTINGS_FILE = (
 
 def build_relay(
     own: RelayTable, tables: StudyTables, scenarios: Sequence[Scenario], path: Path
-) -> tuple[Relay, dict[int, RelaySetting]]:
+) -> tuple[StudyRelay, dict[int, RelaySetting]]:
     """A relay, and its present setting in each group that it has one for."""
     inherited = {key: getattr(tables, key) for key in Defaults.model_fields if getattr(own, key) is None}
     table = own.model_copy(update=inherited)
@@ -45,7 +45,7 @@ def build_relay(
     return relay, dict.fromkeys(range(1, 7), relay.setting(values)) if values else {}
 
 
-def values_of(table: Values, relay: Relay) -> dict[Quantity, tuple[float, float]]:
+def values_of(table: Values, relay: StudyRelay) -> dict[Quantity, tuple[float, float]]:
     """The pickup and dial of each element, or nothing unless every element has both."""
     values = {
         quantity: (getattr(table, f"{PREFIXES[quantity]}pickup_a"), getattr(table, f"{PREFIXES[quantity]}tds"))
@@ -54,10 +54,10 @@ def values_of(table: Values, relay: Relay) -> dict[Quantity, tuple[float, float]
     return values if all(None not in both for both in values.values()) else {}
 
 
-def _bare(table: RelayTable, scenarios: Sequence[Scenario]) -> Relay:
+def _bare(table: RelayTable, scenarios: Sequence[Scenario]) -> StudyRelay:
     name, secondary_a = str(table.id), table.ct_secondary_a or 5.0
     load_a, close_in_a = largest_currents(name, scenarios)
-    return Relay(
+    return StudyRelay(
         name,
         table.ct_ratio or ct_primary_a(load_a, close_in_a) / secondary_a,
         {},
@@ -71,12 +71,12 @@ def _bare(table: RelayTable, scenarios: Sequence[Scenario]) -> Relay:
 
 
 def _all_limits(
-    own: RelayTable, table: RelayTable, relay: Relay, scenarios: Sequence[Scenario]
-) -> dict[Quantity, Limits]:
+    own: RelayTable, table: RelayTable, relay: StudyRelay, scenarios: Sequence[Scenario]
+) -> dict[Quantity, SettingBounds]:
     if table.curve is None and any(scenario.faults for scenario in scenarios):
         raise InputError("needs a curve, of its own or at the top of the file")
     curve = table.curve or "C1"
-    limits: dict[Quantity, Limits] = {"phase": _limits(own, table, relay, "phase", curve)}
+    limits: dict[Quantity, SettingBounds] = {"phase": _limits(own, table, relay, "phase", curve)}
     sees_ground = any(each.close_in[relay.id].ground_a for each in scenarios if relay.id in each.close_in)
     if table.ground is False and (own.ground_pickup_a or own.ground_tds):
         raise InputError("has ground settings, and ground = false")
@@ -86,10 +86,10 @@ def _all_limits(
     return limits
 
 
-def _limits(own: RelayTable, table: RelayTable, relay: Relay, quantity: Quantity, curve: str) -> Limits:
+def _limits(own: RelayTable, table: RelayTable, relay: StudyRelay, quantity: Quantity, curve: str) -> SettingBounds:
     """A relay's own bounds are its window; those at the top of the file, and its model's, are its setting range."""
     low, high = f"{PREFIXES[quantity]}pickup_min_a", f"{PREFIXES[quantity]}pickup_max_a"
-    limits = Limits(
+    limits = SettingBounds(
         CURVES[curve],
         getattr(own, low),
         getattr(own, high),
@@ -121,7 +121,7 @@ def _sel_step(step: float | None) -> float:
     return step or _SEL_STEP
 
 
-def _instantaneous(table: RelayTable, relay: Relay) -> tuple[Element, ...]:
+def _instantaneous(table: RelayTable, relay: StudyRelay) -> tuple[Element, ...]:
     elements = []
     for quantity, prefix in PREFIXES.items():
         if pickup_a := getattr(table, f"{prefix}instantaneous_pickup_a"):
@@ -130,7 +130,9 @@ def _instantaneous(table: RelayTable, relay: Relay) -> tuple[Element, ...]:
     return tuple(elements)
 
 
-def _from_file(relay: Relay, own: RelayTable, table: RelayTable, file: Path) -> tuple[Relay, dict[int, RelaySetting]]:
+def _from_file(
+    relay: StudyRelay, own: RelayTable, table: RelayTable, file: Path
+) -> tuple[StudyRelay, dict[int, RelaySetting]]:
     if twice := sorted(key for key in _IN_A_SETTINGS_FILE if getattr(own, key) is not None):
         raise InputError(f"{twice[0]} comes from its settings file; remove one of the two")
     held = read_settings(file)

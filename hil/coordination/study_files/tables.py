@@ -117,7 +117,7 @@ class PairTable(PairName):
     bystander: bool = False
 
 
-class ScenarioTable(Model):
+class GivenScenarioTable(Model):
     switches: dict[Name, bool] = Field(default_factory=dict)
     relays: tuple[RelayCurrents, ...] = Field(default=(), max_length=MOST_RELAYS)
     pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
@@ -140,7 +140,7 @@ class GivenTables(StudyTables):
     """A study that is given by its currents."""
 
     pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
-    scenarios: dict[Name, ScenarioTable] = Field(default_factory=dict, max_length=MOST_SCENARIOS)
+    scenarios: dict[Name, GivenScenarioTable] = Field(default_factory=dict, max_length=MOST_SCENARIOS)
 
 
 class ComputedTables(StudyTables):

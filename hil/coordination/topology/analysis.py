@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from hil.coordination.model.rules import ct_primary_a, largest_currents, pickup_windows, step_down, step_up
+from hil.coordination.model.rules import allowed_pickups, ct_primary_a, largest_currents, step_down, step_up
 from hil.coordination.model.study import Pair, Study
 from hil.coordination.topology.breakpoints import Ordering, by_dependency, by_loop_degree, fewest, primaries_of
 from hil.coordination.topology.pairs import MOST_LOOPS, find_loops, find_pairs
@@ -50,7 +50,7 @@ class Topology:
         }
 
     def _rules(self) -> list[dict[str, Any]]:
-        windows = pickup_windows(self.study)
+        windows = allowed_pickups(self.study)
         rows = []
         for relay in self.study.relays.values():
             load_a, close_in_a = largest_currents(relay.id, self.study.scenarios)

@@ -10,7 +10,20 @@ from hil.common.config import suggest
 from hil.network.files import elements
 from hil.network.files.checks import check_network, check_unique
 from hil.network.files.tables import LoadTable, NetworkTables, ScenarioTable, ShuntTable
-from hil.network.model import NORMAL, Branch, Bus, End, Generator, Infeed, Limits, Load, Network, Shunt, State, Switch
+from hil.network.model import (
+    NORMAL,
+    Branch,
+    Bus,
+    End,
+    Generator,
+    Infeed,
+    Load,
+    Network,
+    NetworkState,
+    OperatingLimits,
+    Shunt,
+    Switch,
+)
 
 Element = TypeVar("Element", Bus, Branch, Infeed, Generator, Load, Shunt, Switch)
 
@@ -36,7 +49,7 @@ def _with_options(tables: NetworkTables, base: Network) -> Network:
     if not frequency_hz and any(line.c1_nf_per_km or line.c0_nf_per_km for line in tables.lines):
         raise InputError("is required where lines have capacitance", base.name, "frequency_hz")
     try:
-        limits = base.limits.overridden_by(Limits(**tables.limits.model_dump()))
+        limits = base.limits.overridden_by(OperatingLimits(**tables.limits.model_dump()))
     except InputError as error:
         raise InputError(str(error), base.name, "limits") from None
     branches = base.branches
@@ -102,7 +115,7 @@ def _merged(network: Network, kinds: str, old: Sequence[Element], new: Sequence[
     return tuple(by_id.values())
 
 
-def _normal_state(tables: NetworkTables, network: Network) -> State:
+def _normal_state(tables: NetworkTables, network: Network) -> NetworkState:
     branches, machines = tables.lines + tables.transformers, tables.sources + tables.generators
     state = network.state().closing(end for table in branches for end in network.branch(table.id).ends)
     # An open branch of the underlying case stays open, at the switches that it is given here.
@@ -114,13 +127,15 @@ def _normal_state(tables: NetworkTables, network: Network) -> State:
     return replace(state.opening(end for name in opened for end in network.ends_of(name)), off=off)
 
 
-def _carried_over(state: State, old_normal: State, normal: State) -> State:
+def _carried_over(state: NetworkState, old_normal: NetworkState, normal: NetworkState) -> NetworkState:
     """A scenario of the underlying case makes the same changes to the new normal state."""
     open_ends = normal.open_ends - (old_normal.open_ends - state.open_ends) | (state.open_ends - old_normal.open_ends)
-    return State(open_ends, normal.off - (old_normal.off - state.off) | (state.off - old_normal.off), state.load_scale)
+    return NetworkState(
+        open_ends, normal.off - (old_normal.off - state.off) | (state.off - old_normal.off), state.load_scale
+    )
 
 
-def _scenario(network: Network, normal: State, name: str, table: ScenarioTable) -> State:
+def _scenario(network: Network, normal: NetworkState, name: str, table: ScenarioTable) -> NetworkState:
     try:
         opened, closed = (
             {end for item in names for end in network.ends_of(item)} for names in (table.open, table.close)
@@ -135,4 +150,4 @@ def _scenario(network: Network, normal: State, name: str, table: ScenarioTable) 
     if both := {end.branch for end in opened & closed} | set(table.off) & set(table.on):
         raise InputError(f"{min(both)!r} is switched both ways", network.name, f"scenarios.{name}")
     off = normal.off.union(table.off).difference(table.on)
-    return State(normal.open_ends - closed | opened, off, 1.0 if table.load_scale is None else table.load_scale)
+    return NetworkState(normal.open_ends - closed | opened, off, 1.0 if table.load_scale is None else table.load_scale)

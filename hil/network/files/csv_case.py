@@ -15,7 +15,7 @@ from hil.common.config import Model, suggest, validate
 from hil.common.text import read_text
 from hil.network.files.checks import check_network
 from hil.network.files.tables import Name, NotNegative, Number, PerUnit, Positive
-from hil.network.model import NORMAL, Branch, Bus, End, Infeed, Load, Network, State, Transformer
+from hil.network.model import NORMAL, Branch, Bus, End, Infeed, Load, Network, NetworkState, Transformer
 
 _Flag = Annotated[bool, BeforeValidator(lambda cell: re.sub(r"\.0+$", "", cell))]
 
@@ -73,7 +73,7 @@ def read_csv_case(path: Path) -> Network:
         loads=tuple(
             Load(row.bus, row.bus, row.p_kw, row.q_kvar, row.priority) for row in buses if row.p_kw or row.q_kvar
         ),
-        scenarios={NORMAL: State(frozenset(opened))},
+        scenarios={NORMAL: NetworkState(frozenset(opened))},
     )
     check_network(network)
     return network

@@ -53,7 +53,7 @@ class _Refused(Exception):
 
 def read_fields(text: str, source: Path) -> dict[str, Floats]:
     """The numeric fields of the case's structure, each a matrix, after all of the file's statements."""
-    case = _Case()
+    case = _MatlabCase()
     for line, statement in _statements(text, source):
         try:
             with np.errstate(all="ignore"):
@@ -93,7 +93,7 @@ def _without_block_comments(text: str) -> str:
     return "\n".join(lines)
 
 
-class _Case:
+class _MatlabCase:
     def __init__(self) -> None:
         self.values: dict[str, Floats] = {"pi": _scalar(np.pi), "Inf": _scalar(np.inf)}
         self._structure = "mpc"

@@ -12,7 +12,7 @@ from hil.network.files.checks import MOST_BUSES, check_network
 from hil.network.files.elements import rated_a
 from hil.network.files.matlab import COLUMNS, read_fields
 from hil.network.files.tables import LARGEST
-from hil.network.model import NORMAL, Branch, Bus, Generator, Infeed, Load, Network, Shunt, State, Transformer
+from hil.network.model import NORMAL, Branch, Bus, Generator, Infeed, Load, Network, NetworkState, Shunt, Transformer
 from hil.power import Floats
 
 Row = Mapping[str, float]
@@ -59,7 +59,7 @@ def read_matpower(path: Path, base_kv: float | None = None, machine_x_pu: float 
         generators=tuple(machine for machine in machines if isinstance(machine, Generator)),
         loads=tuple(Load(i, i, 1e3 * r["PD"], 1e3 * r["QD"]) for i, r in buses.items() if r["PD"] or r["QD"]),
         shunts=tuple(Shunt(i, i, 1e3 * r["GS"], -1e3 * r["BS"]) for i, r in buses.items() if r["GS"] or r["BS"]),
-        scenarios={NORMAL: State(open_ends, off)},
+        scenarios={NORMAL: NetworkState(open_ends, off)},
     )
     check_network(network)
     return network

@@ -7,10 +7,10 @@ from typing import Any
 from hil.common import InputError
 from hil.common.config import read_document
 from hil.network.files.reading import find_case, is_document
-from hil.network.model import Network, State
+from hil.network.model import Network, NetworkState
 
 
-def scenario_table(network: Network, state: State) -> dict[str, Any]:
+def scenario_table(network: Network, state: NetworkState) -> dict[str, Any]:
     """What a `[scenarios.NAME]` table must say to lead from the normal state to `state`."""
     normal = network.state()
     names = {switch.end: switch.id for switch in network.switches}
@@ -28,7 +28,7 @@ def scenario_table(network: Network, state: State) -> dict[str, Any]:
     return {key: items for key, items in table.items() if items} | scale
 
 
-def with_scenario(case: Path, network: Network, name: str, state: State, folder: Path) -> dict[str, Any]:
+def with_scenario(case: Path, network: Network, name: str, state: NetworkState, folder: Path) -> dict[str, Any]:
     """The document of `case` as it must read in `folder`. A MATPOWER or CSV case is named by it, not copied."""
     if name in network.scenarios:
         raise InputError(f"there is a scenario {name!r} already; choose another name", case)

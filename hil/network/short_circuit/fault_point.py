@@ -14,7 +14,7 @@ _MOST_ITERATIONS = 1000
 _TOLERANCE = 1e-8
 
 
-class Connections:
+class FaultConnections:
     """How each of a batch of faults joins the sequence networks. None stands for no fault."""
 
     def __init__(self, faults: Sequence[Fault | None], base_ohm: Sequence[float]) -> None:
@@ -37,7 +37,7 @@ class Connections:
 
 
 @dataclass(frozen=True, eq=False)
-class Coupling:
+class InverterCoupling:
     """How inverters and fault points see each other, with the positive and negative sequence on the first axis."""
 
     voltage: Phasors
@@ -51,7 +51,11 @@ class Coupling:
 
 
 def limit_inverters(
-    connections: Connections, voltage: Phasors, impedance: Phasors, inverters: Inverters, coupling: Coupling
+    connections: FaultConnections,
+    voltage: Phasors,
+    impedance: Phasors,
+    inverters: Inverters,
+    coupling: InverterCoupling,
 ) -> tuple[Phasors, Phasors]:
     """The fault admittances and currents `(2, 3, faults)`, and what the limits take off the inverters' injections.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.common import InputError
-from hil.network.model import Generator, Infeed, Network, State
+from hil.network.model import Generator, Infeed, Network, NetworkState
 from hil.network.short_circuit.admittances import Admittances, Indices
 from hil.network.solution import Solution
 from hil.network.topology import island_formers, islands, nominal_angles_deg
@@ -25,7 +25,7 @@ class Inverters:
 
 
 @dataclass(frozen=True, eq=False)
-class Connected:
+class BusEquivalents:
     """The Norton equivalent at each bus, per unit."""
 
     admittance: Phasors
@@ -35,7 +35,7 @@ class Connected:
     inverters: Inverters
 
 
-def running_machines(network: Network, state: State) -> list[Infeed | Generator]:
+def running_machines(network: Network, state: NetworkState) -> list[Infeed | Generator]:
     """The sources and generators that are on, but for those that nothing gives a voltage to follow."""
     island = islands(network, state)
     leaders: list[Infeed | Generator] = [source for source in network.sources if source.id not in state.off]
@@ -55,7 +55,7 @@ def running_machines(network: Network, state: State) -> list[Infeed | Generator]
     return machines
 
 
-def connect(network: Network, state: State, admittances: Admittances, flow: Solution | None) -> Connected:
+def connect(network: Network, state: NetworkState, admittances: Admittances, flow: Solution | None) -> BusEquivalents:
     """With the EMFs that reproduce `flow`; without one, with no load and every EMF at the voltage factor."""
     machines = running_machines(network, state)
     buses = np.array([network.bus_index[machine.bus] for machine in machines], dtype=np.intp)
@@ -76,7 +76,7 @@ def connect(network: Network, state: State, admittances: Admittances, flow: Solu
     limit = np.array([getattr(machine, "limit_a", None) or 0.0 for machine in machines]) / admittances.base_a[buses]
     limited = limit > 0
     inverters = Inverters(buses[limited], own[1:, limited], np.outer([1, 0], emf[limited]), limit[limited])
-    return Connected(admittance, injection, inverters)
+    return BusEquivalents(admittance, injection, inverters)
 
 
 def _admittances(machine: Infeed | Generator) -> list[complex]:
@@ -84,7 +84,7 @@ def _admittances(machine: Infeed | Generator) -> list[complex]:
     return [1 / z if z else 0j for z in (machine.z0_ohm, machine.z1_ohm, z2)]
 
 
-def _load_admittances(network: Network, state: State, voltage: Phasors) -> Phasors:
+def _load_admittances(network: Network, state: NetworkState, voltage: Phasors) -> Phasors:
     admittance = np.zeros(len(network.buses), dtype=complex)
     for load in network.loads:
         bus = network.bus_index[load.bus]
@@ -96,7 +96,7 @@ def _load_admittances(network: Network, state: State, voltage: Phasors) -> Phaso
 
 
 def _machine_currents(
-    network: Network, state: State, machines: list[Infeed | Generator], voltage: Phasors, drawn: Phasors
+    network: Network, state: NetworkState, machines: list[Infeed | Generator], voltage: Phasors, drawn: Phasors
 ) -> Phasors:
     """Each gives its set power. The rest of a bus's demand falls to its sources, or to what holds its voltage."""
     formers = {generator.id for generator in island_formers(network, state)}

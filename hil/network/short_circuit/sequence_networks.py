@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.network.flow import Flags
 from hil.network.short_circuit.admittances import Admittances, Indices
-from hil.network.short_circuit.machines import Connected
+from hil.network.short_circuit.machines import BusEquivalents
 from hil.power import Phasors
 
 # Dead and unearthed parts float. A leak to ground, far below any real admittance, gives them a voltage.
@@ -17,7 +17,7 @@ _RELATIVE_LEAK = 1e-14
 class SequenceNetworks:
     """An open branch end is a node of its own, numbered after the buses. Arrays are by sequence and node."""
 
-    def __init__(self, admittances: Admittances, connected: Connected, closed: Flags) -> None:
+    def __init__(self, admittances: Admittances, connected: BusEquivalents, closed: Flags) -> None:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from hil.common import InputError
 from hil.network.flow import closed_ends, load_flow
-from hil.network.model import End, Network, State
+from hil.network.model import End, Network, NetworkState
 from hil.network.short_circuit.admittances import Admittances, Indices
-from hil.network.short_circuit.fault_point import Connections, Coupling, limit_inverters
+from hil.network.short_circuit.fault_point import FaultConnections, InverterCoupling, limit_inverters
 from hil.network.short_circuit.machines import connect
 from hil.network.short_circuit.sequence_networks import SequenceNetworks
 from hil.network.solution import Solution
@@ -37,7 +37,7 @@ class _Points:
 class FaultSolver:
     """The faults of a network in one state. Machines keep their pre-fault EMFs, however breakers then open."""
 
-    def __init__(self, network: Network, scenario: str | State | None = None) -> None:
+    def __init__(self, network: Network, scenario: str | NetworkState | None = None) -> None:
         self.network, self.state = network, network.state(scenario)
         flow = load_flow(network, scenario) if network.prefault == "load_flow" else None
         self._admittances = Admittances(network, charging=flow is not None)
@@ -124,12 +124,12 @@ class FaultSolver:
         transfer = networks.voltages(unit).transpose(0, 2, 1)
         impedance = (points.shares * transfer[:, each[:, None], points.nodes]).sum(axis=-1) + points.impedance
         before = (points.shares[1] * networks.voltage[1, points.nodes]).sum(axis=-1)
-        connections = Connections(faults, self._admittances.base_ohm[points.buses].tolist())
+        connections = FaultConnections(faults, self._admittances.base_ohm[points.buses].tolist())
         voltage = np.repeat(networks.voltage[:, None], len(faults), axis=1)
         inverters = self._connected.inverters
         if inverters.buses.size:
             columns = networks.inverter_impedances[1:]
-            coupling = Coupling(
+            coupling = InverterCoupling(
                 networks.voltage[1:, inverters.buses],
                 columns[:, inverters.buses],
                 transfer[1:, :, inverters.buses],
@@ -154,7 +154,7 @@ def _x_over_r(admittance: complex) -> float:
     return float(-admittance.imag / admittance.real) if admittance.real > 0 else math.inf
 
 
-def _lacking_zero_sequence(network: Network, state: State) -> str | None:
+def _lacking_zero_sequence(network: Network, state: NetworkState) -> str | None:
     for source in network.sources:
         if source.grounded and source.z0_ohm is None and source.id not in state.off:
             return f"source {source.id!r} has none (z0_ohm, z0_over_z1, or grounded = false)"

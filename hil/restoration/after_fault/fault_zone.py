@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.network import End, Network, State
+from hil.network import End, Network, NetworkState
 from hil.restoration.switching.graph import ROOT, Device, Graph
 
 
 @dataclass(frozen=True)
-class Zone:
+class FaultZone:
     """All that connects to the fault without crossing a switch. It stays off until the repair."""
 
     branches: tuple[str, ...]
@@ -22,8 +22,8 @@ class Zone:
 
 
 def fault_zone(
-    network: Network, state: State, operable: Sequence[Device], branches: Collection[str], buses: Collection[str]
-) -> Zone:
+    network: Network, state: NetworkState, operable: Sequence[Device], branches: Collection[str], buses: Collection[str]
+) -> FaultZone:
     parted = state.open_ends.union(end for device in operable for end in device.ends)
     joints = {end for branch in network.branches for end in branch.ends} - parted
     in_branches, in_buses = {network.branch(name).id for name in branches}, {network.bus(name).id for name in buses}
@@ -31,13 +31,13 @@ def fault_zone(
         in_branches.update(end.branch for end in crossed)
         in_buses.update(end.bus for end in crossed)
         joints -= crossed
-    return Zone(
+    return FaultZone(
         tuple(branch.id for branch in network.branches if branch.id in in_branches),
         tuple(bus.id for bus in network.buses if bus.id in in_buses),
     )
 
 
-def tripping(graph: Graph, zone: Zone, operable: Sequence[Device], breakers: Collection[End]) -> list[Device]:
+def tripping(graph: Graph, zone: FaultZone, operable: Sequence[Device], breakers: Collection[End]) -> list[Device]:
     """On each way from the zone to a source: the nearest of `breakers`, or else the switch at the feeder's head."""
     device_at = {end: device for device in operable for end in device.ends}
     tripped = []
@@ -49,7 +49,7 @@ def tripping(graph: Graph, zone: Zone, operable: Sequence[Device], breakers: Col
     return list(dict.fromkeys(tripped))
 
 
-def _way_to_source(graph: Graph, zone: Zone, device: Device) -> list[End]:
+def _way_to_source(graph: Graph, zone: FaultZone, device: Device) -> list[End]:
     """Empty unless supply enters the zone through `device`."""
     for end in device.ends:
         way = list(_upstream(graph, end))

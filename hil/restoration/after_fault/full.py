@@ -3,7 +3,7 @@
 from itertools import islice
 
 from hil.restoration.after_fault.ranking import Ranking
-from hil.restoration.switching.bounds import Bounds
+from hil.restoration.switching.bounds import ScoreBounds
 from hil.restoration.switching.trees import all_trees
 
 # In states times branches.
@@ -13,7 +13,7 @@ _MOST_FLOWS = 1.5e6
 
 def restore_all(ranking: Ranking) -> tuple[int | None, bool]:
     """The best state that supplies all load within limits, or None; and whether the search left nothing out."""
-    graph, bounds = ranking.graph, Bounds(ranking.assessor)
+    graph, bounds = ranking.graph, ScoreBounds(ranking.assessor)
     trees_left, flows_left = int(_MOST_BOUNDS / graph.size), int(_MOST_FLOWS / graph.size)
     feasible: list[int] = []
     best = None

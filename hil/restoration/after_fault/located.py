@@ -8,11 +8,11 @@ from typing import Any
 from hil.common import InputError, NoAnswerError
 from hil.common.config import Document, parse_document, validate
 from hil.common.text import read_text
-from hil.network import Network, State
+from hil.network import Network, NetworkState
 from hil.restoration.switching.graph import Graph, bits, listed
 
 
-class _Result(Document):
+class _LocatorResult(Document):
     position: float | None
     uncertainty: float | None = None
     reason: str | None = None
@@ -20,7 +20,7 @@ class _Result(Document):
 
 
 @dataclass(frozen=True)
-class Located:
+class LocatedBranches:
     branches: tuple[str, ...]
     """Every branch of the stretch that the position's uncertainty reaches."""
     warnings: tuple[str, ...]
@@ -36,12 +36,14 @@ def located_branches(
     location: Mapping[str, Any],
     from_bus: str,
     to_bus: str,
-    scenario: str | State | None = None,
+    scenario: str | NetworkState | None = None,
     *,
     source: str | Path = "location",
-) -> Located:
+) -> LocatedBranches:
     """`location` counts from `from_bus` (LOCAL) to `to_bus`. Unlike sections share the stretch by their reactance."""
-    result = validate(_Result, {key: value for key, value in location.items() if key in _Result.model_fields}, source)
+    result = validate(
+        _LocatorResult, {key: value for key, value in location.items() if key in _LocatorResult.model_fields}, source
+    )
     if result.position is None:
         raise NoAnswerError(f"{source}: the fault was not located ({result.reason or 'no position'}); name its branch")
     if result.uncertainty is None or result.uncertainty < 0:
@@ -59,11 +61,11 @@ def located_branches(
         warnings.append(f"the position's uncertainty spans branches {listed(branches)}; all are isolated")
     if others := [name for name in reached if name not in stretch]:
         warnings.append(f"a fault on {listed(others)} would lie as far from {from_bus}; rule it out before reclosing")
-    return Located(tuple(branches), tuple(warnings))
+    return LocatedBranches(tuple(branches), tuple(warnings))
 
 
 def _spans_ohm(
-    network: Network, state: State, from_bus: str, to_bus: str
+    network: Network, state: NetworkState, from_bus: str, to_bus: str
 ) -> tuple[dict[str, tuple[float, float]], list[str]]:
     """The reactance to both ends of each line that is ahead of the locator, and those that lead to `to_bus`."""
     start, goal = (network.bus_index[network.bus(name).id] for name in (from_bus, to_bus))

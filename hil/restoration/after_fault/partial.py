@@ -35,12 +35,12 @@ def anneal(ranking: Ranking, start: int, seed: int) -> int:
     best, states = start, [start] * _CHAINS
     for step in range(steps):
         temperature = hottest * (coldest / hottest) ** (step / steps)
-        trials = [ranking.tidy(_moved(graph, state, generator)) for state in states]
-        for chain, (old, new) in enumerate(zip(ranking.rank(states), ranking.rank(trials), strict=True)):
+        candidates = [ranking.tidy(_moved(graph, state, generator)) for state in states]
+        for chain, (old, new) in enumerate(zip(ranking.rank(states), ranking.rank(candidates), strict=True)):
             allowance = -temperature * math.log(1 - generator.random())
             if energy(new, chain) <= energy(old, chain) + allowance:
-                states[chain] = trials[chain]
-        best = ranking.best([best, *trials])
+                states[chain] = candidates[chain]
+        best = ranking.best([best, *candidates])
         if step % (steps // _CULLS + 1) == steps // _CULLS:
             ranks = ranking.rank(states)
             for chain in sorted(range(_CHAINS), key=lambda chain: energy(ranks[chain], 1))[-_CHAINS // 6 :]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from hil.network.topology import Groups
+from hil.network.topology import DisjointSets
 from hil.restoration.after_fault.ranking import Ranking
 from hil.restoration.switching.graph import ROOT, bits, mask
 
@@ -30,7 +30,7 @@ class _Sections:
     def __init__(self, ranking: Ranking) -> None:
         self._graph = graph = ranking.graph
         ends = [(start - ROOT, end - ROOT) for start, end in graph.ends]
-        groups = Groups(len(graph.node) + 1, (ends[branch] for branch in bits(graph.fixed)))
+        groups = DisjointSets(len(graph.node) + 1, (ends[branch] for branch in bits(graph.fixed)))
         self._weight: dict[int, float] = defaultdict(float)
         self._inner: dict[int, int] = defaultdict(int)
         self._links: dict[int, list[tuple[int, int]]] = defaultdict(list)

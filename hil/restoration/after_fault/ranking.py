@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hil.network.topology import Groups
+from hil.network.topology import DisjointSets
 from hil.restoration.switching.assessment import Assessor
 from hil.restoration.switching.graph import ROOT, Walk, bits
 
@@ -76,7 +76,7 @@ class Ranking:
     def dead_parts(self) -> int:
         """How many separate parts with load have no supply: each takes a closing."""
         graph = self.graph
-        groups = Groups(
+        groups = DisjointSets(
             len(graph.node) + 1, ((a - ROOT, b - ROOT) for a, b in (graph.ends[i] for i in bits(graph.closed)))
         )
         return len({groups.find(node - ROOT) for node, weight in self.weight.items() if weight} - {0})

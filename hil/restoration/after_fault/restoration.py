@@ -6,20 +6,20 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from hil.common import InputError, NoAnswerError
-from hil.network import End, Limits, Network, State
+from hil.network import End, Network, NetworkState, OperatingLimits
 from hil.network.flow import overload_hint
-from hil.restoration.after_fault.fault_zone import Zone, fault_zone, tripping
+from hil.restoration.after_fault.fault_zone import FaultZone, fault_zone, tripping
 from hil.restoration.after_fault.full import restore_all
 from hil.restoration.after_fault.partial import anneal
 from hil.restoration.after_fault.proof import prove
 from hil.restoration.after_fault.ranking import Ranking
-from hil.restoration.switching.assessment import Assessor, Condition
+from hil.restoration.switching.assessment import Assessor, OperatingPoint
 from hil.restoration.switching.graph import Device, Graph, listed, switchgear
-from hil.restoration.switching.steps import Step, operate, operate_machine, switching_steps
+from hil.restoration.switching.steps import SwitchingStep, operate, operate_machine, switching_steps
 
 Reason = Literal["fault zone", "no path", "limits", "shed", "off before"]
 
-USUAL_LIMITS = Limits(0.9, 1.1)
+USUAL_LIMITS = OperatingLimits(0.9, 1.1)
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class LoadOff:
 @dataclass(frozen=True)
 class Restoration:
     network: Network
-    limits: Limits
-    zone: Zone
-    before: Condition
-    isolated: Condition
+    limits: OperatingLimits
+    zone: FaultZone
+    before: OperatingPoint
+    isolated: OperatingPoint
     """With the zone open and the breakers upstream reclosed."""
-    after: Condition
-    steps: tuple[Step, ...]
+    after: OperatingPoint
+    steps: tuple[SwitchingStep, ...]
     loads_off: tuple[LoadOff, ...]
     proven: bool
     """Whether no other plan can be better."""
@@ -94,11 +94,11 @@ class Restoration:
 
 def restore(
     network: Network,
-    scenario: str | State | None = None,
+    scenario: str | NetworkState | None = None,
     *,
     branches: Collection[str] = (),
     buses: Collection[str] = (),
-    limits: Limits | None = None,
+    limits: OperatingLimits | None = None,
     switches: Iterable[str] | None = None,
     keep_open: Iterable[str] = (),
     keep_supplied: bool = False,
@@ -109,7 +109,7 @@ def restore(
     given are 0.9 and 1.1 pu."""
     if not branches and not buses:
         raise InputError("name the faulted branch or bus")
-    limits = USUAL_LIMITS.overridden_by(network.limits).overridden_by(limits or Limits())
+    limits = USUAL_LIMITS.overridden_by(network.limits).overridden_by(limits or OperatingLimits())
     state, operable = switchgear(network, scenario, switches, keep_open)
     graph = Graph(network, state, operable)
     checker = Assessor(graph, limits)
@@ -132,7 +132,7 @@ def restore(
     return Restoration(network, limits, zone, before, isolated, after, tuple(steps), loads_off, proven, warnings)
 
 
-def _before(assessor: Assessor) -> Condition:
+def _before(assessor: Assessor) -> OperatingPoint:
     graph = assessor.graph
     if chords := graph.walk(graph.closed).chords:
         cause = f"the network is meshed (branches {listed(graph.names(chords))} close loops or join sources)"
@@ -144,12 +144,14 @@ def _before(assessor: Assessor) -> Condition:
     return before
 
 
-def _isolate(assessor: Assessor, zone: Zone, operable: Sequence[Device], tripped: Sequence[Device]) -> list[Step]:
+def _isolate(
+    assessor: Assessor, zone: FaultZone, operable: Sequence[Device], tripped: Sequence[Device]
+) -> list[SwitchingStep]:
     """Protection trips, the zone's boundary opens, and breakers that are not part of it reclose."""
     network, start = assessor.graph.network, assessor.graph.state
-    steps: list[Step] = []
+    steps: list[SwitchingStep] = []
 
-    def state() -> State:
+    def state() -> NetworkState:
         return steps[-1].after.state if steps else start
 
     for source in network.sources:
@@ -180,7 +182,7 @@ def _search(ranking: Ranking, seed: int) -> tuple[int, bool]:
     return prove(ranking, anneal(ranking, graph.closed if best is None else best, seed))
 
 
-def _reconnect(assessor: Assessor, now: Condition, start: State) -> list[Step]:
+def _reconnect(assessor: Assessor, now: OperatingPoint, start: NetworkState) -> list[SwitchingStep]:
     """The generators that tripped and have a voltage again, as far as the limits allow."""
     steps = []
     for generator in assessor.graph.network.generators:
@@ -192,7 +194,9 @@ def _reconnect(assessor: Assessor, now: Condition, start: State) -> list[Step]:
     return steps
 
 
-def _loads_off(graph: Graph, zone: Zone, before: Condition, isolated: Condition, after: Condition) -> Iterable[LoadOff]:
+def _loads_off(
+    graph: Graph, zone: FaultZone, before: OperatingPoint, isolated: OperatingPoint, after: OperatingPoint
+) -> Iterable[LoadOff]:
     network = graph.network
     for load in network.loads:
         if load.bus in after.dead_buses and load.p_kw >= 0:
@@ -207,7 +211,7 @@ def _loads_off(graph: Graph, zone: Zone, before: Condition, isolated: Condition,
             yield LoadOff(load.id, load.bus, load.p_kw * graph.state.load_scale, load.priority, reason)
 
 
-def _warnings(before: Condition, after: Condition, steps: Sequence[Step]) -> Iterable[str]:
+def _warnings(before: OperatingPoint, after: OperatingPoint, steps: Sequence[SwitchingStep]) -> Iterable[str]:
     if before.dead_buses:
         yield f"the network was islanded before the fault; these buses are left dead: {listed(before.dead_buses)}"
     if before.violations:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.restoration.switching.assessment import Assessor, Score
-from hil.restoration.switching.bounds import Bounds
+from hil.restoration.switching.bounds import ScoreBounds
 from hil.restoration.switching.trees import all_trees
 
 _BATCH = 128
@@ -14,7 +14,7 @@ _BATCH = 128
 def enumerate_states(assessor: Assessor, most_flows: float) -> tuple[int, bool]:
     """The best tree, and whether it is proven within `most_flows`: solved in order of bound, until none can win."""
     trees = list(all_trees(assessor.graph))
-    violation, loss_kw = Bounds(assessor).of(trees)
+    violation, loss_kw = ScoreBounds(assessor).of(trees)
     order = np.lexsort((loss_kw, violation)).tolist()
     best = assessor.best([trees[order[0]]])
     for start in range(0, len(order), _BATCH):

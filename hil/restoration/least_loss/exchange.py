@@ -55,11 +55,11 @@ def _round(assessor: Assessor, start: int, restarts: int, penalty: float, genera
     weight_kw = penalty * feeder.loss_kw
     found, cost = {}, math.inf
     for restart in range(restarts):
-        trial = _kicked(feeder, generator) if restart else feeder
-        trial, trial_cost = _settled(trial, weight_kw)
-        found[trial.closed] = trial_cost
-        if trial_cost < cost * (1 + _THRESHOLD * generator.random()):
-            feeder, cost = trial, trial_cost
+        candidate = _kicked(feeder, generator) if restart else feeder
+        candidate, candidate_cost = _settled(candidate, weight_kw)
+        found[candidate.closed] = candidate_cost
+        if candidate_cost < cost * (1 + _THRESHOLD * generator.random()):
+            feeder, cost = candidate, candidate_cost
     proposed = sorted(found, key=found.__getitem__)[:_CHECKED]
     leaders = sorted(zip(assessor.score(proposed), proposed, strict=True))[:_POLISHED]
     return assessor.best([start, *(descend(assessor, closed, _SCREENED // 2) for _, closed in leaders)])

@@ -7,14 +7,14 @@ from typing import Any
 
 from hil.common import InputError, NoAnswerError
 from hil.common.config import suggest
-from hil.network import Limits, Network, State
+from hil.network import Network, NetworkState, OperatingLimits
 from hil.network.flow import overload_hint
 from hil.restoration.least_loss.enumeration import enumerate_states
 from hil.restoration.least_loss.exchange import descend, exchange_with_restarts
 from hil.restoration.least_loss.swarm import swarm
-from hil.restoration.switching.assessment import Assessor, Condition
+from hil.restoration.switching.assessment import Assessor, OperatingPoint
 from hil.restoration.switching.graph import ROOT, Graph, listed, switchgear
-from hil.restoration.switching.steps import Step, switching_steps
+from hil.restoration.switching.steps import SwitchingStep, switching_steps
 from hil.restoration.switching.trees import check_can_be_radial, count_trees, first_tree
 
 METHODS = ("auto", "enumerate", "exchange", "pso")
@@ -28,11 +28,11 @@ _AUTO_FLOWS = 2e6
 @dataclass(frozen=True)
 class Reconfiguration:
     network: Network
-    limits: Limits
-    before: Condition
-    after: Condition
+    limits: OperatingLimits
+    before: OperatingPoint
+    after: OperatingPoint
     """The best radial state; the least violating one, if none keeps the limits."""
-    steps: tuple[Step, ...]
+    steps: tuple[SwitchingStep, ...]
     method: str
     proven: bool
     """Whether no other radial state can be better."""
@@ -61,9 +61,9 @@ class Reconfiguration:
 
 def reconfigure(
     network: Network,
-    scenario: str | State | None = None,
+    scenario: str | NetworkState | None = None,
     *,
-    limits: Limits | None = None,
+    limits: OperatingLimits | None = None,
     switches: Iterable[str] | None = None,
     keep_open: Iterable[str] = (),
     method: str = "auto",
@@ -72,7 +72,7 @@ def reconfigure(
     """Only `switches` are operated, if given. Each of `limits` stands for the network's own."""
     if method not in METHODS:
         raise InputError(f"no method {method!r}; {suggest(method, METHODS)}")
-    limits = network.limits.overridden_by(limits or Limits())
+    limits = network.limits.overridden_by(limits or OperatingLimits())
     graph = Graph(network, *switchgear(network, scenario, switches, keep_open))
     _check_all_can_be_fed(graph)
     check_can_be_radial(graph)
@@ -115,7 +115,7 @@ def _search(assessor: Assessor, count: float, method: str, seed: int) -> tuple[i
     return exchange_with_restarts(assessor, best, seed), "exchange", count == 1
 
 
-def _warnings(graph: Graph, limits: Limits, before: Condition, after: Condition) -> Iterable[str]:
+def _warnings(graph: Graph, limits: OperatingLimits, before: OperatingPoint, after: OperatingPoint) -> Iterable[str]:
     network = graph.network
     if not before.radial:
         chords = graph.walk(graph.closed).chords

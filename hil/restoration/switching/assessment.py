@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.network import Limits, State
+from hil.network import NetworkState, OperatingLimits
 from hil.network.flow import Flags, FlowModel, Flows, closed_ends
 from hil.network.topology import bus_pairs
 from hil.power import Floats
@@ -27,10 +27,10 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Condition:
+class OperatingPoint:
     """The network in one state. Where the load flow does not converge, the figures are None."""
 
-    state: State
+    state: NetworkState
     open_branches: tuple[int, ...]
     """Counted from 1, in the order of the case."""
     radial: bool
@@ -67,7 +67,7 @@ class Condition:
 class Assessor:
     """Scores sets of closed branches, each once. A generator that is cut off from the sources trips."""
 
-    def __init__(self, graph: Graph, limits: Limits) -> None:
+    def __init__(self, graph: Graph, limits: OperatingLimits) -> None:
         self.graph = graph
         network = graph.network
         self.low_pu: Floats = np.full(len(network.buses), limits.voltage_min_pu or 0.0)
@@ -103,7 +103,7 @@ class Assessor:
         changed = self.graph.flags([closed ^ self.graph.closed for closed in sets])
         return self._solve(self.graph.state, np.where(changed[..., None], self._flipped, self._ends))
 
-    def tolerate(self, state: State) -> None:
+    def tolerate(self, state: NetworkState) -> None:
         """Where `state` breaks a limit, only going further counts from now on."""
         flows = self._solve(state, closed_ends(self.graph.network, state)[None])
         voltage, current = self._magnitudes(flows)
@@ -112,14 +112,14 @@ class Assessor:
         self.ampacity_pu = np.maximum(self.ampacity_pu, current[0])
         self.scores.clear()
 
-    def condition(self, state: State) -> Condition:
+    def condition(self, state: NetworkState) -> OperatingPoint:
         network, graph = self.graph.network, Graph(self.graph.network, state, ())
         walk = graph.walk(graph.closed)
         dead = [bus.id for bus, node in zip(network.buses, graph.node, strict=True) if not walk.reaches(node)]
         flows = self._solve(state, closed_ends(network, state)[None])
         converged, voltage = bool(flows.converged[0]), np.abs(flows.voltage_pu[0]).tolist()
         worst = float(np.concatenate(self._excesses(flows), axis=1).max())
-        return Condition(
+        return OperatingPoint(
             state,
             tuple(number for number, branch in enumerate(network.branches, 1) if not state.conducts(branch)),
             not walk.chords,
@@ -131,7 +131,7 @@ class Assessor:
             {bus.id: volts for bus, volts in zip(network.buses, voltage, strict=True) if volts},
         )
 
-    def _solve(self, state: State, closed: Flags) -> Flows:
+    def _solve(self, state: NetworkState, closed: Flags) -> Flows:
         network = self.graph.network
         if all(source.id in state.off for source in network.sources):
             voltage = np.zeros((len(closed), len(network.buses)), dtype=complex)

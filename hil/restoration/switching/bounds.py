@@ -20,7 +20,7 @@ _BATCH_CELLS = 40_000
 _ROUNDING = 1e-6
 
 
-class Bounds:
+class ScoreBounds:
     def __init__(self, assessor: Assessor) -> None:
         self._assessor, self._graph = assessor, assessor.graph
         graph, network = self._graph, self._graph.network

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hil.common import InputError
-from hil.network import End, Network, State
+from hil.network import End, Network, NetworkState
 from hil.network.flow import Flags
 from hil.network.topology import bus_pairs
 
@@ -23,7 +23,7 @@ class Device:
     name: str
     ends: tuple[End, ...]
 
-    def is_closed(self, state: State) -> bool:
+    def is_closed(self, state: NetworkState) -> bool:
         return state.open_ends.isdisjoint(self.ends)
 
 
@@ -43,8 +43,8 @@ def devices(network: Network, names: Iterable[str] | None = None) -> list[Device
 
 
 def switchgear(
-    network: Network, scenario: str | State | None, switches: Iterable[str] | None, keep_open: Iterable[str]
-) -> tuple[State, list[Device]]:
+    network: Network, scenario: str | NetworkState | None, switches: Iterable[str] | None, keep_open: Iterable[str]
+) -> tuple[NetworkState, list[Device]]:
     """The state to start from, and the devices that may be operated."""
     state = network.state(scenario)
     if all(source.id in state.off for source in network.sources):
@@ -78,7 +78,7 @@ class Walk:
 class Graph:
     """The network from `state` on, where only `operable` may be switched."""
 
-    def __init__(self, network: Network, state: State, operable: Collection[Device]) -> None:
+    def __init__(self, network: Network, state: NetworkState, operable: Collection[Device]) -> None:
         if len(network.buses) > MOST_BUSES:
             raise InputError(f"switching studies take at most {MOST_BUSES} buses", network.name)
         self.network, self.state = network, state
@@ -136,7 +136,7 @@ class Graph:
         changed = closed ^ self.closed
         return changed.bit_count() + (changed & self._twice).bit_count()
 
-    def state_of(self, closed: int) -> State:
+    def state_of(self, closed: int) -> NetworkState:
         changed = [device for branch in bits(closed ^ self.closed) for device in self.flips[branch]]
         opened = [end for device in changed if device.is_closed(self.state) for end in device.ends]
         return self.state.closing(end for device in changed for end in device.ends).opening(opened)
@@ -167,7 +167,7 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _flips(network: Network, state: State, operable: Collection[Device]) -> dict[int, list[Device]]:
+def _flips(network: Network, state: NetworkState, operable: Collection[Device]) -> dict[int, list[Device]]:
     """One switch opens a branch; closing it takes every one that is open."""
     on_branch: dict[int, list[Device]] = {}
     for device in operable:

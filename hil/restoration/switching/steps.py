@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from hil.network import State
-from hil.restoration.switching.assessment import Assessor, Condition
+from hil.network import NetworkState
+from hil.restoration.switching.assessment import Assessor, OperatingPoint
 from hil.restoration.switching.graph import Device, Graph, bits
 
 Action = Literal["open", "close"]
@@ -13,12 +13,12 @@ Purpose = Literal["trip", "isolate", "reclose", "switch", "reconnect"]
 
 
 @dataclass(frozen=True)
-class Step:
+class SwitchingStep:
     action: Action
     device: str
     """A switch; a branch, in a network that lists no switches; or a generator."""
     purpose: Purpose
-    after: Condition
+    after: OperatingPoint
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("radial", "unsupplied_kw", "loss_kw", "voltage_min_pu", "violations")
@@ -26,23 +26,25 @@ class Step:
         return {"action": self.action, "device": self.device, "purpose": self.purpose} | {k: after[k] for k in keys}
 
 
-def operate(assessor: Assessor, state: State, action: Action, device: Device, purpose: Purpose) -> Step:
+def operate(assessor: Assessor, state: NetworkState, action: Action, device: Device, purpose: Purpose) -> SwitchingStep:
     state = state.opening(device.ends) if action == "open" else state.closing(device.ends)
-    return Step(action, device.name, purpose, assessor.condition(state))
+    return SwitchingStep(action, device.name, purpose, assessor.condition(state))
 
 
-def operate_machine(assessor: Assessor, state: State, action: Action, name: str) -> Step:
+def operate_machine(assessor: Assessor, state: NetworkState, action: Action, name: str) -> SwitchingStep:
     off = state.off | {name} if action == "open" else state.off - {name}
-    return Step(action, name, "trip" if action == "open" else "reconnect", assessor.condition(replace(state, off=off)))
+    return SwitchingStep(
+        action, name, "trip" if action == "open" else "reconnect", assessor.condition(replace(state, off=off))
+    )
 
 
-def switching_steps(assessor: Assessor, target: int) -> list[Step]:
+def switching_steps(assessor: Assessor, target: int) -> list[SwitchingStep]:
     """From the graph's state to `target`, each branch operated once, and each load off for as few steps as can be."""
     graph, closed = assessor.graph, assessor.graph.closed
     # On the way, nothing should be worse than it is at either end.
     start, end = (score.violation for score in assessor.score([closed, target]))
     allowed = max(start, end) if start < float("inf") else end
-    steps: list[Step] = []
+    steps: list[SwitchingStep] = []
     while closed != target:
         branch = _next_branch(assessor, closed, target, allowed)
         closed ^= 1 << branch

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from hil.common import InputError
-from hil.network.topology import Groups
+from hil.network.topology import DisjointSets
 from hil.power import Floats, Phasors
 from hil.restoration.switching.graph import ROOT, Graph, bits, listed, mask
 
 
 def check_can_be_radial(graph: Graph) -> None:
-    groups = Groups(len(graph.node) + 1)
+    groups = DisjointSets(len(graph.node) + 1)
     for branch in bits(graph.fixed & graph.usable):
         if not groups.join(*(node - ROOT for node in graph.ends[branch])):
             walk = graph.walk(first_tree(graph))
@@ -25,14 +25,14 @@ def first_tree(graph: Graph, preferred: Iterable[int] | None = None) -> int:
     """Close the fixed branches, then each of `preferred` that makes no loop; by default, those now closed first."""
     if preferred is None:
         preferred = [*bits(graph.closed & graph.usable), *bits(graph.usable)]
-    groups = Groups(len(graph.node) + 1)
+    groups = DisjointSets(len(graph.node) + 1)
     order = (*bits(graph.fixed & graph.usable), *preferred)
     return mask(b for b in order if groups.join(graph.ends[b][0] - ROOT, graph.ends[b][1] - ROOT))
 
 
 def count_trees(graph: Graph) -> float:
     """By the matrix-tree theorem, with the buses that no switch parts taken as one."""
-    groups = Groups(len(graph.node) + 1)
+    groups = DisjointSets(len(graph.node) + 1)
     for branch in bits(graph.fixed & graph.usable):
         groups.join(*(node - ROOT for node in graph.ends[branch]))
     ends = [groups.find(node - ROOT) for b in bits(graph.switchable & graph.usable) for node in graph.ends[b]]

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from hil.coordination import InfeasibleError, Search, Swarm, optimize, read_study
 from hil.coordination.optimizing import optimizer
 from hil.coordination.optimizing.groups import cleared_by
-from hil.coordination.optimizing.problem import Choice
+from hil.coordination.optimizing.problem import UnitSettings
 from tests.coordination.studies import curve_s, feeder, lattice, pair, published, ring, study_of, with_windows
 
 STEPS = {"pickup_step_a": 0.01, "tds_step": 0.01}
@@ -210,7 +210,7 @@ def test_a_circle_that_cannot_close_is_named_whole(tmp_path):
 
 
 def test_a_wrong_answer_from_a_solver_is_never_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(optimizer, "topological", lambda problem: Choice([1, 30], [0.05, 0.05]))
+    monkeypatch.setattr(optimizer, "topological", lambda problem: UnitSettings([1, 30], [0.05, 0.05]))
     with pytest.raises(InfeasibleError, match="relay up is blinded"):
         optimize(study_of(tmp_path, feeder()), Search("topological"))
 

@@ -7,9 +7,9 @@ import pytest
 
 from hil.common import InputError
 from hil.coordination import check, optimize, read_scheme, read_study, review_state, sel_settings, write_scheme
-from hil.network import End, State
+from hil.network import End, NetworkState
 from hil.settings import check_ranges, read_settings
-from hil.twin.relay.scheme import Scheme
+from hil.twin.relay.scheme import SettingGroups
 from tests.coordination.studies import curve_s, study_of
 
 PHASE_V = 20e3 / math.sqrt(3)
@@ -138,7 +138,7 @@ def test_misplaced_relays_are_refused(tmp_path, relays, words):
 def test_an_unforeseen_state_gets_a_proposal(tmp_path):
     study = study_of(tmp_path, feeders(backup_reach=1, fault_types=["ABC"]))
     assert review_state(study, study.network.state()).group == 1
-    review = review_state(study, State())
+    review = review_state(study, NetworkState())
     assert (review.blinded, review.group, review.proposal.scheme.active) == (("AB",), None, {"reviewed": 2})
     assert review.to_dict()["proposal"][0]["pickup_a"] * 100 < PHASE_V / 22
 
@@ -154,7 +154,7 @@ def test_the_mesh_optimises_to_valid_351a_files(mesh, tmp_path):
     group = held.group(2)
     assert group.number("Z1MAG") == round(6 * abs(0.16 + 0.36j) * 120 / 200, 2)
     assert (group["E32"], group["DIR1"], group["TR"]) == ("AUTO", "F", "51PT+51GT")
-    assert Scheme.of(group, 2, 50).directional is not None
+    assert SettingGroups.of(group, 2, 50).directional is not None
     assert read_scheme(study, tmp_path) == optimum.scheme
 
 
@@ -169,9 +169,9 @@ def test_one_spoiled_dial_is_found_and_its_pair_named(mesh):
 
 def test_a_review_finds_the_group_that_fits_and_the_reversed_flows(mesh):
     study, optimum = mesh
-    review = review_state(study, State(frozenset({End("AC", "A"), End("AC", "C")})), optimum.scheme)
+    review = review_state(study, NetworkState(frozenset({End("AC", "A"), End("AC", "C")})), optimum.scheme)
     assert (review.group, review.proposal, bool(review.violations)) == (3, None, True)
-    assert {"BC", "CB"} <= set(review_state(study, State(off=frozenset({"plant"}))).reversed)
+    assert {"BC", "CB"} <= set(review_state(study, NetworkState(off=frozenset({"plant"}))).reversed)
 
 
 def test_sel_settings_are_not_made_up_without_a_pt_ratio(tmp_path):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hil.common import InputError
-from hil.network import End, State, read_network
+from hil.network import End, NetworkState, read_network
 from hil.network.files.reading import network_from
 from hil.network.files.writing import with_scenario
 from tests.network.cases import build, buses, line, ring
@@ -17,9 +17,9 @@ def test_scenarios_change_the_normal_state():
     scenarios = {"swap": {"open": ["AB"], "close": ["S2"], "on": ["G"], "load_scale": 0.5}, "out": {"open": ["BC"]}}
     network = build(**ring(switches=SWITCHES, generators=[MACHINE | {"on": False}], scenarios=scenarios))
     assert network.scenarios == {
-        "normal": State(frozenset({End("BC", "C")}), frozenset("G")),
-        "swap": State(frozenset({End("AB", "A"), End("AB", "B")}), frozenset(), 0.5),
-        "out": State(frozenset({End("BC", "B"), End("BC", "C")}), frozenset("G")),
+        "normal": NetworkState(frozenset({End("BC", "C")}), frozenset("G")),
+        "swap": NetworkState(frozenset({End("AB", "A"), End("AB", "B")}), frozenset(), 0.5),
+        "out": NetworkState(frozenset({End("BC", "B"), End("BC", "C")}), frozenset("G")),
     }
 
 
@@ -91,6 +91,6 @@ def test_an_impossible_vector_group_is_refused(group):
 
 def test_a_written_scenario_reads_back_as_its_state(tmp_path):
     network = read_network("two-feeders")
-    state = State(frozenset({End("SA", "S"), End("CD", "C")}), frozenset({"solar"}), 1.25)
+    state = NetworkState(frozenset({End("SA", "S"), End("CD", "C")}), frozenset({"solar"}), 1.25)
     document = with_scenario(Path(network.name), network, "new", state, tmp_path)
     assert network_from(document, tmp_path / "x.toml").state("new") == state

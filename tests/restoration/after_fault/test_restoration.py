@@ -5,7 +5,7 @@ import pytest
 
 from hil.common import InputError, NoAnswerError
 from hil.location import locate
-from hil.network import End, FaultSolver, Limits, State, read_network
+from hil.network import End, FaultSolver, NetworkState, OperatingLimits, read_network
 from hil.power import Fault
 from hil.records.model import AnalogChannel, Record
 from hil.restoration import located_branches, restore
@@ -87,7 +87,7 @@ def test_healthy_load_is_shed_for_a_higher_priority_unless_forbidden():
 
 def test_what_was_dead_or_low_before_the_fault_is_left_so(feeder):
     start = feeder.state().opening(feeder.ends_of("21"))
-    result = restore(feeder, start, branches=["19"], limits=Limits(0.92), switches=["19", "21", "35"])
+    result = restore(feeder, start, branches=["19"], limits=OperatingLimits(0.92), switches=["19", "21", "35"])
     assert ("22", "off before") in [(load.id, load.reason) for load in result.loads_off]
     assert (result.feasible, result.operations) == (True, 0)
     assert "left dead: 22" in result.warnings[0]
@@ -111,7 +111,7 @@ def test_random_feeders_agree_with_brute_force(seed):
         )
         for closed, volts, loss_kw in feasible_states(network, [b for b in network.branches if b != faulted], lowest_pu)
     )
-    result = restore(network, branches=[faulted.id], limits=Limits(lowest_pu))
+    result = restore(network, branches=[faulted.id], limits=OperatingLimits(lowest_pu))
     found = (sum(load.p_kw * load.priority for load in result.loads_off), result.operations, result.after.loss_kw)
     assert result.proven
     assert found == pytest.approx(best, abs=1e-4)
@@ -126,7 +126,7 @@ def test_unusable_networks_get_a_plain_message(feeder):
     with pytest.raises(InputError, match="no branch '38'"):
         restore(feeder, branches=["38"])
     with pytest.raises(NoAnswerError, match="before the fault does not converge"):
-        restore(feeder, State(feeder.state().open_ends, load_scale=10), branches=["3"])
+        restore(feeder, NetworkState(feeder.state().open_ends, load_scale=10), branches=["3"])
 
 
 @pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.soak)])

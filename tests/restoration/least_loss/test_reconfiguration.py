@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 from hil.common import InputError, NoAnswerError
-from hil.network import Limits, State, read_network
+from hil.network import NetworkState, OperatingLimits, read_network
 from hil.network.model import Load
 from hil.restoration import reconfigure
 from hil.restoration.least_loss.linear_feeder import LinearFeeder
 from hil.restoration.switching.assessment import Assessor
-from hil.restoration.switching.bounds import Bounds
+from hil.restoration.switching.bounds import ScoreBounds
 from hil.restoration.switching.graph import Graph, devices
 from hil.restoration.switching.trees import all_trees, count_trees
 from tests.network.cases import build, buses, line, matpower_case, ring
@@ -25,7 +25,7 @@ def feeder():
 
 
 def assessor_of(network, limits=None):
-    return Assessor(Graph(network, network.state(), devices(network)), limits or Limits())
+    return Assessor(Graph(network, network.state(), devices(network)), limits or OperatingLimits())
 
 
 def test_the_33_bus_optimum_is_proven_and_reached_through_radial_states(feeder):
@@ -44,7 +44,7 @@ def test_the_searches_find_it_too_without_claiming_a_proof(feeder, method):
 
 
 def test_a_limit_that_no_state_keeps_gives_the_least_violating_one(feeder):
-    result = reconfigure(feeder, limits=Limits(0.95))
+    result = reconfigure(feeder, limits=OperatingLimits(0.95))
     assert (result.feasible, result.proven) == (False, True)
     assert result.after.violations[0] == "bus 32 is at 0.9413 pu, below 0.95"
 
@@ -56,24 +56,24 @@ def test_random_feeders_agree_with_brute_force(seed):
     states = feasible_states(network, network.branches, 0.95, [size])
     losses = [loss_kw for _, volts, loss_kw in states if len(volts) == len(network.buses)]
     for method in ("enumerate", "exchange") if seed % 4 == 0 else ("enumerate",):
-        result = reconfigure(network, limits=Limits(0.95), method=method)
+        result = reconfigure(network, limits=OperatingLimits(0.95), method=method)
         assert result.feasible == bool(losses)
         assert not losses or result.after.loss_kw == pytest.approx(min(losses), abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_every_tree_is_listed_once_and_none_beats_its_bound(seed):
-    assessor = assessor_of(random_feeder(seed, 12, 4, active=seed >= 3), Limits(0.97))
+    assessor = assessor_of(random_feeder(seed, 12, 4, active=seed >= 3), OperatingLimits(0.97))
     trees = list(all_trees(assessor.graph))
     assert len(trees) == len(set(trees)) == count_trees(assessor.graph)
     assert sorted(tree for opening in range(5) for tree in all_trees(assessor.graph, opening)) == sorted(trees)
-    for score, violation, loss_kw in zip(assessor.score(trees), *Bounds(assessor).of(trees), strict=True):
+    for score, violation, loss_kw in zip(assessor.score(trees), *ScoreBounds(assessor).of(trees), strict=True):
         assert violation <= score.violation
         assert 0 < loss_kw <= score.loss_kw
 
 
 def test_the_linear_model_foresees_an_exchange(feeder):
-    assessor = assessor_of(feeder, Limits(0.95))
+    assessor = assessor_of(feeder, OperatingLimits(0.95))
     model = LinearFeeder(assessor, assessor.graph.closed, with_limits=True)
     for _ in range(3):
         moves = model.exchanges()
@@ -88,7 +88,7 @@ def test_the_linear_model_foresees_an_exchange(feeder):
 def test_a_tap_voids_the_bound_but_not_the_proof():
     tables = ring()
     tables["transformers"][0]["ratio"] = 0.95
-    result = reconfigure(build(**tables), limits=Limits(0.999))
+    result = reconfigure(build(**tables), limits=OperatingLimits(0.999))
     assert (result.after.open_branches, result.proven, result.load_flows, result.feasible) == ((2,), True, 3, True)
     assert "the starting state is meshed" in result.warnings[0]
 
@@ -107,7 +107,7 @@ def test_networks_with_no_radial_answer_get_a_plain_message(feeder):
     with pytest.raises(InputError, match="no source"):
         reconfigure(build(**ring(sources=[])))
     with pytest.raises(NoAnswerError, match=r"does not converge in any radial state; .*3715 MW"):
-        reconfigure(feeder, State(feeder.state().open_ends, load_scale=1000), switches=TWELVE)
+        reconfigure(feeder, NetworkState(feeder.state().open_ends, load_scale=1000), switches=TWELVE)
 
 
 def test_too_many_states_to_enumerate_are_refused_at_once():
@@ -130,7 +130,7 @@ def test_the_optima_of_the_equal_load_study(shared, feeder, switch_set):
         p_kw = 1000 * float(row["nominal_p_mw"]) / 38
         network = replace(feeder, loads=tuple(Load(bus.id, bus.id, p_kw, p_kw / 5) for bus in feeder.buses))
         options = {"switches": TWELVE if switch_set == "12" else None, "keep_open": row["faulted_branch"].split()}
-        free, limited = (reconfigure(network, limits=Limits(lowest), **options) for lowest in (None, 0.95))
+        free, limited = (reconfigure(network, limits=OperatingLimits(lowest), **options) for lowest in (None, 0.95))
         assert " ".join(map(str, free.after.open_branches)) == row["min_loss_open_branches"]
         assert (free.radial_states, free.after.lowest_bus) == (int(row["radial_states"]), row["vmin_bus"])
         assert free.after.loss_kw == pytest.approx(float(row["loss_kw"]), abs=1e-3)

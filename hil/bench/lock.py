@@ -1,24 +1,30 @@
-"""One campaign a bench at a time. The operating system frees the locks of a process that dies."""
+"""One command a bench at a time, whatever its account. The operating system frees the locks of a process that dies."""
 
 import contextlib
-import hashlib
 import ipaddress
 import os
 import socket
-import tempfile
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
 from hil.bench.interfaces import FatalBenchError
+from hil.bench.lock_folder import (
+    FOLDER_VARIABLE,
+    file_stem,
+    first_release_folder,
+    lock_folder,
+    make_lock_folder,
+    open_plain_file,
+)
 
-_FOLDER_VARIABLE = "HIL_LOCK_DIR"
+_OPEN_TO_ALL = 0o666
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: no name is looked up."""
+    """Return whether `host` is this computer, by its spelling alone: no name is looked up."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -26,37 +32,84 @@ def is_loopback(host: str) -> bool:
 
 
 def addresses(bench: Bench) -> set[str]:
-    """Where the bench's equipment is reached, each in one spelling."""
+    """Return the sockets and serial ports at which the equipment of `bench` is reached, each in one spelling."""
     simulator = bench.config.simulator
     found = _sockets(simulator.host, simulator.port)
     for relay in bench.config.relays:
-        link, modbus = relay.link, relay.modbus
-        if link.transport != "serial":
-            found |= _sockets(link.host, link.port)
-        devices = (link.device, modbus.device if modbus else None)
-        found |= {_serial_port(device) for device in devices if device}
+        found |= link_addresses(relay)
+        if relay.modbus and relay.modbus.device:
+            found.add(_serial_port(relay.modbus.device))
     return found
+
+
+def link_addresses(relay: RelayConfig) -> set[str]:
+    """Return the addresses of the link of `relay`: its serial port, or its socket by name and by number."""
+    link = relay.link
+    if link.transport != "serial":
+        return _sockets(link.host, link.port)
+    return {_serial_port(link.device)} if link.device else set()
 
 
 @contextlib.contextmanager
 def bench_lock(bench: Bench) -> Iterator[None]:
-    """Hold all of a bench's equipment. A twin that the harness started is private, and needs no lock."""
+    """Hold all the equipment of `bench`. A twin that the harness started is private, and needs no lock.
+
+    Raises `FatalBenchError` if another command holds any of it, or if the lock cannot be made.
+    """
     with contextlib.ExitStack() as held:
         for address in [] if bench.simulated else sorted(addresses(bench)):
-            path = _folder() / f"relay-hil-{hashlib.sha256(address.encode()).hexdigest()[:24]}.lock"
+            name, place = f"{file_stem(address)}.lock", lock_folder()
             try:
-                # Open to all, since the next campaign may be another user's.
-                held.enter_context(FileLock(path, timeout=0, mode=0o666))
-            except Timeout:
+                place = make_lock_folder() / name
+                held.enter_context(_locked(place))
+                held.enter_context(_locked_if_possible(first_release_folder() / name))
+            except BlockingIOError:
                 raise FatalBenchError(f"{bench.name}: {address} is in use by another hil command") from None
             except OSError as error:
-                raise FatalBenchError(f"{path}: cannot lock ({error.strerror}); set {_FOLDER_VARIABLE}") from None
+                remedy = f"mend it, or give every account the same {FOLDER_VARIABLE}"
+                raise FatalBenchError(f"{place}: cannot lock ({error.strerror}); {remedy}") from None
         yield
 
 
-def _folder() -> Path:
-    # On Windows the temporary folder is each user's own.
-    return Path(os.environ.get(_FOLDER_VARIABLE) or os.environ.get("PROGRAMDATA") or tempfile.gettempdir())
+@contextlib.contextmanager
+def _locked_if_possible(path: Path) -> Iterator[None]:
+    """Keep out a command of the first release. A file there that this account cannot use is no reason to stop."""
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(_locked(path))
+        except BlockingIOError:
+            raise
+        except OSError:
+            pass
+        yield
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Hold the lock on `path`. Raises `BlockingIOError` if it is held already, and any other `OSError`."""
+    if sys.platform == "win32":
+        from filelock import FileLock, Timeout
+
+        with contextlib.ExitStack() as held:
+            try:
+                held.enter_context(FileLock(path, timeout=0, mode=_OPEN_TO_ALL))
+            except Timeout:
+                raise BlockingIOError from None
+            yield
+    else:
+        import fcntl
+
+        # `filelock` is not used here: it takes another account's file in a sticky folder for a lock that is held.
+        try:
+            descriptor = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL, _OPEN_TO_ALL)
+            os.fchmod(descriptor, _OPEN_TO_ALL)
+        except FileExistsError:
+            descriptor = open_plain_file(path)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            yield
+        finally:
+            os.close(descriptor)
 
 
 def _sockets(host: str, port: int) -> set[str]:

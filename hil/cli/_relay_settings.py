@@ -1,5 +1,6 @@
-"""`hil settings pull` and `push`: settings from and to the relays of a bench."""
+"""`hil settings pull`, `push` and `group`: the commands that reach the settings of a bench's relays."""
 
+import sys
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -15,7 +16,7 @@ from hil.common.files import safe_name
 if TYPE_CHECKING:
     from hil.bench import Bench
     from hil.bench.session import BenchSession
-    from hil.drivers.sel.push import Push
+    from hil.drivers.sel.push import Push, PushProgress
     from hil.settings import RelaySettings
 
 T = TypeVar("T")
@@ -24,7 +25,11 @@ BenchName = Annotated[str, typer.Argument(help="A shipped bench's name, or a ben
 RelayNames = Annotated[list[str] | None, typer.Option("--relay", help="A relay of the bench; by default, all.")]
 TraceFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep a transcript of the wire here.")]
 
+_GroupRow = tuple[str, int, int | None]
+"""A relay, its active group, and its own group if that is known."""
+
 _NAMES_SHOWN = 12
+"""As many names of settings as fit on one line of a warning."""
 
 
 def pull(
@@ -87,9 +92,69 @@ def push(
         if not yes:
             typer.confirm(f"Send these settings to {', '.join(due)}?", abort=True)
         kept = _back_up(due, backups)
+        if not as_json:  # now, since a command that is killed can say nothing later
+            for name, folder in kept.items():
+                say(f"{name}: the settings that it had before are in {folder}")
+            sys.stdout.flush()
         _on_bench(described, trace, lambda session: _push_all(session, due, kept, as_json))
     if as_json:
         print_json({"relays": [_outcome(name, plan, kept.get(name)) for name, plan in plans.items()]})
+
+
+def active_group(
+    bench: BenchName,
+    relays: RelayNames = None,
+    to: Annotated[int | None, typer.Option(min=1, metavar="N", help="Make this the relays' own group.")] = None,
+    no_simulator: Annotated[
+        bool, typer.Option("--no-simulator", help="Do not remove the fault first: you have seen that none is on.")
+    ] = False,
+    trace: TraceFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the relays' active setting groups, or change them with --to. Any fault is removed before a change.
+
+    Exit status: 0 done, 1 a relay is out of its own group, 2 bad input, 3 a device failed.
+    """
+    from hil.bench import load_bench
+
+    described = load_bench(bench)
+    names = _chosen(described, relays)
+    if no_simulator and to is None:
+        raise InputError("--no-simulator is for a change; add --to")
+    if described.simulated and to is not None:
+        warn("this twin ends with the command, and its new group with it; use `hil twin` for one that lasts")
+    if to is None:
+        rows = _on_bench(described, trace, lambda session: _read_groups(session, names))
+    else:
+        rows = _on_bench(described, trace, lambda session: _assign_groups(session, names, to, no_simulator))
+    if as_json:
+        print_json({"relays": [dict(zip(("name", "active_group", "own_group"), row, strict=True)) for row in rows]})
+    else:
+        print_table(["relay", ">active group", ">own group"], rows)
+    raise typer.Exit(int(any(active != own for _, active, own in rows)))
+
+
+async def _read_groups(session: "BenchSession", names: Sequence[str]) -> list[_GroupRow]:
+    own = {change.relay: change.own_group for change in session.groups.left_changed}
+    rows = []
+    for name in names:
+        active = await session.retry(session.relays[name], session.relays[name].active_group)
+        rows.append((name, active, own.get(name, active)))
+    return rows
+
+
+async def _assign_groups(session: "BenchSession", names: Sequence[str], to: int, no_simulator: bool) -> list[_GroupRow]:
+    if not no_simulator and any(active != to for _, active, _ in await _read_groups(session, names)):
+        try:
+            await session.ensure_no_fault()
+        except BenchError as error:
+            remedy = (
+                "No group was changed, since a fault may be on. Once you have seen that none is, add --no-simulator"
+            )
+            raise BenchError(f"{error}\n{remedy}") from None
+    for name in names:
+        await session.groups.assign(name, to, remove_fault=not no_simulator)
+    return [(name, to, to) for name in names]
 
 
 def _on_bench(bench: "Bench", path: Path | None, work: Callable[["BenchSession"], Awaitable[T]]) -> T:
@@ -113,15 +178,36 @@ async def _pull_all(session: "BenchSession", names: Sequence[str]) -> dict[str, 
 
 
 async def _push_all(session: "BenchSession", plans: dict[str, "Push"], kept: dict[str, Path], quiet: bool) -> None:
-    """One relay at a time and with no second try, so that a failure leaves at most one in doubt."""
-    for name, plan in plans.items():
-        try:
+    """One relay at a time and with no second try, so that a failure leaves at most one class in doubt."""
+    from hil.drivers.sel.push import PushProgress
+
+    progress = {name: PushProgress() for name in plans}
+
+    def report() -> list[str]:
+        return [_how_far(name, plan, progress[name], kept[name]) for name, plan in plans.items()]
+
+    try:
+        for name, plan in plans.items():
             await session.reconnect(session.relays[name])
-            await session.relays[name].push(plan)
-        except BenchError as error:
-            raise BenchError(f"{error}\nThe settings that {name} had before are in {kept[name]}") from None
-        if not quiet:
-            say(f"{name}: sent and read back. The settings that it had before are in {kept[name]}")
+            await session.relays[name].push(plan, progress[name])
+            if not quiet:
+                say(f"{name}: sent and read back.")
+    except BenchError as error:
+        raise BenchError("\n".join([str(error), *report()])) from None
+    except BaseException:
+        warn("\n".join(["the push was interrupted", *report()]))
+        raise
+
+
+def _how_far(name: str, plan: "Push", progress: "PushProgress", backup: Path) -> str:
+    unsaved = [each for each in plan.answers() if each not in (*progress.saved, progress.unconfirmed)]
+    saved = " ".join(progress.saved) or "none"
+    if progress.saved and not progress.read_back:
+        saved += " (not verified by reading back)"
+    return (
+        f"{name}: classes saved: {saved}; in doubt: {progress.unconfirmed or 'none'}; "
+        f"not saved: {' '.join(unsaved) or 'none'}. The settings that {name} had before are in {backup}"
+    )
 
 
 def _chosen(bench: "Bench", names: list[str] | None) -> list[str]:
@@ -143,8 +229,8 @@ def _wanted(bench: "Bench", names: list[str], source: Path | None, held: str | N
 
 
 def _show(name: str, plan: "Push", quiet: bool) -> None:
-    for doubt in plan.doubts:
-        warn(f"{name}: {doubt}")
+    for problem in plan.range_warnings:
+        warn(f"{name}: {problem}")
     if plan.other_classes:
         warn(f"{name}: the classes {' '.join(plan.other_classes)} are never sent")
     if unseen := list(dict.fromkeys(item.name for item in plan.unseen)):

@@ -10,6 +10,7 @@ from hil.cli._output import JsonFlag, print_json, say
 
 if TYPE_CHECKING:
     from hil.bench import Bench, Setup
+    from hil.bench.groups import ChangedGroup
     from hil.bench.preflight import Finding
 
 _DEFAULT_BENCH = "line-150kv"
@@ -32,6 +33,7 @@ def command(
 
     Exit status: 0 no error, 1 an error was found, 2 bad input, 3 a device could not be reached.
     """
+    from hil.bench.groups import recorded_changes
     from hil.bench.preflight import check_offline
     from hil.bench.preflight.findings import LINK, errors_in
     from hil.bench.signals import run_until_stopped
@@ -42,7 +44,10 @@ def command(
         raise InputError("--trigger and --trace need a connection; leave out --offline")
     loaded, setups = _load(bench, campaign)
     refuse_equipment(loaded)
-    findings = check_offline(loaded, setups) if offline else run_until_stopped(_examine(loaded, setups, trigger, trace))
+    if offline:
+        findings = [*map(_group_finding, recorded_changes(loaded)), *check_offline(loaded, setups)]
+    else:
+        findings = run_until_stopped(_examine(loaded, setups, trigger, trace))
     errors = errors_in(findings)
     warnings = sum(finding.severity == "warning" for finding in findings)
     if as_json:
@@ -78,7 +83,15 @@ async def _examine(bench: "Bench", setups: "list[Setup]", trigger: bool, trace_p
     with Trace(trace_path) if trace_path else contextlib.nullcontext() as trace:
         policy = RetryPolicy(attempts=3, pause_s=0.1)
         async with reachable(bench) as target, open_session(target, trace, policy, connect=False) as session:
-            return await preflight(session, setups, trigger=trigger)
+            findings = await preflight(session, setups, trigger=trigger)
+            return [*map(_group_finding, session.groups.left_changed), *findings]
+
+
+def _group_finding(change: "ChangedGroup") -> "Finding":
+    from hil.bench.preflight import Finding
+
+    unconfirmed = change.own_group is not None and change.active_group is None
+    return Finding("warning" if unconfirmed else "error", f"{change.relay}: setting group", change.state, change.remedy)
 
 
 def _show(findings: "list[Finding]") -> None:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli._output import JsonFlag, group, print_json, print_table, say, warn
-from hil.cli._relay_settings import pull, push
+from hil.cli._relay_settings import active_group, pull, push
 from hil.common import InputError
 
 if TYPE_CHECKING:
     from hil.settings import Difference, RelaySettings, Settings
 
-command = group("Show, compare, pull and push SEL relay settings.")
+command = group("Show, compare, pull and push SEL relay settings, and change the active group.")
 
 _SOURCE = "A SET_*.TXT file, a folder of them, an .rdb database, or saved SHO output."
 
@@ -89,6 +89,7 @@ def diff(
 
 command.command()(pull)
 command.command()(push)
+command.command("group")(active_group)
 
 
 def _chosen_classes(whole: "RelaySettings", number: int | None, only: str | None) -> list[str]:

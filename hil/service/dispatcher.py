@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from http import HTTPStatus
 
 from hil.bench import Bench
+from hil.bench.groups import recorded_changes, warn_of_recorded_changes
 from hil.bench.lock import addresses
 from hil.campaign import Observer
 from hil.common import HilError, InputError
@@ -47,7 +48,9 @@ class Dispatcher:
         self._stopping = False
 
     def start(self) -> None:
-        """Take up what the last service left."""
+        """Take up the runs that the last service left, and warn of relays that are out of their own setting groups."""
+        for bench in self._catalogue.benches.values():
+            warn_of_recorded_changes(bench)
         for run in self._runs.unfinished():
             if run.state != "queued":
                 self._tasks[run.id] = asyncio.create_task(self._hold_bench(run.id))
@@ -148,16 +151,24 @@ class Dispatcher:
             with contextlib.suppress(InputError):
                 self._runs.show(run_id, **tally(await asyncio.to_thread(stored_summary, folder)))
             if self._runs.get(run_id).state == "cancelling":
+                await self._warn_of_changed_groups(run_id)
                 return Ending("cancelled")
             if self._stopping:
                 return None
             if deaths == _MOST_DEATHS:
+                await self._warn_of_changed_groups(run_id)
                 return Ending("stopped", f"its process died {deaths} times; check at the bench that no fault is on")
             if deaths:
                 self._runs.warn(run_id, "its process died, and was started again")
             if ending := await self._attempt(self._runs.show(run_id, stage="preflight")):
                 return ending
             deaths += 1
+
+    async def _warn_of_changed_groups(self, run_id: int) -> None:
+        """A worker that died could neither put the groups back nor say so."""
+        if bench := self._catalogue.benches.get(self._runs.get(run_id).bench):
+            for change in await asyncio.to_thread(recorded_changes, bench):
+                self._runs.warn(run_id, str(change))
 
     async def _attempt(self, run: RunRecord) -> Ending | None:
         order = self._order(run)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from hil.bench.groups import warn_of_recorded_changes
 from hil.campaign.description import Campaign
 from hil.campaign.execution.batches import MOST_JOBS, run_direct
 from hil.campaign.execution.run_recorder import refuse_changed_campaign
@@ -49,6 +50,7 @@ async def run_campaign(
             refuse_changed_campaign(plan, folder)
             with Run(folder) as run:
                 if (summary := run.summary()).status == "complete" and run.count_delivered() == summary.shots:
+                    warn_of_recorded_changes(campaign.bench)
                     return summary
         if direct:
             await run_direct(plan, folder, observers, jobs=jobs, scheduler=scheduler)

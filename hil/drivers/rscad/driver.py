@@ -89,8 +89,8 @@ class RscadSimulator:
 
         A fault that may be on, and that no button can end, is ended by stopping the case.
         """
-        self._armed = None
         if self._timer_may_run:
+            self._armed = None
             try:
                 await self._end_by_button()
             except BenchError:
@@ -110,6 +110,7 @@ class RscadSimulator:
 
     async def make_safe(self) -> None:
         """Do as `remove_fault`, and stop a case that this driver started if `stop_on_exit` asks for that."""
+        self._armed = None
         await self.remove_fault()
         if self._started and self._config.stop_on_exit:
             await self._stop()

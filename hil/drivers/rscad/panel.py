@@ -15,8 +15,8 @@ _STARTED = "Successfully"
 _RUNNING_ALREADY = "courier is not in a valid download state"
 _UNKNOWN_NAME = "cannot find a unique"
 
-_LONGEST_PAUSE_S = 1.0
-"""RunTime reads nothing during a pause, so a long one would hold up making the case safe."""
+_LONGEST_PAUSE_S = 0.5
+"""RunTime reads nothing during a pause, and a fault must be gone within a second of a stop."""
 _BEAT_S = 0.25
 
 

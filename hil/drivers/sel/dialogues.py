@@ -1,7 +1,7 @@
 """The exchanges that change a relay: TRI, GRO n and SET. The caller holds the access level that each needs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from hil.bench.interfaces import FatalBenchError
 from hil.common import BenchError
@@ -46,10 +46,13 @@ async def change_group(console: Console, group: int) -> None:
         raise FatalBenchError(f"{console.name}: {command}: no group change; one of SS1 to SS6 holds the active group")
 
 
-async def set_class(console: Console, settings_class: str, values: Mapping[str, str]) -> None:
+async def set_class(
+    console: Console, settings_class: str, values: Mapping[str, str], before_saving: Callable[[], None]
+) -> None:
     """Gives `values` as the relay asks for them, and saves once. After an error before that, nothing is saved.
 
     The order is the relay's: an enable setting decides which questions follow, so some values may not be asked for.
+    `before_saving` is called just before the relay is told to save. Raises `BenchError`.
     """
     for name, text in values.items():
         check_answer(name, text)
@@ -69,6 +72,7 @@ async def set_class(console: Console, settings_class: str, values: Mapping[str, 
             raise BenchError(f"{what}: the relay {cause}; this class was not saved")
     else:
         raise BenchError(f"{what}: the questions do not end; this class was not saved")
+    before_saving()
     reply = await console.answer(command, "Y", _SAVED)
     if b"settings saved" not in reply.text.lower():
         raise BenchError(f"{what}: the relay did not save: {' '.join(reply.text.decode('latin-1').split())!r:.100}")

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 from hil.bench.config import RelayConfig
 from hil.bench.description import Bench
@@ -17,7 +18,7 @@ from hil.drivers.sel.ftp import FtpFiles
 from hil.drivers.sel.history import History
 from hil.drivers.sel.login import Login
 from hil.drivers.sel.modbus import ModbusRelay
-from hil.drivers.sel.push import Push
+from hil.drivers.sel.push import Push, PushProgress
 from hil.drivers.sel.reports import CevReports, ComtradeReports, YmodemFiles, download
 from hil.settings import RelaySettings, Settings, differences
 
@@ -140,20 +141,28 @@ class SelRelay:
         async with self._turn:
             return await self._reader.settings([*(f"{n}" for n in GROUPS), *(f"L{n}" for n in GROUPS), "G", "R"])
 
-    async def push(self, push: Push) -> RelaySettings:
-        """Sends a plan from `plan_push` at level 2, and gives the classes that it changed as read back."""
-        answers = push.answers()
+    async def push(self, push: Push, progress: PushProgress | None = None) -> RelaySettings:
+        """Send `push`, a plan from `plan_push`, at level 2, and return the classes that it changed as read back.
+
+        `progress` is kept up to date, and tells after an error or a cancellation which classes were saved. Raises
+        `FatalBenchError` if the settings changed since the plan was made or read back wrong, else `BenchError`.
+        """
+        answers, progress = push.answers(), progress or PushProgress()
         async with self._turn:
             if differences(await self._reader.settings(list(answers)), _part(push.before, answers)):
                 raise FatalBenchError(f"{self.name}: its settings changed after they were compared; nothing was sent")
             self._reader.forget()
             async with self._login.at_level("2"):
                 for settings_class, values in answers.items():
-                    await dialogues.set_class(self._login.console, settings_class, values)
+                    await dialogues.set_class(
+                        self._login.console, settings_class, values, partial(progress.saving, settings_class)
+                    )
+                    progress.confirm(settings_class)
             found = await self._reader.settings(list(answers))
         if misses := push.misses(found):
             listed = "; ".join(f"[{x.settings_class}] {x.name} is {x.new}, not {x.old}" for x in misses[:5])
             raise FatalBenchError(f"{self.name}: {len(misses)} of the settings read back differ: {listed}")
+        progress.read_back = True
         return found
 
     async def _close(self) -> None:

@@ -1,7 +1,7 @@
 """What sending a settings file to a relay would change, and whether the relay then holds it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hil.common import InputError
 from hil.settings import Difference, RelaySettings, check_ranges, differences
@@ -19,7 +19,7 @@ class Push:
     """In the file but not shown by the relay, as a disabled element's are. Given only if SET asks for them."""
     other_classes: tuple[str, ...]
     """In the file and never sent: a port's settings could cut the link."""
-    doubts: tuple[Problem, ...]
+    range_warnings: tuple[Problem, ...]
     """Outside a range that is not confirmed. The relay has the last word."""
 
     def answers(self) -> dict[str, dict[str, str]]:
@@ -34,6 +34,27 @@ class Push:
         """Where the settings read back (`new`) are not those meant (`old`), whether they were to change or not."""
         # A setting that comes into sight or goes out of it with its enable setting is no miss.
         return [item for item in differences(self.after, found) if item.old is not None and item.new is not None]
+
+
+@dataclass
+class PushProgress:
+    """Says how far a push has come, so that one that was cut short can be reported."""
+
+    saved: list[str] = field(default_factory=list)
+    """The classes whose saving the relay has confirmed."""
+    unconfirmed: str | None = None
+    """The class that the relay was told to save, while its answer has not come."""
+    read_back: bool = False
+    """Whether the saved classes were read back and found right."""
+
+    def saving(self, settings_class: str) -> None:
+        """Note that the relay is about to be told to save `settings_class`."""
+        self.unconfirmed = settings_class
+
+    def confirm(self, settings_class: str) -> None:
+        """Note that the relay has saved `settings_class`."""
+        self.saved.append(settings_class)
+        self.unconfirmed = None
 
 
 def plan_push(present: RelaySettings, wanted: RelaySettings) -> Push:
@@ -54,7 +75,7 @@ def plan_push(present: RelaySettings, wanted: RelaySettings) -> Push:
         tuple(item for item in found if item.old is not None),
         tuple(item for item in found if item.old is None),
         tuple(name for name in wanted.classes if name not in present.classes),
-        _doubts(present, after),
+        _range_warnings(present, after),
     )
 
 
@@ -65,14 +86,14 @@ def _overlaid(held: Mapping[str, str], wanted: Mapping[str, str]) -> dict[str, s
     }
 
 
-def _doubts(present: RelaySettings, after: RelaySettings) -> tuple[Problem, ...]:
-    doubts: list[Problem] = []
+def _range_warnings(present: RelaySettings, after: RelaySettings) -> tuple[Problem, ...]:
+    problems: list[Problem] = []
     for group in after.groups:
         known = check_ranges(present.group(group))
         for problem in check_ranges(after.group(group)):
-            if problem in known or problem in doubts:
+            if problem in known or problem in problems:
                 continue
             if problem.confirmed:
                 raise InputError(str(problem), after.source, f"group {group}")
-            doubts.append(problem)
-    return tuple(doubts)
+            problems.append(problem)
+    return tuple(problems)

@@ -5,18 +5,20 @@ from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 
-from hil.bench.interfaces import Identity, SerRow
+from hil.bench.interfaces import FatalBenchError, Identity, SerRow
 from hil.common import BenchError
 from hil.drivers.sel import replies
 from hil.drivers.sel.agreement import agreed
 from hil.drivers.sel.console import garbled_as_error
 from hil.drivers.sel.dialogues import class_argument
-from hil.drivers.sel.errors import GarbledError, RefusedError
+from hil.drivers.sel.errors import RefusedError
 from hil.drivers.sel.login import IDENTITY, Login
 from hil.settings import RelaySettings, Settings
 from hil.settings.sho import parse_sho
 
-_ASSIGNMENTS = re.compile(rb"(?m)^ *(?!FID\b)\w+ *:?=")
+_CLASS_HEADING = rb"(?i:(?:SELogic )?group \d|Global Settings:?|Report Settings:?) *\r?$"
+"""A class with no settings shows only this, which tells SHO's reply from an unrequested message."""
+_SHOWN = re.compile(rb"(?m)^ *(?:(?!FID\b)\w+ *:?=|%b)" % _CLASS_HEADING)
 _HEADER = re.compile(rb"(?m)^.*\bDate: .*\bTime: .*$")
 _SER_ROWS = 1024
 _USUAL_SER_ROWS = 24
@@ -87,10 +89,11 @@ class Reader:
 
     async def _show(self, settings_class: str) -> Settings:
         command = f"SHO {class_argument(settings_class)}"
-        text = await self._login.read_twice(command, _ASSIGNMENTS, lambda text: _HEADER.sub(b"", text).strip())
+        text = await self._login.read_twice(command, _SHOWN, lambda text: _HEADER.sub(b"", text).strip())
         with garbled_as_error(f"{self._login.name}: {command}"):
-            if not (settings := parse_sho(text.decode("latin-1"), self._login.name)):
-                raise GarbledError("it shows no settings")
+            settings = parse_sho(text.decode("latin-1"), self._login.name)
+        if not settings:
+            raise FatalBenchError(f"{self._login.name}: {command}: the relay shows no settings in this class")
         return settings
 
     async def _status_time(self) -> datetime | None:

@@ -70,7 +70,7 @@ async def test_a_value_that_the_relay_refuses_saves_nothing():
     async with pair() as p:
         before = await p.driver.pull()
         plan = plan_push(before, wanted(G={"DATE_F": "YMD", "PRE": "40"}))
-        assert [doubt.name for doubt in plan.doubts] == ["PRE"]
+        assert [problem.name for problem in plan.range_warnings] == ["PRE"]
         with pytest.raises(BenchError, match="refused PRE = 40; this class was not saved"):
             await p.driver.push(plan)
         assert not differences(before, p.device.settings) and await level(p) == "1"

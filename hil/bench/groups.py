@@ -152,7 +152,7 @@ class SettingGroups:
                     f"it in group {active[name]}; `--to {active[name]}` keeps it there. {change.remedy}"
                 )
             own[name], selected[name] = change.own_group, change.selected_groups
-        self.own, self.active, self._selected = own, dict(active), selected
+        self.own, self.active, self._selected = own, dict(active), dict(selected)
         await self.select(None)
         for name in selected:
             self._forget(name)

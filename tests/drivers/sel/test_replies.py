@@ -246,3 +246,17 @@ def test_polling_cannot_change_the_relay(command):
     assert allowed(command, changing=True) == command.encode()
     with pytest.raises(FatalBenchError):
         allowed(command)
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"), [(b"Report Settings:\r\n\r\n", "shows no settings"), (b"Invalid Parameter\r\n", "answered")]
+)
+async def test_a_class_of_settings_that_is_empty_or_absent_is_an_error_and_no_time_out(reply, cause):
+    shown = {
+        b"GRO": framed(b"Active Group = 1\r\n"),
+        b"SHO 1": framed(b"CTR = 1\r\n"),
+        b"SHO 1 L": framed(b"TR = 0\r\n"),
+    }
+    async with scripted(shown | {b"SHO R": framed(reply)}) as (driver, _):
+        with pytest.raises(BenchError, match=f"SHO R: the relay {cause}"):
+            await driver.settings()

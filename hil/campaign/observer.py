@@ -4,7 +4,10 @@ from hil.campaign.results import RunInfo, ShotResult, Summary
 
 
 class Observer:
-    """Override what you need. Calls come on the event loop and must not block; an exception is logged and ignored."""
+    """Is told of a run's progress. Override what you need.
+
+    Calls come on the event loop and must not block; an exception is logged and ignored.
+    """
 
     def started(self, info: RunInfo, done: int) -> None:
         """The preflight has passed. `done` shots are stored already, when a run is resumed."""

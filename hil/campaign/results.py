@@ -12,8 +12,17 @@ Value = str | int | float | None
 Complex = tuple[float, float]
 RunStatus = Literal["running", "complete", "interrupted", "stopped"]
 
+FAULT_AXES = ("fault_type", "position", "resistance_ohm", "inception_deg")
+"""The parameters that every fault has."""
+NOT_RECORDED = "not recorded"
+"""Stands for what the release that stored a run did not record."""
+SAME_TIME_S = 1e-5
+"""Trip times are stored to the microsecond, and another machine's arithmetic may differ in the last place."""
+
 
 class Verdict(StrEnum):
+    """The outcome of a shot, a search or a run."""
+
     PASS = "PASS"
     FAIL = "FAIL"
     """The relay or the method missed a limit."""
@@ -21,11 +30,11 @@ class Verdict(StrEnum):
     """The bench failed or spoiled the shot, which therefore says nothing of the relay."""
 
 
-class _Stored(BaseModel):
+class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
-class Check(_Stored):
+class Check(_Frozen):
     """A measurement with its limits. `measured` is None where there was nothing to measure."""
 
     name: str
@@ -39,14 +48,16 @@ class Check(_Stored):
     unit: str = ""
 
 
-class EndPhasors(_Stored):
+class EndPhasors(_Frozen):
     """RMS primary phasors of phases A, B, C, as `(real, imaginary)`."""
 
     voltage_v: tuple[Complex, ...]
     current_a: tuple[Complex, ...]
 
 
-class RelayResult(_Stored):
+class RelayResult(_Frozen):
+    """What one relay measured and did in one shot."""
+
     name: str
     events: tuple[str, ...] = ()
     """The types of the events that this shot left, oldest first. The first is the one analysed."""
@@ -67,11 +78,13 @@ class RelayResult(_Stored):
     """Of that element's pickup, with all breakers closed."""
 
 
-class ShotResult(_Stored):
+class ShotResult(_Frozen):
+    """One shot: its stimulus, what the relays did, the checks, and the verdict."""
+
     number: int
     """The shot's place in the sweep, from 1. Shots may be fired in another order."""
     parameters: dict[str, Value]
-    """By axis. Always has `fault_type`, `position`, `resistance_ohm` and `inception_deg`."""
+    """By axis. A fault has `fault_type`, `position`, `resistance_ohm` and `inception_deg`; other stimuli need none."""
     verdict: Verdict
     reason: str = ""
     """Why it did not pass."""
@@ -97,32 +110,48 @@ class ShotResult(_Stored):
     """What the verdict rests on that could not be checked."""
 
     @property
-    def delivered(self) -> bool:
-        """Whether the bench gave evidence to judge. A resumed run fires again the shots that it did not."""
+    def was_judged(self) -> bool:
+        """Whether the bench gave evidence to judge. A resumed run fires again the shots for which it did not."""
         return bool(self.relays)
 
+    @property
+    def delivered(self) -> bool:
+        """The earlier name of `was_judged`."""
+        return self.was_judged
+
+    @property
+    def repeated_firings(self) -> tuple[str, ...]:
+        """The reason for each repeated firing, oldest first, with "not recorded" where the run did not keep it."""
+        return (NOT_RECORDED,) * (self.attempts - 1 - len(self.repeat_reasons)) + self.repeat_reasons
+
     def relay(self, name: str) -> RelayResult:
-        """Raises `KeyError` for a name that is not on the bench."""
+        """Give what the relay `name` did. Raises `KeyError` for a name that is not on the bench."""
         return {relay.name: relay for relay in self.relays}[name]
 
     def error_pct(self, estimate: float | str | None) -> float | None:
-        """`100 (estimate - position)`, in percent of the line; None where `estimate` is no position."""
-        truth = self.parameters["position"]
+        """Compute `100 (estimate - position)`, in percent of the line; None unless both are positions, per unit."""
+        truth = self.parameters.get("position")
         if isinstance(estimate, float) and isinstance(truth, int | float):
             return 100 * (estimate - truth)
         return None
 
     @property
     def location_error_pct(self) -> float | None:
+        """The error of `estimated_position`, in percent of the line; None where there is none."""
         return self.error_pct(self.estimated_position)
 
     def to_dict(self) -> dict[str, Any]:
-        """An item of `hil export --format json`: the parameters and the fields, side by side."""
+        """Give an item of `hil export --format json`: the parameters and the fields, side by side.
+
+        The keys of a fault are always there, and are None for another stimulus.
+        """
+        parameters = dict.fromkeys(FAULT_AXES) | self.parameters
         fields = self.model_dump(mode="json", exclude={"parameters"})
-        return {"number": self.number, **self.parameters, **fields, "location_error_pct": self.location_error_pct}
+        derived = {"repeat_reasons": list(self.repeated_firings), "location_error_pct": self.location_error_pct}
+        return {"number": self.number, **parameters, **fields, **derived}
 
 
-class RelayFound(_Stored):
+class RelayFound(_Frozen):
     """A relay as it was when the run began."""
 
     name: str
@@ -133,7 +162,7 @@ class RelayFound(_Stored):
     """By setting group: the active one, and those that the sweep selects."""
 
 
-class Flip(_Stored):
+class Flip(_Frozen):
     """What a search found for one combination of the other axes."""
 
     parameters: dict[str, Value]
@@ -145,7 +174,9 @@ class Flip(_Stored):
     message: str
 
 
-class RunInfo(_Stored):
+class RunInfo(_Frozen):
+    """The description of a run: its campaign, the relays as they were found, and how it ended."""
+
     name: str
     bench: str
     simulated: bool
@@ -153,7 +184,7 @@ class RunInfo(_Stored):
     release: str
     """Of relay-hil."""
     campaign: dict[str, Any]
-    """The campaign's tables."""
+    """The campaign's tables, with the keys that its file stated."""
     planned: int
     """Shots in the sweep; for a search, the most that it can take."""
     started: datetime
@@ -166,9 +197,13 @@ class RunInfo(_Stored):
     findings: tuple[dict[str, Any], ...] = ()
     """Of the preflight."""
     flips: tuple[Flip, ...] = ()
+    defaults: dict[str, dict[str, Any]] = {}
+    """The keys that `campaign` and `bench` left out, with the values that they took. Absent where not recorded."""
 
 
-class Summary(_Stored):
+class Summary(_Frozen):
+    """The counts of a run's verdicts, from which its own verdict follows."""
+
     folder: str
     status: RunStatus
     planned: int
@@ -181,15 +216,20 @@ class Summary(_Stored):
     worst_error_pct: float | None
     note: str = ""
     flips: tuple[Flip, ...] = ()
+    simulated: bool | None = None
+    """Whether the shots were fired on the twin. None only in a summary that was not made from a run."""
+    damage: tuple[str, ...] = ()
+    """What is not as the run stored it."""
 
     @property
     def verdict(self) -> Verdict:
-        """Of the run. A search fails shots on purpose, so it is judged by its flips."""
-        if self.errors or self.status != "complete":
+        """The verdict of the run. A search fails shots on purpose, so it is judged by its flips."""
+        if self.errors or self.damage or self.status != "complete":
             return Verdict.ERROR
         failed = any(flip.verdict != Verdict.PASS for flip in self.flips) if self.flips else self.failed
         return Verdict.FAIL if failed else Verdict.PASS
 
     @property
     def exit_status(self) -> int:
+        """The exit status of a command that ends with this verdict."""
         return {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.ERROR: 3}[self.verdict]

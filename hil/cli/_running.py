@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from hil.bench.signals import run_until_stopped
 from hil.campaign import Campaign, Observer, Run, RunInfo, ShotResult, Summary, Verdict, run_campaign
 from hil.campaign.config import CampaignConfig
-from hil.campaign.storage.store import DATABASE
+from hil.campaign.storage.database import DATABASE
 from hil.campaign.tally import tally_by_type, tally_pairs, tally_repeats
 from hil.cli._output import console, print_json, print_table, printable, say, warn
 from hil.common import BenchError

@@ -7,7 +7,7 @@ import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 
@@ -20,12 +20,21 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The tail of a message about an unknown name: the nearest known one, or else the choice."""
+    """Give the tail of a message about the unknown name `word`: the nearest of `known`, or else the choice."""
     names = {name.lower(): name for name in known}
     if near := difflib.get_close_matches(word.lower(), names, n=1):
         return f"did you mean {names[near[0]]!r}?"
     shown = list(names.values())[:20]
     return "known: " + (", ".join(shown) or "none") + (", ..." if len(names) > len(shown) else "")
+
+
+def refuse_unknown_version(version: int, latest: int, source: str | Path | None = None) -> None:
+    """Raise `InputError`, naming `source`, unless the format `version` is one from 1 to `latest`."""
+    if version < 1:
+        raise InputError(f"there is no format version {version}", source)
+    if version > latest:
+        known = "version 1" if latest == 1 else f"versions 1 to {latest}"
+        raise InputError(f"format version {version} is newer: this release reads {known}; upgrade relay-hil", source)
 
 
 class Model(BaseModel):
@@ -57,18 +66,20 @@ class Model(BaseModel):
 class Document(Model):
     """The top table of a stored file. Files that state no version are of version 1."""
 
+    LATEST_VERSION: ClassVar[int] = 1
+    """A kind of file whose format has changed states its own. Every version up to it is read."""
+
     format_version: int = 1
 
     @field_validator("format_version")
     @classmethod
     def _readable(cls, version: int) -> int:
-        if version != 1:
-            raise ValueError(f"this release reads version 1, not {version}; upgrade relay-hil")
+        refuse_unknown_version(version, cls.LATEST_VERSION)
         return version
 
 
 def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> dict[str, Any]:
-    """The tables of a TOML or JSON text."""
+    """Give the tables of a TOML or JSON text. Raises `InputError`, naming `source`, if it is not valid."""
     try:
         data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -80,12 +91,12 @@ def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> d
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """The tables of a file: JSON by its extension, otherwise TOML."""
+    """Give the tables of a file: JSON by its extension, otherwise TOML. Raises `InputError` if it is not valid."""
     return parse_document(read_text(path), path, is_json=path.suffix.lower() == ".json")
 
 
 def validate(model: type[M], data: Any, source: str | Path, place: str = "") -> M:
-    """`data` as a `model`. `place` names the table when `data` is a part of a file."""
+    """Give `data` as a `model`, or raise `InputError`, naming `source` and, for a part of a file, the table `place`."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -95,7 +106,7 @@ def validate(model: type[M], data: Any, source: str | Path, place: str = "") -> 
 
 
 def load(model: type[M], path: Path) -> M:
-    """A TOML or JSON file as a `model`."""
+    """Read a TOML or JSON file as a `model`. Raises `InputError`, naming the file, the key and the cause."""
     return validate(model, read_document(path), path)
 
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from hil.campaign.storage.store import DATABASE
+from hil.campaign.storage.database import DATABASE
 from hil.common import InputError
 
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.campaign.results import Value
-
-BENCH_FILE = "bench.json"
+from hil.campaign.storage.inputs import BENCH_FILE
 
 
 def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Value]:

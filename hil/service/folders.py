@@ -5,7 +5,8 @@ from http import HTTPStatus
 from pathlib import Path
 
 from hil.campaign import Run
-from hil.campaign.storage.store import DATABASE, shot_folder
+from hil.campaign.storage.database import DATABASE
+from hil.campaign.storage.store import shot_folder
 from hil.service.errors import RefusalError
 
 

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from hil.common import BenchError, InputError
+from hil.common.config import refuse_unknown_version
 from hil.service.models import UNFINISHED, RunRecord
 
 DATABASE = "queue.sqlite"
@@ -47,8 +48,7 @@ class History:
             database.executescript(_SCHEMA)
         if self._execute("PRAGMA application_id")[0][0] != APPLICATION_ID:
             raise InputError("not a queue of relay-hil", self._path)
-        if (version := self._execute("PRAGMA user_version")[0][0]) != FORMAT_VERSION:
-            raise InputError(f"format version {version} is newer than this release; upgrade relay-hil", self._path)
+        refuse_unknown_version(self._execute("PRAGMA user_version")[0][0], FORMAT_VERSION, self._path)
 
     def folder(self, run_id: int) -> Path:
         return self._runs / f"{run_id:06d}"

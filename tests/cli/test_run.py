@@ -71,7 +71,7 @@ def test_what_is_not_our_run_is_refused(cli, tmp_path):
     (tmp_path / "results.sqlite").write_text("not a database, though it is long enough to look like one" * 9)
     assert cli("analyze", tmp_path).status == cli("run", "demo", "--out", tmp_path, "--resume").status == 2
     cli("run", campaign_file(tmp_path), "--out", tmp_path / "run", "--direct")
-    sqlite3.connect(tmp_path / "run/results.sqlite").execute("PRAGMA user_version = 2")
+    sqlite3.connect(tmp_path / "run/results.sqlite").execute("PRAGMA user_version = 3")
     assert "upgrade relay-hil" in cli("replay", tmp_path / "run", 1).err
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from hil.bench.groups import warn_of_recorded_changes
 from hil.campaign.description import Campaign
 from hil.campaign.execution.batches import MOST_JOBS, run_direct
-from hil.campaign.execution.run_recorder import refuse_changed_campaign
+from hil.campaign.execution.run_recorder import refuse_to_resume
 from hil.campaign.execution.wired import run_wired
 from hil.campaign.observer import Observer
 from hil.campaign.planning.plan import Plan
 from hil.campaign.results import Summary
+from hil.campaign.storage.database import DATABASE, make_one_file
 from hil.campaign.storage.store import Run
 from hil.campaign.storage.writer import claim, holds_a_run, refuse_to_overwrite
 from hil.common import InputError
@@ -30,8 +31,8 @@ async def run_campaign(
     """Fire, judge and store every shot. Cancelling it leaves the bench safe and the run ready to resume.
 
     Raises `InputError` for a campaign that cannot be run, and `BenchError` when the bench is unfit or the run has to
-    stop. With `resume`, a folder that holds no run yet starts one, and a finished run is left as it is.
-    `scheduler` implies `direct`.
+    stop. With `resume`, a folder that holds no run yet starts one, and a finished run is left as it is; one
+    that is not as it was stored is refused. `scheduler` implies `direct`.
     """
     folder, direct = Path(out), direct or scheduler is not None
     if jobs is not None and (not direct or scheduler):
@@ -46,15 +47,23 @@ async def run_campaign(
     with claim(folder):
         if not resume:
             refuse_to_overwrite(folder)
-        elif holds_a_run(folder):
-            refuse_changed_campaign(plan, folder)
-            with Run(folder) as run:
-                if (summary := run.summary()).status == "complete" and run.count_delivered() == summary.shots:
-                    warn_of_recorded_changes(campaign.bench)
-                    return summary
+        elif holds_a_run(folder) and (summary := _finished_already(plan, folder)):
+            warn_of_recorded_changes(campaign.bench)
+            return summary
         if direct:
             await run_direct(plan, folder, observers, jobs=jobs, scheduler=scheduler)
         else:
             await run_wired(plan, folder, observers, trace=trace)
     with Run(folder) as run:
         return run.summary()
+
+
+def _finished_already(plan: Plan, folder: Path) -> Summary | None:
+    """None for a run that has shots left to fire. Raises `InputError` for one that cannot be resumed."""
+    with Run(folder) as run:
+        refuse_to_resume(plan, run)
+        summary = run.summary()
+        if summary.status != "complete" or run.count_judged() < summary.shots:
+            return None
+    make_one_file(folder / DATABASE)  # its writer may have been killed just as it ended
+    return summary

@@ -8,24 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from hil import __version__
-from hil.campaign.config import CampaignConfig
 from hil.campaign.description import Campaign
-from hil.campaign.evaluation.judge import Judge, undelivered
+from hil.campaign.evaluation.judge import Judge
 from hil.campaign.execution.direct import DirectBench
 from hil.campaign.execution.shot_runner import judged
 from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.shot import make_shot
-from hil.campaign.results import ShotResult, Summary
+from hil.campaign.results import SAME_TIME_S, ShotResult, Summary, Verdict
+from hil.campaign.storage.defaults import defaults_of, stored_campaign
 from hil.campaign.storage.inputs import unpacked
 from hil.campaign.storage.store import Run, shot_folder
 from hil.campaign.storage.writer import RunWriter, claim, refuse_to_overwrite
 from hil.common import InputError, NoAnswerError
-from hil.common.config import validate
 
 _COMMITTED_TOGETHER = 100
+_SAME_POSITION_PU = 1e-4
+"""Another machine's arithmetic moves an estimate by far less than this, and another seed by more."""
 
 
-class _Stored:
+class _ReopenedRun:
     """A run with the campaign and the bench that it holds."""
 
     def __init__(self, run: Run, campaign: Campaign) -> None:
@@ -39,19 +40,20 @@ class _Stored:
         return DirectBench(self.campaign, self._plan.setting_groups)
 
     def judged_again(self, old: ShotResult) -> tuple[ShotResult, dict[str, bytes]]:
-        """The new result, and new evidence if the shot had to be played again."""
-        shot = make_shot(self.campaign, old.number, old.parameters)
-        if not old.delivered:
+        """Give the new result of a shot, and new evidence if it had to be played again."""
+        if not old.was_judged:
             return old.model_copy(update={"has_records": False}), {}
         try:
-            evidence = self.run.evidence(old.number)
+            self.run.result_as_stored(old.number)
+            evidence = self.run.evidence(old.number) if old.has_records else None
         except InputError as error:
-            return undelivered(shot, str(error), old.attempts), {}
+            return _unjudged(old, str(error)), {}
+        if evidence is None and (old.has_records or not self.campaign.bench.simulated):
+            missing = f"{shot_folder(self.run.folder, old.number)}: the records of this shot are missing"
+            return _unjudged(old, missing), {}
+        shot = make_shot(self.campaign, old.number, old.parameters)
         if evidence:
             return judged(self._judge, shot, evidence), {}
-        if not self.campaign.bench.simulated:
-            missing = f"{shot_folder(self.run.folder, old.number)}: the records of this shot are missing"
-            return undelivered(shot, missing, old.attempts), {}
         return self.twin.take(shot, self.campaign.config.run.keep_records)
 
 
@@ -65,7 +67,9 @@ def reanalyse(
     """Judge a run's records again into a new run. Keys of `analysis` and `checks` replace the campaign's.
 
     A key set to None goes back to its default. A simulated shot whose records were not kept is played again. A shot
-    whose records are damaged is an ERROR.
+    whose row or records are not as they were stored is an ERROR, and a run that has lost rows gives one that is
+    unfinished. Returns the new run's summary. Raises `InputError` for a search, for a run whose description was
+    edited, and if `out` holds a run.
     """
     out = Path(out)
     refuse_to_overwrite(out)
@@ -74,33 +78,39 @@ def reanalyse(
         if config.search:
             raise InputError("a search chose its shots by their verdicts, so it must be run again", folder)
         update = {"campaign": config.model_dump(mode="json", exclude_unset=True), "release": __version__}
+        update["defaults"] = info.defaults | {"campaign": defaults_of(config)}
         begun = info.model_copy(update=update | {"status": "running"})
         with claim(out), RunWriter.create(out, begun, run.inputs()) as writer:
             results = run.results()
             while some := list(islice(results, _COMMITTED_TOGETHER)):
                 writer.commit([_carried_over(stored, old, writer) for old in some])
-            writer.update(status="interrupted" if info.status == "running" else info.status)
+            if missing := run.missing_rows():
+                writer.update(status="stopped", note=f"{run.folder}: {'; '.join(missing)}")
+            else:
+                writer.update(status="interrupted" if info.status == "running" else info.status)
             return writer.summary()
 
 
 def replay(folder: str | Path, number: int) -> ShotResult:
     """Play a simulated shot again from its parameters and seed, and add its records to the run if it has none.
 
-    Raises `NoAnswerError`, and stores nothing, if it does not come out as it did.
+    Returns the stored result. Raises `NoAnswerError`, and stores nothing, if it does not come out as it did, and
+    `InputError` for a shot that is absent, was edited, or was fired on equipment.
     """
     with Run(folder) as run, _opened(run, {}) as stored:
-        if (old := run.result(number)) is None or not old.delivered:
+        if (old := run.result_as_stored(number)) is None or not old.was_judged:
             raise InputError(f"has no result for shot {number}", folder)
         if not stored.campaign.bench.simulated:
-            raise InputError("was run on equipment, whose shots cannot be replayed", folder)
+            where = "a twin that `hil twin` served" if run.info.simulated else "equipment"
+            raise InputError(f"was run on {where}, whose shots cannot be replayed", folder)
         new, files = stored.twin.take(make_shot(stored.campaign, number, old.parameters), "all")
         if not _alike(old, new):
             raise NoAnswerError(
-                f"shot {number} was {old.verdict} at {old.estimated_position} with release {run.info.release}, "
-                f"and is {new.verdict} at {new.estimated_position} with {__version__}"
+                f"shot {number} was {_outcome(old)} with release {run.info.release}, "
+                f"and is {_outcome(new)} with {__version__}"
             )
         with contextlib.suppress(InputError):  # damaged records are set aside for the new ones
-            if run.evidence(number):
+            if old.has_records and run.evidence(number):
                 return old
     with claim(Path(folder)), RunWriter(folder) as writer:
         writer.keep(number, files)
@@ -109,18 +119,15 @@ def replay(folder: str | Path, number: int) -> ShotResult:
 
 
 @contextlib.contextmanager
-def _opened(run: Run, changes: Mapping[str, Mapping[str, Any]]) -> Iterator[_Stored]:
-    tables = dict(run.info.campaign)
-    for table, values in changes.items():
-        tables[table] = {
-            key: value for key, value in (tables.get(table, {}) | dict(values)).items() if value is not None
-        }
-    config = validate(CampaignConfig, tables, run.folder)
-    with unpacked(run.inputs()) as bench:
-        yield _Stored(run, Campaign(config, bench, str(run.folder)))
+def _opened(run: Run, changes: Mapping[str, Mapping[str, Any]]) -> Iterator[_ReopenedRun]:
+    run.refuse_edited_description()
+    info = run.info
+    config = stored_campaign(info, str(run.folder), changes)
+    with unpacked(run.inputs(), info.defaults.get("bench")) as bench:
+        yield _ReopenedRun(run, Campaign(config, bench, str(run.folder)))
 
 
-def _carried_over(stored: _Stored, old: ShotResult, writer: RunWriter) -> ShotResult:
+def _carried_over(stored: _ReopenedRun, old: ShotResult, writer: RunWriter) -> ShotResult:
     result, files = stored.judged_again(old)
     if files:
         writer.keep(old.number, files)
@@ -129,8 +136,27 @@ def _carried_over(stored: _Stored, old: ShotResult, writer: RunWriter) -> ShotRe
     return result
 
 
+def _unjudged(old: ShotResult, reason: str) -> ShotResult:
+    """Of `old`, only what was fired is kept, and how often."""
+    fired = old.model_dump(include={"number", "name", "parameters", "attempts", "repeat_reasons"})
+    return ShotResult(**fired, verdict=Verdict.ERROR, reason=reason)
+
+
 def _alike(old: ShotResult, new: ShotResult) -> bool:
-    """Another machine's arithmetic may differ in the last places."""
-    if old.estimated_position is None or new.estimated_position is None:
-        return (old.verdict, old.estimated_position) == (new.verdict, new.estimated_position)
-    return old.verdict == new.verdict and abs(old.estimated_position - new.estimated_position) < 1e-4
+    times_s = {relay.name: relay.trip_time_s for relay in new.relays}
+    return (
+        old.verdict == new.verdict
+        and _near(old.estimated_position, new.estimated_position, _SAME_POSITION_PU)
+        and all(_near(relay.trip_time_s, times_s.get(relay.name), SAME_TIME_S) for relay in old.relays)
+    )
+
+
+def _near(old: float | None, new: float | None, tolerance: float) -> bool:
+    if old is None or new is None:
+        return old is None and new is None
+    return abs(old - new) < tolerance
+
+
+def _outcome(result: ShotResult) -> str:
+    trips = [f"{relay.name} at {relay.trip_time_s} s" for relay in result.relays if relay.trip_time_s is not None]
+    return f"{result.verdict} at {result.estimated_position} (trips: {', '.join(trips) or 'none'})"

@@ -1,4 +1,4 @@
-"""The books of a run in progress: what is done, what is stored, and who is told."""
+"""Recording a run in progress: what is done, what is stored, and who is told."""
 
 import asyncio
 import contextlib
@@ -9,23 +9,25 @@ from pathlib import Path
 
 from hil import __version__
 from hil.bench.preflight import Finding
-from hil.campaign.config import CampaignConfig
 from hil.campaign.observer import Observer
 from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.series import Point, Series
 from hil.campaign.results import RelayFound, RunInfo, RunStatus, ShotResult
-from hil.campaign.storage.inputs import pack
+from hil.campaign.storage.defaults import defaults_of, stored_campaign
+from hil.campaign.storage.inputs import bench_defaults, changed_inputs, pack
 from hil.campaign.storage.store import Run
 from hil.campaign.storage.writer import RunWriter, StorageError, holds_a_run
 from hil.common import HilError, InputError
-from hil.common.config import validate
 
-_DECISIVE_TABLES = ("sweep", "search", "analysis", "checks")
+_FREE_ON_RESUMING = {"format_version", "name", "description", "bench", "run"}
+"""The keys of a campaign that no result depends on. The bench is compared by its files."""
 
 log = logging.getLogger(__name__)
 
 
 class RunRecorder:
+    """Stores the results of a plan's shots with `writer`, and tells the `observers` of each."""
+
     def __init__(self, plan: Plan, writer: RunWriter, observers: Sequence[Observer]) -> None:
         self.plan = plan
         self.writer = writer
@@ -33,15 +35,17 @@ class RunRecorder:
         self._resumed = writer.summary().shots > 0
 
     def done(self, point: Point) -> list[ShotResult]:
-        """The stored results of a point that stand. A shot that the bench did not deliver is taken again."""
-        return self._stored(point, lambda result: result.delivered) if self._resumed else []
+        """Give the stored results of `point` that stand. A shot that could not be judged is fired again."""
+        return self._stored(point, lambda result: result.was_judged) if self._resumed else []
 
     async def commit(self, results: Sequence[ShotResult]) -> None:
+        """Store `results`, and then tell the observers. Raises `StorageError`."""
         await asyncio.to_thread(self.writer.commit, results)
         for result in results:
             self.tell("shot", result)
 
     def tell(self, news: str, *details: object) -> None:
+        """Call the method named `news` of each observer with `details`. An observer's failure is only logged."""
         for observer in self._observers:
             try:
                 getattr(observer, news)(*details)
@@ -49,6 +53,7 @@ class RunRecorder:
                 log.warning("%s.%s failed: %r", type(observer).__name__, news, error)
 
     def close(self, status: RunStatus, note: str = "") -> None:
+        """Store how the run ended, with `note` as the cause, and what its searches found. Raises `StorageError`."""
         flips = []
         if self.plan.campaign.config.search and status == "complete":
             points = (self.plan.points[index] for index in range(len(self.plan.points)))
@@ -83,7 +88,7 @@ def open_run_recorder(
             if finding.severity == "warning":
                 log.warning("%s", finding)
         recorder = RunRecorder(plan, writer, observers)
-        recorder.tell("started", writer.info, writer.count_delivered())
+        recorder.tell("started", writer.info, writer.count_judged())
         try:
             yield recorder
         except BaseException as error:
@@ -96,13 +101,17 @@ def open_run_recorder(
         recorder.close("complete")
 
 
-def refuse_changed_campaign(plan: Plan, folder: Path) -> None:
-    """Raises `InputError` unless the run in `folder` is of this campaign on this bench."""
-    with Run(folder) as run:
-        stored, inputs = validate(CampaignConfig, run.info.campaign, folder), run.inputs()
-    config, packed = plan.campaign.config, pack(plan.campaign.bench)
-    changed = [f"[{table}]" for table in _DECISIVE_TABLES if getattr(stored, table) != getattr(config, table)]
-    changed += [f"its {Path(name).stem}" for name in sorted(inputs | packed) if inputs.get(name) != packed.get(name)]
+def refuse_to_resume(plan: Plan, run: Run) -> None:
+    """Raise `InputError` unless `run` is whole, and is of the campaign of `plan` on its bench."""
+    folder, info, config = run.folder, run.info, plan.campaign.config
+    if damage := run.damage():
+        cause = "cannot be resumed, since it is not as it was stored:"
+        advice = "Restore it from a copy, or start a new run. `hil analyze` judges the shots that are whole"
+        raise InputError("\n  ".join([cause, *damage, advice]), folder)
+    stored = stored_campaign(info, str(folder))
+    changed = [f"[{key}]" for key, table in config if key not in _FREE_ON_RESUMING and getattr(stored, key) != table]
+    inputs = changed_inputs(run.inputs(), info.defaults.get("bench"), plan.campaign.bench)
+    changed += [f"its {Path(name).stem}" for name in inputs]
     if changed:
         raise InputError(f"cannot be resumed: the campaign has changed in {', '.join(changed)}", folder)
 
@@ -116,8 +125,10 @@ def _writer(
             _refuse_changed_relays(plan, run, found)
             if (release := run.info.release) != __version__:
                 log.warning("release %s judged the shots so far; `hil analyze` judges all of them alike", release)
-        writer = RunWriter(folder)
-        writer.update(status="running", note="", ended=None)
+        with contextlib.ExitStack() as on_failure:
+            writer = on_failure.enter_context(RunWriter(folder))
+            writer.update(status="running", note="", ended=None)
+            on_failure.pop_all()
         return writer
     info = RunInfo(
         name=campaign.name,
@@ -130,6 +141,7 @@ def _writer(
         started=datetime.now(UTC),
         relays=tuple(found),
         findings=tuple(finding.to_dict() for finding in findings),
+        defaults={"campaign": defaults_of(campaign.config), "bench": bench_defaults(campaign.bench)},
     )
     return RunWriter.create(folder, info, pack(campaign.bench))
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,17 +11,22 @@ from pydantic import BaseModel, ConfigDict
 
 from hil.bench import ContactChange, Download, Event, SerRow
 from hil.common import InputError
-from hil.common.config import load
+from hil.common.config import parse_document, refuse_unknown_version, validate
 from hil.common.files import safe_name, write_atomically
 from hil.common.text import MEGABYTE, read_bytes
 from hil.records import encode_comtrade, read_record
 
-_INDEX = "evidence.json"
+INDEX = "evidence.json"
+_FORMAT_VERSION = 1
 _LARGEST_FILE = 256 * MEGABYTE
+_OWN_FILE = re.compile(r"(raw/)?[\w%~-][\w%~.-]*")
+"""What `safe_name` makes, in the shot's folder or in its `raw/`."""
 
 
 @dataclass(frozen=True)
 class RelayEvidence:
+    """The records that one relay made of one firing."""
+
     downloads: tuple[Download, ...]
     """The events stamped while the shot ran, oldest first."""
     ser: tuple[SerRow, ...] = ()
@@ -30,6 +36,8 @@ class RelayEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
+    """All that a shot is judged by: each relay's records, and what the simulator timed."""
+
     relays: Mapping[str, RelayEvidence]
     trip_times_s: Mapping[str, float | None] = field(default_factory=dict)
     attempts: int = 1
@@ -39,11 +47,11 @@ class Evidence:
     """Why each earlier firing was repeated."""
 
 
-class _Stored(BaseModel):
+class _IndexPart(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
 
-class _StoredEvent(_Stored):
+class _StoredEvent(_IndexPart):
     event: Event
     comtrade: str
     raw: list[str]
@@ -52,14 +60,14 @@ class _StoredEvent(_Stored):
     warnings: tuple[str, ...]
 
 
-class _StoredRelay(_Stored):
+class _StoredRelay(_IndexPart):
     events: list[_StoredEvent]
     ser: tuple[SerRow, ...]
     doubt: str
 
 
-class _Index(_Stored):
-    format_version: int = 1
+class _Index(_IndexPart):
+    format_version: int = _FORMAT_VERSION
     shot: int
     attempts: int
     trip_times_s: dict[str, float | None]
@@ -71,7 +79,7 @@ class _Index(_Stored):
 
 
 def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
-    """Each event raw and as COMTRADE, by file name. The index comes last: a folder that has it is whole."""
+    """Encode the evidence of shot `number`, by file name. The index comes last: a folder that has it is whole."""
     files: dict[str, bytes] = {}
     relays = {}
     for name, relay in evidence.relays.items():
@@ -101,36 +109,78 @@ def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
         repeat_reasons=evidence.repeat_reasons,
         sha256={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     )
-    return files | {_INDEX: json.dumps(index.model_dump(mode="json"), indent=1).encode()}
+    return files | {INDEX: json.dumps(index.model_dump(mode="json"), indent=1).encode()}
 
 
 def write_evidence(folder: Path, files: Mapping[str, bytes], *, durable: bool = False) -> None:
+    """Write `files` into `folder` in their order; if `durable`, through to the disk. Raises `OSError`."""
     for name, data in files.items():
         write_atomically(folder / name, data, durable=durable)
 
 
+def index_sha256(folder: Path) -> str | None:
+    """Compute the SHA-256 of the index in a shot's `folder`; None if it has none. Raises `OSError`."""
+    path = folder / INDEX
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
+def verify_evidence(folder: Path, number: int, sha256: str | None) -> Mapping[str, float | None]:
+    """Hold every file of shot `number` against its index, and the index against `sha256` where that is known.
+
+    Returns the trip times in the index, in seconds by relay. Raises `InputError`, naming the first file that is
+    missing or changed.
+    """
+    return _verified_index(folder, number, sha256).trip_times_s
+
+
 def read_evidence(folder: Path, number: int) -> Evidence | None:
-    """None where nothing was kept, or the writing was cut short. Raises `InputError` if it is not as it was stored."""
-    if not (folder / _INDEX).is_file():
+    """Read the evidence of shot `number`; None where none was kept, or the writing was cut short.
+
+    Raises `InputError` if a file is not as the index lists it.
+    """
+    if not (folder / INDEX).is_file():
         return None
-    index = load(_Index, folder / _INDEX)
-    if index.format_version != 1:
-        raise InputError(f"format version {index.format_version} is newer than this release", folder / _INDEX)
-    if index.shot != number:
-        raise InputError(f"holds the records of shot {index.shot}, not of shot {number}", folder)
+    index = _verified_index(folder, number, None)
     relays = {
-        name: RelayEvidence(tuple(_download(folder, index, each) for each in relay.events), relay.ser, relay.doubt)
+        name: RelayEvidence(tuple(_download(folder, each) for each in relay.events), relay.ser, relay.doubt)
         for name, relay in index.relays.items()
     }
     return Evidence(relays, index.trip_times_s, index.attempts, index.timeline, index.repeat_reasons)
 
 
-def _download(folder: Path, index: _Index, stored: _StoredEvent) -> Download:
-    cfg = folder / Path(stored.comtrade).name
-    for path in (cfg, cfg.with_suffix(".dat")):
-        if hashlib.sha256(read_bytes(path, _LARGEST_FILE)).hexdigest() != index.sha256.get(path.name):
-            raise InputError("is damaged, or was changed after the run stored it", path)
-    record = read_record(cfg)
+def _verified_index(folder: Path, number: int, sha256: str | None) -> _Index:
+    path = folder / INDEX
+    data = read_bytes(path, _LARGEST_FILE)
+    document = parse_document(data.decode(errors="replace"), path, is_json=True)
+    if isinstance(version := document.get("format_version"), int):
+        refuse_unknown_version(version, _FORMAT_VERSION, path)
+    index = validate(_Index, document, path)
+    if index.shot != number:
+        raise InputError(f"holds the records of shot {index.shot}, not of shot {number}", folder)
+    if sha256 is not None:
+        _refuse_changed(path, data, sha256)
+    for name in dict.fromkeys([*_event_files(index), *index.sha256]):
+        if not _OWN_FILE.fullmatch(name):
+            raise InputError(f"lists {name!r:.80}, which is no file of a shot", path)
+        _refuse_changed(folder / name, read_bytes(folder / name, _LARGEST_FILE), index.sha256.get(name))
+    return index
+
+
+def _event_files(index: _Index) -> Iterator[str]:
+    for relay in index.relays.values():
+        for event in relay.events:
+            yield event.comtrade
+            yield event.comtrade.removesuffix(".cfg") + ".dat"
+            yield from event.raw
+
+
+def _refuse_changed(path: Path, data: bytes, sha256: str | None) -> None:
+    if hashlib.sha256(data).hexdigest() != sha256:
+        raise InputError("is damaged, or was changed after the run stored it", path)
+
+
+def _download(folder: Path, stored: _StoredEvent) -> Download:
+    record = read_record(folder / stored.comtrade)
     return Download(
         stored.event,
         replace(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench import Bench, load_bench
+from hil.campaign.storage.defaults import Tables, defaults_of, with_recorded_defaults
 from hil.common.config import read_document
 from hil.common.files import safe_name
 from hil.common.shipped import resolve
@@ -18,13 +19,16 @@ from hil.drivers.rscad.case import map_path
 from hil.power import Line
 from hil.settings import read_line
 from hil.settings.text import render_file
+from hil.twin.config import RelayOptions, twin_config
 
-_BENCH = "bench.json"
+BENCH_FILE = "bench.json"
 _STUDY = "study.json"
-_RELAY_KEYS = {"name", "end", "ct_ratio", "pt_ratio", "profile"}
+_RELAY_KEYS = {"name", "end", "ct_ratio", "pt_ratio", "profile", "driver", "trip_output"}
+_NOT_PACKED_AS_STATED = {"format_version", "name", "description", "simulator"}
 
 
 def pack(bench: Bench) -> dict[str, bytes]:
+    """Give the files of `bench` by name, with the keys that they state. Raises `InputError` if one cannot be read."""
     config = bench.config
     tables = config.model_dump(mode="json", exclude_unset=True, exclude={"description"})
     tables["name"] = bench.name
@@ -40,23 +44,64 @@ def pack(bench: Bench) -> dict[str, bytes]:
     if true_line := (config.twin or {}).get("true_line"):
         tables["twin"]["true_line"] = "true-line.toml"
         files["true-line.toml"] = _line_file(read_line(resolve("lines", true_line, bench.path.parent)))
-    tables["relays"] = [relay.model_dump(include=_RELAY_KEYS, exclude_none=True) for relay in config.relays]
+    tables["relays"] = [relay.model_dump(include=_RELAY_KEYS, exclude_unset=True) for relay in config.relays]
     for relay, table in zip(config.relays, tables["relays"], strict=True):
         if (settings := bench.settings.get(relay.name)) is not None:
             table["settings"] = f"settings-{safe_name(relay.name)}.txt"
             files[table["settings"]] = render_file(settings, settings.classes)
-    return files | {_BENCH: _json(tables)}
+    return files | {BENCH_FILE: _json(tables)}
+
+
+def bench_defaults(bench: Bench) -> Tables:
+    """Give the keys that the packed bench file leaves out, the twin's among them, with the values that they take."""
+    defaults = {key: value for key, value in defaults_of(bench.config).items() if key not in _NOT_PACKED_AS_STATED}
+    defaults["relays"] = {
+        relay.name: relay.model_dump(mode="json", include=_RELAY_KEYS - relay.model_fields_set)
+        for relay in bench.config.relays
+    }
+    if bench.config.twin is not None:
+        twin = twin_config(bench)
+        relays = {relay.name: defaults_of(twin.relays.get(relay.name, RelayOptions())) for relay in bench.config.relays}
+        for options in relays.values():
+            del options["chain"]  # what a relay's own chain leaves out comes from [twin.chain]
+        defaults["twin"] = defaults_of(twin) | {"relays": relays}
+    return defaults
 
 
 @contextlib.contextmanager
-def unpacked(files: Mapping[str, bytes]) -> Iterator[Bench]:
-    """The bench that was packed. Its files last until the block ends, and what a shot needs of them is read now."""
+def unpacked(files: Mapping[str, bytes], defaults: Mapping[str, Any] | None = None) -> Iterator[Bench]:
+    """Give the bench that was packed into `files`, with the `bench_defaults` of that time where they are known.
+
+    Its files last until the block ends, and what a shot needs of them is read now. Raises `InputError`.
+    """
     with tempfile.TemporaryDirectory(prefix="hil-") as folder:
         for name, content in files.items():
             Path(folder, Path(name).name).write_bytes(content)
-        bench = load_bench(Path(folder, _BENCH))
+        bench = load_bench(path := Path(folder, BENCH_FILE))
+        if defaults:
+            path.write_bytes(_json(with_recorded_defaults(read_document(path), defaults, bench_defaults(bench))))
+            bench = load_bench(path)
         _ = bench.line, bench.network, bench.case, bench.settings
         yield bench
+
+
+def changed_inputs(stored: Mapping[str, bytes], defaults: Mapping[str, Any] | None, bench: Bench) -> list[str]:
+    """Name the files of `bench` that mean something else than those `stored` with a run, given its `defaults`.
+
+    Both are read by this release, so neither the way they are written nor a new key at its default is a change.
+    """
+    with unpacked(stored, defaults) as then, unpacked(pack(bench)) as now:
+        old, new = _meaning(then), _meaning(now)
+    return [name for name in sorted(old | new) if old.get(name) != new.get(name)]
+
+
+def _meaning(bench: Bench) -> dict[str, object]:
+    tables = bench.config.model_dump(exclude={"format_version"})
+    if bench.config.twin is not None:
+        twin = twin_config(bench)
+        relays = {relay.name: twin.options(relay.name).model_dump() for relay in bench.config.relays}
+        tables["twin"] = twin.model_dump() | {"relays": relays}
+    return {**pack(bench), BENCH_FILE: tables}
 
 
 def _study_files(path: Path) -> dict[str, bytes]:

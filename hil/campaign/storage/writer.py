@@ -4,7 +4,9 @@ import contextlib
 import os
 import shutil
 import sqlite3
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -12,29 +14,11 @@ from filelock import FileLock, Timeout
 
 from hil.bench import FatalBenchError
 from hil.campaign.results import RunInfo, ShotResult
-from hil.campaign.storage.evidence import write_evidence
-from hil.campaign.storage.store import APPLICATION_ID, DATABASE, FORMAT_VERSION, LOCK, Run, shot_folder
+from hil.campaign.storage.database import DATABASE, open_for_writing
+from hil.campaign.storage.evidence import index_sha256, write_evidence
+from hil.campaign.storage.store import LOCK, Run, shot_folder
+from hil.campaign.storage.tables import SCHEMA, SHOT_COLUMNS, ShotRow, run_checksum
 from hil.common import InputError
-
-_SCHEMA = f"""
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE run (info TEXT NOT NULL);
-CREATE TABLE inputs (path TEXT PRIMARY KEY, content BLOB NOT NULL);
-CREATE TABLE shots (
-    number INTEGER PRIMARY KEY,
-    verdict TEXT NOT NULL,
-    fault_type TEXT NOT NULL,
-    position REAL NOT NULL,
-    resistance_ohm REAL NOT NULL,
-    inception_deg REAL NOT NULL,
-    estimated_fault_type TEXT,
-    estimated_position REAL,
-    location_error_pct REAL,
-    result TEXT NOT NULL
-);
-CREATE INDEX shots_by_verdict ON shots (verdict, location_error_pct);
-"""
 
 
 class StorageError(FatalBenchError):
@@ -42,17 +26,19 @@ class StorageError(FatalBenchError):
 
 
 def holds_a_run(folder: Path) -> bool:
+    """Tell whether `folder` has results or records in it."""
     return (folder / DATABASE).exists() or (folder / "shots").exists()
 
 
 def refuse_to_overwrite(folder: Path) -> None:
+    """Raise `InputError` if `folder` holds a run."""
     if holds_a_run(folder):
         raise InputError("holds a run already; choose another folder, or continue that run with --resume", folder)
 
 
 @contextlib.contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Make the folder and hold it against other writers. The system releases it when the process dies."""
+    """Make `folder` and hold it against other writers, or raise `InputError`. It is freed if the process dies."""
     lock = FileLock(folder / LOCK, timeout=1, thread_local=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -68,34 +54,52 @@ def claim(folder: Path) -> Iterator[None]:
 
 
 class RunWriter(Run):
-    """A run whose folder this process has claimed."""
+    """A run whose folder this process has claimed. Its methods raise `StorageError` when the disk fails.
+
+    It takes the run to be whole, so check that with `Run` first. A run stays in the format version that it has.
+    """
 
     @classmethod
     def create(cls, folder: Path, info: RunInfo, inputs: Mapping[str, bytes]) -> Self:
+        """Begin a run in `folder`, with the bench's files `inputs`. Raises `InputError` if it holds one already."""
         refuse_to_overwrite(folder)
         partial = folder / f".{DATABASE}.part"
+        run_id, text = uuid.uuid4().hex, info.model_dump_json()
         with _writing(folder):
             partial.unlink(missing_ok=True)
             with contextlib.closing(sqlite3.connect(partial)) as database:
-                database.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
-                database.execute("INSERT INTO run VALUES (?)", (info.model_dump_json(),))
+                database.executescript("PRAGMA journal_mode = OFF;" + SCHEMA)
+                database.execute(
+                    "INSERT INTO run VALUES (?, ?, 0, ?)", (text, run_id, run_checksum(run_id, text, inputs))
+                )
                 database.executemany("INSERT INTO inputs VALUES (?, ?)", inputs.items())
                 database.commit()
+                database.execute("PRAGMA journal_mode = WAL").fetchall()  # before any reader can be in the way
             partial.replace(folder / DATABASE)
         return cls(folder)
 
     def update(self, **fields: object) -> None:
-        """Change fields of the run's `RunInfo`."""
+        """Change fields of the run's `RunInfo`. Raises `InputError` if someone else has changed it."""
+        self.refuse_edited_description()
         text = self.info.model_copy(update=fields).model_dump_json()
+        columns = {"info": text}
+        if self.format_version > 1:
+            columns["checksum"] = run_checksum(self._id, text, self.inputs())
         with _writing(self.folder), self._turn, self._database:
-            self._database.execute("UPDATE run SET info = ?", (text,))
+            self._database.execute(f"UPDATE run SET {', '.join(f'{name} = :{name}' for name in columns)}", columns)
 
     def commit(self, results: Iterable[ShotResult]) -> None:
-        """Store results, all or none."""
-        with _writing(self.folder), self._turn, self._database:
-            self._database.executemany(
-                "INSERT OR REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(_row, results)
-            )
+        """Store results, all or none. The evidence of each must have been kept before."""
+        columns = SHOT_COLUMNS[self.format_version]
+        insert = f"INSERT INTO shots ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+        with _writing(self.folder):
+            rows = [self._new_row(result)[: len(columns)] for result in results]
+            with self._turn, self._database as database:
+                replaced = database.executemany("DELETE FROM shots WHERE number = ?", [row[:1] for row in rows])
+                added = len(rows) - max(replaced.rowcount, 0)
+                database.executemany(insert, rows)
+                if self.format_version > 1:
+                    database.execute("UPDATE run SET shot_count = shot_count + ?", (added,))
 
     def keep(self, number: int, files: Mapping[str, bytes], *, durable: bool = False) -> None:
         """Store the evidence of a shot. Files of an earlier firing are set aside, not overwritten."""
@@ -104,7 +108,7 @@ class RunWriter(Run):
             write_evidence(shot_folder(self.folder, number), files, durable=durable)
 
     def adopt(self, number: int, source: Path) -> None:
-        """Take a shot's evidence from another run."""
+        """Take the evidence of shot `number` from the folder `source` of another run."""
         with _writing(self.folder):
             shutil.copytree(source, shot_folder(self.folder, number), copy_function=_link_or_copy)
 
@@ -117,18 +121,29 @@ class RunWriter(Run):
                 earlier = len(list(discarded.glob(f"{folder.name}-*")))
                 shutil.move(folder, discarded / f"{folder.name}-{earlier + 1}")
 
+    def _connect(self, stack: contextlib.ExitStack) -> sqlite3.Connection:
+        with _writing(self.folder):
+            return stack.enter_context(open_for_writing(self._path))
+
+    @cached_property
+    def _damaged_shots(self) -> dict[int, tuple[str, str]]:
+        return {}
+
+    def _shot_damage(self, row: ShotRow) -> str | None:
+        return None
+
+    def _new_row(self, result: ShotResult) -> ShotRow:
+        """A shot that was not judged is fired again on resuming, so its row is not tied to its records."""
+        rests_on_records = result.has_records and result.was_judged
+        row = ShotRow.of(result, index_sha256(shot_folder(self.folder, result.number)) if rests_on_records else None)
+        return row._replace(checksum=row.expected_checksum(self._id)) if self.format_version > 1 else row
+
 
 def _link_or_copy(source: str, target: str) -> None:
     try:
         os.link(source, target)
     except OSError:
         shutil.copyfile(source, target)
-
-
-def _row(result: ShotResult) -> tuple[object, ...]:
-    fault = (result.parameters[key] for key in ("fault_type", "position", "resistance_ohm", "inception_deg"))
-    estimate = (result.estimated_fault_type, result.estimated_position, result.location_error_pct)
-    return (result.number, result.verdict.value, *fault, *estimate, result.model_dump_json(exclude_defaults=True))
 
 
 @contextlib.contextmanager

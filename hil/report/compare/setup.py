@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from hil.campaign import Flip, RelayFound, Run, RunInfo, Verdict
 from hil.campaign.results import Value
+from hil.campaign.storage.inputs import BENCH_FILE
 from hil.report.compare.changes import Change, Kind
 from hil.report.compare.identity import identity, incidental_axes
-from hil.report.tables import BENCH_FILE, bench_keys, flattened
+from hil.report.tables import bench_keys, flattened
 from hil.report.wording import shortened
 from hil.settings import Settings, differences
 

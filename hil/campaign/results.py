@@ -220,6 +220,8 @@ class Summary(_Frozen):
     """Whether the shots were fired on the twin. None only in a summary that was not made from a run."""
     damage: tuple[str, ...] = ()
     """What is not as the run stored it."""
+    assumptions: dict[str, int] = {}
+    """What the verdicts rest on that could not be checked, each with its number of shots, the commonest first."""
 
     @property
     def verdict(self) -> Verdict:

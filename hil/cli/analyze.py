@@ -22,7 +22,7 @@ def command(
 
     from hil.campaign import reanalyse
     from hil.campaign.config import CampaignConfig
-    from hil.cli._running import show_summary
+    from hil.cli._summary import show_summary
     from hil.common.config import load
     from hil.common.shipped import resolve
 

@@ -40,8 +40,13 @@ def command(
 
 
 def _show(comparison: "Comparison") -> None:
-    columns = ["", "run", "verdict", ">shots", ">passed", ">failed", ">errors", ">mean error %", ">worst %"]
+    from hil.report.wording import assumption_lines
+
+    columns = ["", "run", "bench", "verdict", ">shots", ">passed", ">failed", ">errors", ">mean error %", ">worst %"]
     print_table(columns, [["A", *_totals(comparison.old)], ["B", *_totals(comparison.new)]])
+    for letter, run in (("A", comparison.old), ("B", comparison.new)):
+        for line in assumption_lines(run.assumptions):
+            say(f"{letter}: {line}")
     for regression, of_class in groupby(comparison.changes, lambda change: change.regression):
         rows: list[list[object]] = []
         for kind, changes in groupby(of_class, lambda change: change.kind):
@@ -50,16 +55,23 @@ def _show(comparison: "Comparison") -> None:
             if (more := (worse if regression else comparison.counts[kind] - worse) - _SHOWN) > 0:
                 rows.append([kind, "", "", f"and {more:,} more (see --json)"])
         say()
-        print_table(["what", ">shot", "fault", "change"], rows, "Regressions:" if regression else "Other changes:")
+        print_table(["what", ">shot", "stimulus", "change"], rows, "Regressions:" if regression else "Other changes:")
     say(f"\n{comparison.headline}")
 
 
 def _totals(run: "Summary") -> list[object]:
+    from hil.report.wording import bench_kind
+
     errors = (None if error is None else f"{error:.3f}" for error in (run.mean_error_pct, run.worst_error_pct))
-    return [run.folder, run.verdict, run.shots, run.passed, run.failed, run.errors, *errors]
+    return [run.folder, bench_kind(run.simulated), run.verdict, run.shots, run.passed, run.failed, run.errors, *errors]
 
 
 def _row(change: "Change") -> list[object]:
-    from hil.report.wording import fault_text
+    from hil.report.wording import shot_text
 
-    return [change.kind, change.new_shot or change.old_shot or "", fault_text(change.parameters), change.message]
+    return [
+        change.kind,
+        change.new_shot or change.old_shot or "",
+        shot_text(change.name, change.parameters),
+        change.message,
+    ]

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from hil.cli._output import warn
+from hil.cli._stored import exit_if_damaged
 from hil.common import InputError
 
 
@@ -18,7 +19,10 @@ def command(
     file_format: Annotated[str, typer.Option("--format", help="json, csv or junit.")] = "json",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of standard output.")] = None,
 ) -> None:
-    """Write a run's shots as JSON, as CSV, or as JUnit XML for CI."""
+    """Write a run's shots as JSON, as CSV, or as JUnit XML for CI.
+
+    Exits 3 if the run is not as it was stored.
+    """
     from hil.campaign import Run
     from hil.report.destination import refuse_run_file
     from hil.report.exports import export_run
@@ -32,6 +36,7 @@ def command(
             _save(chunks, out)
         else:
             _print(chunks)
+    exit_if_damaged(summary.damage)
 
 
 def _print(chunks: Iterable[bytes]) -> None:

@@ -16,10 +16,14 @@ def command(
     """Play a simulated shot again from its seed, and add its records to the run."""
     from hil.campaign import replay
     from hil.campaign.storage.store import shot_folder
+    from hil.report.wording import remarks
 
     result, records = replay(folder, shot), shot_folder(folder, shot)
     if as_json:
-        print_json(result.to_dict() | {"records": str(records)})
+        print_json(result.to_dict() | {"simulated": True, "records": str(records)})
     else:
-        say(f"Shot {shot} came out as before: {result.verdict}" + (f" ({result.reason})" if result.reason else ""))
+        reason = f" ({result.reason})" if result.reason else ""
+        say(f"Shot {shot} came out as before on the simulated bench: {result.verdict}{reason}")
+        for line in remarks(result):
+            say(line)
         say(f"Records: {records}")

@@ -3,11 +3,18 @@
 import os
 from pathlib import Path
 
-from hil.campaign.storage.database import DATABASE
+from hil.campaign.storage.database import DATABASE, SIDE_FILES
 from hil.common import InputError
 
 
 def refuse_run_file(path: Path) -> None:
-    """A slip of tab completion must not replace a night's results."""
-    if Path(os.path.realpath(path)).name.lower() == DATABASE:
+    """Raise `InputError` if `path` is named as a run's results: a slip of tab completion must not replace them."""
+    if Path(os.path.realpath(path)).name.lower() in (DATABASE, *SIDE_FILES):
         raise InputError("is the name of a run's results; choose another", path)
+
+
+def refuse_page_name(path: Path) -> None:
+    """Raise `InputError` if an HTML page must not be written to `path`."""
+    refuse_run_file(path)
+    if path.suffix.lower() == ".pdf":
+        raise InputError("the report is HTML: name it .html, then open the HTML and print it to get a PDF", path)

@@ -14,7 +14,7 @@ from hil.campaign import RelayResult, Run, ShotResult
 from hil.campaign.results import Complex, EndPhasors
 from hil.common import InputError
 from hil.report.traces import shot_traces
-from hil.report.wording import shortened
+from hil.report.wording import remarks, shortened
 
 MOST_LISTED = 10_000
 MOST_WITH_WAVEFORMS = 150
@@ -23,11 +23,13 @@ WAVEFORM_BYTES = 1_000_000
 
 _PACKED_TOGETHER = 100
 _LONGEST_REASON = 240
+_MOST_CONTACT_CHANGES = 200
+"""A reclosing sequence on two relays has about 30. Only a contact that chatters has more."""
 
 
 @dataclass
 class Embedded:
-    """Each block is unpacked only when a shot in it is opened."""
+    """The shots that a page holds. Each block is unpacked only when a shot in it is opened."""
 
     axes: list[str] = field(default_factory=list)
     rows: list[list[Any]] = field(default_factory=list)
@@ -37,15 +39,16 @@ class Embedded:
 
     @property
     def index(self) -> str:
+        """The packed table of shots, which the page unpacks as it opens."""
         return _packed({"axes": self.axes, "rows": sorted(self.rows)})
 
 
 def embed(run: Run, numbers: Iterable[int]) -> Embedded:
-    """The shots that come first in `numbers` get the most: waveforms, then details, then only a row of the table."""
+    """Pack shots of `run`. The first in `numbers` get the most: waveforms, then details, then a row of the table."""
     embedded, results = Embedded(), islice(filter(None, map(run.result, _distinct(numbers))), MOST_LISTED)
     waveform_bytes = detail_bytes = 0
     while some := list(islice(results, _PACKED_TOGETHER)):
-        embedded.axes = list(some[0].parameters)
+        embedded.axes = list(dict.fromkeys([*embedded.axes, *(axis for each in some for axis in each.parameters)]))
         block = len(embedded.details) if detail_bytes < DETAIL_BYTES else None
         embedded.rows += [_row(result, embedded.axes, block) for result in some]
         if block is None:
@@ -74,7 +77,7 @@ def _packed(document: Any) -> str:
 
 
 def _row(result: ShotResult, axes: list[str], block: int | None) -> list[Any]:
-    """In the order that assets/data.js names."""
+    """In the order that assets/data.js names. A row lacks the axes that only later rows brought."""
     trips_s = [relay.trip_time_s for relay in result.relays if relay.trip_time_s is not None]
     return [
         result.number,
@@ -85,18 +88,22 @@ def _row(result: ShotResult, axes: list[str], block: int | None) -> list[Any]:
         round(min(trips_s), 4) if trips_s else None,
         shortened(result.reason, _LONGEST_REASON),
         result.has_records,
+        result.name,
         block,
     ]
 
 
 def _details(result: ShotResult) -> dict[str, Any]:
+    changes = [(each.time_s, each.relay, each.signal, each.value) for each in result.timeline or ()]
     return {
         "reason": result.reason,
         "method": result.method,
         "uncertainty": result.uncertainty,
         "ohm": result.estimated_resistance_ohm,
         "attempts": result.attempts,
-        "warnings": result.warnings,
+        "remarks": remarks(result),
+        "timeline": None if result.timeline is None else changes[:_MOST_CONTACT_CHANGES],
+        "changes": len(changes),
         "checks": [(check.name, check.subject, check.passed, check.message) for check in result.checks],
         "methods": list(result.estimates),
         "estimates": [round(each, 5) if isinstance(each, float) else each for each in result.estimates.values()],

@@ -4,9 +4,9 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 
 from hil.campaign import Run, ShotResult
+from hil.campaign.results import FAULT_AXES
 from hil.common import InputError
 from hil.common.config import suggest
 from hil.common.files import spreadsheet_text
@@ -15,7 +15,6 @@ from hil.report.junit import junit_chunks
 
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "junit": "application/xml"}
 
-_FIRST_AXES = ("fault_type", "position", "resistance_ohm", "inception_deg")
 _SHOT_FIELDS = (
     "verdict",
     "reason",
@@ -36,10 +35,15 @@ _RELAY_FIELDS = (
     "own_fault_type",
     "own_position",
 )
+_LAST_COLUMNS = ("warnings", "name", "simulated", "assumptions", "repeat_reasons")
 
 
 def export_run(run: Run, file_format: str) -> Iterator[str]:
-    """The run as `json`, `csv` or `junit`, in pieces to be written as UTF-8. Keep `run` open until the last."""
+    """Give `run` as `json`, `csv` or `junit`, in pieces to be written as UTF-8. Keep it open until the last.
+
+    A damaged shot is an ERROR in every format. Only JUnit can say that rows are missing, so ask `run.damage()` too.
+    Raises `InputError` for another `file_format`, or a run that cannot be read.
+    """
     writers = {"json": _json_chunks, "csv": _csv_chunks, "junit": junit_chunks}
     if file_format not in writers:
         raise InputError(f"{file_format!r} is not a format; {suggest(file_format, list(writers))}")
@@ -48,25 +52,27 @@ def export_run(run: Run, file_format: str) -> Iterator[str]:
 
 def _json_chunks(run: Run) -> Iterator[str]:
     yield "["
+    kind = {"simulated": run.info.simulated}
     for index, result in enumerate(run.results()):
-        yield ("," if index else "") + "\n" + json.dumps(result.to_dict(), allow_nan=False)
+        yield ("," if index else "") + "\n" + json.dumps(result.to_dict() | kind, allow_nan=False)
     yield "\n]\n"
 
 
 def _csv_chunks(run: Run) -> Iterator[str]:
-    results = run.results()
-    first = next(results, None)
-    axes = list(dict.fromkeys([*_FIRST_AXES, *(first.parameters if first else ())]))
-    relays = [relay.name for relay in run.info.relays]
+    info = run.info
+    axes = list(dict.fromkeys([*FAULT_AXES, *run.parameter_names()]))
+    relays = [relay.name for relay in info.relays]
     by_relay = [f"{name}.{field}" for name in relays for field in _RELAY_FIELDS]
-    head = _csv_line(["number", *axes, *_SHOT_FIELDS, *by_relay, *(f"position.{each}" for each in METHODS), "warnings"])
+    by_method = [f"position.{each}" for each in METHODS]
+    head = _csv_line(["number", *axes, *_SHOT_FIELDS, *by_relay, *by_method, *_LAST_COLUMNS])
     # Without the mark a spreadsheet takes UTF-8 for the local code page.
-    yield head if head.isascii() else f"\N{BYTE ORDER MARK}{head}"
-    for result in chain([first] if first else [], results):
-        yield _csv_line(_cells(result, axes, relays))
+    is_ascii = head.isascii() and all(result.name.isascii() for result in run.named_results())
+    yield head if is_ascii else f"\N{BYTE ORDER MARK}{head}"
+    for result in run.results():
+        yield _csv_line(_cells(result, axes, relays, info.simulated))
 
 
-def _cells(result: ShotResult, axes: Sequence[str], relays: Sequence[str]) -> Iterator[object]:
+def _cells(result: ShotResult, axes: Sequence[str], relays: Sequence[str], simulated: bool) -> Iterator[object]:
     found = {relay.name: relay for relay in result.relays}
     yield result.number
     yield from map(result.parameters.get, axes)
@@ -74,6 +80,10 @@ def _cells(result: ShotResult, axes: Sequence[str], relays: Sequence[str]) -> It
     yield from (getattr(found[name], field) if name in found else None for name in relays for field in _RELAY_FIELDS)
     yield from (each if isinstance(each, float) else None for each in map(result.estimates.get, METHODS))
     yield "; ".join(result.warnings)
+    yield result.name
+    yield simulated
+    yield "; ".join(result.assumptions)
+    yield "; ".join(f"firing {firing}: {reason}" for firing, reason in enumerate(result.repeated_firings, 1))
 
 
 def _csv_line(cells: Iterable[object]) -> str:

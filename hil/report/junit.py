@@ -3,12 +3,12 @@
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from xml.sax.saxutils import escape, quoteattr
 
 from hil.campaign import Run, RunInfo, ShotResult, Verdict
-from hil.report.wording import fault_text
+from hil.report.wording import parameters_text, remarks, shot_text
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TAGS = {Verdict.FAIL: "failure", Verdict.ERROR: "error"}
@@ -16,17 +16,19 @@ _CHUNK = 1 << 16
 
 
 @dataclass(frozen=True)
-class _Case:
+class _TestCase:
     group: str
     name: str
     verdict: Verdict
     message: str
     details: str = ""
+    remarks: Sequence[str] = ()
 
 
 def junit_chunks(run: Run) -> Iterator[str]:
-    """The counts come first in the file, so the cases wait on disk: they agree even while the run grows."""
+    """Give `run` as JUnit XML, in pieces. Raises `InputError` if it cannot be read."""
     info, counts = run.info, Counter[Verdict]()
+    # The counts come first in the file, so the cases wait on disk: they agree even while the run grows.
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as cases:
         for case in _cases(run, info):
             counts[case.verdict] += 1
@@ -34,22 +36,44 @@ def junit_chunks(run: Run) -> Iterator[str]:
         yield _head(info, counts)
         cases.seek(0)
         yield from iter(lambda: cases.read(_CHUNK), "")
-    yield "  </testsuite>\n</testsuites>\n"
+    yield "    <system-out>"
+    yield from (f"{escape(_legal(line))}\n" for line in _suite_remarks(run, info))
+    yield "</system-out>\n  </testsuite>\n</testsuites>\n"
 
 
-def _cases(run: Run, info: RunInfo) -> Iterator[_Case]:
-    """A search fails shots on purpose, so its cases are its flips and the shots that the bench spoiled."""
-    shots, searched = 0, bool(info.campaign.get("search"))
+def _cases(run: Run, info: RunInfo) -> Iterator[_TestCase]:
+    shots = 0
     for result in run.results():
         shots += 1
-        if not searched or result.verdict == Verdict.ERROR:
-            name = f"shot {result.number}: {fault_text(result.parameters)}"
-            yield _Case(str(result.parameters["fault_type"]), name, result.verdict, result.reason, _details(result))
+        if _is_a_case(result, info):
+            group = str(result.parameters.get("fault_type") or "shots")
+            name = f"shot {result.number}: {shot_text(result.name, result.parameters)}"
+            yield _TestCase(group, name, result.verdict, result.reason, _details(result), remarks(result))
     for flip in info.flips:
-        yield _Case("search", f"{flip.axis} for {fault_text(flip.parameters)}", flip.verdict, flip.message)
+        yield _TestCase("search", f"{flip.axis} for {parameters_text(flip.parameters)}", flip.verdict, flip.message)
     if info.status != "complete" or not shots:
         message = f"{info.status} with {shots} of {info.planned} shots" + (f": {info.note}" if info.note else "")
-        yield _Case("run", "every shot is fired", Verdict.ERROR, message)
+        yield _TestCase("run", "every shot is fired", Verdict.ERROR, message)
+    if damage := run.damage():
+        yield _TestCase("run", "the stored run is whole", Verdict.ERROR, "; ".join(damage))
+
+
+def _is_a_case(result: ShotResult, info: RunInfo) -> bool:
+    """A search fails shots on purpose, so its cases are its flips and the shots that the bench spoiled."""
+    return not info.campaign.get("search") or result.verdict == Verdict.ERROR
+
+
+def _suite_remarks(run: Run, info: RunInfo) -> Iterator[str]:
+    """What belongs to no case: the kind of bench, the preflight's warnings, and the remarks on a search's shots."""
+    if info.simulated:
+        yield "The bench was simulated: nothing here was measured on a real relay."
+    for finding in info.findings:
+        if finding.get("severity") == "warning":
+            yield f"Warning of the preflight: {finding.get('subject')}: {finding.get('seen')}"
+    if info.campaign.get("search"):
+        for result in run.results():
+            if not _is_a_case(result, info):
+                yield from (f"Shot {result.number}: {line}" for line in remarks(result))
 
 
 def _details(result: ShotResult) -> str:
@@ -78,16 +102,20 @@ def _head(info: RunInfo, counts: Counter[Verdict]) -> str:
     return "\n".join(lines)
 
 
-def _case_xml(suite: str, case: _Case) -> str:
+def _case_xml(suite: str, case: _TestCase) -> str:
     opening = f"    <testcase{_attributes(classname=f'{suite}.{case.group}', name=case.name)}"
+    children, output = [], list(case.remarks)
     if tag := _TAGS.get(case.verdict):
         text = escape(_legal(case.details or case.message))
-        inside = f"<{tag}{_attributes(message=case.message, type=case.verdict)}>{text}</{tag}>"
+        children.append(f"<{tag}{_attributes(message=case.message, type=case.verdict)}>{text}</{tag}>")
     elif case.message:
-        inside = f"<system-out>{escape(_legal(case.message))}</system-out>"
-    else:
+        output.insert(0, case.message)
+    if output:
+        text = escape(_legal("\n".join(output)))
+        children.append(f"<system-out>{text}</system-out>")
+    if not children:
         return f"{opening}/>\n"
-    return f"{opening}>\n      {inside}\n    </testcase>\n"
+    return f"{opening}>\n" + "".join(f"      {child}\n" for child in children) + "    </testcase>\n"
 
 
 def _attributes(**values: object) -> str:

@@ -16,10 +16,10 @@ from hil.common import InputError
 from hil.common.files import write_output
 from hil.report import wording
 from hil.report.charts import errors, heat, trips
-from hil.report.destination import refuse_run_file
+from hil.report.destination import refuse_page_name
 from hil.report.embedding import embed
 from hil.report.survey.whole import Survey
-from hil.report.tables import bench_keys, flattened
+from hil.report.tables import bench_keys, campaign_keys
 
 REPORT = "report.html"
 
@@ -27,23 +27,26 @@ _SHOT_SCRIPTS = ("dom.js", "data.js", "plots.js", "shot.js")
 
 
 def write_report(folder: str | Path, out: str | Path | None = None) -> Path:
-    """Write the report of the run in `folder`, finished or not, to `out` or to its `report.html`."""
+    """Write the report of the run in `folder`, finished or not, to `out` or to its `report.html`, and give its path.
+
+    Raises `InputError` if the run cannot be read, or the file cannot be written or is named as a PDF.
+    """
     path = Path(out or Path(folder, REPORT))
-    refuse_run_file(path)
+    refuse_page_name(path)
     with Run(folder) as run:
-        write_output(path, _report_page(run))
+        write_output(path, report_page(run, Survey(run)))
     return path
 
 
 def shot_page(run: Run, number: int) -> str:
-    """A whole HTML page of one shot, with its waveforms if the run has its records."""
+    """Give a whole HTML page of shot `number`, with any waveforms. Raises `InputError` if `run` has no such shot."""
     if run.result(number) is None:
         raise InputError(f"has no shot {number}", run.folder)
     return _render("shot.html", "single.js", info=run.info, number=number, embedded=embed(run, [number]))
 
 
-def _report_page(run: Run) -> str:
-    survey = Survey(run)
+def report_page(run: Run, survey: Survey) -> str:
+    """Give the whole HTML report of `run`, from its `survey`. Raises `InputError` if the run cannot be read."""
     return _render(
         "report.html",
         "explorer.js",
@@ -61,8 +64,8 @@ def _report_page(run: Run) -> str:
         curve_charts=trips.curve_charts(survey),
         few=trips.FEW,
         pair_charts=trips.pair_charts(survey),
-        campaign_keys=flattened(survey.info.campaign),
-        bench_keys=bench_keys(run.inputs()),
+        campaign_keys=campaign_keys(run),
+        bench_keys=bench_keys(run),
     )
 
 
@@ -94,7 +97,9 @@ def _templates() -> Environment:
     environment.filters |= {
         "axis_title": wording.axis_title,
         "counted": wording.counted,
-        "fault": wording.fault_text,
+        "parameters": wording.parameters_text,
+        "stimulus": lambda shot: wording.shot_text(shot.name, shot.parameters),
+        "assumption_lines": wording.assumption_lines,
         "figure": wording.figure,
         "shortened": wording.shortened,
         "value": wording.value_text,

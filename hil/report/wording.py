@@ -2,31 +2,62 @@
 
 from collections.abc import Mapping
 
-from hil.campaign.results import Value
+from hil.campaign.results import NOT_RECORDED, ShotResult, Value
 
-_PHRASES = {"fault_type": "{}", "position": " at {}", "resistance_ohm": ", {} ohm", "inception_deg": ", {} deg"}
+_FAULT_PHRASES = {"fault_type": "{}", "position": " at {}", "resistance_ohm": ", {} ohm", "inception_deg": ", {} deg"}
 _UNITS = {"ohm": "Ω", "deg": "°", "s": "s", "hz": "Hz", "mv": "mV", "v": "V", "pct": "%"}
 
 
 def value_text(value: Value, digits: int = 12) -> str:
+    """Write `value`, a number to `digits` significant digits."""
     return f"{float(f'{value:.{digits}g}'):z.12g}" if isinstance(value, float) else str(value)
 
 
-def fault_text(parameters: Mapping[str, Value]) -> str:
-    """`AG at 0.3, 10 ohm, 0 deg, line L1`. The seed is left out: it follows from the repeat."""
-    axes = [axis for axis in {**_PHRASES, **parameters} if axis in parameters and axis != "seed"]
-    return "".join(_phrase(axis).format(value_text(parameters[axis], 5)) for axis in axes).lstrip(", ")
+def parameters_text(parameters: Mapping[str, Value]) -> str:
+    """Write `AG at 0.3, 10 ohm, 0 deg, line L1`. The seed is left out: it follows from the repeat."""
+    is_fault = parameters.get("fault_type") is not None
+    phrases = _FAULT_PHRASES if is_fault else {}
+    axes = [axis for axis in {**phrases, **parameters} if parameters.get(axis) is not None and axis != "seed"]
+    parts = ((phrases.get(axis) or _phrase(axis)).replace("{}", value_text(parameters[axis], 5)) for axis in axes)
+    return "".join(parts).removeprefix(", ")
+
+
+def shot_text(name: str, parameters: Mapping[str, Value]) -> str:
+    """Write a shot's name and its parameters, whichever it has."""
+    return ": ".join(filter(None, (name, parameters_text(parameters))))
+
+
+def bench_kind(simulated: bool | None) -> str:
+    """Say whether a bench was `simulated` or equipment."""
+    return {True: "simulated", False: "equipment", None: NOT_RECORDED}[simulated]
+
+
+def assumption_text(assumption: str) -> str:
+    """Write one of a result's assumptions as a line of its own."""
+    return f"Assumptions: {NOT_RECORDED}" if assumption == NOT_RECORDED else f"Assumed: {assumption}"
+
+
+def assumption_lines(assumptions: Mapping[str, int]) -> list[str]:
+    """Write each of a run's assumptions as a line, with its number of shots."""
+    return [f"{assumption_text(text)} ({counted(shots, 'shot')})" for text, shots in assumptions.items()]
+
+
+def remarks(result: ShotResult) -> list[str]:
+    """Write what is told with a verdict: each assumption, repeated firing and warning, as a line."""
+    lines = [assumption_text(assumption) for assumption in result.assumptions]
+    lines += [f"Firing {firing} was repeated: {reason}" for firing, reason in enumerate(result.repeated_firings, 1)]
+    return lines + [f"Warning: {warning}" for warning in result.warnings]
 
 
 def axis_title(axis: str) -> str:
-    """`resistance_ohm` as `resistance (Ω)`."""
+    """Write `resistance_ohm` as `resistance (Ω)`."""
     name, unit = _name_and_unit(axis)
     return f"{name} ({unit})" if unit else name
 
 
 def _phrase(axis: str) -> str:
     name, unit = _name_and_unit(axis)
-    return _PHRASES.get(axis) or f", {name} {{}} {unit.replace('°', 'deg')}".rstrip()
+    return f", {name} {{}} {unit.replace('°', 'deg')}".rstrip()
 
 
 def _name_and_unit(axis: str) -> tuple[str, str]:
@@ -35,15 +66,17 @@ def _name_and_unit(axis: str) -> tuple[str, str]:
 
 
 def counted(count: int, noun: str) -> str:
+    """Write `1 shot` or `2 shots`."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def shortened(text: str, longest: int) -> str:
+    """Cut `text` to `longest` characters, and mark the cut."""
     return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
 def figure(value: float | None) -> str:
-    """About three digits, with no exponent."""
+    """Write `value` to about three digits, with no exponent; None is a dash."""
     if value is None:
         return "\N{EN DASH}"
     decimals = sum(abs(value) < bound for bound in (0.9995, 9.995, 99.95))

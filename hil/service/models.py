@@ -15,16 +15,22 @@ UNFINISHED: tuple[RunState, ...] = ("queued", "running", "cancelling")
 
 
 class Answer(BaseModel):
+    """The body of a response."""
+
     model_config = ConfigDict(
         frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
     )
 
 
 class Problem(Answer):
+    """Why a request was refused."""
+
     error: str
 
 
 class Compared(Answer):
+    """How a scheduled run compares with the one before."""
+
     baseline: int
     """The schedule's last complete run before this one."""
     regressed: bool | None
@@ -33,6 +39,8 @@ class Compared(Answer):
 
 
 class RunRecord(Answer):
+    """A run that was submitted: where it stands, and the counts of its shots."""
+
     id: int
     campaign: str
     bench: str
@@ -61,33 +69,50 @@ class RunRecord(Answer):
     """Of the absolute location errors, in percent of the line."""
     worst_error_pct: float | None = None
     comparison: Compared | None = None
+    assumptions: dict[str, int] | None = None
+    """What the verdicts rest on that could not be checked, each with its number of shots. Null where not recorded."""
 
     @property
     def finished(self) -> bool:
+        """Whether the run has ended, in whatever way."""
         return self.state not in UNFINISHED
 
 
 def tally(summary: Summary) -> dict[str, Any]:
-    """The fields of a `RunRecord` that count its shots."""
-    return summary.model_dump(include={"shots", "passed", "failed", "errors", "mean_error_pct", "worst_error_pct"})
+    """Give the fields of a `RunRecord` that count its shots."""
+    return summary.model_dump(
+        include={"shots", "passed", "failed", "errors", "mean_error_pct", "worst_error_pct", "assumptions"}
+    )
 
 
 class ShotRow(Answer):
+    """One shot, in brief."""
+
     run: int
     number: int
+    name: str
+    """Empty for a shot of a sweep."""
     parameters: dict[str, Value]
     verdict: Verdict
     reason: str
     estimated_fault_type: str | None
     estimated_position: float | None
     location_error_pct: float | None
+    assumptions: tuple[str, ...]
+    """What the verdict rests on that could not be checked."""
+    repeat_reasons: tuple[str, ...]
+    """Why each earlier firing was repeated."""
 
     @classmethod
     def of(cls, run: int, result: ShotResult) -> Self:
-        return cls(run=run, **{key: getattr(result, key) for key in cls.model_fields if key != "run"})
+        """Make the row of a `result` of the run whose id is `run`."""
+        fields = {key: getattr(result, key) for key in cls.model_fields if key not in ("run", "repeat_reasons")}
+        return cls(run=run, repeat_reasons=result.repeated_firings, **fields)
 
 
 class BenchStatus(Answer):
+    """A bench that the service offers, and the runs that hold or await it."""
+
     name: str
     description: str
     simulated: bool
@@ -99,6 +124,8 @@ class BenchStatus(Answer):
 
 
 class CampaignEntry(Answer):
+    """A campaign that the service offers."""
+
     name: str
     description: str
     bench: str | None
@@ -106,6 +133,8 @@ class CampaignEntry(Answer):
 
 
 class ScheduleStatus(Answer):
+    """A schedule, with its next time and its last run."""
+
     name: str
     cron: str
     in_words: str

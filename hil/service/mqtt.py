@@ -13,7 +13,17 @@ from hil.service.mqtt_link import Link, Message
 
 FORMAT_VERSION = 1
 
-_SHOT_FIELDS = {"verdict", "reason", "estimated_fault_type", "estimated_position", "uncertainty", "method"}
+_SHOT_FIELDS = {
+    "name",
+    "assumptions",
+    "warnings",
+    "verdict",
+    "reason",
+    "estimated_fault_type",
+    "estimated_position",
+    "uncertainty",
+    "method",
+}
 
 
 class Publisher(Observer):
@@ -30,7 +40,7 @@ class Publisher(Observer):
         self._link.send(self._message("run", {"event": "started", "planned": info.planned, "done": done}))
 
     def shot(self, result: ShotResult) -> None:
-        fields = {"number": result.number, "parameters": result.parameters}
+        fields = {"number": result.number, "parameters": result.parameters, "repeat_reasons": result.repeated_firings}
         fields |= result.model_dump(mode="json", include=_SHOT_FIELDS)
         fields |= {"trip_times_s": {relay.name: relay.trip_time_s for relay in result.relays}}
         self._link.send(self._message("shot", fields | {"location_error_pct": result.location_error_pct}))

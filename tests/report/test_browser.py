@@ -44,7 +44,7 @@ def test_the_table_filters_and_sorts_and_a_shot_says_what_it_lacks(opened, tmp_p
     results = [shot(n, "PASS" if n % 10 else "FAIL", error=(-1) ** n * n / 1e4) for n in range(1, 31)]
     page = opened(write_report(stored(tmp_path, [*results, lost(31, {"fault_type": "BC"})])), "#shot-31")
     numbers = page.locator("#explorer tbody a").all_inner_texts
-    assert "delivered no evidence" in page.inner_text("dialog[open]")
+    assert "gave no evidence" in page.inner_text("dialog[open]")
     page.click("dialog >> text=Previous")
     page.wait_for_selector("dialog >> text=hil replay DIR 30")
     page.keyboard.press("Escape")

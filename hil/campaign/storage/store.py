@@ -30,6 +30,8 @@ LOCK = ".lock"
 _ROWS_A_PAGE = 500
 _MOST_LISTED = 10
 """Of damaged or missing shots: what a message can name and still be read."""
+_MOST_ASSUMPTIONS = 50
+"""A page of them. The exports hold those of every shot."""
 
 
 def shot_folder(folder: Path, number: int) -> Path:
@@ -113,6 +115,7 @@ class Run:
             flips=info.flips,
             simulated=info.simulated,
             damage=self.damage(),
+            assumptions=self._assumptions(),
         )
 
     def damage(self) -> tuple[str, ...]:
@@ -163,6 +166,17 @@ class Run:
             rows = (row for row in self._rows(after) if row.verdict == verdict or row.number in self._damaged_shots)
         yield from (result for result in map(self._checked, rows) if verdict in (None, result.verdict))
 
+    def named_results(self) -> Iterator[ShotResult]:
+        """Give the shots that have a name, in order."""
+        if self.format_version > 1:
+            numbers = [number for (number,) in self._query("SELECT number FROM shots WHERE name != '' ORDER BY number")]
+            yield from filter(None, map(self.result, numbers))
+
+    def parameter_names(self) -> list[str]:
+        """Name every parameter that any shot has, in the order in which they first appear."""
+        names = self._query(f"SELECT DISTINCT key FROM shots NOT INDEXED, {_items_of('parameters')}")
+        return [name for (name,) in names]
+
     def result(self, number: int) -> ShotResult | None:
         """Give the result of shot `number`, or None if the run has none."""
         row = self._row(number)
@@ -196,6 +210,20 @@ class Run:
     def _id(self) -> str:
         with self._reading():
             return self._query("SELECT id FROM run")[0][0]
+
+    def _assumptions(self) -> dict[str, int]:
+        stated = self._query(
+            f"SELECT value, count(*) FROM shots, {_items_of('assumptions')} "
+            """WHERE NOT instr(result, '"assumptions":[]') GROUP BY value ORDER BY count(*) DESC, min(number)"""
+        )
+        counts = {str(text): count for text, count in stated[:_MOST_ASSUMPTIONS]}
+        if rest := stated[_MOST_ASSUMPTIONS:]:
+            counts[f"{len(rest):,} further assumptions, which the exports list"] = sum(count for _, count in rest)
+        if self.format_version == 1:
+            unrecorded = self._query("""SELECT count(*) FROM shots WHERE NOT instr(result, '"assumptions":')""")[0][0]
+            if unrecorded:
+                counts[NOT_RECORDED] = counts.get(NOT_RECORDED, 0) + unrecorded
+        return counts
 
     def _edited_description(self) -> Iterator[str]:
         if self.format_version > 1:
@@ -283,3 +311,8 @@ class Run:
             raise InputError(f"cannot be read ({error})", self._path) from None
         except (ValidationError, IndexError):
             raise InputError("holds a damaged entry", self._path) from None
+
+
+def _items_of(field: str) -> str:
+    """SQL for the items of one field of `result`. A row that is no JSON has none, and is reported where it is read."""
+    return f"json_each(CASE WHEN json_valid(result) THEN result END, '$.{field}')"

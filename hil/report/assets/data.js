@@ -10,10 +10,13 @@ async function unpack(id) {
 const SIMULATED = document.body.dataset.simulated === "true";
 const { axes, rows } = await unpack("index");
 
-const errorPct = (shot, position) => (position == null ? null : 100 * (position - shot.values[axes.indexOf("position")]));
+function errorPct(shot, position) {
+  const truth = shot.values[axes.indexOf("position")];
+  return position == null || typeof truth !== "number" ? null : 100 * (position - truth);
+}
 
-const shots = rows.map(([number, verdict, values, type, position, tripS, reason, recorded, block]) => ({
-  number, verdict, values, type, position, tripS, reason, recorded, block,
+const shots = rows.map(([number, verdict, values, type, position, tripS, reason, recorded, name, block]) => ({
+  number, verdict, values, type, position, tripS, reason, recorded, name, block,
   hasWaveforms: document.getElementById(`waveforms-${number}`) !== null,
 }));
 
@@ -25,9 +28,11 @@ function axisWords(axis) {
   return unit ? [words.slice(0, -1).join(" "), unit] : [words.join(" "), ""];
 }
 
-function faultText(shot) {
-  return axes.map((axis, index) => {
-    const [name, unit] = axisWords(axis);
-    return `${axis === "fault_type" ? "" : name} ${shot.values[index]}${unit === "°" ? "" : " "}${unit}`.trim();
-  }).join(" · ");
+// A shot has only some of the run's axes, or none.
+function stimulusText(shot) {
+  const parts = axes.map((axis, index) => {
+    const [name, unit] = axisWords(axis), value = shot.values[index];
+    return value != null && `${axis === "fault_type" ? "" : name} ${value}${unit === "°" ? "" : " "}${unit}`.trim();
+  });
+  return [shot.name, ...parts].filter(Boolean).join(" · ");
 }

@@ -16,32 +16,38 @@ const FILTERS = {
 function axisColumn(axis, index) {
   const [name, unit] = axisWords(axis);
   const title = name[0].toUpperCase() + name.slice(1) + (unit && ` (${unit})`);
-  const numeric = typeof shots[0].values[index] === "number";
   const key = (shot) => shot.values[index];
-  return { title, numeric, key, cell: (shot) => (numeric ? Number(key(shot).toPrecision(5)) : key(shot)) };
+  const numeric = shots.every((shot) => key(shot) == null || typeof key(shot) === "number");
+  return { title, numeric, key, cell: (shot) => (key(shot) == null ? "–" : numeric ? Number(key(shot).toPrecision(5)) : key(shot)) };
 }
 
-const varies = (column, index) =>
-  index < 2 || (axes[index] !== "seed" && shots.some((shot) => column.key(shot) !== column.key(shots[0])));
+const varies = (column, index) => ["fault_type", "position"].includes(axes[index])
+  || (axes[index] !== "seed" && shots.some((shot) => column.key(shot) !== column.key(shots[0])));
+
+const ifAny = (has, ...columns) => (shots.some(has) ? columns : []);
 
 const COLUMNS = [
   { title: "Shot", key: (shot) => shot.number, cell: (shot) => [html("a", { href: `#shot-${shot.number}` }, shot.number), shot.hasWaveforms && " ∿"] },
   { title: "Verdict", key: (shot) => shot.verdict, cell: (shot) => badge(shot.verdict) },
+  ...ifAny((shot) => shot.name, { title: "Name", key: (shot) => shot.name || null, cell: (shot) => shot.name || "–" }),
   ...axes.map(axisColumn).filter(varies),
-  { title: "Type found", key: (shot) => shot.type, cell: (shot) => shot.type ?? "–" },
-  {
-    title: "Error (%)", numeric: true,
-    key: (shot) => (shot.position == null ? null : Math.abs(errorPct(shot, shot.position))),
-    cell: (shot) => signed(errorPct(shot, shot.position), 3),
-  },
+  ...ifAny((shot) => shot.type != null || shot.position != null,
+    { title: "Type found", key: (shot) => shot.type, cell: (shot) => shot.type ?? "–" },
+    { title: "Error (%)", numeric: true, key: errorSize, cell: (shot) => signed(errorPct(shot, shot.position), 3) }),
   { title: "First trip (s)", numeric: true, key: (shot) => shot.tripS, cell: (shot) => fixed(shot.tripS, 4) },
-  ...(shots.some((shot) => shot.reason) ? [{ title: "Reason", style: "reason", key: (shot) => shot.reason, cell: (shot) => shot.reason }] : []),
+  ...ifAny((shot) => shot.reason, { title: "Reason", style: "reason", key: (shot) => shot.reason, cell: (shot) => shot.reason }),
 ];
 
-// A word matches a whole value, or a part of the reason.
+function errorSize(shot) {
+  const pct = errorPct(shot, shot.position);
+  return pct == null ? null : Math.abs(pct);
+}
+
+// A word matches a whole value, or a part of the name or of the reason.
 function matches(shot, word) {
-  const values = [shot.number, ...shot.values].map((value) => String(value).toLowerCase());
-  return values.includes(word) || (word.length > 3 && Number.isNaN(Number(word)) && shot.reason.toLowerCase().includes(word));
+  const values = [shot.number, ...shot.values].filter((value) => value != null).map((value) => String(value).toLowerCase());
+  return values.includes(word) || shot.name.toLowerCase().includes(word)
+    || (word.length > 3 && Number.isNaN(Number(word)) && shot.reason.toLowerCase().includes(word));
 }
 
 function select(change) {

@@ -6,12 +6,12 @@ async function shotView(shot, buttons = []) {
   const reason = details?.reason ?? shot.reason;
   return html("div", {},
     html("div", { class: "shot-head" },
-      html("h2", {}, `Shot ${shot.number}`), badge(shot.verdict), html("span", { class: "what" }, faultText(shot)), buttons),
+      html("h2", {}, `Shot ${shot.number}`), badge(shot.verdict), html("span", { class: "what" }, stimulusText(shot)), buttons),
     reason !== "" && html("p", { class: `reason-box ${shot.verdict}` }, reason),
+    details?.remarks.length > 0 && html("p", { class: "notice remarks" }, details.remarks.join("\n")),
     findings(shot, details),
-    details?.warnings.map((warning) => html("p", { class: "note" }, `Warning: ${warning}`)),
     absence(shot, details, waveforms),
-    details && [relayViews(details.relays, waveforms?.relays ?? []), checksView(details.checks), estimatesView(shot, details)]);
+    details && [relayViews(details.relays, waveforms?.relays ?? []), timelineView(details), checksView(details.checks), estimatesView(shot, details)]);
 }
 
 const pageCommand = (number) => html("code", {}, `hil report DIR --shot ${number}`);
@@ -19,7 +19,7 @@ const pageCommand = (number) => html("code", {}, `hil report DIR --shot ${number
 function absence(shot, details, waveforms) {
   const notice = (...text) => html("p", { class: "notice" }, text);
   if (waveforms) return waveforms.problem && notice(waveforms.problem);
-  if (details?.relays.length === 0) return notice("The bench delivered no evidence for this shot.");
+  if (details?.relays.length === 0) return notice("The bench gave no evidence for this shot.");
   const missing = details ? "The waveforms" : "The details";
   if (shot.recorded) return notice(`${missing} of this shot are not in this file. `, pageCommand(shot.number), " makes its page.");
   if (!SIMULATED) return notice("The run has no records of this shot.");
@@ -28,12 +28,12 @@ function absence(shot, details, waveforms) {
 }
 
 function findings(shot, details) {
-  const doubt = details?.uncertainty == null ? "" : ` ± ${fixed(details.uncertainty, 4)}`;
+  const uncertainty = details?.uncertainty == null ? "" : ` ± ${fixed(details.uncertainty, 4)}`;
   const located = shot.position != null;
   const facts = [
     ["Type found", shot.type],
-    ["Position found", located ? fixed(shot.position, 4) + doubt : null],
-    ["Error", located ? `${signed(errorPct(shot, shot.position), 3)} % of the line` : null],
+    ["Position found", located ? fixed(shot.position, 4) + uncertainty : null],
+    ["Error", errorPct(shot, shot.position) != null ? `${signed(errorPct(shot, shot.position), 3)} % of the line` : null],
     ["Resistance", details?.ohm == null ? null : `${fixed(details.ohm, 2)} Ω`],
     ["Method", details?.method],
     ["Firings", details?.attempts > 1 ? details.attempts : null],
@@ -107,6 +107,18 @@ function serView(record) {
       html("tr", {}, [time, element, asserted == null ? "" : asserted ? "asserted" : "deasserted"].map((text) => html("td", {}, text))))));
 }
 
+function timelineView({ timeline, changes, relays }) {
+  if (!timeline?.length && relays.length === 0) return null;
+  const note = (text) => html("p", { class: "note" }, text);
+  const rows = timeline?.map(([timeS, relay, signal, closed]) => html("tr", {},
+    numberCell(fixed(timeS, 4)), [relay, signal === "breaker" ? signal : `${signal} contact`, closed ? "closes" : "opens"].map((text) => html("td", {}, text))));
+  return [
+    html("h3", {}, "Timeline of the contacts"),
+    !timeline ? note("Not recorded.") : rows.length === 0 ? note("No contact changed.") : table([">Time (s)", "Relay", "Signal", "Change"], rows),
+    changes > rows?.length && note(`The first ${rows.length} of ${changes} changes. The JSON export has them all.`),
+  ];
+}
+
 function checksView(checks) {
   const ordered = [...checks].sort((one, other) => one[2] - other[2]);
   return checks.length > 0 && [html("h3", {}, "Checks"), table(["Outcome", "Check", "Of", "Finding"],
@@ -122,7 +134,7 @@ function estimatesView(shot, details) {
     .map((relay) => [`relay ${relay.name}'s own${relay.own_fault_type ? ` (${relay.own_fault_type})` : ""}`, relay.own_position, "relay"]);
   const distance = ([, estimate]) => (typeof estimate === "number" ? Math.abs(errorPct(shot, estimate)) : Number.MAX_VALUE);
   const all = [...ours, ...theirs].sort((one, other) => distance(one) - distance(other));
-  if (all.length === 0) return null;
+  if (all.length === 0 || errorPct(shot, 0) == null) return null;
   const view = table(["Method", ">Position", ">Error (%)", ""], all.map((each) => estimateRow(shot, ...each)));
   view.querySelector("th:last-child").append(gaugeScale());
   return [html("h3", {}, "Every estimate"), view];

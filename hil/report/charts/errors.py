@@ -13,12 +13,12 @@ _LEAST_PCT, _MOST_PCT = 0.001, 100.0
 
 
 def answer_charts(survey: Survey) -> list[Chart]:
-    """The answer beside the relays' own, with the campaign's limit."""
+    """Draw the errors of the answer beside the relays' own, with the campaign's limit."""
     answer, own = survey.accuracy.answer, survey.accuracy.own
     limit_pct = survey.info.campaign.get("checks", {}).get("location_error_pct")
     scale = _scale([answer, own], limit_pct)
     charts = []
-    for axis, title in AXES.items():
+    for axis, title in _axes(survey).items():
         chart = Chart(bin_scale(title, survey.bins[axis]), scale, f"Error against {title.partition(' (')[0]}")
         for errors, style in ((own, "own"), (answer, "ours")):
             if errors.answered:
@@ -32,17 +32,22 @@ def answer_charts(survey: Survey) -> list[Chart]:
 
 
 def method_charts(survey: Survey) -> dict[str, list[Chart]]:
-    """A pair of small charts for each method that answered, best first, all to one scale."""
+    """Draw a pair of small charts for each method that answered, best first, all to one scale."""
     methods = [each for each in survey.accuracy.ranking() if each.role == "method" and each.answered]
     scale = replace(_scale([*methods, survey.accuracy.own]), title="")
     charts: dict[str, list[Chart]] = {method.name: [] for method in methods}
     for method in methods:
-        for axis, title in AXES.items():
+        for axis, title in _axes(survey).items():
             chart = Chart(bin_scale(title, survey.bins[axis]), scale, width=185, height=140)
             _draw(chart, survey.accuracy.own, axis, "own")
             _draw(chart, method, axis, "ours")
             charts[method.name].append(chart)
     return charts
+
+
+def _axes(survey: Survey) -> dict[str, str]:
+    """None where no shot is a fault at a position."""
+    return AXES if AXES.keys() <= survey.bins.keys() else {}
 
 
 def _scale(shown: Iterable[Errors], limit_pct: float | None = None) -> Scale:

@@ -17,6 +17,8 @@ STEPS_PCT = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a heat map, which opens the shot of number `shot` unless that is 0."""
+
     text: str
     style: str
     shot: int
@@ -25,6 +27,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class HeatMap:
+    """A table with a column for each position, and a row for each value of another axis."""
+
     title: str
     axis: str
     columns: list[str]
@@ -32,6 +36,7 @@ class HeatMap:
 
 
 def error_maps(survey: Survey) -> list[HeatMap]:
+    """Map the worst location errors of the answer and of the relays' own locators."""
     return [
         _map(survey, f"{errors.name.capitalize()}, by", axis, {place: _error(each) for place, each in cells.items()})
         for axis in ("fault_type", "resistance_ohm")
@@ -41,9 +46,11 @@ def error_maps(survey: Survey) -> list[HeatMap]:
 
 
 def verdict_maps(survey: Survey) -> list[HeatMap]:
+    """Map the faults that did not pass. A run with no fault at a position has no map."""
     return [
         _map(survey, "Shots that did not pass, by", axis, {place: _misses(share) for place, share in cells.items()})
         for axis, cells in survey.verdicts.maps.items()
+        if cells
     ]
 
 

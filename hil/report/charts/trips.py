@@ -10,7 +10,7 @@ import numpy as np
 from hil.campaign import RelayResult, RunInfo
 from hil.common import InputError
 from hil.report.charts.canvas import Chart, Point, bin_scale, log_scale
-from hil.report.survey.timing import Dot, Dots, Graded
+from hil.report.survey.timing import Dot, Dots, PairMargin
 from hil.report.survey.whole import Survey
 from hil.report.wording import counted, shortened
 from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
@@ -37,8 +37,8 @@ class _Relay:
 
 
 def position_chart(survey: Survey) -> Chart | None:
-    """For a bench of one line."""
-    relays = {name: trips for name, trips in survey.timing.relays.items() if trips.time_s.count}
+    """Draw the trip times against the position; None unless the bench is one line with faults at several places."""
+    relays = {name: trips for name, trips in survey.timing.relays.items() if trips.by_position}
     if not relays or len(survey.timing.relays) > 2 or len(survey.bins["position"].labels) < 2:
         return None
     least = max(min(trips.time_s.least for trips in relays.values()), _SOONEST_S)
@@ -55,7 +55,7 @@ def position_chart(survey: Survey) -> Chart | None:
 
 
 def curve_charts(survey: Survey) -> list[Chart]:
-    """Of many, those with a miss are kept, and then as many different relays as there is room for."""
+    """Draw each element's trips on its curve. Of many, those with a miss are kept, then as many relays as fit."""
     curves, turns = survey.timing.curves, Counter[str]()
     ranks = {}
     for key in sorted(curves, key=lambda key: -curves[key].count):
@@ -72,8 +72,8 @@ def curve_charts(survey: Survey) -> list[Chart]:
 
 
 def pair_charts(survey: Survey) -> list[Chart]:
-    """The tightest pairs, each at its tightest shot."""
-    return [chart for graded in survey.timing.tightest()[:MOST_PAIRS] if (chart := _pair_chart(survey, graded))]
+    """Draw the tightest pairs, each at its tightest shot."""
+    return [chart for tightest in survey.timing.tightest()[:MOST_PAIRS] if (chart := _pair_chart(survey, tightest))]
 
 
 def _relay(info: RunInfo, name: str, group: int) -> _Relay:
@@ -157,8 +157,8 @@ def _within(chart: Chart, curve: Sequence[Point]) -> list[Point]:
     return [(right - (right - left) * (chart.y.high - low_s) / (high_s - low_s), chart.y.high), *curve[above:]]
 
 
-def _pair_chart(survey: Survey, graded: Graded) -> Chart | None:
-    check, result = graded.check, graded.result
+def _pair_chart(survey: Survey, tightest: PairMargin) -> Chart | None:
+    check, result = tightest.check, tightest.result
     # A relay's name may hold the sign that parts the two.
     pair = next(((p, b) for p in result.relays for b in result.relays if f"{p.name}>{b.name}" == check.subject), ())
     drawn = [

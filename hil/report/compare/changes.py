@@ -20,7 +20,7 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Thresholds:
-    """A difference within these is taken for noise, and not reported."""
+    """A difference within these limits is taken for noise, and not reported. A negative one raises `InputError`."""
 
     location_pct: float = 0.1
     """Of the absolute location error, in percent of the line."""
@@ -38,6 +38,8 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class Change:
+    """One difference between two runs."""
+
     kind: Kind
     regression: bool
     message: str
@@ -49,10 +51,14 @@ class Change:
     """Of the shot or the search, if the change is of one."""
     old_shot: int | None = None
     new_shot: int | None = None
+    name: str = ""
+    """Of the shot, if it has one."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """All that changed from one run to another."""
+
     old: Summary
     new: Summary
     thresholds: Thresholds
@@ -65,10 +71,12 @@ class Comparison:
 
     @property
     def regressed(self) -> bool:
+        """Whether any change is for the worse."""
         return self.regressions.total() > 0
 
     @property
     def headline(self) -> str:
+        """The outcome in one line."""
         others = self.counts.total() - self.regressions.total()
         worse = counted(self.regressions.total(), "regression") if self.regressed else "No regression"
         if not self.counts.total():
@@ -76,7 +84,7 @@ class Comparison:
         return f"{worse} and {counted(others, 'other change')}; {counted(self.matched, 'shot')} in both runs"
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `hil compare --json` prints."""
+        """Give the document that `hil compare --json` prints."""
         old, new = (
             run.model_dump(mode="json", exclude={"flips"}) | {"verdict": run.verdict} for run in (self.old, self.new)
         )

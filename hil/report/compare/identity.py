@@ -1,21 +1,50 @@
 """What makes a shot of one run the same as a shot of another."""
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from hil.campaign import RunInfo
-from hil.campaign.config import ADAPTIVE, AUTO
-from hil.campaign.results import Value
+from hil.campaign.config import ADAPTIVE, AUTO, NO_BREAKER, SweepConfig
+from hil.campaign.results import FAULT_AXES, Value
 from hil.report.wording import value_text
 
+_AS_IF_LEFT_OUT: dict[str, Value] = {
+    "ground_resistance_ohm": 0.0,
+    "failed_breaker": NO_BREAKER,
+    "source_impedance_scale": 1.0,
+    "line_error_pct": 0.0,
+    "repeat": 1,
+}
+"""The values at which an axis that has no default of its own changes nothing, on any bench."""
 
-def incidental_axes(old: RunInfo, new: RunInfo) -> set[str]:
-    """The seed only chooses the twin's noise, and a value that the harness works out moves with the settings."""
-    return {"seed"} | (_worked_out(old) & _worked_out(new))
+
+class ShotIdentity:
+    """Tells which shots of the runs `old` and `new` are the same.
+
+    A shot with a name goes by that. A shot of a sweep goes by the axes that either campaign states, so that what a
+    release adds at its default, or works out, parts no two shots.
+    """
+
+    def __init__(self, old: RunInfo, new: RunInfo) -> None:
+        sweeps = [run.campaign.get("sweep") or {} for run in (old, new)]
+        stated = {*FAULT_AXES, "repeat", *sweeps[0], *sweeps[1]}
+        self._incidental = {"seed"} | (_worked_out(sweeps[0]) & _worked_out(sweeps[1]))
+        """The seed only chooses the twin's noise, and a value that is worked out moves with the settings."""
+        self._axes = stated - self._incidental
+        self._defaults = _AS_IF_LEFT_OUT | _axis_defaults()
+
+    def of(self, name: str, parameters: Mapping[str, Value]) -> bytes:
+        """Give a digest that is equal for the same shot, or search, in both runs. One is held for every shot."""
+        axes = {"repeat"} if name else self._axes
+        items = sorted(
+            (axis, value_text(value))
+            for axis, value in parameters.items()
+            if axis in axes and value != self._defaults.get(axis)
+        )
+        return hashlib.blake2b(repr((name, items)).encode(), digest_size=16).digest()
 
 
-def _worked_out(run: RunInfo) -> set[str]:
-    sweep = run.campaign["sweep"]
+def _worked_out(sweep: Mapping[str, object]) -> set[str]:
     found = {
         "duration_s": sweep.get("duration_s", [AUTO]) == [AUTO],
         "setting_group": sweep.get("setting_group") == [ADAPTIVE],
@@ -24,7 +53,6 @@ def _worked_out(run: RunInfo) -> set[str]:
     return {axis for axis, is_found in found.items() if is_found}
 
 
-def identity(parameters: Mapping[str, Value], ignored: Collection[str]) -> bytes:
-    """A digest, since one is held for every shot."""
-    items = sorted((axis, value_text(value)) for axis, value in parameters.items() if axis not in ignored)
-    return hashlib.blake2b(repr(items).encode(), digest_size=16).digest()
+def _axis_defaults() -> dict[str, Value]:
+    defaults = {axis: field.default for axis, field in SweepConfig.model_fields.items()}
+    return {axis: values[0] for axis, values in defaults.items() if isinstance(values, tuple) and len(values) == 1}

@@ -8,7 +8,7 @@ from typing import get_args
 
 from hil.campaign import Run, ShotResult, Verdict
 from hil.report.compare.changes import Change, Comparison, Kind, Thresholds
-from hil.report.compare.identity import identity, incidental_axes
+from hil.report.compare.identity import ShotIdentity
 from hil.report.compare.setup import setup_changes
 from hil.report.compare.shots import shot_changes
 
@@ -19,7 +19,10 @@ _USUAL = Thresholds()
 
 
 def compare_runs(a: str | Path, b: str | Path, thresholds: Thresholds = _USUAL) -> Comparison:
-    """What changed from the run in folder `a` to that in `b`. Shots are paired by their parameters."""
+    """Find what changed, by more than `thresholds`, from the run in folder `a` to that in `b`.
+
+    Shots are paired by their names, or else by their parameters. Raises `InputError` if a run cannot be read.
+    """
     with Run(a) as old, Run(b) as new:
         pairing = _Pairing(old, new, thresholds)
         seen, listed = Counter[tuple[Kind, bool]](), list[Change]()
@@ -40,7 +43,7 @@ class _Pairing:
     def __init__(self, old: Run, new: Run, thresholds: Thresholds) -> None:
         self.matched = 0
         self._old, self._new, self._thresholds = old, new, thresholds
-        self._ignored = incidental_axes(old.info, new.info)
+        self._identity = ShotIdentity(old.info, new.info)
         self._old_searched, self._new_searched = (bool(run.info.campaign.get("search")) for run in (old, new))
 
     def changes(self) -> Iterator[Change]:
@@ -52,14 +55,24 @@ class _Pairing:
             elif not self._new_searched or new.verdict == Verdict.ERROR:
                 message = f"a new shot: {new.verdict}" + (f": {new.reason}" if new.reason else "")
                 worse = new.verdict != Verdict.PASS
-                yield Change("added", worse, message, new=new.verdict, parameters=new.parameters, new_shot=new.number)
+                yield Change(
+                    "added",
+                    worse,
+                    message,
+                    new=new.verdict,
+                    parameters=new.parameters,
+                    new_shot=new.number,
+                    name=new.name,
+                )
         for old in filter(None, map(self._old.result, () if self._old_searched else unpaired.values())):
             message = f"not in the new run; it was {old.verdict}"
-            yield Change("missing", True, message, old=old.verdict, parameters=old.parameters, old_shot=old.number)
+            yield Change(
+                "missing", True, message, old=old.verdict, parameters=old.parameters, old_shot=old.number, name=old.name
+            )
 
     def _keyed(self, run: Run) -> Iterator[tuple[tuple[bytes, int], ShotResult]]:
         occurrences = Counter[bytes]()
         for result in run.results():
-            digest = identity(result.parameters, self._ignored)
+            digest = self._identity.of(result.name, result.parameters)
             occurrences[digest] += 1
             yield (digest, occurrences[digest]), result

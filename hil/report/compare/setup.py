@@ -3,31 +3,36 @@
 from collections.abc import Iterator, Mapping
 
 from hil.campaign import Flip, RelayFound, Run, RunInfo, Verdict
-from hil.campaign.results import Value
+from hil.campaign.results import NOT_RECORDED, Value
 from hil.campaign.storage.inputs import BENCH_FILE
 from hil.report.compare.changes import Change, Kind
-from hil.report.compare.identity import identity, incidental_axes
-from hil.report.tables import bench_keys, flattened
-from hil.report.wording import shortened
+from hil.report.compare.identity import ShotIdentity
+from hil.report.tables import FileKeys, bench_keys, campaign_keys
+from hil.report.wording import bench_kind, shortened
 from hil.settings import Settings, differences
 
 _LONGEST_VALUE = 80
 
 
 def setup_changes(old: Run, new: Run) -> Iterator[Change]:
+    """Give the changes from the run `old` to the run `new` that belong to no single shot."""
     was, now = old.info, new.info
+    for which, run in (("old", old), ("new", new)):
+        for cause in run.damage():
+            yield Change("run", True, f"the {which} run is not as it was stored: {cause}", "damage")
     if now.status != "complete":
         message = f"the new run is unfinished ({now.status})" + (f": {now.note}" if now.note else "")
         yield Change("run", True, message, "status", was.status, now.status)
     yield from _values("run", _circumstances(was), _circumstances(now))
     yield from _relays(was, now)
-    yield from _bench(old.inputs(), new.inputs())
-    yield from _values("campaign", flattened(was.campaign), flattened(now.campaign))
+    yield from _keys("bench", bench_keys(old), bench_keys(new))
+    yield from _bench_files(old.inputs(), new.inputs())
+    yield from _keys("campaign", campaign_keys(old), campaign_keys(new))
     yield from _searches(was, now)
 
 
 def _circumstances(info: RunInfo) -> dict[str, Value]:
-    return {"relay-hil": info.release, "bench": "simulated" if info.simulated else "equipment"}
+    return {"relay-hil": info.release, "bench": bench_kind(info.simulated)}
 
 
 def _values(kind: Kind, old: Mapping[str, Value], new: Mapping[str, Value]) -> Iterator[Change]:
@@ -40,8 +45,19 @@ def _shown(value: Value) -> str:
     return "absent" if value is None else shortened(str(value), _LONGEST_VALUE)
 
 
-def _bench(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> Iterator[Change]:
-    yield from _values("bench", bench_keys(old), bench_keys(new))
+def _keys(kind: Kind, old: FileKeys, new: FileKeys) -> Iterator[Change]:
+    """A default that only one run has is of a key that the other's release did not know or record: it is no change."""
+    defaulted = (old.defaults or {}).keys() & (new.defaults or {}).keys()
+    keys = [*old.stated, *new.stated, *sorted(defaulted)]
+    yield from _values(kind, _in_effect(old, keys), _in_effect(new, keys))
+
+
+def _in_effect(file: FileKeys, keys: list[str]) -> dict[str, Value]:
+    values, unknown = file.in_effect, f"its default ({NOT_RECORDED})" if file.defaults is None else None
+    return {key: values.get(key, unknown) for key in keys}
+
+
+def _bench_files(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> Iterator[Change]:
     for name in sorted((old.keys() & new.keys()) - {BENCH_FILE}):
         # The settings are compared as they were found in the relays.
         if old[name] != new[name] and not name.startswith("settings-"):
@@ -71,10 +87,8 @@ def _settings(old: RelayFound, new: RelayFound) -> Iterator[Change]:
 
 
 def _searches(old: RunInfo, new: RunInfo) -> Iterator[Change]:
-    ignored = incidental_axes(old, new)
-    before, after = (
-        {(flip.axis, identity(flip.parameters, ignored)): flip for flip in run.flips} for run in (old, new)
-    )
+    identity = ShotIdentity(old, new)
+    before, after = ({(flip.axis, identity.of("", flip.parameters)): flip for flip in run.flips} for run in (old, new))
     for key, flip in (before | after).items():
         if key not in after:
             yield Change("missing", True, "this search is not in the new run", flip.axis, parameters=flip.parameters)

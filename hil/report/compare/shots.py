@@ -8,15 +8,25 @@ from hil.report.compare.changes import Change, Thresholds
 
 
 def shot_changes(old: ShotResult, new: ShotResult, thresholds: Thresholds, *, searched: bool) -> Iterator[Change]:
-    """A search fires at the edge on purpose: there the flip is judged, and of a shot only an ERROR."""
+    """Give the changes from `old` to `new` that exceed `thresholds`.
+
+    A run that `searched` fires at the edge on purpose: there the flip is judged, and of a shot only an ERROR.
+    """
     judged = Verdict.ERROR not in (old.verdict, new.verdict)
     if searched and judged and old.verdict != new.verdict:
         return
-    changes = [*_verdict(old, new)]
+    changes = [*_verdict(old, new), *_stimulus(old, new)]
     if judged:
         changes += _measurements(old, new, thresholds)
     for change in changes:
-        yield replace(change, parameters=new.parameters, old_shot=old.number, new_shot=new.number)
+        yield replace(change, parameters=new.parameters, old_shot=old.number, new_shot=new.number, name=new.name)
+
+
+def _stimulus(old: ShotResult, new: ShotResult) -> Iterator[Change]:
+    """A shot that keeps its name is paired even where its values have changed."""
+    for axis, was in old.parameters.items() if new.name else ():
+        if axis != "seed" and (now := new.parameters.get(axis, was)) != was:
+            yield Change("campaign", False, f"{axis}: {was} to {now}", axis, was, now)
 
 
 def _verdict(old: ShotResult, new: ShotResult) -> Iterator[Change]:
@@ -32,7 +42,7 @@ def _verdict(old: ShotResult, new: ShotResult) -> Iterator[Change]:
 
 
 def _measurements(old: ShotResult, new: ShotResult, thresholds: Thresholds) -> Iterator[Change]:
-    truth = new.parameters["fault_type"]
+    truth = new.parameters.get("fault_type")
     yield from _fault_type("", truth, old.estimated_fault_type, new.estimated_fault_type)
     yield from _location("", old.location_error_pct, new.location_error_pct, thresholds.location_pct)
     mended = (old.verdict, new.verdict) == (Verdict.FAIL, Verdict.PASS)
@@ -48,7 +58,7 @@ def _measurements(old: ShotResult, new: ShotResult, thresholds: Thresholds) -> I
 def _fault_type(relay: str, truth: object, old: str | None, new: str | None) -> Iterator[Change]:
     if old != new:
         message = f"{_whose(relay)}fault type {old or 'none'} to {new or 'none'}"
-        yield Change("accuracy", old == truth, message, relay, old, new)
+        yield Change("accuracy", old is not None and old == truth, message, relay, old, new)
 
 
 def _location(relay: str, old_pct: float | None, new_pct: float | None, threshold_pct: float) -> Iterator[Change]:

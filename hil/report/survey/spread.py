@@ -10,6 +10,8 @@ import numpy as np
 
 @dataclass(slots=True)
 class Spread:
+    """The count, mean and extremes of some values."""
+
     count: int = 0
     total: float = 0.0
     least: float = math.inf
@@ -18,6 +20,7 @@ class Spread:
     """The number of the shot that gave `most`."""
 
     def add(self, value: float, shot: int) -> None:
+        """Take in the `value` that the shot of number `shot` gave."""
         self.count += 1
         self.total += value
         if value < self.least:
@@ -27,10 +30,12 @@ class Spread:
 
     @property
     def mean(self) -> float:
+        """The mean. Raises `ZeroDivisionError` if there is no value."""
         return self.total / self.count
 
 
 def merged(parts: Iterable[Spread]) -> Spread:
+    """Give the spread of all the values of `parts`."""
     whole = Spread()
     for part in parts:
         whole.count += part.count
@@ -50,6 +55,7 @@ class Tail:
         self._count = 0
 
     def add(self, value: float) -> None:
+        """Take in a value."""
         self._count += 1
         self._values.append(value)
         if len(self._values) > 2 * self._kept:
@@ -57,5 +63,5 @@ class Tail:
 
     @property
     def percentile_95(self) -> float:
-        """By nearest rank: the least value that 95 % of them do not exceed."""
+        """The 95th percentile by nearest rank: the least value that 95 % of them do not exceed."""
         return float(np.sort(self._values)[-1 - self._count // 20])

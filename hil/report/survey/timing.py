@@ -19,6 +19,8 @@ _OF_A_REPEAT = ("repeat", "seed")
 
 @dataclass(frozen=True, slots=True)
 class Dot:
+    """One trip on an element's curve, at a multiple of its pickup."""
+
     shot: int
     multiple: float
     time_s: float | None
@@ -36,6 +38,7 @@ class Dots:
         self._per_decade = 1024.0
 
     def add(self, dot: Dot) -> None:
+        """Count `dot`, and keep it if its cell is free."""
         self.count += 1
         self.cells.setdefault(self._cell(dot), dot)
         while len(self.cells) > MOST_DOTS:
@@ -44,6 +47,7 @@ class Dots:
 
     @property
     def has_miss(self) -> bool:
+        """Whether any of the trips missed its limits."""
         return not all(passed for _, _, passed in self.cells)
 
     def _cell(self, dot: Dot) -> tuple[int, int, bool]:
@@ -53,7 +57,7 @@ class Dots:
 
 @dataclass
 class Trips:
-    """Of one relay."""
+    """The trips of one relay over a run."""
 
     shots: int = 0
     tripped: int = 0
@@ -64,89 +68,109 @@ class Trips:
 
 @dataclass(frozen=True)
 class Repeated:
-    """One relay's trips over the repeats of one fault."""
+    """One relay's trips over the repeats of one shot."""
 
+    name: str
     parameters: Mapping[str, Value]
     relay: str
     shots: int
     time_s: Spread
+    expected_s: float | None
 
     @property
     def width(self) -> tuple[bool, float]:
-        """A relay that trips only some of the time is the least repeatable of all."""
+        """Whether the relay tripped only some of the time, which is worst, and the spread in seconds."""
         return self.time_s.count < self.shots, self.time_s.most - self.time_s.least
 
 
-@dataclass(frozen=True)
-class Graded:
-    """The shot that left a pair of relays the least margin."""
+@dataclass
+class PairMargin:
+    """The margins of a primary and its backup, with the check and the shot that left the least."""
 
     check: Check
     result: ShotResult
+    shots: int = 0
+    missed: int = 0
 
 
 class Timing:
+    """Tallies the trip times of a run."""
+
     def __init__(self, info: RunInfo) -> None:
         self.relays = {relay.name: Trips() for relay in info.relays}
         self.curves = defaultdict[tuple[str, int, str], Dots](Dots)
         """By relay, setting group and element."""
-        self.pairs: dict[str, Graded] = {}
+        self.pairs: dict[str, PairMargin] = {}
         self.repeated_count = 0
         self._active = {relay.name: relay.active_group for relay in info.relays}
-        self._repeats = "search" not in info.campaign
+        self._repeats = not info.campaign.get("search")
         self._widest: list[Repeated] = []
         self._series: list[ShotResult] = []
 
     def add(self, result: ShotResult, bins: Mapping[str, int]) -> None:
+        """Count a shot that was judged. `bins` gives its bin on each axis that it has."""
         timed = {check.subject: check for check in result.checks if check.name == "operate_time"}
         for relay in result.relays:
-            self._add_trip(relay, result.number, bins["position"])
+            self._add_trip(relay, result.number, bins.get("position"))
             if relay.element and relay.multiple and (relay.trip_time_s is not None or relay.name in timed):
                 check = timed.get(relay.name)
                 dot = Dot(result.number, relay.multiple, relay.trip_time_s, check, relay.expected_trip_time_s)
                 self.curves[relay.name, self.group(relay.name, result), relay.element].add(dot)
         for check in result.checks:
-            if check.name == "cti" and (
-                check.subject not in self.pairs or severity(check) > severity(self.pairs[check.subject].check)
-            ):
-                self.pairs[check.subject] = Graded(check, result)
+            if check.name == "cti":
+                self._add_margin(check, result)
         if self._repeats and "repeat" in result.parameters:
-            if self._series and _fault(self._series[0]) != _fault(result):
+            if self._series and _stimulus(self._series[0]) != _stimulus(result):
                 self._close_series()
             self._series.append(result)
 
     def group(self, relay: str, result: ShotResult) -> int:
+        """Give the setting group that `relay` was in for a shot."""
         return int(result.parameters.get("setting_group") or self._active[relay])
 
-    def tightest(self) -> list[Graded]:
-        return sorted(self.pairs.values(), key=lambda graded: severity(graded.check), reverse=True)
+    def tightest(self) -> list[PairMargin]:
+        """Give the pairs, first those that missed and then those with the least to spare."""
+        return sorted(self.pairs.values(), key=lambda pair: severity(pair.check), reverse=True)
 
     def repeated(self) -> list[Repeated]:
-        """Those with the widest spread, widest first."""
+        """Give the repeats whose trip times spread the most, the widest first."""
         self._close_series()
         return self._widest
 
-    def _add_trip(self, relay: RelayResult, shot: int, position: int) -> None:
+    def _add_margin(self, check: Check, result: ShotResult) -> None:
+        pair = self.pairs.setdefault(check.subject, PairMargin(check, result))
+        pair.shots += 1
+        pair.missed += not check.passed
+        if severity(check) > severity(pair.check):
+            pair.check, pair.result = check, result
+
+    def _add_trip(self, relay: RelayResult, shot: int, position: int | None) -> None:
         trips = self.relays[relay.name]
         trips.shots += 1
         trips.tripped += relay.tripped
         if relay.trip_time_s is not None:
             trips.time_s.add(relay.trip_time_s, shot)
-            trips.by_position[position].add(relay.trip_time_s, shot)
+            if position is not None:
+                trips.by_position[position].add(relay.trip_time_s, shot)
             trips.clocks.add(str(relay.trip_clock))
 
     def _close_series(self) -> None:
-        """The repeats of a fault have consecutive numbers."""
+        """The repeats of a shot have consecutive numbers."""
         times = defaultdict[str, Spread](Spread)
+        expected_s: dict[str, float | None] = {}
         for result in self._series:
             for relay in result.relays:
                 if relay.trip_time_s is not None:
                     times[relay.name].add(relay.trip_time_s, result.number)
-        found = [Repeated(_fault(self._series[0]), name, len(self._series), each) for name, each in times.items()]
+                    expected_s.setdefault(relay.name, relay.expected_trip_time_s)
+        found = [
+            Repeated(*_stimulus(self._series[0]), relay, len(self._series), time_s, expected_s[relay])
+            for relay, time_s in times.items()
+        ]
         self.repeated_count += len(found)
         self._widest = heapq.nlargest(REPEATS_SHOWN, [*self._widest, *found], key=lambda each: each.width)
         self._series = []
 
 
-def _fault(result: ShotResult) -> dict[str, Value]:
-    return {axis: value for axis, value in result.parameters.items() if axis not in _OF_A_REPEAT}
+def _stimulus(result: ShotResult) -> tuple[str, dict[str, Value]]:
+    return result.name, {axis: value for axis, value in result.parameters.items() if axis not in _OF_A_REPEAT}

@@ -15,6 +15,8 @@ MISSES_SHOWN = 10
 
 @dataclass
 class CheckTally:
+    """How often the checks of one name were made and missed."""
+
     worst: Check
     """That which is furthest beyond its limit, or closest to it."""
     worst_at: int
@@ -24,14 +26,19 @@ class CheckTally:
 
 @dataclass
 class Share:
-    """Of the shots in one bin."""
+    """The verdicts and location errors of the shots in one bin."""
 
     verdicts: Counter[Verdict] = field(default_factory=Counter)
     error_pct: Spread = field(default_factory=Spread)
     first_miss: int = 0
+    right_type: int = 0
+    """The shots whose fault type was found rightly."""
 
     def add(self, result: ShotResult, error_pct: float | None) -> None:
+        """Count a shot, with its location error in percent of the line if it has one."""
         self.verdicts[result.verdict] += 1
+        found = result.estimated_fault_type
+        self.right_type += found is not None and found == result.parameters.get("fault_type")
         if error_pct is not None:
             self.error_pct.add(abs(error_pct), result.number)
         if result.verdict != Verdict.PASS and not self.first_miss:
@@ -39,23 +46,25 @@ class Share:
 
 
 class Verdicts:
+    """Tallies the verdicts of a run by check and by axis, and keeps the first misses."""
+
     def __init__(self) -> None:
         self.checks: dict[str, CheckTally] = {}
         self.misses: dict[Verdict, list[ShotResult]] = {Verdict.ERROR: [], Verdict.FAIL: []}
         self.by_axis = defaultdict[tuple[str, int], Share](Share)
         self.maps = {axis: defaultdict[tuple[int, int], Share](Share) for axis in ("fault_type", "resistance_ohm")}
         """By that axis and the position."""
-        self.fired_again = 0
 
     def add(self, result: ShotResult, bins: Mapping[str, int]) -> None:
+        """Count a shot. `bins` gives its bin on each axis that it has."""
         error_pct = None if result.verdict == Verdict.ERROR else result.location_error_pct
         for place in bins.items():
             self.by_axis[place].add(result, error_pct)
         for axis, cells in self.maps.items():
-            cells[bins[axis], bins["position"]].add(result, None)
+            if axis in bins and "position" in bins:
+                cells[bins[axis], bins["position"]].add(result, None)
         if result.verdict != Verdict.PASS and len(self.misses[result.verdict]) < MISSES_SHOWN:
             self.misses[result.verdict].append(result)
-        self.fired_again += result.attempts > 1
         for check in result.checks:
             if result.verdict != Verdict.ERROR or check.name in (MEASUREMENT, UNDECIDED):
                 self._add_check(check, result.number)

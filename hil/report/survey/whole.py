@@ -8,6 +8,7 @@ from math import gcd
 from hil.campaign import Run, ShotResult, Verdict
 from hil.report.survey.accuracy import Accuracy
 from hil.report.survey.bins import sweep_bins
+from hil.report.survey.firings import RepeatedFirings
 from hil.report.survey.timing import Timing
 from hil.report.survey.verdicts import Share, Verdicts
 
@@ -15,18 +16,23 @@ _FIRST_MISSES = 60
 
 
 class Survey:
-    """A shot that the bench spoiled counts among the verdicts alone: it says nothing of a relay or a method."""
+    """Reads every shot of `run`, and holds the figures that the report and the console show.
+
+    A shot that the bench spoiled counts among the verdicts alone: it says nothing of a relay or a method. A shot that
+    lacks an axis is left out of the figures along that axis. Raises `InputError` if the run cannot be read.
+    """
 
     def __init__(self, run: Run) -> None:
         self.info = run.info
-        self.bins = sweep_bins(self.info.campaign["sweep"])
+        self.bins = sweep_bins(self.info.campaign.get("sweep") or {}, (each.parameters for each in run.named_results()))
+        self.repeated_firings = RepeatedFirings()
         self.verdicts, self.accuracy, self.timing = Verdicts(), Accuracy(self.info), Timing(self.info)
         self._numbers, self._missed, self._recorded = array("l"), array("l"), array("l")
         for result in run.results():
             self._add(result)
 
     def shares(self) -> dict[str, list[tuple[str, Share]]]:
-        """By axis, each bin that holds a shot."""
+        """Give, by axis, the label and the verdicts of each bin that holds a shot."""
         found = self.verdicts.by_axis
         return {
             axis: [(label, found[axis, index]) for index, label in enumerate(bins.labels) if (axis, index) in found]
@@ -34,7 +40,7 @@ class Survey:
         }
 
     def by_interest(self) -> Iterator[int]:
-        """Every shot, some more than once: what the page points at, the misses, then the rest, evenly spread."""
+        """Give every shot, some more than once: what the page points at, the misses, then the rest, evenly spread."""
         return chain(
             (result.number for results in self.verdicts.misses.values() for result in results),
             self._missed[:_FIRST_MISSES],
@@ -45,7 +51,9 @@ class Survey:
         )
 
     def _add(self, result: ShotResult) -> None:
-        bins = {axis: each.index(result.parameters.get(axis)) for axis, each in self.bins.items()}
+        values = {axis: value for axis in self.bins if (value := result.parameters.get(axis)) is not None}
+        bins = {axis: self.bins[axis].index(value) for axis, value in values.items()}
+        self.repeated_firings.add(result)
         self.verdicts.add(result, bins)
         if result.verdict != Verdict.ERROR:
             self.accuracy.add(result, bins)
@@ -58,7 +66,7 @@ class Survey:
 
     def _pointed_at(self) -> Iterator[int]:
         yield from (tally.worst_at for tally in self.verdicts.checks.values())
-        yield from (graded.result.number for graded in self.timing.pairs.values())
+        yield from (pair.result.number for pair in self.timing.pairs.values())
         yield from (errors.overall.most_at for errors in self.accuracy.ranking() if errors.answered)
         yield from (each.time_s.most_at for each in self.timing.repeated())
         for errors in (self.accuracy.answer, self.accuracy.own):

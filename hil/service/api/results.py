@@ -36,6 +36,7 @@ class ShotFilter(Parameters):
 
 
 class ShotPage(Answer):
+    simulated: bool
     shots: list[ShotRow]
     next: int | None
     """Give it as `after` for the next page. Null on the last."""
@@ -58,18 +59,20 @@ def _sends(*media_types: str) -> dict[str, Any]:
 def list_shots(folder: TheFolder, run: TheRun, wanted: Annotated[ShotFilter, Query()]) -> ShotPage:
     """The results so far, by number."""
     if not run.shots:
-        return ShotPage(shots=[], next=None)
+        return ShotPage(simulated=run.simulated, shots=[], next=None)
     with open_run(folder) as stored:
         results = list(islice(stored.results(wanted.verdict, wanted.after), wanted.limit + 1))
     shots = [ShotRow.of(run.id, result) for result in results[: wanted.limit]]
-    return ShotPage(shots=shots, next=results[-2].number if len(results) > wanted.limit else None)
+    return ShotPage(
+        simulated=run.simulated, shots=shots, next=results[-2].number if len(results) > wanted.limit else None
+    )
 
 
 @router.get("/shots/{number}")
 def get_shot(folder: TheFolder, number: ShotNumber) -> dict[str, Any]:
     """All that is known of it, as an item of `hil export --format json`."""
     with open_run(folder) as stored:
-        return _result(stored, number).to_dict()
+        return _result(stored, number).to_dict() | {"simulated": stored.info.simulated}
 
 
 @router.get("/shots/{number}/page", **_sends("text/html"))
@@ -101,11 +104,14 @@ def get_record(folder: TheFolder, number: ShotNumber, name: str) -> Response:
 async def get_export(
     request: Request, folder: TheFolder, run: TheRun, file_format: Literal["json", "csv", "junit"]
 ) -> Response:
-    """Every result so far, as `hil export` writes them."""
+    """Every result so far, as `hil export` writes them. A run that is not as it was stored is refused."""
     name = f"run-{run.id}.{'xml' if file_format == 'junit' else file_format}"
     with contextlib.ExitStack() as held:
         held.enter_context(request.app.state.streams.place("exports"))
-        pieces = export_run(held.enter_context(await asyncio.to_thread(open_run, folder)), file_format)
+        stored = held.enter_context(await asyncio.to_thread(open_run, folder))
+        if damage := await asyncio.to_thread(stored.damage):
+            raise RefusalError(HTTPStatus.CONFLICT, f"run {run.id} is not as it was stored: {'; '.join(damage)}")
+        pieces = export_run(stored, file_format)
         headers = {"content-disposition": f'attachment; filename="{name}"'}
         return HoldingResponse(_chunks(pieces), held, MEDIA_TYPES[file_format], headers)
 

@@ -1,7 +1,7 @@
 // The benches, their live shots, the latest runs and the schedules.
 
 import { current, get, isFinished, live } from "./api.js";
-import { cancelButton, cell, counted, empty, heading, meter, outcome, progressText, runLink, runTable, shotTable, time } from "./parts.js";
+import { benchText, cancelButton, cell, counted, empty, heading, meter, outcome, progressText, runLink, runTable, shotTable, time } from "./parts.js";
 
 const LATEST_RUNS = 8;
 const LIVE_SHOTS = 6;
@@ -20,7 +20,7 @@ export function view({ benches, schedules, runs }) {
       heading("Benches", html("button", { class: "primary", "data-start": "" }, "Start a campaign")),
       html("div", { class: "benches" }, benches.map((bench) => benchCard(bench, unfinished)))),
     ...unfinished.filter((run) => live.shots.has(run.id)).map((run) => html("section", { class: "live" },
-      heading("Live shots", runLink(run.id, `#${run.id} ${run.campaign} on ${run.bench}`)),
+      heading("Live shots", runLink(run.id, `#${run.id} ${run.campaign} on ${benchText(run)}`)),
       shotTable(run, live.shots.get(run.id).slice(0, LIVE_SHOTS)))),
     html("section", {},
       heading("Latest runs", runs.length > 0 && html("a", { href: "#/history" }, "History and trends")),
@@ -57,7 +57,7 @@ function scheduleTable(schedules) {
       cell(`${schedule.campaign} on ${schedule.bench}`),
       html("td", { title: schedule.cron }, schedule.in_words, schedule.timezone && ` (${schedule.timezone})`),
       cell(time(schedule.next_time)),
-      cell(last ? [runLink(last.id), " ", outcome(last)] : "–"),
+      cell(last ? [runLink(last.id), " ", outcome(last), last.simulated && html("span", { class: "soft" }, " simulated")] : "–"),
       cell(last?.comparison?.headline, schedule.note && html("div", { class: "bad" }, schedule.note)));
   });
   return table(["Schedule", "Campaign", "When", "Next", "Last run", "Since the one before"], rows);

@@ -80,7 +80,7 @@ export function runTable(runs) {
   const rows = runs.map(current).map((run) => html("tr", {},
     cell(runLink(run.id)), cell(outcome(run)),
     cell(runLink(run.id, run.campaign), run.schedule && html("span", { class: "soft" }, " · scheduled")),
-    cell(run.bench), cell(time(run.started)), numberCell(duration(run)), cell(meter(run)),
+    cell(benchText(run)), cell(time(run.started)), numberCell(duration(run)), cell(meter(run)),
     count(run.shots), count(run.failed, !run.search), count(run.errors, true), numberCell(run.worst_error_pct == null ? "–" : `${figure(run.worst_error_pct)} %`),
     html("td", { class: "n" }, cancelButton(run), hasReport(run) && reportLink(run))));
   const titles = ["Run", "Outcome", "Campaign", "Bench", "Started", ">Took", "", ">Shots", ">Failed", ">Errors", ">Worst error", ""];
@@ -93,19 +93,34 @@ export const reportLink = (run, style) => html("a", { class: style, href: `${API
 
 export const shotLink = (run, number) => html("a", { href: `${API}/runs/${run.id}/shots/${number}/page`, "data-shot": true }, whole(number));
 
-export const faultText = (parameters) => Object.entries(parameters)
-  .map(([axis, value]) => [axis, typeof value === "number" ? Number(value.toPrecision(4)) : value])
-  .map(([axis, value]) => PHRASES[axis]?.replace("{}", () => value) ?? `${axis}=${value}`)
-  .join(", ").replace(", at ", " at ");
+function parametersText(parameters) {
+  const phrases = parameters.fault_type == null ? {} : PHRASES;
+  return Object.entries(parameters).filter(([, value]) => value != null)
+    .map(([axis, value]) => [axis, typeof value === "number" ? Number(value.toPrecision(4)) : value])
+    .map(([axis, value]) => (Object.hasOwn(phrases, axis) ? phrases[axis].replace("{}", () => value) : `${axis}=${value}`))
+    .join(", ").replace(", at ", " at ");
+}
+
+export const stimulusText = ({ name, parameters }) => [name, parametersText(parameters)].filter(Boolean).join(": ");
+
+export const assumptionText = (text) => (text === "not recorded" ? "Assumptions: not recorded" : `Assumed: ${text}`);
+
+export const benchText = (run) => `${run.bench}${run.simulated ? " (simulated)" : ""}`;
+
+const remarks = (shot) => [
+  shot.reason,
+  ...shot.repeat_reasons.map((reason, index) => `Firing ${index + 1} was repeated: ${reason}`),
+  ...shot.assumptions.map(assumptionText),
+].filter(Boolean).join(" · ");
 
 export function shotTable(run, shots) {
   const rows = shots.map((shot) => {
-    const fault = faultText(shot.parameters);
+    const stimulus = stimulusText(shot);
     const found = [shot.estimated_fault_type, shot.estimated_position != null && `at ${fixed(shot.estimated_position, 4)}`];
     return html("tr", {},
-      html("td", { class: "n" }, shotLink(run, shot.number)), cell(badge(shot.verdict)), html("td", { title: fault }, fault),
+      html("td", { class: "n" }, shotLink(run, shot.number)), cell(badge(shot.verdict)), html("td", { title: stimulus }, stimulus),
       cell(found.filter(Boolean).join(" ") || "–"), numberCell(signed(shot.location_error_pct, 3)),
-      html("td", { title: shot.reason }, shot.reason));
+      html("td", { title: remarks(shot) }, remarks(shot)));
   });
-  return html("div", { class: shots.some((shot) => shot.reason) ? "shots" : "shots sound" }, table([">Shot", "Verdict", "Fault", "Found", ">Error, % of line", "Reason"], rows));
+  return html("div", { class: shots.some(remarks) ? "shots" : "shots sound" }, table([">Shot", "Verdict", "Stimulus", "Found", ">Error, % of line", "Remarks"], rows));
 }

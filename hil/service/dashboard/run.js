@@ -2,8 +2,8 @@
 
 import { API, current, get, isFinished, live } from "./api.js";
 import {
-  actionButton, cancelButton, cell, counted, duration, empty, faultText, figure, filter, hasReport, heading, localTime, meter, pager,
-  progressText, reportLink, runLink, shotLink, shotTable, whole,
+  actionButton, assumptionText, cancelButton, cell, counted, duration, empty, figure, filter, hasReport, heading, localTime, meter,
+  pager, progressText, reportLink, runLink, shotLink, shotTable, stimulusText, whole,
 } from "./parts.js";
 
 const PAGE = 25;
@@ -40,7 +40,14 @@ function summary(run) {
     run.note && html("p", { class: "notice error" }, run.note),
     run.warnings.length > 0 && html("div", { class: "notice" }, html("ul", {}, run.warnings.map((text) => html("li", {}, text)))),
     run.simulated && html("p", { class: "notice simulated" }, "This bench is simulated: no equipment takes part."),
+    run.shots > 0 && assumptions(run),
     (run.shots > 0 || !isFinished(run)) && [meter(run), tiles(run)]);
+}
+
+function assumptions(run) {
+  const counts = Object.entries(run.assumptions ?? { "not recorded": run.shots });
+  const lines = counts.map(([text, shots]) => `${assumptionText(text)} (${counted(shots, "shot")})`);
+  return lines.length > 0 && html("p", { class: "notice" }, lines.join("\n"));
 }
 
 function sentence(run) {
@@ -71,11 +78,11 @@ function compared(run, changes) {
   const rows = changes.slice(0, CHANGES_SHOWN).map((change) => html("tr", {},
     cell(badge(change.regression ? "FAIL" : "idle", change.kind)),
     html("td", { class: "n" }, change.new_shot && shotLink(run, change.new_shot)),
-    cell(faultText(change.parameters)), cell(change.message)));
+    cell(stimulusText(change)), cell(change.message)));
   return html("section", {},
     heading(["Since run ", runLink(baseline)], rows.length > 0 && html("a", { href: `${API}/runs/${run.id}/comparison` }, "The whole comparison")),
     html("p", { class: regressed && "bad" }, `${headline}.`),
-    rows.length > 0 && table(["Change", ">Shot", "Fault", "What"], rows));
+    rows.length > 0 && table(["Change", ">Shot", "Stimulus", "What"], rows));
 }
 
 function shots(run, page, query) {

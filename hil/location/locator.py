@@ -15,17 +15,25 @@ from hil.common import InputError
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.table import check_method
 from hil.location.pairing.agreement import Unpaired
-from hil.location.pairing.pair import Pairing, line_at, pair
-from hil.location.recommend import Recommendation, solve, unsolved, without_remote
+from hil.location.pairing.pair import Pairing, pair
+from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
 from hil.location.result import Location, MeasuredEnd, spans_line
 from hil.location.same_event import allow_for_remote_reading, allow_for_two_events
 from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, Source, Terminal
+from hil.power.line import line_at
 from hil.records import Record, Waveforms
 
-_FREQUENCIES_APART = 0.13
-_EXPLAINED = 0.03
-_VAGUE = 0.25
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
+_FREQUENCIES_APART_SHARE = 0.13
+"""This is more than the 12 % within which a frequency is measured, and less than 50 Hz differs from 60 Hz."""
+_EXPLAINED_PU = 0.03
+"""One fault explains both records if the model's part of the uncertainty is below this."""
+_VAGUE_UNCERTAINTY_PU = 0.25
+"""A wider uncertainty gets a warning in words."""
+_FAULT_CHANGE_SHARE, _FAULT_I2_I1_RATIO = 0.01, 0.1
+"""Given phasors show a fault if they change by this share; with no pre-fault state, if I0 or I2 is this share of I1."""
+
 _AT_ODDS = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS, Defect.POLARITY}
 _DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 
@@ -34,20 +42,20 @@ _DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 class _Attempt:
     near: Analysis
     far: Analysis | None
-    solution: Recommendation
+    answer: Recommendation
     line: Line | None
     pairing: Pairing | None = None
 
     @property
     def unexplained(self) -> float:
         """What one fault on the line leaves unexplained of both records, in per unit."""
-        at_odds = any(found.defect in _AT_ODDS for found in self.solution.findings)
-        solution = self.solution
-        return solution.budget.model if solution.budget and solution.from_both_ends and not at_odds else math.inf
+        at_odds = any(found.defect in _AT_ODDS for found in self.answer.findings)
+        answer = self.answer
+        return answer.budget.model if answer.budget and answer.from_both_ends and not at_odds else math.inf
 
     @property
     def explains(self) -> bool:
-        return self.unexplained < _EXPLAINED
+        return self.unexplained < _EXPLAINED_PU
 
 
 def locate(
@@ -59,10 +67,17 @@ def locate(
     method: str | None = None,
     sources: tuple[Source, Source] | None = None,
 ) -> Location:
-    """Where the fault lies, from the local end. Where there is no answer, `position` is None and `reason` says why.
+    """Locates a fault on a line from the record of one end, or of both.
 
-    `method` replaces the recommended one. Of `sources` (local, remote) only the impedances count. An `Analysis` is
-    used as it is, unless `estimator` names another than its own.
+    `local` is the end that positions count from, and `remote` is the other. Each is a record, the waveforms chosen from
+    one, or its analysis; an `Analysis` is used as it is, unless `estimator` names another than its own. One record
+    needs `line`, and two do not. `estimator` is one of `hil.analysis.ESTIMATORS`. `method` is one of `METHODS`, and
+    replaces the recommended one. `sources` are those behind the local and the remote end, of which only the impedances
+    count.
+
+    Returns a `Location`. Where there is no answer, its `position` is None and its `reason` says why. Raises
+    `InputError` for an unknown method or estimator, a record whose phase currents cannot be found, or line data of
+    another frequency.
     """
     check_method(method)
     near = _analysed(local, estimator, line)
@@ -70,7 +85,7 @@ def locate(
     attempt = _solve(near, far, line, sources, method)
     if far and line and not attempt.explains:
         attempt = _of_other_stages(near, far, lambda s, r: _solve(s, r, line, sources, method)) or attempt
-    return _with_ends(replace(attempt, solution=_cross_checked(attempt, line, sources)))
+    return _with_ends(replace(attempt, answer=_cross_checked(attempt, line, sources)))
 
 
 def locate_phasors(
@@ -83,26 +98,34 @@ def locate_phasors(
     method: str | None = None,
     sources: tuple[Source, Source] | None = None,
 ) -> Location:
-    """As `locate`, from phasors in ABC rotation on one time base. The type is found from them unless it is given."""
+    """Locates a fault on a line from the phasors of one end, or of both.
+
+    `local` and `remote` are the phasors during the fault, in primary volts and amperes, in ABC rotation and on one time
+    base. `prefault` holds those of the two ends before it. The type is found from the phasors unless `fault_type` gives
+    it. `line`, `method` and `sources` are as for `locate`.
+
+    Returns a `Location`, as `locate` does. Raises `InputError` for an unknown method or fault type, or for a terminal
+    that does not hold three finite currents and three finite voltages.
+    """
     check_method(method)
     local_before, remote_before = prefault or (None, None)
     near = _exact(local, local_before)
     measured = FaultMeasurements(near, _exact(remote, remote_before) if remote else None, line, sources)
     if fault_type is not None:
-        return _location(solve(measured, FaultType.parse(fault_type), method, told=True), line)
-    now = SequencePhasors.of(near.during.phasors, acb=False)
-    changed = near.before and not np.allclose(near.before.phasors, near.during.phasors, rtol=0.01)
-    faulted = changed or (not near.before and now.unbalance_a > 0.1 * abs(now.current[1]))
-    return _location(
-        solve(
-            measured,
-            classify(near.during.phasors, near.before.phasors if near.before else None, acb=False)[0]
-            if faulted
-            else None,
-            method,
-        ),
-        line,
-    )
+        return _location(recommend(measured, FaultType.parse(fault_type), method, type_is_final=True), line)
+    return _location(recommend(measured, _type_from_phasors(near), method), line)
+
+
+def _type_from_phasors(end: EndMeasurement) -> FaultType | None:
+    during = end.during.phasors
+    before = end.before.phasors if end.before else None
+    if before is None:
+        state = SequencePhasors.of(during, acb=False)
+        faulted = state.unbalance_a > _FAULT_I2_I1_RATIO * abs(state.current[1])
+    else:
+        faulted = not np.allclose(before, during, rtol=_FAULT_CHANGE_SHARE)
+    fault_type, _ = classify(during, before, acb=False)
+    return fault_type if faulted else None
 
 
 def _analysed(given: Record | Waveforms | Analysis, estimator: str | None, line: Line | None) -> Analysis:
@@ -113,7 +136,7 @@ def _analysed(given: Record | Waveforms | Analysis, estimator: str | None, line:
         nominal_hz = line.frequency_hz if line else None
         analysis = analyse(record, estimator=estimator or DEFAULT_ESTIMATOR, nominal_hz=nominal_hz)
     hz = analysis.frequency_hz
-    if line and hz and abs(hz / line.frequency_hz - 1) > _FREQUENCIES_APART:
+    if line and hz and abs(hz / line.frequency_hz - 1) > _FREQUENCIES_APART_SHARE:
         cause = f"the record is at {hz:g} Hz, but the line data is for {line.frequency_hz:g} Hz"
         raise InputError(cause, analysis.waveforms.record.source)
     return analysis
@@ -140,8 +163,8 @@ def _solve(
     # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
     clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
     witness = clean[0].fault_type if pairing and len(clean) == 1 else None
-    solution = solve(measured, witness or seen, method, told=witness is not None)
-    return _Attempt(near, far, solution, measured.line, pairing)
+    answer = recommend(measured, witness or seen, method, type_is_final=witness is not None)
+    return _Attempt(near, far, answer, measured.line, pairing)
 
 
 def _alone(
@@ -160,27 +183,27 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
     if not (near.before and far.before) or (near.defects | far.defects) & {Defect.CLIPPING, Defect.DEAD_CHANNEL}:
         return None
     trials = (run(as_ongoing(near), far), far.fault_type), (run(near, as_ongoing(far)), near.fault_type)
-    sound = [attempt for attempt, seen in trials if attempt.explains and attempt.solution.fault_type == seen]
+    sound = [attempt for attempt, seen in trials if attempt.explains and attempt.answer.fault_type == seen]
     return min(sound, key=lambda attempt: attempt.unexplained, default=None)
 
 
 def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Recommendation:
-    near, far, solution = attempt.near, attempt.far, attempt.solution
+    near, far, answer = attempt.near, attempt.far, attempt.answer
     if not far:
-        return solution
-    if attempt.pairing and solution.from_both_ends:
+        return answer
+    if attempt.pairing and answer.from_both_ends:
         alignment = attempt.pairing.alignment
         return allow_for_two_events(
-            solution, near, far, alignment, lambda: _solve(near, None, line, sources, None).solution
+            answer, near, far, alignment, lambda: _solve(near, None, line, sources, None).answer
         )
-    defects = {found.defect for found in solution.findings}
-    one_ended = solution.chosen is None or solution.chosen.method in ONE_ENDED
-    at_odds = defects & {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS} or (attempt.pairing and solution.chosen)
+    defects = {found.defect for found in answer.findings}
+    one_ended = answer.chosen is None or answer.chosen.method in ONE_ENDED
+    at_odds = defects & {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS} or (attempt.pairing and answer.chosen)
     if one_ended and at_odds and far.forward and far.fault_type == near.fault_type and not far.defects:
-        return allow_for_remote_reading(
-            solution, _solve(far, None, line, sources and (sources[1], sources[0]), None).solution
-        )
-    return solution
+        exchanged_sources = (sources[1], sources[0]) if sources else None
+        from_remote = _solve(far, None, line, exchanged_sources, method=None)
+        return allow_for_remote_reading(answer, from_remote.answer)
+    return answer
 
 
 def _with_ends(attempt: _Attempt) -> Location:
@@ -191,38 +214,39 @@ def _with_ends(attempt: _Attempt) -> Location:
         ends = list(map(_end, (near, far), pairing.windows, readings))
     else:
         ends = [MeasuredEnd(end, end.window, end.prefault, end.fault) if end else None for end in (near, far)]
-    location = _location(attempt.solution, attempt.line)
-    own = [(name, end) for name, end in (("local: " if far else "", near), ("remote: ", far)) if end]
+    location = _location(attempt.answer, attempt.line)
+    by_prefix = {"local: ": near, "remote: ": far} if far else {"": near}
+    record_warnings = [prefix + text for prefix, end in by_prefix.items() for text in end.warnings]
     return replace(
         location,
-        warnings=(*(name + text for name, end in own for text in end.warnings), *location.warnings),
-        defects=location.defects.union(*(end.defects for _, end in own)),
+        warnings=(*record_warnings, *location.warnings),
+        defects=location.defects.union(*(end.defects for end in by_prefix.values())),
         local=ends[0],
         remote=ends[1],
         alignment=pairing.alignment if pairing else None,
     )
 
 
-def _location(solution: Recommendation, line: Line | None) -> Location:
-    chosen = solution.chosen
+def _location(answer: Recommendation, line: Line | None) -> Location:
+    chosen = answer.chosen
     return Location(
-        solution.fault_type,
+        answer.fault_type,
         position=chosen.position if chosen else None,
         method=chosen.method if chosen else None,
-        uncertainty=solution.uncertainty,
+        uncertainty=answer.uncertainty,
         resistance_ohm=chosen.resistance_ohm if chosen else None,
-        reason=solution.reason,
-        estimates=solution.estimates,
-        warnings=(*(found.text for found in solution.findings), *_vagueness(solution)),
-        defects=frozenset(found.defect for found in solution.findings if found.defect),
-        uncertainty_parts=solution.budget,
+        reason=answer.reason,
+        estimates=answer.estimates,
+        warnings=(*(found.text for found in answer.findings), *_vagueness(answer)),
+        defects=frozenset(found.defect for found in answer.findings if found.defect),
+        uncertainty_parts=answer.budget,
         line=line,
     )
 
 
-def _vagueness(solution: Recommendation) -> list[str]:
-    position, uncertainty = solution.chosen.position if solution.chosen else None, solution.uncertainty
-    if position is None or uncertainty is None or uncertainty <= _VAGUE:
+def _vagueness(answer: Recommendation) -> list[str]:
+    position, uncertainty = answer.chosen.position if answer.chosen else None, answer.uncertainty
+    if position is None or uncertainty is None or uncertainty <= _VAGUE_UNCERTAINTY_PU:
         return []
     if spans_line(position, uncertainty):
         return ["the uncertainty spans the whole line: the fault may be anywhere on it"]

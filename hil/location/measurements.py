@@ -1,4 +1,4 @@
-"""Everything measured about one fault, and its reduction to the cases that the methods work on."""
+"""Everything measured about one fault, and its reduction to the inputs that the methods work on."""
 
 import math
 from collections.abc import Sequence
@@ -8,18 +8,23 @@ from functools import cache, cached_property
 import numpy as np
 
 from hil.analysis.findings import RecordFinding
-from hil.analysis.measure import Measurement
+from hil.analysis.measure import EARLY, ERRORS, HARMONIC_PROBES, NOISE_PROBES, WHOLE, Measurement
+from hil.analysis.signals import CURRENTS, VOLTAGES
 from hil.location.methods.inputs import NO_REMOTE, EndPhasors, LocationInput, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
 from hil.power.phasors import sequences
 
-_IMPERFECTION_PER_UNBALANCE = 40
-_MOST_IMPERFECT = 0.08
+_DATA_ERROR_PER_UNBALANCE = 40
+"""This was set on the public records that docs/location.md lists under "Accuracy"."""
+# The next three are choices.
+_MOST_DATA_ERROR_PU = 0.08
+_CLEAR_HARMONIC_SHARE, _HARMONIC_TIMES_NOISE = 0.01, 3
+"""A harmonic counts if it is above this share of the fundamental, or this many times the noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class EndMeasurement:
-    """One end's phasors during the fault and before it."""
+    """Holds one end's phasors during the fault and before it."""
 
     during: Measurement
     before: Measurement | None = None
@@ -27,26 +32,29 @@ class EndMeasurement:
 
     @cached_property
     def distortion(self) -> float:
-        """The currents' second or third harmonic as a share of their fundamental, where it stands out from noise."""
-        sizes = [max(abs(a), abs(b), abs(c)) for a, b, c in self.during.errors[:3].T.tolist()] or [0.0]
-        share: float = max(sizes[:2]) / (max(map(abs, self.during.phasors[:3].tolist())) or 1.0)
-        return share if share > 0.01 or max(sizes[:2]) > 3 * max(sizes[2:], default=0.0) else 0.0
+        """Gives the currents' second or third harmonic as a share of the fundamental; 0 if it is within the noise."""
+        harmonic_a = _largest(self.during.errors[CURRENTS, HARMONIC_PROBES])
+        noise_a = _largest(self.during.errors[CURRENTS, NOISE_PROBES])
+        share = harmonic_a / (_largest(self.during.phasors[CURRENTS]) or 1.0)
+        stands_out = share > _CLEAR_HARMONIC_SHARE or harmonic_a > _HARMONIC_TIMES_NOISE * noise_a
+        return share if stands_out else 0.0
 
     @cached_property
     def line_data_error_pu(self) -> float:
-        """The relative error to expect of the line's data, judged by the pre-fault voltages' unbalance.
+        """Gives the relative error to expect of the line's data, judged by the pre-fault voltages' unbalance.
 
-        A transposed line seen through exact instruments has none. Where some shows, the line is not the ideal one
-        of its data either. The factor is set on field records. With no pre-fault state the worst is assumed.
+        A transposed line seen through exact instruments has none. Where some shows, the line is not the ideal one of
+        its data either. With no pre-fault state the worst is assumed.
         """
         if self.before is None or not self.has_voltages:
-            return _MOST_IMPERFECT
-        zero, one, other = map(abs, sequences(*self.before.phasors[3:].tolist()))
-        noise = _largest(self.before.errors[3:, 2:])
+            return _MOST_DATA_ERROR_PU
+        zero, one, other = map(abs, sequences(*self.before.phasors[VOLTAGES].tolist()))
+        noise = _largest(self.before.errors[VOLTAGES, NOISE_PROBES])
         unbalance = max(math.hypot(zero, min(one, other)) - noise, 0.0) / (max(one, other) or 1.0)
-        return min(_IMPERFECTION_PER_UNBALANCE * unbalance, _MOST_IMPERFECT)
+        return min(_DATA_ERROR_PER_UNBALANCE * unbalance, _MOST_DATA_ERROR_PU)
 
     def scaled(self, voltage: complex, current: complex) -> "EndMeasurement":
+        """Returns this end with its voltages multiplied by `voltage`, and its currents by `current`."""
         factors = voltage if voltage == current else np.array([[current]] * 3 + [[voltage]] * 3, dtype=complex)
         return EndMeasurement(
             self.during.scaled(factors), self.before and self.before.scaled(factors), self.has_voltages
@@ -55,6 +63,8 @@ class EndMeasurement:
 
 @dataclass(frozen=True, eq=False)
 class FaultMeasurements:
+    """Holds all that was measured of one fault at one or both ends, with the data given for the line."""
+
     local: EndMeasurement
     remote: EndMeasurement | None = None
     line: Line | None = None
@@ -69,50 +79,65 @@ class FaultMeasurements:
 
     @property
     def distortion(self) -> float:
+        """Gives the larger of the two ends' `distortion`."""
         return max(self.local.distortion, (self.remote or self.local).distortion)
 
     @property
     def line_data_error_pu(self) -> float:
+        """Gives the larger of the two ends' `line_data_error_pu`."""
         return max(self.local.line_data_error_pu, (self.remote or self.local).line_data_error_pu)
 
     @property
     def unresolved_a(self) -> float:
-        """What noise leaves unknown of the sum of the pre-fault currents."""
+        """Gives what noise leaves unknown of the sum of the pre-fault currents."""
         prefault = (end.before for end in (self.local, self.remote) if end and end.before)
-        return 1e-9 + sum(_largest(before.errors[:3, 2:]) for before in prefault)
+        return 1e-9 + sum(_largest(before.errors[CURRENTS, NOISE_PROBES]) for before in prefault)
 
     @property
     def noise_a(self) -> float:
-        """The same of the currents in the window."""
-        return sum(_largest(end.during.errors[:3]) for end in (self.local, self.remote) if end)
+        """Gives what noise leaves unknown of the sum of the currents during the fault."""
+        return sum(_largest(end.during.errors[CURRENTS]) for end in (self.local, self.remote) if end)
 
-    def case(self, fault_type: FaultType) -> LocationInput:
+    def inputs(self, fault_type: FaultType) -> LocationInput:
+        """Gives the methods' inputs, with the phasors referred to the odd phase out of `fault_type`."""
         if fault_type not in self._known:
             transform = _transform(fault_type, self.acb)
             sides = [_side(transform.dot(one.phasors).tolist()) if one else None for one in self._measured]
-            self._known[fault_type] = self._case(fault_type, sides)
+            self._known[fault_type] = self._inputs(fault_type, sides)
         return self._known[fault_type]
 
-    def varied_cases(self, fault_type: FaultType) -> list[LocationInput]:
-        """The window's early part and late part, then the whole window with each sample of its noise added."""
+    def varied_inputs(self, fault_type: FaultType) -> list[LocationInput]:
+        """Gives the inputs of the window's early and late part, then of the whole with each probe's error added."""
         transform, count = _transform(fault_type, self.acb), 2 + self.local.during.errors.shape[1]
         varied = (_varied_sides(transform, one) if one else [None] * count for one in self._measured)
-        return [self._case(fault_type, sides, position_only=True) for sides in zip(*varied, strict=True)]
+        return [self._inputs(fault_type, sides, position_only=True) for sides in zip(*varied, strict=True)]
 
     @property
     def _measured(self) -> tuple[Measurement | None, ...]:
-        local, remote = self.local, self.remote
-        return local.during, local.before, *((remote.during, remote.before) if remote else (None, None))
+        if self.remote is None:
+            return self.local.during, self.local.before, None, None
+        return self.local.during, self.local.before, self.remote.during, self.remote.before
 
-    def _case(
+    def _inputs(
         self, fault_type: FaultType, sides: Sequence[EndPhasors | None], position_only: bool = False
     ) -> LocationInput:
         s, s_before, r, r_before = sides
         assert s
         far = self.remote or self.local
-        noise_v = self.local.during.voltage_scatter_v, far.during.voltage_scatter_v
-        given = self.line, self.sources, self.no_remote, self.timing, not self.remote or far.has_voltages
-        return LocationInput(fault_type.fault_class, s, s_before, r, r_before, *given, noise_v, position_only)
+        return LocationInput(
+            fault_type.fault_class,
+            s,
+            s_before,
+            remote=r,
+            remote_before=r_before,
+            given_line=self.line,
+            given_sources=self.sources,
+            no_remote=self.no_remote,
+            timing=self.timing,
+            has_remote_voltages=not self.remote or far.has_voltages,
+            voltage_noise_v=(self.local.during.voltage_scatter_v, far.during.voltage_scatter_v),
+            position_only=position_only,
+        )
 
 
 def _side(row: list[complex]) -> EndPhasors:
@@ -122,8 +147,8 @@ def _side(row: list[complex]) -> EndPhasors:
 
 def _varied_sides(transform: Phasors, measured: Measurement) -> list[EndPhasors]:
     columns = transform.dot(measured.columns)
-    columns[:, 3:] += columns[:, :1]
-    return list(map(_side, columns.T[1:].tolist()))
+    columns[:, ERRORS] += columns[:, WHOLE, None]
+    return list(map(_side, columns.T[EARLY:].tolist()))
 
 
 def _largest(phasors: Phasors) -> float:

@@ -1,4 +1,9 @@
-"""Runs every method, and chooses the answer to give."""
+"""Runs every location method, and chooses the answer to give.
+
+`recommend` decides whether the fault is on the line, picks the method that suits the inputs, works out its uncertainty,
+and withdraws an answer that is off the line or too vague. Figures that end in `_pu` are per unit of the line's length,
+or for an error of data, of that quantity.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,48 +19,69 @@ from hil.location.methods.table import METHODS, Estimate, estimate
 from hil.location.methods.two_ended import crossing
 from hil.location.pairing.agreement import Unpaired
 from hil.location.uncertainty import (
+    FIT_STANDARD_ERRORS,
+    LINE_FIT,
     ONE_ENDED,
     RESISTIVE,
     UncertaintyBudget,
-    budget,
     fault_reactance_pu,
+    uncertainty_budget,
     usual_fault_reactance_pu,
 )
 from hil.location.zone import differ_in_type, find_zone
 from hil.power import FaultType
 
-_NEGATIVE, _SUPERIMPOSED = "sync-long-neg-seq", "sync-long-superimposed"
-_TWO_ENDED = (_NEGATIVE, _SUPERIMPOSED, "unsync-long", "sync-long-pos-seq", "sync-short-pos-seq")
-_WITHOUT_LINE = ("free-long-line", "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
-"""Each in order of merit: the first that has an answer stands for its kind."""
+_NEGATIVE_SEQUENCE, _SUPERIMPOSED = "sync-long-neg-seq", "sync-long-superimposed"
+_TWO_ENDED = (_NEGATIVE_SEQUENCE, _SUPERIMPOSED, "unsync-long", "sync-long-pos-seq", "sync-short-pos-seq")
+_WITHOUT_LINE = (LINE_FIT, "free-sequence", "free-phase-pair", "free-loop", "free-bolted")
+"""Each is in order of merit: the first that has an answer stands for its kind."""
 
-USELESS = 0.6
-"""An uncertainty beyond which one end's answer is withheld."""
+# Each threshold is a choice; none comes from a standard. docs/location.md gives the accuracy that they lead to.
+USELESS_UNCERTAINTY_PU = 0.6
+"""One end's answer is withheld if it is more uncertain than this."""
+_OFF_LINE_MARGIN_PU = 0.01
+"""An answer is withheld if it lies outside the line by more than its uncertainty and this."""
+_ROUGH_UNCERTAINTY_FACTOR = 3
+"""A useless uncertainty is itself only a rough figure, and counts this many times in that test."""
+_ROUNDING_PU = 1e-6
 
-_NOISY = 0.0015
-_FLAWLESS = 0.005
-_MOST_HIDDEN = 6
-_MATCHED = 0.002
-_NOTABLE_GAP = 0.01
-_DOUBTFUL = 0.3
+_MOST_FAULT_REACTANCE_PU = 0.15
+"""Two records are not of one fault if it would need more reactance than this, beyond what their errors explain."""
+_NEGLIGIBLE_DATA_ERROR_PU = 0.005
+"""Below this, the instruments and the line data are taken to be exact."""
+
+_NOISY_SCATTER_PU = 0.0015
+"""With more scatter than this, the resistive method is tried, since it can favour the quieter end's voltages."""
+_RESISTIVE_SCATTER_SHARE = 0.5
+"""That method leans on more data, so its scatter must be below this share of the other's."""
+_RESISTIVE_SHIFT_PER_SCATTER = 2.5
+"""It may move the answer by this many times the other's scatter at most."""
+_MOST_HIDDEN_PER_SCATTER = 6
+"""Aliased ringing can hide an error of up to this many times the scatter that shows."""
+
+_POOR_TWO_ENDED_PU = 0.3
 """A two-ended answer as uncertain as this has to compete with the one-ended one."""
-_NOT_ONE_FAULT = 0.15
+_ONE_ENDED_HANDICAP = 3
+"""One end alone shows fewer of its errors, so its uncertainty counts this many times in that contest."""
+
+_MATCHED_PREFAULT_PU = 0.002
+"""A pre-fault mismatch below this bears the line data out."""
+_LINE_FIT_GAP_FACTOR = 1.3
+"""A gap to the answer without line data enters the uncertainty this many times."""
+_NOTABLE_LINE_FIT_GAP_PU = 0.01
+"""A wider gap than this is also reported."""
+
 _NOT_RESISTIVE = "no one resistive fault explains both ends: records of different events, or wrong line data"
 _CAPACITIVE = (
     "the source behind the local end is not inductive, as on a series-compensated network: "
     "one end alone may miss by more than its uncertainty"
 )
-_OFF_THE_LINE = 0.01
-
-
-class Rated(NamedTuple):
-    estimate: Estimate
-    position: float
-    budget: UncertaintyBudget
 
 
 @dataclass(frozen=True)
 class Recommendation:
+    """Holds every method's estimate, and either the one chosen with its uncertainty or the reason why none is."""
+
     fault_type: FaultType | None
     estimates: tuple[Estimate, ...]
     findings: tuple[RecordFinding, ...] = ()
@@ -66,163 +92,227 @@ class Recommendation:
     from_both_ends: bool = False
     """Whether `budget` is that of two ends on one time base."""
 
+    def withdrawn(self, reason: str) -> "Recommendation":
+        """Returns the same estimates with none of them chosen, for `reason`."""
+        return replace(self, chosen=None, uncertainty=None, budget=None, reason=reason)
+
+
+class _Candidate(NamedTuple):
+    """An estimate that has a position, with its uncertainty."""
+
+    estimate: Estimate
+    position: float
+    budget: UncertaintyBudget
+
 
 def unsolved(fault_type: FaultType | None, reason: str, findings: tuple[RecordFinding, ...] = ()) -> Recommendation:
-    return Recommendation(fault_type, tuple(Estimate(name, reason=reason) for name in METHODS), findings, reason=reason)
+    """Makes the result in which every method declines for the same `reason`."""
+    estimates = tuple(Estimate(name, reason=reason) for name in METHODS)
+    return Recommendation(fault_type, estimates, findings, reason=reason)
 
 
 def without_remote(measured: FaultMeasurements, why: Unpaired) -> FaultMeasurements:
+    """Drops the remote end from `measured`, and notes `why`."""
     findings = (*measured.findings, RecordFinding(f"{why}; the remote record is not used", why.defect))
     return replace(measured, remote=None, no_remote=str(why), mismatch=why.suspected_error_pu, findings=findings)
 
 
-def solve(
-    measured: FaultMeasurements, seen: FaultType | None, method: str | None, told: bool = False
+def recommend(
+    measured: FaultMeasurements, seen: FaultType | None, method: str | None, type_is_final: bool = False
 ) -> Recommendation:
-    """`seen` is the type that the local end shows, or else the remote one; it is final if it was `told`."""
+    """Locates the fault in `measured` by every method, and chooses one answer.
+
+    `seen` is the type that the local end shows, or else the remote one. The two ends together may overrule it, unless
+    `type_is_final`. `method` names the method to answer with, in place of the recommended one.
+    """
     if differ_in_type(measured):
         reason = "the ends see different faulted phases: different events, or mislabelled phases"
         measured = without_remote(measured, Unpaired(reason, Defect.DIFFERENT_EVENTS))
     zone = find_zone(measured, seen)
-    fault_type = seen if told else zone.fault_type
+    fault_type = seen if type_is_final else zone.fault_type
     if zone.elsewhere or not fault_type:
         return unsolved(fault_type, str(zone.elsewhere), measured.findings)
-    case = measured.case(fault_type)
-    estimates = {name: estimate(name, case) for name in METHODS}
-    reactance_pu = _residue(case, estimates)
-    if reactance_pu > _NOT_ONE_FAULT + measured.line_data_error_pu + measured.distortion:
+
+    inputs = measured.inputs(fault_type)
+    estimates = {name: estimate(name, inputs) for name in METHODS}
+    findings = list(measured.findings)
+
+    reactance_pu = _two_ended_fault_reactance_pu(inputs, estimates)
+    if reactance_pu > _MOST_FAULT_REACTANCE_PU + measured.line_data_error_pu + measured.distortion:
+        # Either end may be the wrong one, so half of the error is laid on the end that is kept.
         why = Unpaired(_NOT_RESISTIVE, Defect.DIFFERENT_EVENTS, suspected_error_pu=reactance_pu / 2)
-        return solve(without_remote(measured, why), seen, method, told)
-    doubts = [RecordFinding(_NOT_RESISTIVE)] if reactance_pu > usual_fault_reactance_pu(measured) else []
-    solution = Recommendation(fault_type, tuple(estimates.values()), (*measured.findings, *doubts))
-    best = _best(estimates, measured, fault_type, case, reactance_pu)
-    chosen = estimates[method] if method else best.estimate if best else None
-    if chosen is None:
-        return replace(solution, reason=_no_method(case, estimates))
+        return recommend(without_remote(measured, why), seen, method, type_is_final)
+    if reactance_pu > usual_fault_reactance_pu(measured):
+        findings.append(RecordFinding(_NOT_RESISTIVE))
+
+    no_answer = Recommendation(fault_type, tuple(estimates.values()), tuple(findings))
+    best = _best_candidate(estimates, measured, fault_type, reactance_pu)
+    if method:
+        chosen = estimates[method]
+    elif best:
+        chosen = best.estimate
+    else:
+        return no_answer.withdrawn(_why_no_method(inputs, estimates))
     if chosen.position is None:
-        return replace(solution, reason=f"{method} declines: {chosen.reason}")
-    best = best or _rated(chosen, measured, fault_type, case)
-    best, doubts = _checked(best, estimates[_WITHOUT_LINE[0]], measured, case)
-    if best.estimate.method in ONE_ENDED and has_capacitive_source(case):
-        doubts.append(RecordFinding(_CAPACITIVE))
-    on_line = case.remote is not None and case.timing != "none"
-    solution = replace(
-        solution,
-        findings=(*solution.findings, *doubts),
+        return no_answer.withdrawn(f"{method} declines: {chosen.reason}")
+
+    best = best or _candidate(chosen, measured, fault_type)
+    best, line_data_findings = _checked_against_line_fit(best, estimates[LINE_FIT], measured, inputs)
+    findings += line_data_findings
+    one_ended = best.estimate.method in ONE_ENDED
+    if one_ended and has_capacitive_source(inputs):
+        findings.append(RecordFinding(_CAPACITIVE))
+
+    known_on_line = inputs.remote is not None and inputs.timing != "none"
+    answer = replace(
+        no_answer,
+        findings=tuple(findings),
         chosen=chosen,
         # Another method is as uncertain as the best one, and off by as much as it differs from it.
         uncertainty=best.budget.total + abs(chosen.position - best.position),
         budget=best.budget,
-        from_both_ends=on_line and best.estimate.method not in ONE_ENDED,
+        from_both_ends=known_on_line and not one_ended,
     )
-    return _judged(solution, asked=method is not None, on_line=on_line)
+    return _checked_against_line_ends(answer, asked=method is not None, known_on_line=known_on_line)
 
 
-def _best(
-    estimates: dict[str, Estimate],
-    measured: FaultMeasurements,
-    fault_type: FaultType,
-    case: LocationInput,
-    reactance_pu: float,
-) -> Rated | None:
-    def first(names: tuple[str, ...], measured: FaultMeasurements) -> Rated | None:
-        found = next((estimates[name] for name in names if estimates[name].position is not None), None)
-        return _rated(found, measured, fault_type, case) if found else None
+def _best_candidate(
+    estimates: dict[str, Estimate], measured: FaultMeasurements, fault_type: FaultType, reactance_pu: float
+) -> _Candidate | None:
+    """The estimate that suits the inputs best; None if no suitable method has an answer."""
 
-    if not case.given_line:
-        return first(_WITHOUT_LINE, measured)
-    best = first(_TWO_ENDED, measured)
-    if best and best.estimate.method == _NEGATIVE and measured.line_data_error_pu > _FLAWLESS:
+    def first_of(*names: str, judged_by: FaultMeasurements = measured) -> _Candidate | None:
+        for name in names:
+            if estimates[name].position is not None:
+                return _candidate(estimates[name], judged_by, fault_type)
+        return None
+
+    def from_one_end() -> _Candidate | None:
+        # What sets the two ends at odds may be an error of this end.
+        return first_of(*ONE_ENDED, judged_by=replace(measured, mismatch=max(measured.mismatch, reactance_pu)))
+
+    if not measured.line:
+        return first_of(*_WITHOUT_LINE)
+    best = first_of(*_TWO_ENDED)
+    if best is None:
+        return from_one_end()
+
+    if best.estimate.method == _NEGATIVE_SEQUENCE and measured.line_data_error_pu > _NEGLIGIBLE_DATA_ERROR_PU:
         # Unbalance before the fault stands in the negative sequence during it too. The change is free of it.
-        change = first((_SUPERIMPOSED,), measured)
-        best = change if change and change.budget.total < best.budget.total else best
-    suspected_error_pu = _scatter(best.budget.scatter, measured, case, reactance_pu) if best else 0.0
-    if best and suspected_error_pu > _NOISY:
-        # It leans on more data, so it must be much the quieter, and may move the answer only within the scatter.
-        other = first((RESISTIVE,), measured)
-        if other and other.budget.scatter < suspected_error_pu / 2:
-            return other if abs(other.position - best.position) < 2.5 * suspected_error_pu else best
-    if best and best.budget.total < _DOUBTFUL:
+        superimposed = first_of(_SUPERIMPOSED)
+        if superimposed and superimposed.budget.total < best.budget.total:
+            best = superimposed
+
+    scatter_pu = _scatter_with_ringing_pu(best.budget.scatter, measured, fault_type, reactance_pu)
+    if scatter_pu > _NOISY_SCATTER_PU:
+        resistive = first_of(RESISTIVE)
+        if resistive and resistive.budget.scatter < _RESISTIVE_SCATTER_SHARE * scatter_pu:
+            agrees = abs(resistive.position - best.position) < _RESISTIVE_SHIFT_PER_SCATTER * scatter_pu
+            return resistive if agrees else best
+
+    if best.budget.total < _POOR_TWO_ENDED_PU:
         return best
-    # One end alone shows fewer of its errors, so it must look much the better.
-    alone = first(ONE_ENDED, replace(measured, mismatch=max(measured.mismatch, reactance_pu)))
-    return alone if not best or (alone and 3 * alone.budget.total < best.budget.total) else best
+    one_ended = from_one_end()
+    if one_ended and _ONE_ENDED_HANDICAP * one_ended.budget.total < best.budget.total:
+        return one_ended
+    return best
 
 
-def _scatter(seen: float, measured: FaultMeasurements, case: LocationInput, reactance_pu: float) -> float:
-    """With that of ringing folded onto the fundamental, which shows as a complex position or a reactive fault.
-
-    So do wrong ratios and line data, but those show before the fault too, or come with no ringing to be `seen`.
-    """
-    flaws = measured.line_data_error_pu + measured.mismatch + measured.distortion
-    if flaws > _FLAWLESS or _MOST_HIDDEN * seen < _NOISY:
-        return seen
-    try:
-        position = crossing(case.line, case.s, case.r, 1 if case.fault_class == "LLL" else 2)
-    except Declined:
-        return seen
-    # The reactance of a fault to ground depends on Z0, which nothing checks.
-    hidden = math.hypot(position.imag, 0.0 if case.fault_class == "LG" else reactance_pu)
-    return math.hypot(seen, hidden) if hidden < _MOST_HIDDEN * seen else seen
-
-
-def _rated(found: Estimate, measured: FaultMeasurements, fault_type: FaultType, case: LocationInput) -> Rated:
+def _candidate(found: Estimate, measured: FaultMeasurements, fault_type: FaultType) -> _Candidate:
     assert found.position is not None
-    return Rated(found, found.position, budget(found.method, found.position, measured, fault_type, case))
+    return _Candidate(found, found.position, uncertainty_budget(found.method, found.position, measured, fault_type))
 
 
-def _checked(
-    best: Rated, free: Estimate, measured: FaultMeasurements, case: LocationInput
-) -> tuple[Rated, list[RecordFinding]]:
+def _scatter_with_ringing_pu(
+    scatter_pu: float, measured: FaultMeasurements, fault_type: FaultType, reactance_pu: float
+) -> float:
+    """`scatter_pu`, with the error of any ringing that sampling has folded onto the fundamental.
+
+    Such ringing shows as a complex position or a reactive fault. Wrong ratios and line data show in the same way, but
+    they also show before the fault, or come with no scatter.
+    """
+    data_error_pu = measured.line_data_error_pu + measured.mismatch + measured.distortion
+    most_hidden_pu = _MOST_HIDDEN_PER_SCATTER * scatter_pu
+    if data_error_pu > _NEGLIGIBLE_DATA_ERROR_PU or most_hidden_pu < _NOISY_SCATTER_PU:
+        return scatter_pu
+    inputs = measured.inputs(fault_type)
+    try:
+        complex_position = crossing(inputs.line, inputs.s, inputs.r, inputs.fault_sequence)
+    except Declined:
+        return scatter_pu
+    if inputs.fault_class == "LG":
+        reactance_pu = 0.0  # it depends on Z0, which nothing checks
+    hidden_pu = math.hypot(complex_position.imag, reactance_pu)
+    return math.hypot(scatter_pu, hidden_pu) if hidden_pu < most_hidden_pu else scatter_pu
+
+
+def _checked_against_line_fit(
+    best: _Candidate, fitted: Estimate, measured: FaultMeasurements, inputs: LocationInput
+) -> tuple[_Candidate, list[RecordFinding]]:
     """Widens the uncertainty if the position that needs no line data differs by more than both their errors."""
     # With one phase faulted and no clocks, the fit can trade the line's impedance for the angle between the ends.
-    loose = case.fault_class == "LG" and case.timing != "clocks" and measured.mismatch < _MATCHED
-    gap = 0.0 if free.position is None or loose else abs(free.position - best.position)
-    if gap <= best.budget.total or gap <= math.hypot(best.budget.total, 3 * fit_line(case).position_error):
+    fit_is_loose = inputs.fault_class == "LG" and inputs.timing != "clocks"
+    if fitted.position is None or (fit_is_loose and measured.mismatch < _MATCHED_PREFAULT_PU):
         return best, []
-    widened = best._replace(budget=replace(best.budget, model=math.hypot(best.budget.model, 1.3 * gap)))
-    text = f"without the line data the position is {free.position:.3f}: check that data"
-    return widened, [RecordFinding(text)] if gap > _NOTABLE_GAP else []
+    gap_pu = abs(fitted.position - best.position)
+    if gap_pu <= best.budget.total:
+        return best, []
+    fit_error_pu = FIT_STANDARD_ERRORS * fit_line(inputs).position_error
+    if gap_pu <= math.hypot(best.budget.total, fit_error_pu):
+        return best, []
+    model_pu = math.hypot(best.budget.model, _LINE_FIT_GAP_FACTOR * gap_pu)
+    widened = best._replace(budget=replace(best.budget, model=model_pu))
+    if gap_pu <= _NOTABLE_LINE_FIT_GAP_PU:
+        return widened, []
+    return widened, [RecordFinding(f"without the line data the position is {fitted.position:.3f}: check that data")]
 
 
-def _residue(case: LocationInput, estimates: dict[str, Estimate]) -> float:
-    positions = (estimates[name].position for name in (_NEGATIVE, _SUPERIMPOSED))
-    position = next((position for position in positions if position is not None), None)
-    return 0.0 if position is None else fault_reactance_pu(case, position)
+def _two_ended_fault_reactance_pu(inputs: LocationInput, estimates: dict[str, Estimate]) -> float:
+    """The reactance that the fault seems to have at the two-ended position; 0 if there is no such position."""
+    for name in (_NEGATIVE_SEQUENCE, _SUPERIMPOSED):
+        if (position := estimates[name].position) is not None:
+            return fault_reactance_pu(inputs, position)
+    return 0.0
 
 
-def _no_method(case: LocationInput, estimates: dict[str, Estimate]) -> str:
-    if case.given_line:
+def _why_no_method(inputs: LocationInput, estimates: dict[str, Estimate]) -> str:
+    if inputs.given_line:
         return f"the records do not fix the position: {ONE_ENDED[0]} declines ({estimates[ONE_ENDED[0]].reason})"
-    if case.remote is None:
+    if inputs.remote is None:
         return "one end alone needs line data"
-    return f"no parameter-free method has an answer ({estimates[_WITHOUT_LINE[0]].reason}); give line data"
+    return f"no parameter-free method has an answer ({estimates[LINE_FIT].reason}); give line data"
 
 
-def _judged(solution: Recommendation, asked: bool, on_line: bool) -> Recommendation:
-    """Withdraws an answer that is off the line or says nothing. A method that was `asked` for may be as vague as it is.
+def _checked_against_line_ends(answer: Recommendation, asked: bool, known_on_line: bool) -> Recommendation:
+    """Withdraws an answer that is off the line or says nothing, and notes one that is near an end.
 
-    `on_line` is whether two ends have shown that the line itself takes the fault's current.
+    A method that was `asked` for may be as vague as it is. `known_on_line` is whether two ends have shown that the line
+    itself takes the fault's current.
     """
-    assert solution.chosen and solution.chosen.position is not None and solution.uncertainty is not None
-    position, uncertainty = solution.chosen.position, solution.uncertainty
-    reading = f"{solution.chosen.method} reads {position:.3f} +/- {uncertainty:.3f}"
-    outside = max(-position, position - 1)
-    reason = None
-    # So wide an uncertainty is itself only a rough figure.
-    if outside > uncertainty * (3 if uncertainty > USELESS else 1) + _OFF_THE_LINE:
+    assert answer.chosen and answer.chosen.position is not None and answer.uncertainty is not None
+    position, uncertainty = answer.chosen.position, answer.uncertainty
+    reading = f"{answer.chosen.method} reads {position:.3f} +/- {uncertainty:.3f}"
+    outside_pu = max(-position, position - 1)
+    inside = outside_pu <= 0
+    useless = uncertainty > USELESS_UNCERTAINTY_PU
+
+    allowed_pu = _ROUGH_UNCERTAINTY_FACTOR * uncertainty if useless else uncertainty
+    if outside_pu > allowed_pu + _OFF_LINE_MARGIN_PU:
+        if known_on_line:
+            return answer.withdrawn(f"both ends feed a fault on the line, yet {reading}; check the line data")
         where = "beyond the remote" if position > 1 else "behind the local"
-        off = "both ends feed a fault on the line, yet" if on_line else f"the fault is {where} end, not on this line:"
-        reason = f"{off} {reading}" + ("; check the line data" if on_line else "")
-    elif uncertainty > USELESS and not (asked or (on_line and outside <= 0)):
-        reason = f"the records do not fix the position: {reading}"
-    if reason:
-        return replace(solution, chosen=None, uncertainty=None, budget=None, reason=reason)
-    notes = [solution.chosen.note] if solution.chosen.note and outside <= 0 else []
-    if outside > 1e-6:
+        return answer.withdrawn(f"the fault is {where} end, not on this line: {reading}")
+    if useless and not asked and not (known_on_line and inside):
+        return answer.withdrawn(f"the records do not fix the position: {reading}")
+
+    notes = []
+    if answer.chosen.note and inside:
+        notes.append(answer.chosen.note)
+    if outside_pu > _ROUNDING_PU:
         notes.append(f"{reading}, which is outside the line by less than its uncertainty")
-    elif not on_line and position + uncertainty > 1:
+    elif not known_on_line and position + uncertainty > 1:
         notes.append("one end alone cannot tell this fault from one just beyond the remote end")
-    if on_line:
-        uncertainty = min(uncertainty, max(position, 1 - position))
-    return replace(solution, uncertainty=uncertainty, findings=(*solution.findings, *map(RecordFinding, notes)))
+    if known_on_line:
+        to_farther_end_pu = max(position, 1 - position)
+        uncertainty = min(uncertainty, to_farther_end_pu)
+    return replace(answer, uncertainty=uncertainty, findings=(*answer.findings, *map(RecordFinding, notes)))

@@ -17,7 +17,11 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class MeasuredEnd:
-    """What was measured at one end. The phasors of both ends refer to a cosine at the local record's first sample."""
+    """Holds what was measured at one end of the line.
+
+    The phasors are in primary volts and amperes. Those of both ends refer to a cosine at the local record's first
+    sample.
+    """
 
     analysis: Analysis
     """Of this end's record alone."""
@@ -28,11 +32,17 @@ class MeasuredEnd:
 
     @property
     def waveforms(self) -> Waveforms:
+        """Gives the currents and voltages that were taken from this end's record."""
         return self.analysis.waveforms
 
 
 @dataclass(frozen=True, eq=False)
 class Location:
+    """Holds where a fault lies and how far to trust that, or the reason why there is no answer.
+
+    `method` names the method that gave `position` and `resistance_ohm`. `estimates` holds the result of every method.
+    """
+
     fault_type: FaultType | None
     position: float | None
     """Per unit of the line from the local end; None if there is a `reason`."""
@@ -54,10 +64,11 @@ class Location:
 
     @property
     def distance_km(self) -> float | None:
+        """Gives the distance from the local end; None without a position or without line data."""
         return self.position * self.line.length_km if self.line and self.position is not None else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `hil locate --json` prints."""
+        """Returns the document that `hil locate --json` prints."""
         return {
             "format_version": FORMAT_VERSION,
             "fault_type": self.fault_type and self.fault_type.value,
@@ -78,6 +89,7 @@ class Location:
 
 
 def spans_line(position: float, uncertainty: float) -> bool:
+    """Says whether `position` plus or minus `uncertainty`, both in per unit, takes in the whole line."""
     return uncertainty >= max(position, 1 - position)
 
 

@@ -1,4 +1,4 @@
-"""What each end says alone, as a check on two records that may not belong together."""
+"""Checks an answer against what each end says alone, where two records may not be of the same event."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,61 +6,69 @@ from dataclasses import replace
 from hil.analysis import Analysis
 from hil.analysis.alignment import Alignment, is_sharp, rough_alignment
 from hil.analysis.findings import RecordFinding
-from hil.location.recommend import USELESS, Recommendation
+from hil.location.recommend import USELESS_UNCERTAINTY_PU, Recommendation
 from hil.location.uncertainty import ONE_ENDED
 
-Alone = Callable[[], Recommendation]
-
+# Each threshold is a choice. None comes from a standard.
 _TIME_FOR_TWO_FAULTS_S = 0.1
+"""Stamps that are closer than this cannot be of two faults."""
 _INCEPTIONS_APART_CYCLES = 0.15
 _OPENINGS_APART_CYCLES = 1.5
-_NOTABLE_GAP = 0.005
-_MOST_GAP_PER_DOUBT = 15
+_NOTABLE_GAP_PU = 0.005
+_ONE_ENDED_MARGIN = 1.5
+"""One end's reading is a sign of another fault if it is off by this many times its uncertainty."""
+_MOST_GAP_PER_UNCERTAINTY = 15
+"""One end errs now and then. A gap of this many times the two-ended uncertainty is taken to be such an error."""
 
 
 def allow_for_two_events(
-    both: Recommendation, near: Analysis, far: Analysis, alignment: Alignment, local: Alone
+    both: Recommendation, near: Analysis, far: Analysis, alignment: Alignment, local: Callable[[], Recommendation]
 ) -> Recommendation:
-    """A two-ended answer whose stamps are far apart. If it may be of two faults, it must allow for the local one."""
+    """Widens the two-ended answer `both` to take in the local end's, if the records may be of two faults.
+
+    That takes stamps that are far apart, and one further sign. `local` locates from the local record alone.
+    """
     error_s = alignment.clock_error_s
     if alignment.basis == "stamps" or (error_s is not None and abs(error_s) < _TIME_FOR_TWO_FAULTS_S):
         return both
     if not both.chosen or both.chosen.position is None or both.uncertainty is None:
         return both
-    position, reading = both.chosen.position, _reading(both)
+    position, one_ended = both.chosen.position, _one_ended_position(both)
     sign = _sign_of_two_faults(near, far, alignment)
-    if not sign and (reading is None or abs(reading - position) < max(_NOTABLE_GAP, both.uncertainty)):
+    if not sign and (one_ended is None or abs(one_ended - position) < max(_NOTABLE_GAP_PU, both.uncertainty)):
         return both
+
     alone = local()
-    uncertainty = both.uncertainty
+    uncertainty = 1.0  # the whole line, unless the local end has an answer
     if alone.chosen and alone.chosen.position is not None and alone.uncertainty is not None:
-        gap = abs(alone.chosen.position - position)
-        # One end errs now and then, so the two must also leave a fair part of the gap unexplained.
-        if max(1.5 * alone.uncertainty, both.uncertainty) < gap < _MOST_GAP_PER_DOUBT * both.uncertainty:
+        gap_pu = abs(alone.chosen.position - position)
+        least_gap_pu = max(_ONE_ENDED_MARGIN * alone.uncertainty, both.uncertainty)
+        if least_gap_pu < gap_pu < _MOST_GAP_PER_UNCERTAINTY * both.uncertainty:
             sign = sign or f"the local record alone reads {alone.chosen.position:.3f}"
-        uncertainty = max(uncertainty, gap + alone.uncertainty)
-    elif sign:
-        uncertainty = 1.0
+        uncertainty = max(both.uncertainty, gap_pu + alone.uncertainty)
     if not sign:
         return both
     return _widened(both, uncertainty, f"the records may be of different events: their stamps differ, and {sign}")
 
 
 def allow_for_remote_reading(local: Recommendation, remote: Recommendation) -> Recommendation:
-    """A one-ended answer, where the ends are at odds. Nothing tells which is wrong, or whether the line data is."""
-    here, there = _reading(local), _reading(remote)
+    """Widens or withdraws the `local` end's answer where the `remote` end alone puts the fault elsewhere.
+
+    Nothing tells which end is wrong, or whether the line data is.
+    """
+    here, there = _one_ended_position(local), _one_ended_position(remote)
     if here is None or there is None:
         return local
-    gap = abs(here + there - 1)
-    if gap <= (local.uncertainty or _NOTABLE_GAP):
+    gap_pu = abs(here + there - 1)
+    if gap_pu <= (local.uncertainty or _NOTABLE_GAP_PU):
         return local
     text = (
         f"the local record alone reads {here:.3f}, and the remote one puts it at {1 - there:.3f}: check the ratios and "
         "the line data, or leave out the line data or the record in doubt"
     )
-    if not local.chosen or local.uncertainty is None or gap > USELESS:
-        return replace(local, chosen=None, uncertainty=None, budget=None, reason=f"the ends are at odds; {text}")
-    return _widened(local, gap + local.uncertainty, text)
+    if not local.chosen or local.uncertainty is None or gap_pu > USELESS_UNCERTAINTY_PU:
+        return local.withdrawn(f"the ends are at odds; {text}")
+    return _widened(local, gap_pu + local.uncertainty, text)
 
 
 def _sign_of_two_faults(near: Analysis, far: Analysis, alignment: Alignment) -> str | None:
@@ -68,23 +76,23 @@ def _sign_of_two_faults(near: Analysis, far: Analysis, alignment: Alignment) -> 
     if not (is_sharp(near, far) and near.inception_s and far.inception_s and alignment.synchronised):
         return None
     assert near.frequency_hz and near.steady and far.steady
-    apart = abs(alignment.offset_s - rough_alignment(near, far).offset_s) * near.frequency_hz
-    if apart > _INCEPTIONS_APART_CYCLES:
-        return f"the faults begin {360 * apart:.0f} degrees apart on the wave"
-    apart = abs(near.steady.end_s + alignment.offset_s - far.steady.end_s) * near.frequency_hz
-    if near.clearing_s and far.clearing_s and apart > _OPENINGS_APART_CYCLES:
-        return f"one fault lasts {apart:.1f} cycles longer"
+    inceptions_cycles = abs(alignment.offset_s - rough_alignment(near, far).offset_s) * near.frequency_hz
+    if inceptions_cycles > _INCEPTIONS_APART_CYCLES:
+        return f"the faults begin {360 * inceptions_cycles:.0f} degrees apart on the wave"
+    openings_cycles = abs(near.steady.end_s + alignment.offset_s - far.steady.end_s) * near.frequency_hz
+    if near.clearing_s and far.clearing_s and openings_cycles > _OPENINGS_APART_CYCLES:
+        return f"one fault lasts {openings_cycles:.1f} cycles longer"
     return None
 
 
-def _reading(solution: Recommendation) -> float | None:
-    """Of the best one-ended method, on the line or not."""
-    positions = {found.method: found.position for found in solution.estimates}
+def _one_ended_position(answer: Recommendation) -> float | None:
+    """The position by the best one-ended method, on the line or not."""
+    positions = {found.method: found.position for found in answer.estimates}
     return next((positions[name] for name in ONE_ENDED if positions[name] is not None), None)
 
 
-def _widened(solution: Recommendation, uncertainty: float, text: str) -> Recommendation:
-    assert solution.budget and solution.uncertainty is not None
-    model = (solution.budget.model**2 + uncertainty**2 - solution.uncertainty**2) ** 0.5
-    budget = replace(solution.budget, model=model)
-    return replace(solution, uncertainty=uncertainty, budget=budget, findings=(*solution.findings, RecordFinding(text)))
+def _widened(answer: Recommendation, uncertainty: float, text: str) -> Recommendation:
+    assert answer.budget and answer.uncertainty is not None
+    model = (answer.budget.model**2 + uncertainty**2 - answer.uncertainty**2) ** 0.5
+    budget = replace(answer.budget, model=model)
+    return replace(answer, uncertainty=uncertainty, budget=budget, findings=(*answer.findings, RecordFinding(text)))

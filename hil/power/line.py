@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _J_NANO_TAU = 1e-9j * math.tau
 
@@ -17,21 +17,32 @@ class Line:
     """None where it is not known, which is not the same as 0."""
     c0_nf_per_km: float | None = None
 
-    def series_ohm(self, sequence: int) -> complex:
+    def series_ohm(self, sequence: int, fraction: float = 1.0) -> complex:
         """The whole line's `Z = z l` in sequence 0, 1 or 2."""
-        return (self.z1_ohm_per_km if sequence else self.z0_ohm_per_km) * self.length_km
+        return (self.z1_ohm_per_km if sequence else self.z0_ohm_per_km) * (self.length_km * fraction)
 
-    def shunt_siemens(self, sequence: int) -> complex:
+    def shunt_siemens(self, sequence: int, fraction: float = 1.0) -> complex:
         """The whole line's `Y = j w c l`; 0 where the capacitance is not known."""
         capacitance = self.c1_nf_per_km if sequence else self.c0_nf_per_km
-        return _J_NANO_TAU * (self.frequency_hz * (capacitance or 0.0) * self.length_km)
+        return _J_NANO_TAU * (self.frequency_hz * (capacitance or 0.0) * (self.length_km * fraction))
 
     def two_port(self, sequence: int, fraction: float = 1.0) -> tuple[complex, complex, complex]:
         """`A = cosh(g u)`, `B = Zc sinh(g u)`, `C = sinh(g u) / Zc` of a healthy stretch `u`; finite without `Y`."""
-        # `series_ohm` and `shunt_siemens` written out: locating one fault calls this a hundred times.
-        km = self.length_km * fraction
-        z = (self.z1_ohm_per_km if sequence else self.z0_ohm_per_km) * km
-        y = _J_NANO_TAU * (self.frequency_hz * ((self.c1_nf_per_km if sequence else self.c0_nf_per_km) or 0.0) * km)
+        z, y = self.series_ohm(sequence, fraction), self.shunt_siemens(sequence, fraction)
         g = cmath.sqrt(z * y)
         sinhc = cmath.sinh(g) / g if g else 1.0
         return cmath.cosh(g), z * sinhc, y * sinhc
+
+
+def impedance_at(z_ohm: complex, own_hz: float, frequency_hz: float) -> complex:
+    """Gives the impedance at `frequency_hz` of a resistance and an inductance that have `z_ohm` at `own_hz`."""
+    return z_ohm if frequency_hz == own_hz else complex(z_ohm.real, z_ohm.imag * frequency_hz / own_hz)
+
+
+def line_at(line: Line, frequency_hz: float) -> Line:
+    """Returns the line with the same resistances, inductances and capacitances at `frequency_hz`."""
+    if frequency_hz == line.frequency_hz:
+        return line
+    z1 = impedance_at(line.z1_ohm_per_km, line.frequency_hz, frequency_hz)
+    z0 = impedance_at(line.z0_ohm_per_km, line.frequency_hz, frequency_hz)
+    return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0)

@@ -11,38 +11,52 @@ Timing = Literal["clocks", "inferred", "none"]
 
 NO_REMOTE = "missing input: the remote end's record"
 
+LEAST_CURRENT_SHARE = 1e-4
+"""A method declines if the current that it rests on is below this share of the whole. The figure is a choice."""
+
 _NO_TIME_BASE = "missing input: a common time base for the two ends"
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 class Declined(Exception):
-    """Raised by a method that has no answer; the text is the reason."""
+    """Says that a method has no answer. Its text is the reason."""
 
 
 class MethodResult(NamedTuple):
+    """Holds a method's position, in per unit from the local end, and any fault resistance or remark."""
+
     position: float
     resistance_ohm: float | None = None
     note: str | None = None
 
 
 class EndPhasors(NamedTuple):
-    """One end's sequence phasors, referred to the phase `p` that makes the fault an AG, BC, BCG or ABC fault."""
+    """Holds one end's sequence voltages `v` and currents `i`, in volts and amperes.
+
+    They are referred to the phase `p` that makes the fault an AG, BC, BCG or ABC fault. The next phases are `q` and
+    `r`.
+    """
 
     v: Sequences
     i: Sequences
 
     def less(self, other: "EndPhasors") -> "EndPhasors":
-        (v, i), ((v0, v1, v2), (i0, i1, i2)) = self, other
+        """Subtracts the phasors of `other` from these."""
+        v, i = self
+        (v0, v1, v2), (i0, i1, i2) = other
         return EndPhasors((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
 
-    def turned(self, voltage: complex, current: complex) -> "EndPhasors":
-        """With the voltages and the currents each multiplied by a factor."""
+    def scaled(self, voltage: complex, current: complex) -> "EndPhasors":
+        """Multiplies the voltages by `voltage`, and the currents by `current`."""
         (v0, v1, v2), (i0, i1, i2) = self
         return EndPhasors((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
 
 
 class LocationInput(NamedTuple):
-    """The properties decline for the method that asks, where an input is missing."""
+    """Holds all that a method may use. `s` is the local end during the fault.
+
+    A property raises `Declined` where its input is missing, so a method declines just by asking for it.
+    """
 
     fault_class: FaultClass
     s: EndPhasors
@@ -62,7 +76,7 @@ class LocationInput(NamedTuple):
 
     @property
     def r(self) -> EndPhasors:
-        """The remote end, on the local end's time base."""
+        """Gives the remote end's phasors, on the local end's time base."""
         remote = self.r_unsynchronised
         if self.timing == "none":
             raise Declined(_NO_TIME_BASE)
@@ -70,6 +84,7 @@ class LocationInput(NamedTuple):
 
     @property
     def r_currents(self) -> Sequences:
+        """Gives the remote end's currents, on the local end's time base. Its voltages may be missing."""
         if self.remote is None:
             raise Declined(self.no_remote)
         if self.timing == "none":
@@ -78,6 +93,7 @@ class LocationInput(NamedTuple):
 
     @property
     def r_unsynchronised(self) -> EndPhasors:
+        """Gives the remote end's phasors, whose angles may have a time base of their own."""
         if self.remote is None:
             raise Declined(self.no_remote)
         if not self.has_remote_voltages:
@@ -85,19 +101,25 @@ class LocationInput(NamedTuple):
         return self.remote
 
     @property
+    def fault_sequence(self) -> int:
+        """Gives the sequence that shows the fault best: the negative, or for a balanced fault the positive."""
+        return 1 if self.fault_class == "LLL" else 2
+
+    @property
     def has_prefault(self) -> bool:
-        """Whether both ends have a pre-fault state with a voltage."""
+        """Says whether both ends have a pre-fault state with a voltage."""
         return bool(self.s_before and self.remote_before and self.s_before.v[1] and self.remote_before.v[1])
 
     @property
     def s_change(self) -> EndPhasors:
-        """What the fault adds at the local end."""
+        """Gives what the fault adds at the local end: the superimposed phasors."""
         if self.s_before is None:
             raise Declined("missing input: the pre-fault state")
         return self.s.less(self.s_before)
 
     @property
     def r_change(self) -> EndPhasors:
+        """Gives what the fault adds at the remote end."""
         during = self.r_unsynchronised
         if self.remote_before is None:
             raise Declined("missing input: the remote end's pre-fault state")
@@ -105,46 +127,52 @@ class LocationInput(NamedTuple):
 
     @property
     def line(self) -> Line:
+        """Gives the line's data."""
         if self.given_line is None:
             raise Declined("missing input: line data")
         return self.given_line
 
     @property
     def long_line(self) -> Line:
-        """The line, for a method that is undefined without its capacitance."""
+        """Gives the line's data to a method that is undefined without the capacitance."""
         if not self.line.c1_nf_per_km:
             raise Declined("missing input: the line's capacitance")
         return self.line
 
     @property
     def sources(self) -> tuple[Source, Source]:
+        """Gives the sources behind the local and the remote end."""
         if self.given_sources is None:
             raise Declined("missing input: source impedances")
         return self.given_sources
 
     def only_for(self, *classes: FaultClass) -> None:
+        """Raises `Declined` unless the fault is of one of `classes`."""
         if self.fault_class not in classes:
             raise Declined(f"wrong fault class: for {', '.join(classes)} faults, not {self.fault_class}")
 
     def drop(self, end: EndPhasors) -> complex:
-        """What an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
+        """Gives what an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
         z1 = self.line.series_ohm(1)
-        return z1 * self.loop(end.i) + ((self.line.series_ohm(0) - z1) * end.i[0] if self.fault_class == "LG" else 0)
+        drop_v = z1 * self.loop(end.i)
+        if self.fault_class == "LG":
+            drop_v += (self.line.series_ohm(0) - z1) * end.i[0]
+        return drop_v
 
     def loop(self, x: Sequences) -> complex:
-        """`Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""
+        """Gives the fault loop's quantity: `Xp` for a fault of one phase to ground, otherwise `Xq - Xr`."""
         return x[0] + x[1] + x[2] if self.fault_class == "LG" else (A2 - A) * (x[1] - x[2])
 
 
-def significant(value: complex, scale: float, what: str, share: float = _NEGLIGIBLE) -> complex:
-    """`value`, unless it is negligible beside `scale`."""
+def significant(value: complex, scale: float, what: str, share: float = _NEGLIGIBLE_SHARE) -> complex:
+    """Returns `value`. Raises `Declined`, naming it as `what`, unless it is above `share` of `scale`."""
     if not abs(value) > share * scale:
         raise Declined(f"ill-conditioned: {what} is negligible")
     return value
 
 
 def along(line: Line, side: EndPhasors, fraction: float) -> EndPhasors:
-    """The voltages and onward currents `fraction` of the line away from an end, if that stretch is healthy."""
+    """Gives the voltages and onward currents `fraction` of the line away from an end, if that stretch is healthy."""
     (a0, b0, c0), (a, b, c) = line.two_port(0, fraction), line.two_port(1, fraction)
     (v0, v1, v2), (i0, i1, i2) = side
     return EndPhasors(
@@ -153,5 +181,5 @@ def along(line: Line, side: EndPhasors, fraction: float) -> EndPhasors:
 
 
 def propagation(line: Line) -> complex:
-    """`g = gamma l` of the positive sequence."""
+    """Gives `g = gamma l`, the whole line's propagation constant in the positive sequence."""
     return cmath.sqrt(line.series_ohm(1) * line.shunt_siemens(1))

@@ -1,6 +1,7 @@
 """Two-ended methods that need no line data. They ignore capacitance, and need a common time base.
 
 Each builds three complex numbers, and `m = Re(P3 conj P2) / Re((P1 + P3) conj P2)`.
+The formulas follow an NTUA diploma thesis, with its errata corrected.
 """
 
 from collections.abc import Callable
@@ -12,45 +13,47 @@ Pair = tuple[complex, complex]
 Formula = Callable[[Pair, Pair, Pair, Pair], float]
 """Of the local voltages and currents and the remote ones, each of two phases or two sequences."""
 
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
 _LEAST_P2 = 0.01
 """As a share of the square of the voltage: below this, `P2` is made of measuring errors."""
 _LEAST_DIVISOR = 0.02
+"""As a share of what the divisor would be if its terms did not cancel."""
 
 
-def free_sequence(case: LocationInput) -> MethodResult:
-    """From the positive and negative sequence. Exact on a short line, for an unbalanced fault."""
-    s, r = case.s, case.r
-    case.only_for("LG", "LL", "LLG")
+def free_sequence(inputs: LocationInput) -> MethodResult:
+    """Locates an unbalanced fault from the positive and negative sequence. It is exact on a short line."""
+    s, r = inputs.s, inputs.r
+    inputs.only_for("LG", "LL", "LLG")
     return MethodResult(_two_circuits(s.v[1:], s.i[1:], r.v[1:], r.i[1:]))
 
 
-def free_phase_pair(case: LocationInput) -> MethodResult:
-    """From the two faulted phases. Exact on a short line if no current flows to ground."""
-    return _on_pairs(case, _two_circuits)
+def free_phase_pair(inputs: LocationInput) -> MethodResult:
+    """Locates from the two faulted phases. It is exact on a short line if no current flows to ground."""
+    return _on_pairs(inputs, _two_circuits)
 
 
-def free_bolted(case: LocationInput) -> MethodResult:
-    """From the faulted phase. Assumes no voltage at the fault, and like shares of ground current at both ends."""
-    s, r = case.s, case.r
-    case.only_for("LG")
+def free_bolted(inputs: LocationInput) -> MethodResult:
+    """Locates from the faulted phase. Assumes a bolted fault, and like shares of ground current at both ends."""
+    s, r = inputs.s, inputs.r
+    inputs.only_for("LG")
     return MethodResult(_one_loop(sum(s.v), sum(s.i), sum(r.v), sum(r.i)))
 
 
-def free_loop(case: LocationInput) -> MethodResult:
-    """From the loop between the faulted phases. Assumes that it has no voltage at the fault."""
-    return _on_pairs(case, lambda *pairs: _one_loop(*(x - y for x, y in pairs)))
+def free_loop(inputs: LocationInput) -> MethodResult:
+    """Locates from the loop between the faulted phases. Assumes that it has no voltage at the fault."""
+    return _on_pairs(inputs, lambda *pairs: _one_loop(*(x - y for x, y in pairs)))
 
 
-def free_loop_alt(case: LocationInput) -> MethodResult:
-    """From the faulted phases crosswise. Assumes that they have one voltage at the fault."""
-    return _on_pairs(case, _crosswise)
+def free_loop_alt(inputs: LocationInput) -> MethodResult:
+    """Locates from the faulted phases crosswise. Assumes that they have one voltage at the fault."""
+    return _on_pairs(inputs, _crosswise)
 
 
-def _on_pairs(case: LocationInput, formula: Formula) -> MethodResult:
+def _on_pairs(inputs: LocationInput, formula: Formula) -> MethodResult:
     """On the faulted pair; for a three-phase fault, the mean of the three pairs."""
-    quantities = [phases(x) for x in (*case.s, *case.r)]
-    case.only_for("LL", "LLG", "LLL")
-    pairs = [(1, 2), (2, 0), (0, 1)] if case.fault_class == "LLL" else [(1, 2)]
+    quantities = [phases(x) for x in (*inputs.s, *inputs.r)]
+    inputs.only_for("LL", "LLG", "LLL")
+    pairs = [(1, 2), (2, 0), (0, 1)] if inputs.fault_class == "LLL" else [(1, 2)]
     return MethodResult(sum(formula(*((q[x], q[y]) for q in quantities)) for x, y in pairs) / len(pairs))
 
 

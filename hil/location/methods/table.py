@@ -11,8 +11,9 @@ from hil.location.methods.inputs import Declined, LocationInput, MethodResult
 
 Method = Callable[[LocationInput], MethodResult]
 
-_FARTHEST = 10
-_ROUNDING = 5e-7
+_FARTHEST_PU = 10
+"""A position further than this from the middle of the line means nothing. The figure is a choice."""
+_ROUNDING_PU = 5e-7
 
 _FUNCTIONS: tuple[Method, ...] = (
     one_ended.simple_reactance,
@@ -48,7 +49,11 @@ METHODS = tuple(_BY_NAME)
 
 @dataclass(frozen=True)
 class Estimate:
-    """One method's answer, or its reason for giving none. The position is never clamped to the line."""
+    """Holds one method's answer, or its `reason` for giving none.
+
+    `position` is in per unit of the line from the local end, and is never clamped to the line. `resistance_ohm` is the
+    fault's, where the method gives it. `note` qualifies an answer.
+    """
 
     method: str
     position: float | None = None
@@ -58,29 +63,31 @@ class Estimate:
 
 
 def check_method(name: str | None) -> None:
+    """Raises `InputError` unless `name` is None or one of `METHODS`."""
     if name is not None and name not in _BY_NAME:
         raise InputError(f"{name!r} is not a method; {suggest(name, METHODS)}")
 
 
-def estimate(name: str, case: LocationInput) -> Estimate:
+def estimate(name: str, inputs: LocationInput) -> Estimate:
+    """Runs the method `name`, and returns its answer or the reason why it declines."""
     try:
-        position, resistance_ohm, note = answer(name, case)
+        position, resistance_ohm, note = run_method(name, inputs)
     except Declined as reason:
         return Estimate(name, reason=str(reason))
-    if not -_ROUNDING <= position <= 1 + _ROUNDING:
+    if not -_ROUNDING_PU <= position <= 1 + _ROUNDING_PU:
         note = "; ".join(filter(None, (note, "outside the line")))
     return Estimate(name, position, resistance_ohm, note=note)
 
 
-def answer(name: str, case: LocationInput) -> MethodResult:
-    """Raises `Declined` if the method has none, or one that means nothing."""
+def run_method(name: str, inputs: LocationInput) -> MethodResult:
+    """Runs the method `name`. Raises `Declined` if it has no answer, or one that means nothing."""
     try:
-        found = _BY_NAME[name](case)
+        found = _BY_NAME[name](inputs)
     except (ArithmeticError, ValueError):
         found = MethodResult(math.nan)
     position, resistance_ohm, _ = found
     if not math.isfinite(position + (resistance_ohm or 0.0)):
         raise Declined("ill-conditioned: the formula is singular for these phasors")
-    if abs(position - 0.5) > _FARTHEST:
+    if abs(position - 0.5) > _FARTHEST_PU:
         raise Declined(f"ill-conditioned: it reads {position:.3g} times the line's length")
     return found

@@ -25,15 +25,26 @@ from hil.location.methods.inputs import Timing
 from hil.location.pairing.agreement import Unpaired, check_load, fault_turn
 from hil.location.pairing.polarity import check_polarity
 from hil.power import FaultType, Line, Source
+from hil.power.line import line_at
 
-_FREQUENCIES_APART_HZ = 0.5
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
+_FREQUENCIES_APART_HZ, _FREQUENCIES_APART_IN_FAULT_HZ = 0.5, 2.0
+"""Records further apart are of different events. A frequency that is measured during a fault is the rougher."""
 _WANTED_WINDOW_CYCLES = 1.5
-_ALIKE = 0.02
+_LEAST_SKIPPED_CYCLES = 0.2
+"""A short window may start this soon after inception."""
+_SAME_END_SHARE = 0.02
+"""Two records are of one end if all their phasors agree within this share."""
+_SAME_FLOW_PRODUCT = 0.25
+"""Load enters the line at both recorders if the product of their power factors is above this."""
 _NOTABLE_CLOCK_ERROR_S = 2e-5
+_SUSPECT_CLOCK_ERROR_S = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
+    """Holds two records' measurements in a common window and on a common time base."""
+
     measured: FaultMeasurements
     alignment: Alignment
     windows: tuple[SampleWindow, SampleWindow]
@@ -41,7 +52,10 @@ class Pairing:
 
 
 def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[Source, Source] | None) -> Pairing:
-    """Raises `Unpaired` if the remote record cannot be used beside the local one."""
+    """Measures two analysed records in one window, puts reversed polarities right, and aligns their angles.
+
+    Raises `Unpaired` if the remote record cannot be used beside the local one.
+    """
     hz = _check_same_event(local, remote)
     rough = rough_alignment(local, remote)
     windows = _common_windows(local, remote, rough, hz)
@@ -62,20 +76,14 @@ def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[So
     alignment = fine_alignment(local, remote, rough, turn, hz)
     turned = cmath.exp(1j * math.tau * hz * (alignment.offset_s - rough.offset_s))
     findings = (*measured.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
-    timing: Timing = "none" if not alignment.synchronised else "clocks" if alignment.basis == "stamps" else "inferred"
-    return Pairing(
-        replace(measured, remote=_turned(measured, turned), timing=timing, findings=findings), alignment, windows
-    )
+    measured = replace(measured, remote=_turned(measured, turned), timing=_timing(alignment), findings=findings)
+    return Pairing(measured, alignment, windows)
 
 
-def line_at(line: Line, frequency_hz: float) -> Line:
-    """The same inductances and capacitances at another frequency."""
-    if frequency_hz == line.frequency_hz:
-        return line
-    z1, z0 = (
-        complex(z.real, z.imag * frequency_hz / line.frequency_hz) for z in (line.z1_ohm_per_km, line.z0_ohm_per_km)
-    )
-    return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0)
+def _timing(alignment: Alignment) -> Timing:
+    if not alignment.synchronised:
+        return "none"
+    return "clocks" if alignment.basis == "stamps" else "inferred"
 
 
 def _check_same_event(local: Analysis, remote: Analysis) -> float:
@@ -88,7 +96,8 @@ def _check_same_event(local: Analysis, remote: Analysis) -> float:
     if _is_same_end(local, remote):
         raise Unpaired("both records are of the same end: their currents and voltages are alike")
     here, there = local.signals.frequency_hz, remote.signals.frequency_hz
-    if abs(here - there) > _FREQUENCIES_APART_HZ * (1 if local.before and remote.before else 4):
+    most_apart_hz = _FREQUENCIES_APART_HZ if local.before and remote.before else _FREQUENCIES_APART_IN_FAULT_HZ
+    if abs(here - there) > most_apart_hz:
         raise Unpaired(f"the records are at {here:g} Hz and {there:g} Hz", Defect.DIFFERENT_EVENTS)
     if local.rotation != remote.rotation:
         raise Unpaired("the two ends rotate in opposite senses: two phases are swapped at one", Defect.PHASING)
@@ -106,12 +115,13 @@ def _is_same_end(local: Analysis, remote: Analysis) -> bool:
     if not (local.before and local.during and remote.before and remote.during):
         return False
     (ia, va), (other_ia, other_va) = local.before.phasors[::3].tolist(), remote.before.phasors[::3].tolist()
-    if (ia * va.conjugate()).real * (other_ia * other_va.conjugate()).real <= 0.25 * abs(ia * va * other_ia * other_va):
+    power_w, other_power_w = (ia * va.conjugate()).real, (other_ia * other_va.conjugate()).real
+    if power_w * other_power_w <= _SAME_FLOW_PRODUCT * abs(ia * va * other_ia * other_va):
         return False
     turn = cmath.exp(1j * cmath.phase(va / other_va))
     here = np.concatenate([local.before.phasors, local.during.phasors]).reshape(4, 3)
     there = np.concatenate([remote.before.phasors, remote.during.phasors]).reshape(4, 3)
-    return bool((np.abs(here - turn * there).max(axis=1) < _ALIKE * np.abs(here).max(axis=1)).all())
+    return bool((np.abs(here - turn * there).max(axis=1) < _SAME_END_SHARE * np.abs(here).max(axis=1)).all())
 
 
 def _common_windows(
@@ -123,7 +133,7 @@ def _common_windows(
         # The line's equations hold between two ends while they still settle, so a short window may start earlier.
         wanted_s = min(shared.start_s, shared.end_s - _WANTED_WINDOW_CYCLES / hz)
         remote_s = (remote.disturbance_s or remote.steady.start_s) - rough.offset_s
-        earliest_s = max(local.disturbance_s + 0.2 / hz, remote_s)
+        earliest_s = max(local.disturbance_s + _LEAST_SKIPPED_CYCLES / hz, remote_s)
         shared = SampleWindow(max(wanted_s, min(shared.start_s, earliest_s)), shared.end_s)
     if shared.duration_s * hz < LEAST_WINDOW_CYCLES:
         raise Unpaired("the two records share no steady cycle of the fault")
@@ -156,5 +166,7 @@ def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) ->
     if error_s is not None and abs(error_s) > max(2 * resolution_s, _NOTABLE_CLOCK_ERROR_S):
         size = f"{abs(error_s):.3f} s" if abs(error_s) >= 1 else f"{abs(error_s) * 1e3:.2f} ms"
         text = f"the remote clock is {size} {'ahead' if error_s > 0 else 'behind'}; aligned by the waveforms instead"
-        return [RecordFinding(text + (" (check that both records are of one event)" if abs(error_s) > 10 else ""))]
+        if abs(error_s) > _SUSPECT_CLOCK_ERROR_S:
+            text += " (check that both records are of one event)"
+        return [RecordFinding(text)]
     return []

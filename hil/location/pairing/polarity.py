@@ -7,22 +7,35 @@ from hil.analysis import Defect
 from hil.analysis.findings import RecordFinding
 from hil.location.measurements import FaultMeasurements
 from hil.location.methods.inputs import LocationInput, along
-from hil.location.pairing.prefault import fit_load
+from hil.location.pairing.prefault import LOAD_ERROR_SHARE_OF_FAULT, fit_load
 from hil.power import FaultType
 
 Flags = tuple[bool, bool]
 """For the local and the remote end."""
+
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
+_LEAST_INFEED_SHARE = 0.05
+"""An end's direction counts only if it carries this share of the other end's fault current."""
+_CLEARLY_BETTER = 3
+"""One polarity fits the load better than the other if its mismatch is this many times smaller."""
+_THROUGH_FAULT_LOST_SHARE = 0.1
+"""A fault passes through the line if less than this share of its current is lost."""
+_UNBALANCED_I2_I1_RATIO = 0.1
+_HEALTHY_LINE_MISMATCH_SHARE = 0.15
 
 _NEITHER = (False, False)
 _WHERE = {(True, False): "the local end", (False, True): "the remote end", (True, True): "both ends"}
 
 
 def check_polarity(measured: FaultMeasurements, behind: Flags) -> FaultMeasurements:
-    """Inverts the currents of such an end. `behind` is whether each end by itself puts the fault behind it."""
-    case = measured.case(FaultType.ABC)
+    """Inverts the currents of an end whose CTs are all reversed, and notes that.
+
+    `behind` says of each end whether it puts the fault behind itself.
+    """
+    inputs = measured.inputs(FaultType.ABC)
     if measured.remote is None or not measured.remote.has_voltages:
         return measured
-    flips = _by_load(measured, case, behind) if case.has_prefault else _by_fault_alone(case, behind)
+    flips = _by_load(measured, inputs, behind) if inputs.has_prefault else _by_fault_alone(inputs, behind)
     if flips == _NEITHER:
         return measured
     text = (
@@ -36,30 +49,33 @@ def check_polarity(measured: FaultMeasurements, behind: Flags) -> FaultMeasureme
     )
 
 
-def _by_load(measured: FaultMeasurements, case: LocationInput, behind: Flags) -> Flags:
+def _by_load(measured: FaultMeasurements, inputs: LocationInput, behind: Flags) -> Flags:
     """Load that enters at both ends is proof. With no load, so is a fault behind one end that does not pass through."""
-    assert case.s_before and case.remote_before
-    near, far = case.s_change.i[1], case.r_change.i[1]
-    behind = behind[0] and abs(near) > 0.05 * abs(far), behind[1] and abs(far) > 0.05 * abs(near)
-    floor_a = measured.unresolved_a + 0.002 * (abs(near) + abs(far))
-    straight = fit_load(case.s_before, case.remote_before, measured.line)
+    assert inputs.s_before and inputs.remote_before
+    near, far = inputs.s_change.i[1], inputs.r_change.i[1]
+    local_behind = behind[0] and abs(near) > _LEAST_INFEED_SHARE * abs(far)
+    remote_behind = behind[1] and abs(far) > _LEAST_INFEED_SHARE * abs(near)
+    behind = local_behind, remote_behind
+    floor_a = measured.unresolved_a + LOAD_ERROR_SHARE_OF_FAULT * (abs(near) + abs(far))
+    straight = fit_load(inputs.s_before, inputs.remote_before, measured.line)
     if not any(behind) and straight.current_mismatch_a < floor_a:
         return _NEITHER
-    local_a = fit_load(case.s_before.turned(1, -1), case.remote_before, measured.line).current_mismatch_a + floor_a
-    remote_a = fit_load(case.s_before, case.remote_before.turned(1, -1), measured.line).current_mismatch_a + floor_a
+    local_a = fit_load(inputs.s_before.scaled(1, -1), inputs.remote_before, measured.line).current_mismatch_a + floor_a
+    remote_a = fit_load(inputs.s_before, inputs.remote_before.scaled(1, -1), measured.line).current_mismatch_a + floor_a
     straight_a, crossed_a = straight.current_mismatch_a + floor_a, min(local_a, remote_a)
-    if straight_a > 3 * crossed_a:
+    if straight_a > _CLEARLY_BETTER * crossed_a:
         return behind if sum(behind) == 1 else (local_a < remote_a, local_a >= remote_a)
-    passes = abs(near + far * cmath.exp(1j * straight.turn_rad)) < 0.1 * (abs(near) + abs(far))
-    return behind if all(behind) or (crossed_a < 3 * straight_a and not passes) else _NEITHER
+    lost_a = abs(near + far * cmath.exp(1j * straight.turn_rad))
+    passes = lost_a < _THROUGH_FAULT_LOST_SHARE * (abs(near) + abs(far))
+    return behind if all(behind) or (crossed_a < _CLEARLY_BETTER * straight_a and not passes) else _NEITHER
 
 
-def _by_fault_alone(case: LocationInput, behind: Flags) -> Flags:
+def _by_fault_alone(inputs: LocationInput, behind: Flags) -> Flags:
     """A fault that is really behind one end leaves the line healthy, so one end's `V / I` predicts the other's."""
-    if not (any(behind) and case.given_line and case.remote):
+    if not (any(behind) and inputs.given_line and inputs.remote):
         return _NEITHER
-    n = 2 if abs(case.s.i[2]) > 0.1 * abs(case.s.i[1]) else 1
-    arriving = along(case.line, case.s, 1)
-    one, other = arriving.v[n] * case.remote.i[n], arriving.i[n] * case.remote.v[n]
-    spare = abs(case.line.series_ohm(1) * arriving.i[n] * case.remote.i[n])
-    return behind if abs(one + other) > 0.15 * (abs(one) + abs(other) + spare) else _NEITHER
+    n = 2 if abs(inputs.s.i[2]) > _UNBALANCED_I2_I1_RATIO * abs(inputs.s.i[1]) else 1
+    arriving = along(inputs.line, inputs.s, 1)
+    one, other = arriving.v[n] * inputs.remote.i[n], arriving.i[n] * inputs.remote.v[n]
+    spare = abs(inputs.line.series_ohm(1) * arriving.i[n] * inputs.remote.i[n])
+    return behind if abs(one + other) > _HEALTHY_LINE_MISMATCH_SHARE * (abs(one) + abs(other) + spare) else _NEITHER

@@ -12,10 +12,11 @@ from hil.power import Floats
 
 
 def lost_current(secondary_a: Floats, per_cycle: int, knee_a: float, remanence_pu: float) -> Floats:
-    """The mean current that the core takes during the step before each sample of one phase.
+    """Gives the mean current that the core takes during the step before each sample of one phase.
 
     `secondary_a` is what an ideal CT would give, and starts with a cycle of load. `knee_a` is the knee voltage over the
-    burden: the symmetrical RMS current that just saturates the core.
+    burden: the symmetrical RMS current that just saturates the core. `per_cycle` is the samples in a cycle, and
+    `remanence_pu` the flux at the start as a share of the knee's.
     """
     # Flux is counted in ampere-steps through the burden.
     limit = math.sqrt(2) * knee_a * per_cycle / (2 * math.pi)

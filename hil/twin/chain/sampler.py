@@ -17,10 +17,10 @@ _FINE = FINE_PER_CYCLE // SAMPLES_PER_CYCLE
 
 
 class Sampler:
-    """Samples at the relay's own instants, which track the system frequency and owe nothing to the inception.
+    """Samples a shot through `chain`, at instants that track `frequency_hz` and owe nothing to the inception.
 
-    They start `lead_cycles` and a random part of a quarter cycle before it. A sample does not depend on how many are
-    asked for, so a shot can be sampled again after each breaker opening.
+    They start `lead_cycles` and a random part of a quarter cycle before it. `seed` fixes that part and the noise. A
+    sample does not depend on how many are asked for, so a shot can be sampled again after each breaker opening.
     """
 
     def __init__(self, chain: Chain, frequency_hz: float, lead_cycles: int, seed: int) -> None:
@@ -35,7 +35,10 @@ class Sampler:
         self._volts = np.empty((6, 0))
 
     def samples(self, signal: Sequence[Piece], until_s: float) -> Floats:
-        """Secondary IA, IB, IC, VA, VB, VC."""
+        """Samples the primary `signal` 16 times a cycle, up to `until_s` after inception.
+
+        Returns the rows IA, IB, IC, VA, VB, VC in secondary amperes and volts.
+        """
         count = math.floor((until_s - self.first_s) / self.step_s) + 1
         pieces = self._filter(signal)
         if (known := self._volts.shape[1]) < count:
@@ -48,7 +51,7 @@ class Sampler:
         return self._chain.converted(volts, self._noise_until(count).T)
 
     def fine_samples(self, signal: Sequence[Piece], begin: int, end: int) -> Floats:
-        """Samples `begin` up to `end` again, each followed by the seven that make 128 a cycle."""
+        """Gives samples `begin` up to `end` of `signal` again, each followed by the seven that make 128 a cycle."""
         count = (end - begin) * _FINE
         volts = sample(self._filter(signal), self.first_s + begin * self.step_s, self.step_s / _FINE, count)
         if self._chain.config.ct_knee_v:

@@ -12,6 +12,8 @@ from hil.twin.config import ChainConfig, RelayOptions
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """Models the way from primary currents and voltages to one relay's converter."""
+
     config: ChainConfig
     to_volts: Phasors
     """From primary IA, IB, IC, VA, VB, VC to the six low-level inputs, with every error of ratio, angle and wiring."""
@@ -22,6 +24,7 @@ class Chain:
 
     @classmethod
     def of(cls, relay: RelayConfig, signal: SignalConfig, options: RelayOptions) -> "Chain":
+        """Builds the chain from the relay's ratios, the bench's low-level `signal` scales and the twin's `options`."""
         per_volt = np.repeat([signal.amperes_per_volt, signal.volts_per_volt], 3)
         ratios = np.repeat([options.ct_ratio or relay.ct_ratio, options.pt_ratio or relay.pt_ratio], 3)
         gains = 1 + np.array(options.ct_error_pct + options.pt_error_pct) / 100
@@ -37,11 +40,15 @@ class Chain:
         )
 
     def changed(self, **values: float) -> "Chain":
-        """This chain with another `noise_mv` or `ct_knee_v`."""
+        """Returns this chain with another `noise_mv` or `ct_knee_v`."""
         return replace(self, config=self.config.model_copy(update=values)) if values else self
 
     def converted(self, volts: Floats, noise: Floats) -> Floats:
-        """Secondary amperes and volts as the relay reads them. `noise` has unit variance."""
+        """Passes the six low-level inputs `volts` through the limiter, the dead band and the converter.
+
+        `noise` has the shape of `volts`, and unit variance. Returns secondary amperes and volts as the relay reads
+        them.
+        """
         config = self.config
         half_range = 2.0 ** (config.converter_bits - 1)
         step_v = config.converter_range_v / half_range

@@ -3,18 +3,19 @@
 import cmath
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hil.bench import Setup
 from hil.common import InputError
 from hil.power import Fault, FaultType, Line, Source
+from hil.power.line import impedance_at, line_at
 from hil.twin.circuit.ladder import Ladder, Sections
 from hil.twin.circuit.switching import LineTransient
 
 
 @dataclass(frozen=True)
 class LinePlant:
-    """Implements `Plant`."""
+    """Implements `Plant` for one line between two sources, solved as a ladder of pi sections."""
 
     line: Line
     source_s: Source
@@ -26,6 +27,7 @@ class LinePlant:
 
     @property
     def conditions(self) -> Mapping[str, float]:
+        """Gives the bench's own load angle in degrees, scale of the source impedances, and frequency in Hz."""
         return {
             "load_angle_deg": math.degrees(cmath.phase(self.source_s.emf_v / self.source_r.emf_v)),
             "source_impedance_scale": 1.0,
@@ -34,27 +36,26 @@ class LinePlant:
 
     @property
     def idle(self) -> Setup:
+        """Gives a shot that this plant can play, for its load."""
         return Setup(Fault(FaultType.AG, 0.5))
 
     def start(self, setup: Setup) -> LineTransient:
+        """Builds the circuit for the fault and the conditions of `setup`, and returns its transient.
+
+        Raises `InputError` if `setup` names a line or a scenario, or if the line cannot be cut into its sections.
+        """
         if setup.fault.line is not None or setup.scenario is not None:
             raise InputError("a bench of one line has no faulted line to choose, and no scenarios")
         conditions = {**self.conditions, **setup.conditions}
-        speed = conditions["frequency_hz"] / self.line.frequency_hz
+        own_hz, frequency_hz = self.line.frequency_hz, conditions["frequency_hz"]
         scale = conditions["source_impedance_scale"]
-
-        def retuned(z_ohm: complex) -> complex:
-            return complex(z_ohm.real, z_ohm.imag * speed)
 
         def source(own: Source, angle_deg: float) -> Source:
             emf_v = cmath.rect(abs(own.emf_v), math.radians(angle_deg))
-            return Source(emf_v, scale * retuned(own.z1_ohm), scale * retuned(own.z0_ohm))
+            z1_ohm = scale * impedance_at(own.z1_ohm, own_hz, frequency_hz)
+            z0_ohm = scale * impedance_at(own.z0_ohm, own_hz, frequency_hz)
+            return Source(emf_v, z1_ohm, z0_ohm)
 
-        line = replace(
-            self.line,
-            frequency_hz=conditions["frequency_hz"],
-            z1_ohm_per_km=retuned(self.line.z1_ohm_per_km),
-            z0_ohm_per_km=retuned(self.line.z0_ohm_per_km),
-        )
+        line = line_at(self.line, frequency_hz)
         s, r = source(self.source_s, 0), source(self.source_r, -conditions["load_angle_deg"])
         return LineTransient(Ladder(line, s, r, setup.fault, self.sections), setup.fault, self.ends)

@@ -8,14 +8,16 @@ import numpy as np
 
 from hil.power import Floats, Phasors
 
-_BLOCK = 400
+_MOST_DIRECT_SAMPLES = 400
+"""More instants than this are worked out in blocks, which gives the same values sooner."""
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`x(t) = Re(amplitudes @ exp(rates (t - start_s)))`, until the next piece starts.
+    """Holds a signal between two switchings: `x(t) = Re(amplitudes @ exp(rates (t - start_s)))`.
 
-    A signal's first piece is its steady state, and holds before its `start_s` too.
+    `rates` are per second, and `amplitudes` are peak values. A piece holds until the next one starts. A signal's first
+    piece is its steady state, and holds before its `start_s` too.
     """
 
     start_s: float
@@ -24,14 +26,18 @@ class Piece:
     """A row for each channel, a column for each rate."""
 
     def at(self, time_s: float) -> Floats:
+        """Gives the value of each channel at `time_s`."""
         return self.amplitudes.dot(np.exp(self.rates * (time_s - self.start_s))).real
 
     def on_grid(self, first_s: float, step_s: float, count: int) -> Floats:
-        """The channels at `count` evenly spaced instants."""
+        """Gives a row for each channel, with its values at `count` instants `step_s` apart from `first_s`."""
         offset_s = first_s - self.start_s
-        if count <= _BLOCK:
+        if count <= _MOST_DIRECT_SAMPLES:
             return self.amplitudes.dot(self._terms(offset_s, step_s, count).T).real
-        # exp(r (a + b)) = exp(r a) exp(r b): the square root of the terms, and one matrix product.
+        return self._in_blocks(offset_s, step_s, count)
+
+    def _in_blocks(self, offset_s: float, step_s: float, count: int) -> Floats:
+        """`exp(r (a + b)) = exp(r a) exp(r b)`, so terms for the blocks' starts and for one block give all the rest."""
         width = math.isqrt(count) + 1
         block_starts = self.amplitudes[:, None, :] * self._terms(offset_s, width * step_s, width)
         values: Phasors = block_starts.reshape(-1, len(self.rates)).dot(self._terms(0.0, step_s, width).T)
@@ -44,7 +50,10 @@ class Piece:
 
 
 def sample(pieces: Sequence[Piece], first_s: float, step_s: float, count: int) -> Floats:
-    """A signal's channels at `count` evenly spaced instants."""
+    """Samples a signal, given as `pieces` in order of time, at `count` instants `step_s` apart from `first_s`.
+
+    Returns a row for each channel, in the units of the pieces.
+    """
     values = np.empty((len(pieces[0].amplitudes), count))
     edges = [min(max(math.ceil((piece.start_s - first_s) / step_s), 0), count) for piece in pieces[1:]]
     for piece, begin, end in zip(pieces, [0, *edges], [*edges, count], strict=True):

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 
 from hil.twin.circuit.signal import Piece
 
+# Both figures are choices.
 _POINTS = 32
+"""The span is searched at this many instants, and then the step that holds the zero is searched at as many."""
 _NO_CURRENT_A = 1e-3
 
 
 def first_zero(currents: Piece, from_s: float, to_s: float) -> tuple[float, int] | None:
-    """The first zero of any channel in a span of about half a cycle, and that channel.
+    """Finds the time of the first zero of any channel between `from_s` and `to_s`, and that channel.
 
-    A channel that carries no current is at zero from the start.
+    The span should be about half a cycle. A channel that carries no current is at zero from the start. Returns None if
+    there is no zero.
     """
     step_s = (to_s - from_s) / (_POINTS - 1)
     channels = currents.on_grid(from_s, step_s, _POINTS).tolist()
     for channel, values in enumerate(channels):
-        if abs(values[0]) < _NO_CURRENT_A and max(map(abs, values)) < _NO_CURRENT_A:
+        if all(abs(value) < _NO_CURRENT_A for value in values):
             return from_s, channel
     point = min(map(_first_crossing, channels))
     if point == _POINTS:

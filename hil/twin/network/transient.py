@@ -17,6 +17,7 @@ from hil.twin.circuit import Piece
 _FAULT = None
 """The switch that applies the fault, among the breakers, which go by their relays' names."""
 _LEAST_X_OVER_R = 1e-3
+"""This keeps the offset's rate of decay finite in a purely resistive loop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,11 @@ class _NetworkInterval:
 
 
 class NetworkTransient:
-    """Implements `Transient`.
+    """Implements `Transient` for a fault in a network.
 
     At inception the currents are continuous: each has a DC offset that decays with the X/R of the fault's loop. A
-    breaker opens all three poles at the next zero of its largest current, and the fault goes out likewise. The
-    signals then step to the new steady state.
+    breaker opens all three poles at the next zero of its largest current, and the fault goes out likewise. The signals
+    then step to the new steady state.
     """
 
     def __init__(self, network: BenchNetwork, setup: Setup) -> None:
@@ -43,45 +44,51 @@ class NetworkTransient:
         angle_rad = math.radians(setup.fault.inception_deg - 90) - reference_rad(load, str(setup.fault.line))
         self._peak = cmath.rect(math.sqrt(2), angle_rad)
         self._load = self._steady(0.0, frozenset(), load)
-        self._stages = [self._inception(load, network.solve(setup.scenario, setup.fault))]
+        self._intervals = [self._inception(load, network.solve(setup.scenario, setup.fault))]
         self._parting_s: dict[str | None, float] = {_FAULT: setup.fault.duration_s}
 
     def signal(self, relay: str, until_s: float) -> Sequence[Piece]:
+        """Solves up to `until_s`, and gives a piece of `relay`'s signal for each state of the network."""
         self._solve(until_s)
-        return [stage.pieces[relay] for stage in (self._load, *self._stages)]
+        return [interval.pieces[relay] for interval in (self._load, *self._intervals)]
 
     def open_breaker(self, relay: str, parting_s: float) -> None:
+        """Lets `relay`'s breaker open at the first zero of its largest current after `parting_s`."""
         self._parting_s[relay] = parting_s
-        self._stages[1:] = [stage for stage in self._stages[1:] if stage.start_s <= parting_s]
+        self._intervals[1:] = [interval for interval in self._intervals[1:] if interval.start_s <= parting_s]
 
     def end_s(self, until_s: float) -> float | None:
+        """Gives the instant of the last switching; None if one is still to come after `until_s`."""
         self._solve(until_s)
-        return None if self._next() else self._stages[-1].start_s
+        return None if self._next() else self._intervals[-1].start_s
 
     @property
     def cleared_s(self) -> float | None:
-        return next((stage.start_s for stage in self._stages if not is_fed(stage.solution)), None)
+        """Gives when the fault was no longer fed; None if that is still to come."""
+        return next((interval.start_s for interval in self._intervals if not is_fed(interval.solution)), None)
 
     def _solve(self, until_s: float) -> None:
         while (coming := self._next()) and coming[0] <= until_s:
             time_s, switch = coming
-            opened = self._stages[-1].opened | {switch}
+            opened = self._intervals[-1].opened | {switch}
             fault = None if _FAULT in opened else self._setup.fault
             solution = self._network.solve(self._setup.scenario, fault, filter(None, opened))
-            self._stages.append(self._steady(time_s, opened, solution))
+            self._intervals.append(self._steady(time_s, opened, solution))
 
     def _next(self) -> tuple[float, str | None] | None:
         """The next switching. A fault that the breakers have cleared needs none."""
-        stage = self._stages[-1]
-        due = (s for s in self._parting_s if s not in stage.opened and (s is not _FAULT or is_fed(stage.solution)))
-        return min(((self._zero_s(switch, stage), switch) for switch in due), key=lambda each: each[0], default=None)
+        interval = self._intervals[-1]
+        due = (
+            s for s in self._parting_s if s not in interval.opened and (s is not _FAULT or is_fed(interval.solution))
+        )
+        return min(((self._zero_s(switch, interval), switch) for switch in due), key=lambda each: each[0], default=None)
 
-    def _zero_s(self, switch: str | None, stage: _NetworkInterval) -> float:
-        solution = stage.solution
+    def _zero_s(self, switch: str | None, interval: _NetworkInterval) -> float:
+        solution = interval.solution
         currents = solution.fault_current_a if switch is None else solution.terminal(self._network.ends[switch]).current
         # Rounded, so that of a balanced set it is always phase A.
         largest = currents[abs(currents).round(3).argmax()] * self._peak
-        from_s = max(self._parting_s[switch], stage.start_s)
+        from_s = max(self._parting_s[switch], interval.start_s)
         to_go_rad = (math.pi / 2 - self._omega * from_s - cmath.phase(largest) + 1e-9) % math.pi
         return from_s + to_go_rad / self._omega
 

@@ -31,7 +31,7 @@ _POWER_HANZI = frozenset("电压流线路母相站变保护开关主高低侧零
 
 
 def guess_code_page(data: bytes) -> str:
-    """One of cp1252, cp1251, cp866 and gbk that decodes `data`; latin-1 where that alone does justice to it."""
+    """Returns the likeliest of cp1252, cp1251, cp866, gbk and latin-1 among those that decode `data`."""
     words = _first_words(data)
     readings: dict[str, Callable[[str], float]] = {
         "cp1252": _western_cost,

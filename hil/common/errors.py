@@ -4,17 +4,20 @@ from os import PathLike
 
 
 class HilError(Exception):
-    """A failure with a short message, shown without a traceback."""
+    """Reports a failure with a short message, which a command shows without a traceback."""
 
     exit_status = 1
 
 
 class NoAnswerError(HilError):
-    """The input is sound, but no answer follows from it."""
+    """Reports that the input is sound, but that no answer follows from it."""
 
 
 class InputError(HilError, ValueError):
-    """Bad input. The message reads `file: place: cause`."""
+    """Reports bad input. The message reads `source: place: cause`, without the parts that are not given.
+
+    `source` is the file, and `place` is the line or key in it.
+    """
 
     exit_status = 2
 
@@ -23,6 +26,6 @@ class InputError(HilError, ValueError):
 
 
 class BenchError(HilError):
-    """The simulator, a link or the host failed. It says nothing about the relay under test."""
+    """Reports that the simulator, a link or the host failed. It says nothing about the relay under test."""
 
     exit_status = 3

@@ -14,7 +14,10 @@ _UNSAFE = re.compile(r"[^A-Za-z0-9_.-]|^\.|\.\Z|^(?=(?i:CON|PRN|AUX|NUL|COM\d|LP
 
 
 def write_atomically(path: Path, data: bytes | str, *, durable: bool = False) -> None:
-    """Replace `path` in one step; if `durable`, with the data on the disk first. Raises `OSError`."""
+    """Replaces `path` with `data` in one step, and makes its folder if need be. Text is written as UTF-8.
+
+    If `durable`, the data reaches the disk first. Raises `OSError`.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -31,7 +34,7 @@ def write_atomically(path: Path, data: bytes | str, *, durable: bool = False) ->
 
 
 def write_output(path: Path, data: bytes | str) -> None:
-    """Write a file that the user asked for; a place that cannot be written is bad input."""
+    """Writes `data` to a file that the user asked for. Raises `InputError` if `path` cannot be written."""
     try:
         write_atomically(path, data)
     except OSError as error:
@@ -39,7 +42,7 @@ def write_output(path: Path, data: bytes | str) -> None:
 
 
 def safe_name(text: str) -> str:
-    """`text` as one part of a path on any system. Different texts give different names."""
+    """Escapes `text` so that it is one part of a path on any system. Different texts give different names."""
     name = _UNSAFE.sub(lambda found: "".join(f"%{b:02X}" for b in found[0].encode(errors="surrogatepass")), text)
     if len(name) <= _LONGEST_NAME:
         return name
@@ -48,5 +51,5 @@ def safe_name(text: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """A CSV cell that a spreadsheet shows as text and never runs as a formula."""
+    """Returns `text` as a CSV cell that a spreadsheet shows as text and never runs as a formula."""
     return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text

@@ -11,20 +11,21 @@ FOLDERS = ("config", "relay_settings", "rscad_models")
 
 
 def shipped_root() -> Path:
-    """The folder that holds `FOLDERS`: inside an installed wheel, or the top of a checkout."""
+    """Returns the folder that holds `FOLDERS`: inside an installed wheel, or the top of a checkout."""
     package = Path(__file__).resolve().parent.parent
     return package / "_shipped" if (package / "_shipped").is_dir() else package.parent
 
 
 def shipped_names(kind: str) -> list[str]:
-    """The names of the shipped files of one kind, which is a folder of `config/`."""
+    """Lists the names of the shipped files of one `kind`, which is a folder of `config/`."""
     return sorted(path.stem for path in (shipped_root() / "config" / kind).glob("*.toml"))
 
 
 def resolve(kind: str, name: str | Path, beside: Path | None = None) -> Path:
-    """The file that `name` means: a path, else a copy made by `hil init`, else a shipped file.
+    """Finds the file that `name` means: a path, else a copy made by `hil init`, else a shipped file.
 
-    `beside` is the folder of the file that gives the name; without it, the working folder.
+    `kind` is a folder of `config/`. `beside` is the folder of the file that gives the name; without it, the working
+    folder is used. Raises `InputError` if there is no such file.
     """
     folder = beside or Path()
     text = str(name)
@@ -45,7 +46,11 @@ def resolve(kind: str, name: str | Path, beside: Path | None = None) -> Path:
 
 
 def copy_shipped(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Copy every shipped file that `folder` lacks. Gives those copied, and those that were there and were kept."""
+    """Copies every shipped file that `folder` lacks into it.
+
+    Returns the files that were copied, and those that were there and were kept. Raises `InputError` if one cannot be
+    written.
+    """
     root = shipped_root()
     copied, kept = [], []
     for source in sorted(path for name in FOLDERS for path in (root / name).rglob("*") if path.is_file()):

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Decoded:
+    """Holds a text, and the encoding that it was decoded by."""
+
     text: str
     encoding: str
     assumed: bool
@@ -31,7 +33,7 @@ class Decoded:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
+    """Reads the regular file `path`. Raises `InputError` if that fails, or if it has over `limit` bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -46,7 +48,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(data: bytes, source: str | Path, encoding: str | None = None) -> Decoded:
-    """Decode by `encoding`, else by a byte-order mark, else as UTF-16 or UTF-8, else by the likeliest code page."""
+    """Decodes `data` by `encoding`, else by a byte-order mark, else as UTF-16 or UTF-8, else by a code page.
+
+    Raises `InputError`, naming the file `source`, if the encoding is unknown or does not fit the bytes.
+    """
     chosen = encoding or _evident_encoding(data)
     name = chosen or guess_code_page(data)
     try:
@@ -58,7 +63,10 @@ def decode(data: bytes, source: str | Path, encoding: str | None = None) -> Deco
 
 
 def read_text(path: Path, limit: int = 16 * MEGABYTE) -> str:
-    """A text file with its line ends as LF. An assumed code page is logged as a warning."""
+    """Reads a text file of at most `limit` bytes, in any encoding, and makes its line ends LF.
+
+    An assumed code page is logged as a warning. Raises `InputError` if the file cannot be read or decoded.
+    """
     decoded = decode(read_bytes(path, limit), path)
     if decoded.assumed:
         log.warning("%s: not UTF-8; read as %s", path, decoded.encoding)

@@ -16,6 +16,12 @@ from hil.power.phasors import Floats
 
 @dataclass(frozen=True)
 class Curve:
+    """Holds the constants of one inverse time-overcurrent curve.
+
+    `a`, `b` and `p` give the operate time, and `r` and `reset_power` the reset time. `a`, `b` and `r` are seconds at a
+    time dial of 1.
+    """
+
     name: str
     title: str
     a: float
@@ -25,18 +31,24 @@ class Curve:
     reset_power: float = 2.0
 
     def operate_times(self, multiples: ArrayLike, time_dial: float = 1.0) -> Floats:
-        """`t = TD (A + B / (M^P - 1))` at each multiple of pickup; infinite where `M <= 1`."""
+        """Gives the operate time in seconds at each of `multiples` of the pickup current.
+
+        It is `t = TD (A + B / (M^P - 1))` with `TD = time_dial`, and infinite where `M <= 1`.
+        """
         excess = np.maximum(np.asarray(multiples, dtype=float), 1.0) ** self.p - 1
         with np.errstate(divide="ignore"):
             return time_dial * (self.a + self.b / excess)
 
     def operate_time(self, multiple: float, time_dial: float = 1.0) -> float:
-        """`operate_times` for one multiple."""
+        """Gives the operate time in seconds at one `multiple` of the pickup current, as `operate_times` does."""
         excess = max(multiple, 1.0) ** self.p - 1
         return time_dial * (self.a + self.b / excess) if excess > 0 else math.inf
 
     def reset_times(self, multiples: ArrayLike, time_dial: float = 1.0) -> Floats:
-        """`t = TD R / (1 - M^2)` for a full disk to return (C4: `1 - M`); infinite where `M >= 1`."""
+        """Gives the seconds that a disk takes to return from full travel, at each of `multiples` of the pickup.
+
+        It is `t = TD R / (1 - M^2)` with `TD = time_dial`, and infinite where `M >= 1`. C4 divides by `1 - M`.
+        """
         shortfall = 1 - np.minimum(np.asarray(multiples, dtype=float), 1.0) ** self.reset_power
         with np.errstate(divide="ignore"):
             return time_dial * self.r / shortfall
@@ -65,7 +77,10 @@ _ALIASES = {"IEC-SI": "C1", "IEC-VI": "C2", "IEC-EI": "C3", "IEC-LTI": "C4"}
 
 
 def curve_named(name: str) -> Curve:
-    """The curve called `U3`, `C1`, `IEC-SI`, `IEEE-VI` and so on, in any letter case."""
+    """Returns the curve called `U3`, `C1`, `IEC-SI`, `IEEE-VI` and so on, in any letter case.
+
+    Raises `InputError` for any other `name`.
+    """
     key = name.strip().upper().replace("_", "-").replace(" ", "-")
     try:
         return CURVES[_ALIASES.get(key, key)]

@@ -12,6 +12,8 @@ FaultClass = Literal["LG", "LL", "LLG", "LLL"]
 
 
 class FaultType(StrEnum):
+    """Names the faulted phases, with G if the fault reaches ground."""
+
     AG = "AG"
     BG = "BG"
     CG = "CG"
@@ -25,7 +27,10 @@ class FaultType(StrEnum):
 
     @classmethod
     def parse(cls, text: str) -> "FaultType":
-        """The type named by its letters in any order or case. `ABCG` is `ABC`."""
+        """Returns the type whose letters `text` gives in any order or case. `ABCG` is `ABC`.
+
+        Raises `InputError` if they name no type.
+        """
         if isinstance(text, cls):
             return text
         letters = sorted(text.strip().upper())
@@ -38,15 +43,17 @@ class FaultType(StrEnum):
 
     @cached_property
     def phases(self) -> tuple[int, ...]:
-        """The faulted phases, with A as 0."""
+        """Gives the faulted phases, with A as 0."""
         return tuple("ABC".index(letter) for letter in self.value.rstrip("G"))
 
     @cached_property
     def grounded(self) -> bool:
+        """Says whether the fault reaches ground. A three-phase fault does not."""
         return self.value.endswith("G")
 
     @cached_property
     def fault_class(self) -> FaultClass:
+        """Gives the class: `LG`, `LL`, `LLG` or `LLL`, with an L for each faulted phase."""
         if self is FaultType.ABC:
             return "LLL"
         if len(self.value) == 3:
@@ -55,7 +62,7 @@ class FaultType(StrEnum):
 
     @cached_property
     def phase_order(self) -> tuple[int, int, int]:
-        """The phases `(p, q, r)` that make this fault an AG, BC, BCG or ABC fault."""
+        """Gives the phases `(p, q, r)`, with A as 0, that make this fault an AG, BC, BCG or ABC fault."""
         phases = self.phases
         p = 3 - sum(phases) if len(phases) == 2 else phases[0]
         return p, (p + 1) % 3, (p + 2) % 3
@@ -63,7 +70,12 @@ class FaultType(StrEnum):
 
 @dataclass(frozen=True)
 class Fault:
-    """Each faulted phase reaches a common joint through a leg; a ground fault's joint reaches ground."""
+    """Describes a shunt fault on a line.
+
+    Each faulted phase reaches a common joint through a leg, and a ground fault's joint reaches ground. Raises
+    `InputError` for a position off the line, a negative resistance, a duration that is not positive, or a value that is
+    not finite.
+    """
 
     type: FaultType
     position: float
@@ -93,5 +105,5 @@ class Fault:
 
     @property
     def leg_ohm(self) -> float:
-        """The resistance from each faulted phase to the joint."""
+        """Gives the resistance from each faulted phase to the joint."""
         return self.resistance_ohm / 2 if self.type.fault_class == "LL" else self.resistance_ohm

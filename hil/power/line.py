@@ -9,6 +9,8 @@ _J_NANO_TAU = 1e-9j * math.tau
 
 @dataclass(frozen=True)
 class Line:
+    """Describes a transposed three-phase line by its positive- and zero-sequence data at `frequency_hz`."""
+
     frequency_hz: float
     length_km: float
     z1_ohm_per_km: complex
@@ -18,16 +20,20 @@ class Line:
     c0_nf_per_km: float | None = None
 
     def series_ohm(self, sequence: int, fraction: float = 1.0) -> complex:
-        """The whole line's `Z = z l` in sequence 0, 1 or 2."""
+        """Gives the impedance `Z = z l` of `fraction` of the line, in `sequence` 0, 1 or 2."""
         return (self.z1_ohm_per_km if sequence else self.z0_ohm_per_km) * (self.length_km * fraction)
 
     def shunt_siemens(self, sequence: int, fraction: float = 1.0) -> complex:
-        """The whole line's `Y = j w c l`; 0 where the capacitance is not known."""
+        """Gives the admittance `Y = j w c l` of `fraction` of the line; 0 if the capacitance is not known."""
         capacitance = self.c1_nf_per_km if sequence else self.c0_nf_per_km
         return _J_NANO_TAU * (self.frequency_hz * (capacitance or 0.0) * (self.length_km * fraction))
 
     def two_port(self, sequence: int, fraction: float = 1.0) -> tuple[complex, complex, complex]:
-        """`A = cosh(g u)`, `B = Zc sinh(g u)`, `C = sinh(g u) / Zc` of a healthy stretch `u`; finite without `Y`."""
+        """Gives the ABCD constants of a healthy stretch, `fraction` of the line long, in `sequence` 0, 1 or 2.
+
+        They are those of the long-line equations: `A = D = cosh(g)`, `B = Zc sinh(g)` in ohms, and `C = sinh(g) / Zc`
+        in siemens, with `g = sqrt(Z Y)`. Returns A, B and C, which stay finite without capacitance.
+        """
         z, y = self.series_ohm(sequence, fraction), self.shunt_siemens(sequence, fraction)
         g = cmath.sqrt(z * y)
         sinhc = cmath.sinh(g) / g if g else 1.0

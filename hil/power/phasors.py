@@ -20,12 +20,18 @@ _TO_SEQUENCES = _TO_PHASES.conj() / 3
 
 
 def to_sequences(phases: ArrayLike) -> Phasors:
-    """Zero, positive and negative sequence, referred to the first phase: `X1 = (Xa + a Xb + a^2 Xc) / 3`."""
+    """Converts `phases` A, B, C to zero, positive and negative sequence, referred to the first phase.
+
+    It is Fortescue's transform, with `X1 = (Xa + a Xb + a^2 Xc) / 3`. The result has the shape and unit of `phases`.
+    """
     return _TO_SEQUENCES @ np.asarray(phases)
 
 
 def to_phases(sequences: ArrayLike) -> Phasors:
-    """The three phases of a zero, positive and negative sequence: `Xb = X0 + a^2 X1 + a X2`."""
+    """Converts zero, positive and negative `sequences` to phases A, B, C.
+
+    It is the inverse of `to_sequences`, with `Xb = X0 + a^2 X1 + a X2`.
+    """
     return _TO_PHASES @ np.asarray(sequences)
 
 

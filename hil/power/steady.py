@@ -10,7 +10,7 @@ from hil.power.phasors import A, Phasors, to_phases
 
 @dataclass(frozen=True)
 class Source:
-    """A balanced EMF (RMS, phase A to neutral) behind its sequence impedances."""
+    """Describes a source as a balanced EMF (RMS, phase A to neutral) behind its sequence impedances."""
 
     emf_v: complex
     z1_ohm: complex
@@ -19,7 +19,10 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """RMS primary phasors of phases A, B, C at one end. Current is positive from the bus into the line."""
+    """Holds the RMS primary phasors of phases A, B, C at one end, in volts to neutral and in amperes.
+
+    Current is positive from the bus into the line.
+    """
 
     voltage: Phasors
     current: Phasors
@@ -34,7 +37,10 @@ class _Side(NamedTuple):
 
 
 def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -> tuple[Terminal, Terminal]:
-    """The phasors at S and R on the distributed line; without a fault, the load flow."""
+    """Solves the sequence networks for `fault` on the distributed `line`, between the sources `s` and `r`.
+
+    Returns the phasors at S and at R. Without a fault they are those of the load flow.
+    """
     position = fault.position if fault else 0.5
     networks = list(zip(_sides(line, s, position), _sides(line, r, 1 - position), strict=True))
     (_, z0), (emf_v, z1) = _thevenin(*networks[0]), _thevenin(*networks[1])

@@ -14,6 +14,8 @@ _ENCRYPTED = 0x1
 
 
 class Archive:
+    """Opens the zip archive in `data`, called `source` in messages. Raises `InputError` if it is damaged."""
+
     def __init__(self, data: bytes, source: str) -> None:
         self._source = source
         self._size = len(data)
@@ -26,10 +28,11 @@ class Archive:
 
     @property
     def names(self) -> list[str]:
-        """Without the shadow files that macOS adds."""
+        """Lists the files, without the shadow files that macOS adds."""
         return [name for name in self._zip.namelist() if not name.rpartition("/")[2].startswith("._")]
 
     def read(self, name: str, limit: int) -> bytes:
+        """Unpacks the file `name`. Raises `InputError` if that fails, or if it has over `limit` bytes."""
         member = self._zip.getinfo(name)
         if member.flag_bits & _ENCRYPTED:
             raise InputError("is encrypted; unpack it first", self._source, name)

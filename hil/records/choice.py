@@ -10,16 +10,28 @@ from hil.power import Floats
 from hil.records.model import Record
 from hil.records.names import PhaseSet
 
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
 _FEWEST_COUNTS = 4
-_LEAST_SHARE = 0.05
-_RIVAL = 0.8
-_PARTNER = 0.05
+"""A wave of no more converter counts than this is noise."""
+_LEAST_POWER_SHARE = 0.05
+"""The fundamental must hold this share of a channel's mean square."""
+_RIVAL_SHARE = 0.8
+"""Two sets are disturbed alike if one changes by this share of the other."""
+_SECOND_BREAKER_SHARE = 0.05
+"""A relay's other current input is mentioned if it changes by this share of the chosen one."""
+_COPY_DIFFERENCE_SHARE = 0.1
+_LEAST_SHARE_OF_OWN_SET, _LEAST_SHARE_OF_ANY_SET = 0.3, 0.01
+"""Each phase of a whole voltage set reaches these shares of the largest phase."""
+_UNKNOWN_FREQUENCY_HZ = 55.0
+"""This lies midway between 50 Hz and 60 Hz."""
 _WINDINGS = frozenset(("HV", "MV", "LV", "TV", "ВН", "СН", "НН"))  # noqa: RUF001
 _BREAKERS = frozenset((frozenset("W"), frozenset("X")))  # the two current inputs of a SEL line relay
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """Holds one three-phase set, with what its samples show."""
+
     phases: PhaseSet
     names: tuple[str, ...]
     values: Floats
@@ -36,21 +48,25 @@ class Candidate:
 
 
 def examine(record: Record, phases: PhaseSet, values: Floats, step: float) -> Candidate:
+    """Measures the fundamental of one set, whose primary samples are `values` and whose one count is `step`."""
     values = np.nan_to_num(values)
     names = tuple(record.analog[n].name for n in phases.channels)
-    phasors = _cycle_phasors(values, record.time_s, record.frequency_hz or 55.0)
+    phasors = _cycle_phasors(values, record.time_s, record.frequency_hz or _UNKNOWN_FREQUENCY_HZ)
     if not phasors.size:
         return Candidate(phases, names, values, np.zeros(3), 0.0, is_live=False)
     amplitudes = np.abs(phasors)
     levels = amplitudes.max(axis=1)
     change = np.abs(phasors[:, 2:] - phasors[:, :-2]).max() if phasors.shape[1] > 2 else levels.max()
-    at_frequency = np.mean(amplitudes**2) / 2 > _LEAST_SHARE * np.mean(values**2)
+    at_frequency = np.mean(amplitudes**2) / 2 > _LEAST_POWER_SHARE * np.mean(values**2)
     is_live = at_frequency and levels.max() > _FEWEST_COUNTS * step
     return Candidate(phases, names, values, levels, float(change), bool(is_live))
 
 
 def choose_currents(candidates: list[Candidate], voltages: list[PhaseSet], source: str) -> tuple[Candidate, str]:
-    """The set that most likely is the faulted line's, and why."""
+    """Picks the set that most likely is the faulted line's, and says why.
+
+    Raises `InputError` if no set carries a wave, or if two are disturbed alike.
+    """
     if not any(each.is_live for each in candidates):
         firsts = ", ".join(each.names[0] for each in candidates[:8])
         raise InputError(f"none of the sets of {firsts} has a power-frequency wave; choose with --currents", source)
@@ -70,20 +86,21 @@ def choose_currents(candidates: list[Candidate], voltages: list[PhaseSet], sourc
     rival = max(others, key=lambda each: each.change, default=None)
     if rival is None:
         return copies[0], "the first of sets that are alike"
-    if rival.change > _RIVAL * best.change:
+    if rival.change > _RIVAL_SHARE * best.change:
         raise InputError(f"the currents {copies[0]} and {rival} are disturbed alike; choose with --currents", source)
     reason = "they change most"
-    if {copies[0].phases.words, rival.phases.words} == _BREAKERS and rival.change > _PARTNER * best.change:
+    if {copies[0].phases.words, rival.phases.words} == _BREAKERS and rival.change > _SECOND_BREAKER_SHARE * best.change:
         reason += f" (if the line has two breakers, its current is {copies[0].names[0]}+{rival.names[0]})"
     return copies[0], reason
 
 
 def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> tuple[Candidate, str]:
-    """The set that most likely is at the same place as `currents`, and why."""
+    """Picks the set that most likely is at the same place as `currents`, and says why."""
     strongest = max(each.levels.max() for each in candidates)
 
     def is_whole(each: Candidate) -> bool:
-        return each.is_live and each.levels.min() > max(0.3 * each.levels.max(), 0.01 * strongest)
+        least_v = max(_LEAST_SHARE_OF_OWN_SET * each.levels.max(), _LEAST_SHARE_OF_ANY_SET * strongest)
+        return each.is_live and each.levels.min() > least_v
 
     pool, reason = _narrow(
         candidates,
@@ -91,11 +108,11 @@ def choose_voltages(candidates: list[Candidate], currents: PhaseSet | None) -> t
         (is_whole, "no other of the device's own has a wave on every phase"),
     )
     nearest = max(_name_likeness(each.phases, currents) for each in pool)
-    kin = [each for each in pool if _name_likeness(each.phases, currents) == nearest]
-    if len(kin) == 1:
-        return kin[0], reason if len(pool) == 1 else "they are named like the currents"
-    most = max(map(_disturbance, kin))
-    disturbed = [each for each in kin if _disturbance(each) >= _RIVAL * most]
+    named_alike = [each for each in pool if _name_likeness(each.phases, currents) == nearest]
+    if len(named_alike) == 1:
+        return named_alike[0], reason if len(pool) == 1 else "they are named like the currents"
+    most = max(map(_disturbance, named_alike))
+    disturbed = [each for each in named_alike if _disturbance(each) >= _RIVAL_SHARE * most]
     return disturbed[0], "they change most" if len(disturbed) == 1 else "the first of sets that are disturbed alike"
 
 
@@ -119,7 +136,7 @@ def _cycle_phasors(values: Floats, time_s: Floats, frequency_hz: float) -> np.nd
 
 
 def _alike(first: Candidate, second: Candidate) -> bool:
-    return bool(np.linalg.norm(first.values - second.values) <= 0.1 * np.linalg.norm(second.values))
+    return bool(np.linalg.norm(first.values - second.values) <= _COPY_DIFFERENCE_SHARE * np.linalg.norm(second.values))
 
 
 def _name_likeness(voltages: PhaseSet, currents: PhaseSet | None) -> tuple[bool, bool, int]:

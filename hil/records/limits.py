@@ -14,4 +14,5 @@ HIGHEST_ZIP_RATIO = 500
 
 
 def bytes_in_memory(samples: int, analog: int, status: int) -> int:
+    """Estimates the size of a record: 8 bytes for each analog value, time, number and stamp, 1 for a bit."""
     return samples * (8 * (analog + 3) + status)

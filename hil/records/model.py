@@ -1,9 +1,7 @@
 """A fault record in memory, whatever file it came from."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +11,12 @@ from hil.power import Floats
 
 @dataclass(frozen=True, eq=False)
 class AnalogChannel:
+    """Holds one analog channel's samples, with what its file says of them.
+
+    `skew_s` is how long after the record's `time_s` the channel was sampled. `primary` and `secondary` are the ratings
+    of its CT or VT.
+    """
+
     name: str
     unit: str
     values: Floats
@@ -32,20 +36,16 @@ class AnalogChannel:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class StatusChannel:
+    """Holds the state of one contact or logic bit at each sample."""
+
     name: str
     values: NDArray[np.bool_]
 
 
-def status_channels(names: Sequence[str], rows: Iterable[NDArray[np.bool_]]) -> tuple[StatusChannel, ...]:
-    """A relay has hundreds, so their slots are filled directly: a frozen class's `__init__` takes twice as long."""
-    channels = tuple(map(object.__new__, repeat(StatusChannel, len(names))))
-    for slot, values in (("name", names), ("values", rows)):
-        list(map(getattr(StatusChannel, slot).__set__, channels, values))
-    return channels
-
-
 @dataclass(frozen=True, eq=False)
 class Record:
+    """Holds a fault record: its analog and status channels on one time base, and what its file says of them."""
+
     time_s: Floats
     """Of each sample, from the first."""
     analog: tuple[AnalogChannel, ...]
@@ -72,7 +72,7 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Waveforms:
-    """The phase currents and voltages of one line end, picked from a record, in primary amperes and volts."""
+    """Holds the phase currents and voltages of one line end, picked from a record, in primary amperes and volts."""
 
     record: Record
     currents: Floats

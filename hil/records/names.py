@@ -36,6 +36,8 @@ _QUANTITY_AND_PHASE = re.compile(  # in a name whose phase letter has become "?"
 
 
 class Label(NamedTuple):
+    """Holds the fields of an analog channel that say what it measures."""
+
     name: str
     phase: str
     circuit: str
@@ -44,6 +46,8 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class PhaseSet:
+    """Names three channels that are phases A, B and C of one current or voltage."""
+
     quantity: Quantity
     channels: tuple[int, ...]
     """The places of phases A, B and C among the analog channels."""
@@ -58,7 +62,7 @@ class PhaseSet:
 
 @lru_cache(maxsize=256)
 def unit_scale(unit: str) -> tuple[Quantity, float] | None:
-    """What a unit measures, and its size in amperes or volts."""
+    """Gives what `unit` measures, and its size in amperes or volts; None if it is neither."""
     unit = _UNIT_NOTE.sub("", unit.strip())
     if unit.lower() in _UNITS:
         return _UNITS[unit.lower()], 1.0
@@ -69,7 +73,7 @@ def unit_scale(unit: str) -> tuple[Quantity, float] | None:
 
 @lru_cache(maxsize=64)
 def phase_sets(described: tuple[tuple[str, ...], ...]) -> tuple[PhaseSet, ...]:
-    """Every set of three, in the order of the file. Each channel is `described` by the fields of a `Label`."""
+    """Finds every three-phase set, in the order of the file. Each channel is `described` by a `Label`'s fields."""
     labels = [Label(*fields) for fields in described]
     names = [label.name.upper().translate(_LATIN) for label in labels]
     quantities = [_quantity(name, label.unit) for name, label in zip(names, labels, strict=True)]

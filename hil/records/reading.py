@@ -19,11 +19,14 @@ _ZIP = b"PK\x03\x04"
 
 
 def read_record(path: str | PathLike[str], *, encoding: str | None = None, filtered: bool | None = None) -> Record:
-    """The record in a COMTRADE set (any of its files), a CFF, a SEL CEV report, or a zip archive of one of those.
+    """Reads a COMTRADE set (by any of its files), a CFF, a SEL CEV report, or a zip archive of one of those.
 
-    `archive.zip/name.cfg` picks one of several records in an archive. `encoding` overrides the code page of the
-    names. `filtered` says whether the samples have passed a relay's cosine filter, which files do not state.
-    Raises `InputError`.
+    A `path` such as `archive.zip/name.cfg` picks one of several records in an archive. `encoding` overrides the code
+    page of the names. `filtered` says whether the samples have passed a relay's cosine filter, which files do not
+    state.
+
+    Returns a `Record`, whose `warnings` say what was assumed. Raises `InputError` for a file that is missing, damaged,
+    too large or of another kind.
     """
     record = _from_path(Path(path), encoding, filtered)
     return record if filtered is None else replace(record, filtered=filtered)
@@ -41,7 +44,10 @@ def _from_path(path: Path, encoding: str | None, filtered: bool | None) -> Recor
 
 
 def record_files(path: Path) -> tuple[Path, ...]:
-    """The files that `read_record` reads for `path`: a configuration and its data, or a single file."""
+    """Lists the files that `read_record` reads for `path`: a configuration and its data, or a single file.
+
+    Raises `InputError` if a companion file is missing.
+    """
     try:
         if path.suffix.lower() in _SET and path.is_file():
             return _beside(path, ".cfg"), _beside(path, ".dat")

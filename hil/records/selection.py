@@ -12,6 +12,10 @@ Terms = tuple[tuple[tuple[float, int], ...], ...]
 
 
 def select(record: Record, sets: tuple[PhaseSet, ...], quantity: Quantity, asked: str | Sequence[str]) -> Terms:
+    """Finds the channels that the user `asked` for, in the notation of `find_waveforms`.
+
+    Raises `InputError` unless they are three different phases.
+    """
     option = f"--{quantity}s"
     items = asked.split(",") if isinstance(asked, str) else asked
     terms = tuple(_sum(record, item, option) for item in items)

@@ -11,7 +11,7 @@ from hil.records.waveforms import find_waveforms
 
 
 def describe(record: Record) -> dict[str, Any]:
-    """The document that `hil record info --json` prints. A value that the record lacks is None."""
+    """Returns the document that `hil record info --json` prints. A value that the record lacks is None."""
     steps = np.diff(record.time_s)
     steps = steps[steps > 0]
     return {
@@ -38,7 +38,7 @@ def describe(record: Record) -> dict[str, Any]:
 
 
 def rounding_loss(record: Record, copy: Record) -> float:
-    """The greatest difference between the values of a record and its copy, as a share of that channel's peak."""
+    """Gives the greatest difference between `record` and its `copy`, as a share of that channel's peak."""
     losses = [
         np.fmax.reduce(np.abs(copied.values - channel.values), initial=0) / peak
         for channel, copied in zip(record.analog, copy.analog, strict=True)

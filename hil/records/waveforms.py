@@ -13,6 +13,7 @@ from hil.records.names import Label, PhaseSet, Quantity, phase_sets, unit_scale
 from hil.records.selection import Terms, select
 
 _HIGHEST_SECONDARY_V = 450.0
+"""Voltages that peak below this get a warning that they may be secondary. The figure is a choice."""
 _SETS_SHOWN = 4
 _LABEL = attrgetter(*Label._fields)
 
@@ -20,11 +21,13 @@ _LABEL = attrgetter(*Label._fields)
 def find_waveforms(
     record: Record, *, currents: str | Sequence[str] | None = None, voltages: str | Sequence[str] | None = None
 ) -> Waveforms:
-    """Pick the three currents and, if there are any, the three voltages. `warnings` says what was chosen and why.
+    """Picks the three phase currents of `record` and, if there are any, the three voltages.
 
     `currents` and `voltages` override the choice: the channels of phases A, B and C, as a sequence or with commas
     between them, or one channel for its whole set. A channel is a name or a number from 1; `IAW+IAX` adds two, and
     `-IA` reverses one. Raises `InputError` if there are no currents, or if the record cannot tell which are meant.
+
+    Returns them in primary amperes and volts, with `warnings` that say what was chosen and why.
     """
     labels = tuple(map(_LABEL, record.analog))
     sets = phase_sets(labels)

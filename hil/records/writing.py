@@ -16,7 +16,11 @@ _ROWS_AT_ONCE = 4096
 
 
 def write_comtrade(record: Record, path: str | PathLike[str], *, data_format: str | None = None) -> tuple[Path, ...]:
-    """Write a `.cfg` and its `.dat`, or a `.cff`, and return the files. `data_format` is as for `encode_comtrade`."""
+    """Writes `record` to `path` as a `.cfg` and its `.dat`, or as a `.cff`, and returns the files.
+
+    `data_format` is as for `encode_comtrade`. Raises `InputError` where that does, for another extension, or if a file
+    cannot be written.
+    """
     files = comtrade_files(Path(path))
     if len(files) == 1:
         write_output(files[0], encode_cff(record, data_format=data_format))
@@ -28,7 +32,7 @@ def write_comtrade(record: Record, path: str | PathLike[str], *, data_format: st
 
 
 def comtrade_files(path: Path) -> tuple[Path, ...]:
-    """The files that `write_comtrade` writes for `path`."""
+    """Lists the files that `write_comtrade` writes. Raises `InputError` unless `path` is a .cfg or a .cff."""
     if path.suffix.lower() == ".cff":
         return (path,)
     if path.suffix.lower() != ".cfg":
@@ -37,9 +41,10 @@ def comtrade_files(path: Path) -> tuple[Path, ...]:
 
 
 def write_csv(record: Record, path: str | PathLike[str]) -> None:
-    """Write a row for each sample: seconds from the first, the analog values as recorded, and the status bits.
+    """Writes `record` to `path`, a row for each sample: its time in seconds, the analog values and the status bits.
 
-    A missing value is an empty cell. The text is UTF-8, with a byte-order mark if a name needs one in a spreadsheet.
+    The values are as recorded. A missing value is an empty cell. The text is UTF-8, with a byte-order mark if a name
+    needs one in a spreadsheet. Raises `InputError` if the file cannot be written.
     """
     titles = ["time_s"]
     for channel in record.analog:

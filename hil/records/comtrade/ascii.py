@@ -23,6 +23,7 @@ _EMPTY_FIELD = re.compile(rb"(?<![^,\n])[ \t]*+(?=[,\n])")
 
 
 def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) -> Table:
+    """Reads an ASCII data file, and adds what it drops or assumes to `warnings`. Raises `InputError`."""
     analog, bits = len(header.analog), len(header.status)
     text = _whole_lines(data, 2 + analog + bits, source, warnings)
     rows = count_lines(text)
@@ -37,6 +38,7 @@ def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) ->
 
 
 def write_ascii(table: Table) -> bytes:
+    """Gives the bytes of an ASCII data file, with `MISSING` for each NaN."""
     counts = np.where(np.isnan(table.counts), MISSING, table.counts)
     numbers = np.vstack([table.numbers, table.stamps, counts]).astype(np.int64).T.tolist()
     tails = np.full((len(numbers), 2 * len(table.status)), ord(","), np.uint8)

@@ -18,6 +18,7 @@ _PROBE_ROWS = 64
 
 
 def read_binary(data: bytes, header: Header, source: str, warnings: list[str]) -> Table:
+    """Reads a binary data file, and adds what it drops to `warnings`. Raises `InputError`."""
     layout = _layout(header.data_format, len(header.analog), len(header.status))
     count = _row_count(data, layout.itemsize, header.rates[-1][1], warnings)
     if bytes_in_memory(count, len(header.analog), len(header.status)) > LARGEST_IN_MEMORY:
@@ -26,13 +27,14 @@ def read_binary(data: bytes, header: Header, source: str, warnings: list[str]) -
     if not _is_numbered(rows["number"][:_PROBE_ROWS].tolist()):
         channels = f"{len(header.analog)} analog and {len(header.status)} status channels"
         raise InputError(f"not {header.data_format} data with {channels}: the sample numbers make no sense", source)
-    counts, complete = _counts(rows["analog"].T)
+    counts = _counts(rows["analog"].T)
     status = np.unpackbits(rows["status"], axis=1, count=len(header.status), bitorder="little").view(np.bool_).T
     whole = [header.data_format != "FLOAT32"] * len(counts)
-    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, whole, complete)
+    return Table(rows["number"].astype(np.float64), _stamps(rows["stamp"]), counts, status, whole)
 
 
 def write_binary(table: Table, data_format: str) -> bytes:
+    """Gives the bytes of a data file in BINARY, BINARY32 or FLOAT32. An integer's lowest value stands for NaN."""
     rows = np.zeros(len(table.numbers), _layout(data_format, len(table.counts), len(table.status)))
     rows["number"], rows["stamp"] = table.numbers, table.stamps
     counts = table.counts
@@ -50,20 +52,15 @@ def _layout(data_format: str, analog: int, status: int) -> np.dtype[np.void]:
     return np.dtype([("number", "<u4"), ("stamp", "<u4"), analog_field, ("status", "u1", (2 * -(-status // 16),))])
 
 
-def _counts(raw: np.ndarray) -> tuple[Floats, bool]:
-    """And whether none is missing: the lowest integer, or a float that is not finite or is the largest there is."""
+def _counts(raw: np.ndarray) -> Floats:
+    """With NaN for what is missing: the lowest integer, or a float that is not finite or is the largest there is."""
     with np.errstate(invalid="ignore"):
         counts = raw.astype(np.float64, order="C")
-    is_float = raw.dtype.kind == "f"
-    code = float((np.finfo if is_float else np.iinfo)(raw.dtype).min)
-    if not is_float and counts.min(initial=0) > code:
-        return counts, True
-    suspect = ~(counts.min(axis=1, initial=0) > code)
-    if is_float:
-        suspect |= counts.max(axis=1, initial=0) >= -code
-    for channel in np.flatnonzero(suspect):
-        counts[channel, np.abs(counts[channel]) >= -code] = np.nan
-    return counts, not suspect.any()
+    limits = np.finfo(raw.dtype) if raw.dtype.kind == "f" else np.iinfo(raw.dtype)
+    missing_size = -float(limits.min)
+    for row in counts:  # a row at a time, so that a large record is not held twice
+        row[np.abs(row) >= missing_size] = np.nan
+    return counts
 
 
 def _row_count(data: bytes, row_size: int, declared: int, warnings: list[str]) -> int:

@@ -16,10 +16,12 @@ _MARKER = re.compile(
 
 
 def is_cff(data: bytes) -> bool:
+    """Says whether `data` begins with a section marker of a CFF."""
     return bool(_MARKER.search(data[:400].replace(b"\x00", b"")))
 
 
 def parse_cff(data: bytes, source: str, *, encoding: str | None = None) -> Record:
+    """Reads the record in the bytes of a CFF. Raises `InputError` if a section is missing or damaged."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\x00" in data[:4]:
         data, encoding = decode(data, source, encoding).text.encode(), None
     cfg, opened = None, None
@@ -35,6 +37,7 @@ def parse_cff(data: bytes, source: str, *, encoding: str | None = None) -> Recor
 
 
 def join_cff(cfg: bytes, dat: bytes, data_format: str) -> bytes:
+    """Joins a configuration and its data into a CFF, with empty INF and HDR sections."""
     size = "" if data_format == "ASCII" else f": {len(dat)}"
     sections = (("CFG", cfg), ("INF", b"\r\n"), ("HDR", b"\r\n"), (f"DAT {data_format}{size}", dat))
     return b"".join(f"--- file type: {name} ---\r\n".encode() + content for name, content in sections)

@@ -16,6 +16,8 @@ _FARTHEST_TRIGGER_S = 60.0
 
 @dataclass(frozen=True)
 class Dates:
+    """Holds the time of a record's first sample, and the seconds from then to its trigger."""
+
     start: datetime | None
     trigger_s: float | None
     decimals: int
@@ -43,12 +45,13 @@ class _Stamp:
 
 
 def start_decimals(start: str) -> int:
+    """Counts the decimals of the seconds in the time stamp `start`; 6 if it is no stamp."""
     stamp = _stamp(start)
     return stamp.decimals if stamp else 6
 
 
 def read_dates(start: str, trigger: str, revision: int, duration_s: float, warnings: list[str]) -> Dates:
-    """A date that cannot be is left out, with a warning; the samples are good without it."""
+    """Reads the two time stamps of a configuration. One that cannot be true is left out, with a warning."""
     first, second = _stamp(start), None if trigger == NO_STAMP else _stamp(trigger)
     day_first = _is_day_first(first, second, revision, warnings) if first else True
     day = first.day(day_first) if first else None

@@ -13,18 +13,11 @@ DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _COUNTS = re.compile(r"(\d{1,12}),(\d{1,12}) *A,(\d{1,12}) *D", re.IGNORECASE)
 _TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d{1,2})?)?t?", re.IGNORECASE)
 _SIDES = {"": False, "P": False, "\N{CYRILLIC CAPITAL LETTER ER}": False, "S": True}
-_NO_MARK = bytes(set(range(256)) - set(b',"\n'))
-_ANALOG_NUMBERS = (
-    ("the multiplier a", None),
-    ("the offset b", 0.0),
-    ("the skew", 0.0),
-    ("the greatest value", 0.0),
-    ("the primary rating", 1.0),
-    ("the secondary rating", 1.0),
-)
 
 
 class AnalogLine(NamedTuple):
+    """Holds the line of a configuration that describes one analog channel, whose values are `a * count + b`."""
+
     name: str
     phase: str
     circuit: str
@@ -41,6 +34,8 @@ class AnalogLine(NamedTuple):
 
 @dataclass(frozen=True)
 class Header:
+    """Holds the content of a configuration file."""
+
     station: str
     device: str
     revision: int
@@ -84,18 +79,6 @@ class _Lines:
             raise self.error(f"expected {what}, not {_shown(fields)}")
         return (fields + [""] * most)[:most]
 
-    def take_plain_names(self, count: int) -> tuple[str, ...] | None:
-        """The second fields of the next lines if all have the usual 3, or all 5; a relay has hundreds of these."""
-        lines = self._filled[self._taken : self._taken + count]
-        joined = "\n".join(lines)
-        marks = joined.encode(errors="replace").translate(None, _NO_MARK) + b"\n"
-        commas = marks.index(b"\n")
-        if commas not in (2, 4) or marks != (b"," * commas + b"\n") * count:
-            return None
-        self._taken += count
-        # A line's last field stays joined to the next one's first.
-        return tuple(map(str.strip, joined.split(",")[1::commas]))
-
     def error(self, cause: str) -> InputError:
         numbers = [number for number, line in enumerate(self._all, 1) if line.strip()]
         return InputError(cause, self._source, f"line {numbers[self._taken - 1]}")
@@ -111,16 +94,6 @@ class _Lines:
             raise self.error(f"{what} must be a number, not {text!r:.40}")
         return value
 
-    def numbers(self, texts: list[str], meanings: tuple[tuple[str, float | None], ...]) -> list[float]:
-        """`number` of each text, with its name and default; all at once where none is blank or in doubt."""
-        try:
-            values = list(map(float, texts))
-            if math.hypot(*values) < 1e60 and "_" not in "".join(texts):
-                return values
-        except ValueError:
-            pass
-        return [self.number(text, *meaning) for text, meaning in zip(texts, meanings, strict=True)]
-
     def count(self, text: str, what: str) -> int:
         value = self.number(text, what)
         if value < 0 or not value.is_integer():
@@ -129,12 +102,15 @@ class _Lines:
 
 
 def parse_header(text: str, source: str, warnings: list[str]) -> Header:
-    """A CFG of any revision. The shape of each line decides how it is read, since devices misstate the year."""
+    """Reads a CFG of any revision. Raises `InputError`, naming the line.
+
+    The shape of each line decides how it is read, since devices misstate the year.
+    """
     lines = _Lines(text, source)
     station, device, revision = _identity(lines.take("the station's name"))
     analog_count, status_count = _channel_counts(lines, warnings)
     analog = tuple(_analog(lines) for _ in range(analog_count))
-    status = lines.take_plain_names(status_count) or tuple(_status(lines) for _ in range(status_count))
+    status = tuple(_status(lines) for _ in range(status_count))
     frequency_hz = lines.number(lines.take_filled("the line frequency", 1)[0], "the line frequency", 0.0)
     rates = _rates(lines)
     samples = max(last for _, last in rates)
@@ -187,12 +163,23 @@ def _analog(lines: _Lines) -> AnalogLine:
     fields = lines.take("the last analog channel")
     if len(fields) < 10 or any(fields[13:]) or (len(fields) < 13 and any(fields[10:])):
         raise lines.error(f"an analog channel has 10 or 13 fields, not {len(fields)}: {_shown(fields)}")
-    _, name, phase, circuit, unit, *numbers, side = (fields + [""] * 3)[:13]
+    padded = (fields + [""] * 3)[:13]
+    _number, name, phase, circuit, unit, a, b, skew_us, _lowest, highest, primary, secondary, side = padded
     if side[:1].upper() not in _SIDES:
         raise lines.error(f"an analog channel ends in P or S, not {side!r:.40}")
-    a, b, skew_us, highest, primary, secondary = lines.numbers(numbers[:3] + numbers[4:], _ANALOG_NUMBERS)
-    is_secondary = _SIDES[side[:1].upper()]
-    return AnalogLine(name, phase, circuit, unit, a, b, _seconds(skew_us), highest, primary, secondary, is_secondary)
+    return AnalogLine(
+        name,
+        phase,
+        circuit,
+        unit,
+        a=lines.number(a, "the multiplier a"),
+        b=lines.number(b, "the offset b", 0.0),
+        skew_s=_seconds(lines.number(skew_us, "the skew", 0.0)),
+        highest=lines.number(highest, "the greatest value", 0.0),
+        primary=lines.number(primary, "the primary rating", 1.0),
+        secondary=lines.number(secondary, "the secondary rating", 1.0),
+        is_secondary=_SIDES[side[:1].upper()],
+    )
 
 
 def _seconds(microseconds: float) -> float:

@@ -19,11 +19,15 @@ _Indices = NDArray[np.intp]
 
 
 def count_lines(text: bytes) -> int:
+    """Counts the LF bytes in `text`."""
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == _NEWLINE))
 
 
 def read_integers(text: bytes, numbers: int, bits: int) -> tuple[Floats, NDArray[np.bool_]] | None:
-    """The columns of lines that all end in LF, with NaN for an empty number; None if any line is of another form."""
+    """Reads lines of `numbers` integers and then `bits` status values, which all end in LF.
+
+    Returns the columns of each kind, with NaN for an empty number; or None if any line is of another form.
+    """
     rows = count_lines(text)
     if rows * (numbers + 2 * bits) > len(text):
         return None

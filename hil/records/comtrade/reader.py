@@ -11,7 +11,7 @@ from hil.records.comtrade.dates import read_dates
 from hil.records.comtrade.header import AnalogLine, parse_header
 from hil.records.comtrade.tags import split_tags
 from hil.records.comtrade.timeline import sample_times, stamp_warnings
-from hil.records.model import AnalogChannel, Record, status_channels
+from hil.records.model import AnalogChannel, Record, StatusChannel
 
 _NAMES_SHOWN = 6
 
@@ -25,7 +25,10 @@ def parse_comtrade(
     dat_source: str | None = None,
     strict: bool = False,
 ) -> Record:
-    """The record in the bytes of a CFG and a DAT. `source` and `dat_source` name them in messages.
+    """Reads the record in the bytes of a CFG and a DAT.
+
+    `source` and `dat_source` name them in messages, and `encoding` overrides the code page of the names. Raises
+    `InputError` if either cannot be read.
 
     Whatever was assumed, dropped or found missing is in the record's `warnings`. With `strict`, data that does not
     agree with its configuration, as after a broken transfer, raises `InputError` instead.
@@ -41,14 +44,13 @@ def parse_comtrade(
         raise InputError(flaws[0].partition(";")[0], dat_source)
     warnings += flaws + stamp_warnings(header, table, time_s)
     counts, status = table.counts[:, : len(time_s)], table.status[:, : len(time_s)]
-    if not table.complete:
-        warnings += _missing_values(counts, header.analog)
+    warnings += _missing_values(counts, header.analog)
     dates = read_dates(header.start, header.trigger, header.revision, time_s[-1], warnings)
     device, filtered, resolution_s = split_tags(header.device)
     return Record(
         time_s=time_s,
         analog=_channels(header.analog, counts, table.whole),
-        status=status_channels(header.status, status),
+        status=tuple(map(StatusChannel, header.status, status)),
         frequency_hz=header.frequency_hz,
         start=dates.start,
         trigger_s=dates.trigger_s,

@@ -13,7 +13,7 @@ _HIGHEST = {"BINARY": 2**15 - 1, "BINARY32": 2**31 - 1, "ASCII": 2**31 - 1, "FLO
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """The values are `a * counts + b`."""
+    """Holds a channel as the counts of a data file. Its values are `a * counts + b`."""
 
     a: float
     b: float
@@ -23,7 +23,7 @@ class Scaled:
 
 
 def own_counts(channel: AnalogChannel) -> Scaled | None:
-    """The whole counts that the channel was recorded in, if its values still are those."""
+    """Recovers the whole counts that the channel was recorded in; None if its values are no longer those."""
     if not channel.step:
         return None
     exact = (channel.values - channel.offset) / channel.step
@@ -35,6 +35,7 @@ def own_counts(channel: AnalogChannel) -> Scaled | None:
 
 
 def smallest_format(channels: tuple[AnalogChannel, ...], own: list[Scaled | None]) -> str:
+    """Picks the smallest binary format that keeps the channels' `own` counts, or else their values."""
     if all(scaled and scaled.peak <= _HIGHEST["BINARY"] for scaled in own):
         return "BINARY"
     with np.errstate(over="ignore"):
@@ -45,7 +46,7 @@ def smallest_format(channels: tuple[AnalogChannel, ...], own: list[Scaled | None
 
 
 def fitted(channel: AnalogChannel, own: Scaled | None, data_format: str) -> Scaled:
-    """`own` if the format holds it; otherwise the values spread over all the format's counts."""
+    """Returns `own` if the format holds it, and otherwise the values spread over all the format's counts."""
     highest = _HIGHEST[data_format]
     if own and own.peak <= highest and not (data_format == "ASCII" and _clashes_with_missing(own)):
         return own

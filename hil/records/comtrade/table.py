@@ -10,6 +10,8 @@ from hil.power import Floats
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Holds the columns of a data file: sample numbers, time stamps in ticks, analog counts and status bits."""
+
     numbers: Floats
     stamps: Floats
     """NaN where missing."""
@@ -19,5 +21,3 @@ class Table:
     """A row for each status channel."""
     whole: list[bool]
     """Whether each analog channel holds whole counts only."""
-    complete: bool = False
-    """Set where it is known that no count is missing, which spares a search."""

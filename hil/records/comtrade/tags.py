@@ -8,12 +8,13 @@ _TAGGED = re.compile(r"(.*?)( ?\[filtered\])?(?: ?\[stamp (\d{1,4}) ms\])?", re.
 
 
 def tagged_device(record: Record) -> str:
+    """Gives the device's name, with tags for filtered samples and for a start known only to milliseconds."""
     milliseconds = round(record.stamp_resolution_s * 1000)
     return record.device + " [filtered]" * record.filtered + f" [stamp {milliseconds} ms]" * (milliseconds > 0)
 
 
 def split_tags(device: str) -> tuple[str, bool, float | None]:
-    """The device's name, whether the samples are filtered, and the resolution of the start in seconds."""
+    """Gives the device's name, whether the samples are filtered, and the resolution of the start in seconds."""
     found = _TAGGED.fullmatch(device)
     assert found
     return found[1], bool(found[2]), int(found[3]) / 1000 if found[3] else None

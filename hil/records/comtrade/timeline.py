@@ -12,9 +12,18 @@ from hil.records.comtrade.table import Table
 
 Rates = tuple[tuple[float, int], ...]
 
+# Both figures are choices.
+_SPAN_TOLERANCE_SHARE = 0.01
+"""The stamps and the rates may differ by this share of the record's length, and two ticks."""
+_GAP_STEP_RATIO = 1.5
+"""A lost row at least doubles the step of the stamps. A step below this ratio to the one before it is no gap."""
+
 
 def sample_times(header: Header, table: Table, source: str, warnings: list[str]) -> Floats:
-    """Seconds from the first sample, for the rows of `table` that belong to the record."""
+    """Gives the seconds from the first sample, for the rows of `table` that belong to the record.
+
+    Adds any disagreement with `header` to `warnings`. Raises `InputError` if the times cannot be told.
+    """
     rows = len(table.numbers)
     if not rows:
         raise InputError("holds no samples", source)
@@ -31,18 +40,20 @@ def sample_times(header: Header, table: Table, source: str, warnings: list[str])
 
 
 def stamp_warnings(header: Header, table: Table, time_s: Floats) -> list[str]:
-    """A warning if the time stamps tell another story than the sampling rates."""
+    """Gives a warning if the time stamps and the sampling rates disagree on the record's length."""
     ticks_per_s = _ticks_per_s(header)
     span_s = float(table.stamps[len(time_s) - 1] - table.stamps[0]) / ticks_per_s
     # Devices that state nanoseconds often count their stamps in microseconds all the same.
     spans_s = (span_s, span_s * 1000) if _in_nanoseconds(header) else (span_s,)
-    if span_s > 0 and all(abs(span - time_s[-1]) > 0.01 * time_s[-1] + 2 / ticks_per_s for span in spans_s):
+    if span_s > 0 and all(
+        abs(span - time_s[-1]) > _SPAN_TOLERANCE_SHARE * time_s[-1] + 2 / ticks_per_s for span in spans_s
+    ):
         return [f"the time stamps span {span_s:.6g} s and the rates {time_s[-1]:.6g} s; the rates are used"]
     return []
 
 
 def rate_times(rates: Rates, places: Floats) -> Floats:
-    """The times of the samples at `places`, from 0. The step into a segment is taken at that segment's rate."""
+    """Gives the times of the samples at `places`, from 0. The step into a segment is at that segment's rate."""
     if len({rate for rate, _ in rates}) == 1:
         return places / rates[0][0]
     rate_hz = np.array([rate for rate, _ in rates])
@@ -81,7 +92,7 @@ def _places(numbers: Floats, stamps: Floats, declared: int, warnings: list[str])
         return in_order
     first = jumps[0]
     ticks = np.diff(stamps)
-    stamps_run_on = 0 < ticks[first] < 1.5 * ticks[first - 1]
+    stamps_run_on = 0 < ticks[first] < _GAP_STEP_RATIO * ticks[first - 1]
     if (steps >= 1).all() and numbers[-1] - numbers[0] < declared and not stamps_run_on:
         lost = numbers[-1] - numbers[0] - in_order[-1]
         warnings.append(f"{lost:g} samples are absent, the first after row {first + 1}; the others keep their times")

@@ -25,16 +25,20 @@ _UNDATED_START = datetime(2000, 1, 1, 12)
 
 
 def encode_comtrade(record: Record, *, data_format: str | None = None) -> tuple[bytes, bytes]:
-    """The CFG (UTF-8) and the DAT. Times of day are kept to the microsecond.
+    """Encodes `record` as the bytes of a CFG (UTF-8) and a DAT. Times of day are kept to the microsecond.
 
-    Without `data_format`, the smallest binary format is taken in which channels that have a `step` read back bit
-    for bit. The revision is 1999, or 2013 where the format or a known time zone needs it.
+    `data_format` is ASCII, BINARY, BINARY32 or FLOAT32. Without `data_format`, the smallest binary format is taken in
+    which channels that have a `step` read back bit for bit. The revision is 1999, or 2013 where the format or a known
+    time zone needs it.
+
+    Raises `InputError` for another format, or unless there are samples and every channel has a value for each.
     """
     cfg, dat, _ = _encode(record, data_format, 1999)
     return cfg, dat
 
 
 def encode_cff(record: Record, *, data_format: str | None = None) -> bytes:
+    """Encodes `record` as the bytes of a CFF, in the 2013 revision, but otherwise as `encode_comtrade` does."""
     return join_cff(*_encode(record, data_format, 2013))
 
 

@@ -20,10 +20,14 @@ TIME_LABELS = ("MONTH", "DAY", "YEAR", "HOUR", "MIN", "SEC", "MSEC")
 _FIRST_LINE = re.compile(rb'"FID",(?<![^\r\n\x02]"FID",)')
 _SETTINGS = re.compile(rb'"SETTINGS","02E1"[\r\n]*(?:"(.*?)(?:",\s*"[0-9A-Fa-f]{4}"|\x03|\Z))?', re.DOTALL | re.I)
 _RAW_LENGTHS = (16, 31, 61)  # cycles: a whole raw report is one longer than the setting LER
+_SUMMARY_MATCH_SHARE = 0.06
+"""A current matches the report's summary within this share. The figure is a choice."""
 
 
 @dataclass(frozen=True, eq=False)
 class CevReport:
+    """Holds a CEV report's record, with the summary and the settings that the relay printed beside it."""
+
     record: Record
     summary: Mapping[str, str]
     """The fields above the samples, by label: `EVENT`, `LOCATION`, `TARGETS` and the rest."""
@@ -36,21 +40,27 @@ class CevReport:
 
 
 def is_cev(data: bytes) -> bool:
+    """Says whether `data` begins like a CEV report, or like a relay's reply that it has no such event."""
     return bool(re.search(rb'"FID",|"No Data Available"', data[:8192].replace(b"\x00", b"")))
 
 
 def parse_cev(data: bytes, source: str = "", *, filtered: bool | None = None, encoding: str | None = None) -> Record:
-    """The record in a CEV report, in instantaneous values. See `parse_cev_report`."""
+    """Reads the record in the bytes of a CEV report, as instantaneous values.
+
+    `source` names the file in messages. `filtered` says whether the samples have passed the relay's cosine filter;
+    without it, the report's shape decides. `encoding` overrides the code page of the names. Raises `InputError` if the
+    report is damaged or is none.
+    """
     return parse_cev_report(data, source, filtered=filtered, encoding=encoding).record
 
 
 def parse_cev_report(
     data: bytes, source: str = "", *, filtered: bool | None = None, encoding: str | None = None
 ) -> CevReport:
-    """A CEV report, with or without the framing, echo and prompt of the session that it was saved from.
+    """Reads a CEV report, with or without the framing, echo and prompt of the terminal that it was saved from.
 
-    A report does not say whether it is `filtered`; without that argument its shape decides, with a warning.
-    Raises `ChecksumError` for a damaged line.
+    The arguments are those of `parse_cev`. Raises `ChecksumError` for a damaged line, and `InputError` for any other
+    flaw.
     """
     warnings: list[str] = []
     lines, settings = _sections(data, source, warnings)
@@ -181,7 +191,7 @@ def _scale_warnings(samples: Samples, summary: Mapping[str, str], per_cycle: int
 
     def holds(ratio: float) -> bool:
         """For most of a cycle: a current that only rises or falls passes through every value."""
-        near, length = np.abs(ratios / ratio - 1) < 0.06, 3 * per_cycle // 4
+        near, length = np.abs(ratios / ratio - 1) < _SUMMARY_MATCH_SHARE, 3 * per_cycle // 4
         return bool(np.convolve(near, np.ones(length)).max() == length)
 
     if holds(math.sqrt(2)) and not holds(1.0):

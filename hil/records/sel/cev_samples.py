@@ -23,18 +23,23 @@ _MOST_DECIMALS = 9
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """Holds the channels of a CEV report, and the row that is marked as its trigger."""
+
     analog: tuple[AnalogChannel, ...]
     status: tuple[StatusChannel, ...]
     trigger_row: int | None
 
 
 def is_wave(name: str) -> bool:
-    """Whether a channel is an alternating current or voltage, which a report holds divided by the square root of 2."""
+    """Says whether a channel is an alternating current or voltage, which a report holds divided by `sqrt(2)`."""
     return name[:1].upper() in ("I", "V") and not _NOT_A_WAVE.search(name.upper())
 
 
 def read_samples(labels: list[str], rows: list[tuple[str, list[str]]], secondary: bool, source: str) -> Samples:
-    """Each row comes with its place in the file."""
+    """Turns the `rows` under `labels` into channels. Each row comes with its place in the file.
+
+    Raises `InputError` for a row that does not fit the labels.
+    """
     mark = labels.index("TRIG")
     bits = " ".join(labels[mark + 1 :]).split()
     if mark + len(bits) > MOST_CHANNELS or bytes_in_memory(len(rows), mark, len(bits)) > LARGEST_IN_MEMORY:

@@ -24,10 +24,12 @@ def encode_cev(
     decimals: tuple[int, int] = (1, 3),
     unit_labels: bool = True,
 ) -> list[bytes]:
-    """The lines of the report, without line ends or framing. `record.device` is the FID.
+    """Gives the lines of `record`'s report, without line ends or framing. `record.device` is the FID.
 
     The record must be evenly sampled and have a frequency, a start and a trigger. `summary` holds the fields after
     `NUM_OF_CYC`, by label, as they are to be printed (text `quoted`). `decimals` are those of amperes and kilovolts.
+    `settings` is the text of the last field. The relay word is printed `status_per_cycle` times a cycle. With
+    `unit_labels`, a voltage's label ends in `(kV)`. Raises `InputError` for a record that lacks what is needed.
     """
     count = len(record.time_s)
     if count < 2 or not record.frequency_hz or record.start is None or record.trigger_s is None:

@@ -7,35 +7,31 @@ from collections.abc import Iterable
 from hil.common import InputError
 
 _CHECKSUM = re.compile(rb'"([0-9A-Fa-f]{4})"')
-_BARE_ROW = re.compile(rb'([!#-~]*,)"(\w*)","([0-9A-F]{4})"')
-"""Unpadded numbers and one relay word, as most lines of a report are: no need of a CSV parser."""
 _FRAMING = b"\x02\x03\x11\x13\r\n "
 
 
 class ChecksumError(InputError):
-    """A line was damaged or cut short. Asking the relay again may help."""
+    """Reports a line that was damaged or cut short. Asking the relay again may help."""
 
 
 def checksum(body: bytes) -> int:
-    """Of a line up to and including its last comma."""
+    """Gives the 16-bit sum of the bytes of `body`, which is a line up to and including its last comma."""
     return sum(body) & 0xFFFF
 
 
 def quoted(text: str) -> str:
-    """`text` as a text field. The format cannot hold a double quote, so that becomes a single one."""
+    """Makes `text` a text field. The format cannot hold a double quote, so that becomes a single one."""
     return '"' + text.replace('"', "'") + '"'
 
 
 def encode_line(fields: Iterable[str]) -> bytes:
-    """A line without its line end. Fields go in as they are: pass text through `quoted`."""
+    """Joins `fields` and adds the checksum, but no line end. Pass text fields through `quoted` first."""
     body = (",".join(fields) + ",").encode("latin-1", "replace")
     return b'%b"%04X"' % (body, checksum(body))
 
 
 def decode_line(line: bytes, source: str = "", place: str | None = None) -> list[str]:
-    """The fields before the checksum, without quotes or padding. Raises `ChecksumError`."""
-    if (row := _BARE_ROW.fullmatch(line)) and checksum(line[:-6]) == int(row[3], 16):
-        return (row[1] + row[2]).decode().split(",")
+    """Gives the fields before the checksum, without quotes or padding. Raises `ChecksumError`."""
     body, comma, tail = line.lstrip(_FRAMING[:-1]).rstrip(_FRAMING).rpartition(b",")
     stated = _CHECKSUM.fullmatch(tail)
     if not stated:
@@ -50,6 +46,9 @@ def decode_line(line: bytes, source: str = "", place: str | None = None) -> list
 
 
 def decode_lines(data: bytes, source: str = "") -> list[list[str]]:
-    """Every line of a reply that is not blank, whether lines end in CR, LF or both."""
+    """Gives the fields of each line of `data` that is not blank, whether lines end in CR, LF or both.
+
+    Raises `ChecksumError`, naming `source` and the line, for one that is damaged.
+    """
     numbered = enumerate(data.splitlines(), 1)
     return [decode_line(line, source, f"line {number}") for number, line in numbered if line.strip(_FRAMING)]

@@ -9,7 +9,7 @@ from hil.coordination.checking.findings import Violation
 from hil.coordination.model.elements import SettingGroups
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
-from hil.coordination.optimizing.groups import optimize
+from hil.coordination.optimizing.groups import MOST_GROUPS, optimize
 from hil.coordination.optimizing.optimizer import Optimum, Search
 
 if TYPE_CHECKING:
@@ -17,10 +17,13 @@ if TYPE_CHECKING:
 
 _NAME = "reviewed"
 _LEAST_POWER_W = 1000.0
+"""A smaller power through a relay, before or after the switching, is taken to have no direction."""
 
 
 @dataclass(frozen=True, eq=False)
 class StateReview:
+    """Holds what `review_state` found in one switch state, and the setting group that would serve it."""
+
     study: Study
     """The study of this state alone."""
     active_group: int
@@ -37,9 +40,11 @@ class StateReview:
 
     @property
     def blinded(self) -> tuple[str, ...]:
+        """Return the ids of the relays that the active group leaves blind to a fault in this state."""
         return tuple(dict.fromkeys(each.relay for each in self.violations if each.kind == "blinded"))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the `protection` part of `hil reconfigure --json` and `hil restore --json`."""
         label = self.study.label
         return {
             "active_group": self.active_group,
@@ -55,9 +60,20 @@ class StateReview:
 def review_state(
     study: Study, state: "NetworkState", scheme: SettingGroups | None = None, search: Search | None = None
 ) -> StateReview:
-    """Check `scheme`, or the study's own settings, in a state of its network; and find or propose a group for it.
+    """Check the settings in a state of the study's network, and find or propose a setting group for that state.
 
-    A proposal takes the first group number that the scheme does not use, or the last.
+    Args:
+        study: A study on a network.
+        state: The switch state, which need not be one of its scenarios.
+        scheme: The settings; by default, the study's own.
+        search: How to look for new settings, if no group will do.
+
+    Returns:
+        The review. A proposal takes the first group number that is not in use, or else the last.
+
+    Raises:
+        InputError: The study has no network, or a relay has no settings.
+        NoAnswerError: The load flow of the state does not converge.
     """
     from hil.coordination.study_files.computed import network_scenario
 
@@ -79,7 +95,7 @@ def review_state(
         optimum = optimize(alone, search)
     except InfeasibleError as error:
         return replace(review, conflicts=error.conflicts)
-    number = next((number for number in range(1, 6) if number not in scheme.groups), 6)
+    number = next((number for number in range(1, MOST_GROUPS) if number not in scheme.groups), MOST_GROUPS)
     numbered = SettingGroups({**scheme.groups, number: optimum.scheme.groups[1]}, {_NAME: number})
     return replace(review, proposal=replace(optimum, check=replace(optimum.check, scheme=numbered)))
 

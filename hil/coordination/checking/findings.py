@@ -12,7 +12,11 @@ Kind = Literal["cti", "blinded", "sympathetic", "pickup_under_load"]
 
 @dataclass(frozen=True)
 class Violation:
-    """The worst case of one kind for one relay, and for one of its primaries, in one scenario."""
+    """Reports the worst case of one kind for one relay, and for one of its primaries, in one scenario.
+
+    Relays are named by their ids, and times are seconds from the start of the fault. A field that does not apply to the
+    kind is None. docs/coordination.md defines the kinds.
+    """
 
     kind: Kind
     scenario: str
@@ -29,11 +33,15 @@ class Violation:
     """None where the primary does not trip at all."""
 
     def to_dict(self, study: Study) -> dict[str, Any]:
+        """Return it for JSON, with the relays' ids as `study` spells them."""
         return _plain(study, asdict(self))
 
 
 class Margin(NamedTuple):
-    """The least margin of one pair in one scenario, among the faults for which its backup picks up."""
+    """Reports the least margin of one pair in one scenario, among the faults for which its backup picks up.
+
+    Currents are primary amperes. The primary's time is infinite where it does not trip.
+    """
 
     scenario: str
     primary: str
@@ -48,11 +56,14 @@ class Margin(NamedTuple):
 
     @property
     def margin_s(self) -> float:
+        """Return by how many seconds the backup is slower than the primary."""
         return self.t_backup_s - self.t_primary_s
 
 
 @dataclass(frozen=True, eq=False)
 class CoordinationCheck:
+    """Holds what `check` found for the settings `scheme` in a study. They are coordinated if there is no violation."""
+
     study: Study
     scheme: SettingGroups
     violations: tuple[Violation, ...]
@@ -62,7 +73,7 @@ class CoordinationCheck:
     """The close-in times of the inverse-time elements that pick up, summed over relays and scenarios."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The document of `hil coordination check --json`. `relays` is the first scenario's group."""
+        """Return the document of `hil coordination check --json`, whose `relays` are the first scenario's."""
         study, active = self.study, self.scheme.active
         served = {
             number: [each.name for each in study.scenarios if active[each.name] == number]
@@ -102,6 +113,6 @@ class CoordinationCheck:
 
 
 def _plain(study: Study, row: dict[str, Any]) -> dict[str, Any]:
-    """For JSON: ids as the study spells them, and null for a time that never comes."""
+    """Return a row for JSON: ids as the study spells them, and null for a time that never comes."""
     row |= {key: study.label(row[key]) for key in ("relay", "primary", "backup") if key in row}
     return {key: None if isinstance(value, float) and math.isinf(value) else value for key, value in row.items()}

@@ -15,7 +15,7 @@ QUANTITIES: tuple[Quantity, ...] = ("phase", "ground", "negative")
 
 
 class Seen(NamedTuple):
-    """Primary amperes at a relay. A current that its directional element calls reverse is negative."""
+    """Holds the primary amperes at one relay. A current that its directional element calls reverse is negative."""
 
     phase_a: float = 0.0
     """The largest of the three phases."""
@@ -25,12 +25,18 @@ class Seen(NamedTuple):
     """3 I2."""
 
     def of(self, quantity: Quantity, direction: Direction | None) -> float:
-        """What drives an element that looks in `direction`, or both ways."""
-        current = self[0 if quantity == "phase" else 1 if quantity == "ground" else 2]
+        """Return the primary amperes that drive an element of `quantity`: never negative.
+
+        Args:
+            quantity: What the element measures.
+            direction: Which way it looks, or None for both ways. It sees nothing of a current the other way.
+        """
+        current_a = self[QUANTITIES.index(quantity)]
         if direction is None:
-            return abs(current)
-        current = current if direction == "forward" else -current
-        return current if current > 0 else 0.0
+            return abs(current_a)
+        if direction == "reverse":
+            current_a = -current_a
+        return max(0.0, current_a)
 
 
 NOTHING = Seen()
@@ -38,11 +44,11 @@ NOTHING = Seen()
 
 @dataclass(frozen=True)
 class Element:
-    """An inverse-time element or, without a curve, a definite-time or instantaneous one."""
+    """Describes one overcurrent element: inverse-time if it has a curve, or else definite-time or instantaneous."""
 
     quantity: Quantity
     pickup_a: float
-    """Secondary."""
+    """In secondary amperes."""
     curve: Curve | None = None
     tds: float = 0.0
     delay_s: float = 0.0
@@ -52,23 +58,26 @@ class Element:
 
     @property
     def name(self) -> str:
+        """Return what a report calls it, such as `ground` or `phase instantaneous`."""
         return self.quantity if self.curve else f"{self.quantity} instantaneous"
 
     def multiple(self, seen: Seen, ct_ratio: float) -> float:
+        """Return the current that it sees as a multiple of its pickup, for primary amperes and a CT ratio."""
         return seen.of(self.quantity, self.direction) / (ct_ratio * self.pickup_a)
 
     def time_s(self, seen: Seen, ct_ratio: float) -> float:
-        """Infinite where it does not pick up."""
+        """Return its operate time in seconds under a steady current; infinite at or below pickup."""
         multiple = self.multiple(seen, ct_ratio)
         if multiple <= 1:
             return math.inf
         if self.curve is None:
             return self.delay_s
-        top = self.highest_multiple
-        return self.curve.operate_time(multiple if multiple < top else top, self.tds)
+        return self.curve.operate_time(min(multiple, self.highest_multiple), self.tds)
 
 
 class Trip(NamedTuple):
+    """Says when a relay trips, and by which element. Without a trip the time is infinite and the element None."""
+
     time_s: float
     element: Element | None
 
@@ -78,20 +87,20 @@ NO_TRIP = Trip(math.inf, None)
 
 @dataclass(frozen=True)
 class RelaySetting:
-    """The elements that trip one relay in one setting group."""
+    """Holds the elements that trip one relay in one setting group, and its CT ratio."""
 
     ct_ratio: float
     elements: tuple[Element, ...]
 
     def inverse(self, quantity: Quantity) -> Element | None:
-        """The first inverse-time element of a quantity: the one that the optimisers set."""
+        """Return the first inverse-time element of a quantity, which is the one that the optimisers set, or None."""
         for element in self.elements:
             if element.curve and element.quantity == quantity:
                 return element
         return None
 
     def trip(self, seen: Seen) -> Trip:
-        """The fastest element under a steady current."""
+        """Return the time and the element of the first trip under the steady primary currents `seen`."""
         fastest = NO_TRIP
         for element in self.elements:
             if (time_s := element.time_s(seen, self.ct_ratio)) < fastest.time_s:
@@ -99,7 +108,10 @@ class RelaySetting:
         return fastest
 
     def trip_in_sequence(self, first: Seen, change_s: float, then: Seen) -> Trip:
-        """The fastest element when the current changes at `change_s`: `t = tc + (1 - tc / t1) t2`."""
+        """Return the first trip when the currents change from `first` to `then`, `change_s` seconds into the fault.
+
+        An element keeps the share of its travel that it has made: `t = tc + (1 - tc / t1) t2`.
+        """
         fastest = NO_TRIP
         for element in self.elements:
             time_s = element.time_s(first, self.ct_ratio)
@@ -116,7 +128,12 @@ Group = Mapping[str, RelaySetting]
 
 @dataclass(frozen=True)
 class SettingGroups:
-    """Setting groups by number, and the number that is active in each scenario."""
+    """Holds the settings of all the relays of a study, and says which setting group is active when.
+
+    Args:
+        groups: For each group number, 1 to 6, each relay's setting by the relay's id.
+        active: For each scenario's name, the number of the group that is active in it.
+    """
 
     groups: Mapping[int, Group]
     active: Mapping[str, int]

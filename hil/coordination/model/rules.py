@@ -8,36 +8,49 @@ from hil.coordination.model.elements import NOTHING, Quantity
 from hil.coordination.model.study import FaultCase, Scenario, Study, StudyRelay
 
 LEAST_MULTIPLE = 1.001
-"""Where a study fixes the window itself, a relay still has to pick up."""
+"""Where a study gives a relay's pickup bounds, they are narrowed by this factor, to stay clear of load and fault."""
+
+STEP_ROUNDING = 1e-7
+"""A value within this share of a step counts as on the step. It covers the rounding of `value / step`."""
+SETTING_DECIMALS = 10
+"""A stepped setting is rounded to this many decimals, so that 3 x 0.1 is written as 0.3."""
 
 _SATURATION_MULTIPLE = 20
+"""A protection CT is rated to stay accurate up to 20 times its rated current."""
 _CT_STEP_A = 100
+"""The rule of thumb takes CT primaries in steps of this many amperes."""
+_NO_PICKUP_A = 1e-9
+"""Stands for a least pickup of zero in a division."""
 _UNLOADED_FLOOR = 0.1
-"""Of the CT's rated current: the least pickup of an element that carries no load, such as a ground element."""
+"""The least pickup of an element that carries no load, as a share of the CT's rating. It is a rule of thumb."""
 
 
 def ct_primary_a(load_a: float, close_in_a: float) -> float:
-    """The next 100 A that carries the load, and of which the close-in current is at most 20 times."""
+    """Return the CT rating, in steps of 100 A, that carries the load and a twentieth of the close-in current."""
     return _CT_STEP_A * max(1, math.ceil(max(load_a, close_in_a / _SATURATION_MULTIPLE) / _CT_STEP_A))
 
 
 def largest_currents(relay: str, scenarios: Sequence[Scenario]) -> tuple[float, float]:
-    """A relay's largest load and close-in current, either way."""
+    """Return a relay's largest load and largest close-in current over the scenarios, either way, in primary amperes."""
     load_a = max(abs(scenario.load_a.get(relay, 0.0)) for scenario in scenarios)
     return load_a, max(abs(current) for scenario in scenarios for current in scenario.close_in.get(relay, NOTHING))
 
 
 def step_up(value: float, step: float | None) -> float:
-    return round(math.ceil(value / step - 1e-7) * step, 10) if step else value
+    """Return the least multiple of `step` that is not below `value`; without a step, `value`."""
+    return round(math.ceil(value / step - STEP_ROUNDING) * step, SETTING_DECIMALS) if step else value
 
 
 def step_down(value: float, step: float | None) -> float:
-    return round(math.floor(value / step + 1e-7) * step, 10) if step and value < math.inf else value
+    """Return the greatest multiple of `step` that is not above `value`; without a step, `value`."""
+    if not step or value == math.inf:
+        return value
+    return round(math.floor(value / step + STEP_ROUNDING) * step, SETTING_DECIMALS)
 
 
 @dataclass
 class PickupRange:
-    """The secondary pickups that ride through the load and see the faults."""
+    """Bounds the secondary pickups that ride through the load and see the faults: the manual's pickup window."""
 
     low_a: float
     """0 where the study gives nothing to derive it from."""
@@ -52,7 +65,11 @@ PickupRanges = dict[tuple[str, Quantity], PickupRange]
 
 
 def allowed_pickups(study: Study) -> PickupRanges:
-    """`load_margin x load <= pickup <= weakest fault / fault_margin`, unless a relay states its own bounds."""
+    """Return the pickups that each element may take, by relay and quantity.
+
+    The rule is `load_margin x load <= pickup <= weakest fault / fault_margin`, unless a relay states its own bounds. A
+    ground fault bounds the ground element if that can see it, or else whichever element comes nearer to seeing it.
+    """
     windows = {
         (relay.id, quantity): _range_before_faults(study, relay, quantity)
         for relay in study.relays.values()
@@ -64,8 +81,9 @@ def allowed_pickups(study: Study) -> PickupRanges:
                 relay = study.relays[name]
                 window, current_a = windows[name, "phase"], _best_a(fault, relay, "phase")
                 if fault.grounded and "ground" in relay.limits:
-                    ground = windows[name, "ground"], _best_a(fault, relay, "ground")
-                    window, current_a = _ablest([ground, (window, current_a)], relay)
+                    ground_window, ground_a = windows[name, "ground"], _best_a(fault, relay, "ground")
+                    if _reach(ground_window, ground_a, relay) >= _reach(window, current_a, relay):
+                        window, current_a = ground_window, ground_a
                 high_a = current_a / relay.ct_ratio / window.fault_margin
                 if high_a < window.high_a:
                     primary = next((pair.primary for pair in fault.pairs if pair.backup == name), None)
@@ -74,19 +92,14 @@ def allowed_pickups(study: Study) -> PickupRanges:
 
 
 def _best_a(fault: FaultCase, relay: StudyRelay, quantity: Quantity) -> float:
-    if not fault.after_opening:
-        return fault.currents.get(relay.id, NOTHING).of(quantity, relay.direction)
+    """Return the most primary amperes that an element sees of a fault, before or after the far breaker opens."""
     return max(stage.get(relay.id, NOTHING).of(quantity, relay.direction) for stage in fault.stages(relay.id))
 
 
-def _ablest(duties: list[tuple[PickupRange, float]], relay: StudyRelay) -> tuple[PickupRange, float]:
-    """The ground element if it can see a ground fault, else whichever comes nearer to it."""
-
-    def reach(duty: tuple[PickupRange, float]) -> float:
-        window, current_a = duty
-        return min(current_a / relay.ct_ratio / window.fault_margin / max(window.low_a, 1e-9), 1.0)
-
-    return max(duties, key=reach)
+def _reach(window: PickupRange, current_a: float, relay: StudyRelay) -> float:
+    """Return 1 if an element on its lowest pickup sees a current with the margin, or else the share that it sees."""
+    highest_a = current_a / relay.ct_ratio / window.fault_margin
+    return min(highest_a / max(window.low_a, _NO_PICKUP_A), 1.0)
 
 
 def _range_before_faults(study: Study, relay: StudyRelay, quantity: Quantity) -> PickupRange:
@@ -105,6 +118,10 @@ def _range_before_faults(study: Study, relay: StudyRelay, quantity: Quantity) ->
 
 
 def _load_a(study: Study, relay: StudyRelay) -> float:
-    """The load that it must ride through; where these scenarios give it no part, the most that it ever carries."""
+    """Return the primary load that a relay must ride through; if no scenario gives one, the most it ever carries."""
     loads = [scenario.load_a[relay.id] for scenario in study.scenarios if relay.id in scenario.load_a]
-    return max(0.0, *(loads if relay.direction else map(abs, loads))) if loads else relay.load_a or 0.0
+    if not loads:
+        return relay.load_a or 0.0
+    if relay.direction is None:
+        return max(map(abs, loads))
+    return max(0.0, *loads)

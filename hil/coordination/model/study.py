@@ -22,12 +22,14 @@ Currents = Mapping[str, Seen]
 
 
 class Pair(NamedTuple):
+    """Names a primary relay and one relay that backs it up, by their ids."""
+
     primary: str
     backup: str
 
 
 class Place(NamedTuple):
-    """One end of a branch, looking into it. A phantom is a place that holds no real relay."""
+    """Names one end of a branch, looking into it from `bus`. A phantom is a place that holds no real relay."""
 
     id: str
     branch: str
@@ -38,14 +40,14 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class SettingBounds:
-    """What one inverse-time element may be set to. Currents are secondary."""
+    """Says what one inverse-time element may be set to. Currents are secondary amperes."""
 
     curve: Curve
     pickup_min_a: float | None = None
-    """The relay's own window; where it is None, the pickup rules apply."""
+    """With `pickup_max_a`, the relay's own bounds. Where one is None, the pickup rules apply."""
     pickup_max_a: float | None = None
     lowest_pickup_a: float = 0.0
-    """The setting range."""
+    """With `highest_pickup_a`, the setting range, which the pickup rules cannot leave."""
     highest_pickup_a: float = math.inf
     pickup_step_a: float | None = None
     tds_min: float | None = None
@@ -56,6 +58,8 @@ class SettingBounds:
 
 @dataclass(frozen=True, eq=False)
 class StudyRelay:
+    """Describes one relay of a study: what is fixed about it, and what its inverse-time elements may be set to."""
+
     id: str
     ct_ratio: float
     limits: Mapping[Quantity, SettingBounds]
@@ -73,7 +77,7 @@ class StudyRelay:
     """The file that its present settings came from."""
 
     def setting(self, values: Mapping[Quantity, tuple[float, float]]) -> RelaySetting:
-        """Its setting with a pickup and a time dial for each inverse-time element."""
+        """Return its setting for a pickup, in secondary amperes, and a time dial of each inverse-time element."""
         inverse = (
             Element(quantity, pickup_a, self.limits[quantity].curve, tds, 0.0, self.direction, self.highest_multiple)
             for quantity, (pickup_a, tds) in values.items()
@@ -83,7 +87,7 @@ class StudyRelay:
 
 @dataclass(frozen=True, eq=False)
 class FaultCase:
-    """One fault, and who has to answer it."""
+    """Holds the currents of one fault, and says which relays have to clear it or back it up."""
 
     description: str
     primaries: tuple[str, ...]
@@ -100,7 +104,9 @@ class FaultCase:
     """The pairs whose backup feeds it, but need not see it."""
 
     def stages(self, relay: str) -> list[Currents]:
-        """The currents under which a primary or a backup may have to operate."""
+        """Return the currents under which a relay may have to operate: with all breakers closed, then with far ones
+        open.
+        """
         if not self.after_opening:
             return [self.currents]
         served = [relay, *(pair.primary for pair in self.pairs if pair.backup == relay)]
@@ -109,7 +115,7 @@ class FaultCase:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """One state of the network."""
+    """Holds the faults and the loads of one state of the network."""
 
     name: str
     pairs: tuple[Pair, ...]
@@ -124,7 +130,7 @@ class Scenario:
 
 @dataclass(frozen=True)
 class FaultPlan:
-    """The faults that a network is studied under."""
+    """Lists the faults that a network is studied under. Positions are per unit of each line."""
 
     types: tuple[FaultType, ...]
     positions: tuple[float, ...]
@@ -137,8 +143,15 @@ class FaultPlan:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """Holds a coordination study: the relays, their present settings, and their currents in each scenario.
+
+    `read_study` makes one from a file. docs/coordination.md describes the keys that the fields come from.
+    """
+
     source: str
+    """What messages call the study: the file that it came from."""
     cti_s: float
+    """The coordination time interval: by how long a backup must be slower than its primary."""
     relays: Mapping[str, StudyRelay]
     labels: Mapping[str, Label]
     """Each id, phantoms' too, as the file spells it."""
@@ -148,23 +161,34 @@ class Study:
     places: tuple[Place, ...] = ()
     """In branch order; empty where the study names no buses."""
     cti_reserve_s: float = 0.0
+    """What the optimisers add to the CTI."""
     breaker_s: float = 0.06
+    """From a trip to the end of the current."""
     load_margin: float = 1.5
+    """The least pickup by the rules, as a multiple of the load."""
     fault_margin: float = 1.5
+    """The weakest fault that a relay must see, as a multiple of its highest pickup by the rules."""
     setting_groups: int = 1
+    """How many groups the optimisers may use."""
     network: "Network | None" = None
+    """None, as is `fault_plan`, for a study that is given by its currents."""
     fault_plan: FaultPlan | None = None
 
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:
-        """The pairs of all scenarios."""
+        """Return the pairs of all scenarios, each once."""
         return tuple(dict.fromkeys(pair for scenario in self.scenarios for pair in scenario.pairs))
 
     def label(self, relay: str | None) -> Label | None:
+        """Return a relay's id as the file spells it, which may be a number; None for None."""
         return None if relay is None else self.labels.get(relay, relay)
 
     def within(self, names: Iterable[str]) -> "Study":
-        """The study of some of its scenarios."""
+        """Return the study of the named scenarios alone.
+
+        Raises:
+            InputError: The study has no scenario of such a name.
+        """
         known = {scenario.name: scenario for scenario in self.scenarios}
         wanted = list(dict.fromkeys(names))
         for name in wanted:
@@ -173,7 +197,7 @@ class Study:
         return replace(self, scenarios=tuple(known[name] for name in wanted))
 
     def close_in_only(self) -> "Study":
-        """The textbook study: each pair for its primary's close-in fault, with all breakers closed."""
+        """Return the textbook study: each pair for its primary's close-in fault only, with all breakers closed."""
         scenarios = (
             replace(scenario, faults=tuple(_close_in(fault) for fault in scenario.faults if fault.close_in))
             for scenario in self.scenarios

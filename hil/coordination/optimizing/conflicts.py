@@ -13,6 +13,8 @@ _MOST_SHOWN = 10
 
 @dataclass(frozen=True)
 class Conflict:
+    """Gives one reason why no settings were found, with the relays and pairs that it concerns."""
+
     message: str
     relays: tuple[str, ...]
     """The relay that cannot be set comes first."""
@@ -20,7 +22,12 @@ class Conflict:
 
 
 class InfeasibleError(NoAnswerError):
-    """No settings were found. `proven` says whether none can exist within the study's bounds and pickup rules."""
+    """Reports that no settings were found.
+
+    Args:
+        conflicts: The reasons. The message shows the first ten.
+        proven: Whether no settings can exist within the study's bounds and pickup rules.
+    """
 
     def __init__(self, conflicts: Sequence[Conflict], *, proven: bool) -> None:
         self.conflicts, self.proven = tuple(conflicts), proven
@@ -29,7 +36,7 @@ class InfeasibleError(NoAnswerError):
         super().__init__("\n  ".join([f"{head}:", *(each.message for each in conflicts[:_MOST_SHOWN]), *more]))
 
     def to_dict(self, study: Study) -> dict[str, Any]:
-        """The document of `hil coordination optimize --json` when there is no answer."""
+        """Return the document of `hil coordination optimize --json`, with ids as `study` spells them."""
         violations = [
             {
                 "kind": "conflict",
@@ -44,6 +51,7 @@ class InfeasibleError(NoAnswerError):
 
 
 def conflict_of(violation: Violation) -> Conflict:
+    """Return a violation as a reason why settings were refused."""
     relays = tuple(dict.fromkeys(relay for relay in (violation.relay, violation.primary) if relay))
     pairs = (Pair(violation.primary, violation.backup),) if violation.primary and violation.backup else ()
     return Conflict(f"{violation.scenario}: {violation.message}", relays, pairs)

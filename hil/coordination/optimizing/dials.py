@@ -1,86 +1,151 @@
-"""Time dials for given pickups.
+"""Finds the time dials for given pickups.
 
-The feasible dials have a least element, which is optimal under any positive weights. A sweep from below, the
-topological method and the linear program are three ways to it.
+An element's time is its dial times a *factor*: the curve's time at a dial of 1. Once the pickups are given, so are the
+factors, and every constraint is linear in the dials:
+
+    dial_backup x factor_backup >= CTI + the least of (dial_primary x factor_primary)
+
+Raising a primary's dial can only raise what its backups need. So among the feasible dials there is one set in which
+every dial is least, and it is optimal under any positive weights. This module has three ways to that set:
+`DialSolver`, which the other optimisers use, and the textbook methods `topological` and `linear_program`.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hil.coordination.model.rules import step_up
+from hil.coordination.model.rules import SETTING_DECIMALS, STEP_ROUNDING, step_up
 from hil.coordination.optimizing.problem import SettingProblem, UnitSettings
+from hil.coordination.optimizing.units import DIAL_ROUNDING
 from hil.coordination.topology.breakpoints import by_dependency, primaries_of
 from hil.power import Floats
 
-_SETTLED = 1e-10
+_SETTLED_DIAL = 1e-10
+"""A sweep that raises no dial by more ends the search. At a factor of 1000 it is a tenth of the checker's 1 us."""
+
+_RUNAWAY = 2.0
+"""A dial is raised to at most this multiple of its highest setting, so that an infeasible circle of backups ends."""
+
+_NEVER_PICKS_UP = 0
+"""The index of a timing point with no current. It fills up the constraints that have fewer primaries than others."""
+
+
+class ConstraintTimes(NamedTuple):
+    """The operate times in every constraint of a problem, in seconds. They are infinite where there is no pickup."""
+
+    primary_s: Floats
+    """By primary unit and constraint. The last row is the time of the primary's elements that are not being set."""
+    backup_s: Floats
+    """By constraint."""
+
+    @property
+    def fastest_primary(self) -> list[int]:
+        """Return, for each constraint, the row of `primary_s` that trips the primary relay."""
+        return self.primary_s.argmin(axis=0).tolist()
 
 
 class DialSolver:
-    """A problem as arrays. Pickups and dials have a row for each unit and a column for each set of settings."""
+    """Finds the least dials by sweeping upward from the lowest, for many sets of pickups at once.
+
+    Arrays of pickups and dials have a row for each unit and a column for each set. A *timing point* is one unit at one
+    current; constraints and the objective refer to these by index, so that each factor is worked out once.
+    """
 
     def __init__(self, problem: SettingProblem) -> None:
-        self.problem, units, rows = problem, problem.units, problem.rows
-        slots = {(0, 0.0): 0}
+        self.problem = problem
+        units, constraints = problem.units, problem.constraints
+        points = {(0, 0.0): _NEVER_PICKS_UP}
 
-        def place(unit: int, current_a: float) -> int:
-            return slots.setdefault((unit, current_a), len(slots))
+        def point(unit: int, current_a: float) -> int:
+            return points.setdefault((unit, current_a), len(points))
 
-        width = max((len(row.primaries) for row in rows), default=0) or 1
-        padded = [[place(*each) for each in row.primaries] + [0] * (width - len(row.primaries)) for row in rows]
-        self._primary = np.array(padded, dtype=int).reshape(len(rows), width).T
-        self._backup = np.array([place(row.backup, row.backup_a) for row in rows], dtype=int)
-        close_in = [place(index, current_a) for index, unit in enumerate(units) for current_a in unit.close_in_a]
-        self._close_in = np.array(close_in, dtype=int)
-        self._unit = np.array([unit for unit, _ in slots])
-        self._current_a = np.array([[current_a] for _, current_a in slots])
-        curves = np.array([(unit.curve.a, unit.curve.b, unit.curve.p, unit.highest_multiple) for unit in units])
-        self._curves = curves[self._unit].T[:, :, None]
-        ranges = np.array([(unit.tds_min, unit.tds_max, unit.tds_step or 0.0) for unit in units])
-        self._lowest, self._highest, self._step = ranges.T[:, :, None]
-        self.primary_units, self.backup_units = self._unit[self._primary], self._unit[self._backup]
-        self._kept_s = np.array([row.kept_s for row in rows])[:, None]
-        self._backups, self._starts = np.unique(self.backup_units, return_index=True)
+        most_primaries = max([1, *(len(each.primaries) for each in constraints)])
+        self._primary_points = np.full((most_primaries, len(constraints)), _NEVER_PICKS_UP)
+        for column, constraint in enumerate(constraints):
+            for row, (unit, current_a) in enumerate(constraint.primaries):
+                self._primary_points[row, column] = point(unit, current_a)
+        self._backup_points = np.array([point(each.backup, each.backup_a) for each in constraints], dtype=int)
+        close_in = [point(index, current_a) for index, unit in enumerate(units) for current_a in unit.close_in_a]
+        self._close_in_points = np.array(close_in, dtype=int)
+        self._kept_s = _column([each.kept_s for each in constraints])
+
+        self._unit_of_point = np.array([unit for unit, _ in points])
+        self._current_a = _column([current_a for _, current_a in points])
+        timed = [units[unit] for unit, _ in points]
+        self._curve_a = _column([unit.curve.a for unit in timed])
+        self._curve_b = _column([unit.curve.b for unit in timed])
+        self._curve_p = _column([unit.curve.p for unit in timed])
+        self._highest_multiple = _column([unit.highest_multiple for unit in timed])
+
+        self._tds_min = _column([unit.tds_min for unit in units])
+        self._tds_max = _column([unit.tds_max for unit in units])
+        self._tds_step = _column([unit.tds_step or 0.0 for unit in units])
+        # Constraints are sorted by their backup, so those of one backup lie side by side.
+        self._backups, self._first_constraints = np.unique(self._unit_of_point[self._backup_points], return_index=True)
+
+    def solve_many(self, pickups_a: Floats, floor: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return the least dials for each set of pickups, and each set's total close-in time in seconds.
+
+        A total is infinite where a dial would have to exceed its range.
+
+        Args:
+            pickups_a: Secondary amperes, by unit and set.
+            floor: Dials to start from, in the same shape. No dial of the result is lower.
+        """
+        factors = self._factors(pickups_a)
+        start = np.zeros_like(pickups_a) if floor is None else floor
+        dials = np.maximum(self._tds_min, start)
+        if self.problem.constraints:
+            self._raise_until_settled(dials, factors)
+        close_in_s = factors[self._close_in_points] * dials[self._unit_of_point[self._close_in_points]]
+        in_range = (dials <= self._tds_max + DIAL_ROUNDING).all(axis=0)
+        return dials, np.where(in_range, close_in_s.sum(axis=0), math.inf)
+
+    def solve(self, pickups_a: Sequence[float], floor: Sequence[float] | None = None) -> tuple[UnitSettings, float]:
+        """Return the settings and the total time that `solve_many` gives for one set of pickups."""
+        dials, totals_s = self.solve_many(_column(pickups_a), None if floor is None else _column(floor))
+        return UnitSettings(list(pickups_a), dials[:, 0].tolist()), float(totals_s[0])
+
+    def times(self, settings: UnitSettings) -> ConstraintTimes:
+        """Return the operate times that `settings` give in every constraint."""
+        factors = self._factors(_column(settings.pickups_a))[:, 0]
+        times_s = factors * np.array(settings.dials)[self._unit_of_point]
+        primary_s = np.vstack([times_s[self._primary_points], self._kept_s.T])
+        return ConstraintTimes(primary_s, times_s[self._backup_points])
 
     def _factors(self, pickups_a: Floats) -> Floats:
-        a, b, p, highest = self._curves
+        """Return `A + B / (M^P - 1)` by timing point and set: `Curve.operate_times`, for unlike curves in one array."""
+        multiple = np.clip(self._current_a / pickups_a[self._unit_of_point], 1.0, self._highest_multiple)
         with np.errstate(divide="ignore"):
-            return a + b / (np.clip(self._current_a / pickups_a[self._unit], 1.0, highest) ** p - 1)
+            return self._curve_a + self._curve_b / (multiple**self._curve_p - 1)
 
-    def least(self, pickups_a: Floats, floor: Floats | None = None) -> tuple[Floats, Floats]:
-        """The least dials for each column of pickups, and the objectives, which are infinite where none will do."""
-        factors = self._factors(pickups_a)
-        dials = np.maximum(self._lowest, np.zeros_like(pickups_a) if floor is None else floor)
-        per_backup = 1 / factors[self._backup]
-        with np.errstate(invalid="ignore"):
-            gains = np.where(per_backup > 0, factors[self._primary] * per_backup, 0.0)
-            kept = np.where(per_backup > 0, self._kept_s * per_backup, 0.0) if (self._kept_s < math.inf).any() else None
-        offsets, beyond = self.problem.cti_s * per_backup, 2 * self._highest[self._backups]
-        step = self._step[self._backups]
+    def _raise_until_settled(self, dials: Floats, factors: Floats) -> None:
+        """Raise each backup's dial, in place, to what its hardest constraint needs, until none rises any more."""
+        # Every term of a constraint is divided by the backup's factor, which turns seconds into the backup's dial.
+        dial_per_s = 1 / factors[self._backup_points]
+        backup_picks_up = dial_per_s > 0
+        with np.errstate(invalid="ignore"):  # infinity times zero, where neither relay picks up
+            per_primary_dial = np.where(backup_picks_up, factors[self._primary_points] * dial_per_s, 0.0)
+            for_kept_elements = np.where(backup_picks_up, self._kept_s * dial_per_s, 0.0)
+        for_cti = self.problem.cti_s * dial_per_s
+        primary_units = self._unit_of_point[self._primary_points]
+        ceiling = _RUNAWAY * self._tds_max[self._backups]
+        step = self._tds_step[self._backups]
         stepped = np.flatnonzero(step)
-        while len(self._backups):
-            needs = (gains * dials[self.primary_units]).min(axis=0)
-            needs = offsets + (needs if kept is None else np.minimum(needs, kept))
-            raised = np.minimum(np.maximum.reduceat(needs, self._starts), beyond)
-            if len(stepped):
-                raised[stepped] = np.ceil(raised[stepped] / step[stepped] - 1e-7) * step[stepped]
+
+        largest_rise = math.inf
+        while largest_rise > _SETTLED_DIAL:
+            for_primary_units = (per_primary_dial * dials[primary_units]).min(axis=0)
+            by_constraint = for_cti + np.minimum(for_primary_units, for_kept_elements)
+            by_backup = np.maximum.reduceat(by_constraint, self._first_constraints)
+            needed = np.minimum(by_backup, ceiling)
+            if stepped.size:
+                needed[stepped] = np.ceil(needed[stepped] / step[stepped] - STEP_ROUNDING) * step[stepped]
             before = dials[self._backups]
-            dials[self._backups] = np.maximum(raised, before)
-            if (raised - before).max() <= _SETTLED:
-                break
-        objectives_s = (factors[self._close_in] * dials[self._unit[self._close_in]]).sum(axis=0)
-        return dials, np.where((dials <= self._highest + 1e-9).all(axis=0), objectives_s, math.inf)
-
-    def settle(self, pickups_a: Sequence[float], floor: Sequence[float] | None = None) -> tuple[UnitSettings, float]:
-        """`least` for one set of pickups."""
-        dials, objectives_s = self.least(_column(pickups_a), None if floor is None else _column(floor))
-        return UnitSettings(list(pickups_a), dials[:, 0].tolist()), float(objectives_s[0])
-
-    def times(self, choice: UnitSettings) -> tuple[Floats, Floats]:
-        """For every row: the time of each primary unit, with that of the kept elements last; and the backup's."""
-        times_s = self._factors(_column(choice.pickups_a))[:, 0] * np.array(choice.dials)[self._unit]
-        return np.vstack([times_s[self._primary], self._kept_s.T]), times_s[self._backup]
+            dials[self._backups] = np.maximum(needed, before)
+            largest_rise = (needed - before).max()
 
 
 def _column(values: Sequence[float]) -> Floats:
@@ -88,48 +153,74 @@ def _column(values: Sequence[float]) -> Floats:
 
 
 def topological(problem: SettingProblem) -> UnitSettings:
-    """From the lowest dials, sweep the set of sequential pairs until nothing changes. The problem must be feasible."""
-    units, pickups_a = problem.units, [unit.low_a for unit in problem.units]
-    ordering = by_dependency(primaries_of(problem.study.relays, problem.study.pairs))
-    first = len(ordering.break_points)
-    rank = {relay: (index - first) % len(ordering.rsv) for index, relay in enumerate(ordering.rsv)}
-    primary_factors, backup_factors = (
-        each.T.tolist() for each in DialSolver(problem).times(UnitSettings(pickups_a, [1.0] * len(units)))
-    )
-    sweep = sorted(
-        zip(problem.rows, primary_factors, backup_factors, strict=True), key=lambda each: rank[each[0].pair.backup]
-    )
+    """Return the least dials at the lowest pickups, by setting one relay after another as is done by hand.
+
+    The relays are taken in the order of the relative sequence vector, again and again until no dial changes. The
+    problem must be feasible, or this never ends.
+    """
+    units, constraints = problem.units, problem.constraints
+    pickups_a = [unit.low_a for unit in units]
+    factors = DialSolver(problem).times(UnitSettings(pickups_a, dials=[1.0] * len(units)))
+    primary_factors, backup_factors = factors.primary_s.T.tolist(), factors.backup_s.tolist()
+    turn = _order_of_setting(problem)
+    sweep = sorted(range(len(constraints)), key=lambda index: turn[constraints[index].pair.backup])
+
     dials = [unit.tds_min for unit in units]
-    changed = True
-    while changed:
-        changed = False
-        for row, factors, backup_factor in sweep:
-            times_s = (dials[unit] * factor for (unit, _), factor in zip(row.primaries, factors, strict=False))
-            needed = (min([row.kept_s, *times_s]) + problem.cti_s) / backup_factor
-            if needed > dials[row.backup] + _SETTLED:
-                needed = step_up(needed, units[row.backup].tds_step)
-                changed, dials[row.backup] = changed or needed > dials[row.backup], needed
-    return UnitSettings(pickups_a, dials)
+    while True:
+        before = list(dials)
+        for index in sweep:
+            constraint = constraints[index]
+            primary_s = constraint.kept_s
+            for row, (unit, _) in enumerate(constraint.primaries):
+                primary_s = min(primary_s, dials[unit] * primary_factors[index][row])
+            needed = (primary_s + problem.cti_s) / backup_factors[index]
+            if needed > dials[constraint.backup] + _SETTLED_DIAL:
+                dials[constraint.backup] = step_up(needed, units[constraint.backup].tds_step)
+        if dials == before:
+            return UnitSettings(pickups_a, dials)
+
+
+def _order_of_setting(problem: SettingProblem) -> dict[str, int]:
+    """Return each relay's turn. The break points start on their lowest dials, so their turn comes last."""
+    ordering = by_dependency(primaries_of(problem.study.relays, problem.study.pairs))
+    followers = ordering.rsv[len(ordering.break_points) :]
+    return {relay: turn for turn, relay in enumerate([*followers, *ordering.break_points])}
 
 
 def linear_program(problem: SettingProblem, guide: UnitSettings) -> UnitSettings | None:
-    """The least sum of dials, stepped ones as integers. A primary is timed by its fastest element in `guide`."""
+    """Return the dials of least sum from a general LP solver, or None if it finds none.
+
+    Args:
+        problem: The constraints to meet.
+        guide: Gives the pickups. It also says which element of each primary relay is the fastest, since the least of
+            several times is not linear.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import lil_array
 
-    units, dials = problem.units, DialSolver(problem)
-    scale = np.array([unit.tds_step or 1.0 for unit in units])
-    primary_s, backup_s = dials.times(UnitSettings(guide.pickups_a, scale.tolist()))
-    matrix, limits_s = lil_array((len(problem.rows), len(units))), np.full(len(problem.rows), -problem.cti_s)
-    for index, (row, fastest) in enumerate(zip(problem.rows, dials.times(guide)[0].argmin(axis=0), strict=True)):
-        matrix[index, row.backup] = -backup_s[index]
-        if fastest < len(row.primaries):
-            matrix[index, row.primaries[fastest][0]] = primary_s[fastest, index]
-        else:
-            limits_s[index] -= row.kept_s
-    bounds = np.round(np.array([(unit.tds_min, unit.tds_max) for unit in units]) / scale[:, None], 10)
+    units, constraints, solver = problem.units, problem.constraints, DialSolver(problem)
+    # The variable of a stepped dial is its whole number of steps. That of a continuous dial is the dial itself.
     stepped = np.array([bool(unit.tds_step) for unit in units])
-    found = linprog(scale, matrix, limits_s, bounds=bounds, integrality=stepped, options={"mip_rel_gap": 0.0})
-    if found.status != 0:
+    dial_per_variable = np.array([unit.tds_step or 1.0 for unit in units])
+    per_variable = solver.times(UnitSettings(guide.pickups_a, dial_per_variable.tolist()))
+
+    # Each row reads: primary's time - backup's time <= -CTI.
+    matrix = lil_array((len(constraints), len(units)))
+    limits_s = np.full(len(constraints), -problem.cti_s)
+    for index, fastest in enumerate(solver.times(guide).fastest_primary):
+        constraint = constraints[index]
+        matrix[index, constraint.backup] = -per_variable.backup_s[index]
+        if fastest < len(constraint.primaries):
+            primary, _ = constraint.primaries[fastest]
+            matrix[index, primary] = per_variable.primary_s[fastest, index]
+        else:
+            limits_s[index] -= constraint.kept_s
+
+    dial_ranges = np.array([(unit.tds_min, unit.tds_max) for unit in units])
+    bounds = np.round(dial_ranges / dial_per_variable[:, None], SETTING_DECIMALS)
+    options = {"mip_rel_gap": 0.0}
+    found = linprog(dial_per_variable, matrix, limits_s, bounds=bounds, integrality=stepped, options=options)
+    if not found.success:
         return None
-    return UnitSettings(guide.pickups_a, (np.where(stepped, np.round(found.x), found.x) * scale).tolist())
+    variables = np.where(stepped, np.round(found.x), found.x)
+    return UnitSettings(guide.pickups_a, (variables * dial_per_variable).tolist())

@@ -10,14 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.coordination.optimizing.units import Unit, steps
+from hil.coordination.optimizing.units import DIAL_ROUNDING, Unit, steps
 from hil.power import Floats
 
 _CROSSING = 1e-11
+"""A bisection on the pickup ends at this relative width, far below what could move a time by a microsecond."""
 _JUST_ABOVE = 1 + 1e-12
+"""A solved pickup is raised by this factor, so that rounding cannot leave its time short of the demand."""
+_LEAST_INVERSE_PART = 1e-6
+"""Below this share of the curve's B, a demand is met by its constant A alone, and solving for M could overflow."""
 
 
 class Fastest(NamedTuple):
+    """Says how fast one unit can be while it meets its demands, and gives its setting of least close-in time."""
+
     times_s: Sequence[float]
     """At each current asked for, the least time of any admissible setting."""
     objective_s: float
@@ -27,29 +33,36 @@ class Fastest(NamedTuple):
 
 
 Chooser = Callable[[Sequence[float]], Fastest | None]
-"""From the time demanded at each backup current; None where no setting is admissible."""
+"""Takes the time demanded at each backup current. It returns None where no setting is admissible."""
 
 
-def chooser(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], *, commit: bool = False) -> Chooser:
-    """`asked_a` starts with the unit's close-in currents. With `commit`, times are those of the one setting chosen."""
+def chooser(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], *, one_setting: bool = False) -> Chooser:
+    """Return the function that finds a unit's fastest setting, by the method that suits its steps and currents.
+
+    Args:
+        unit: The element to set.
+        backup_a: The secondary currents at which it will be given demands.
+        asked_a: The secondary currents at which its times are wanted. Its close-in currents come first.
+        one_setting: Give the times of the one setting chosen, in place of the least time of any at each current.
+    """
     if (pickups_a := unit.pickups()) is not None:
-        return _by_pickup(unit, backup_a, asked_a, pickups_a, commit)
+        return _by_pickup(unit, backup_a, asked_a, pickups_a, one_setting)
     if unit.tds_step:
-        return _by_dial(unit, backup_a, asked_a, steps(unit.tds_min, unit.tds_max, unit.tds_step), commit)
+        return _by_dial(unit, backup_a, asked_a, steps(unit.tds_min, unit.tds_max, unit.tds_step), one_setting)
     if max(backup_a, default=0.0) <= min(asked_a, default=math.inf):
         return _closed_form(unit, backup_a, asked_a)
-    return _by_crossings(unit, backup_a, asked_a, commit)
+    return _by_crossings(unit, backup_a, asked_a, one_setting)
 
 
 def least_dials(unit: Unit, backup_factors: Floats, demands_s: Sequence[float]) -> Floats:
-    """For each column of factors, the least dial that meets every row's demand; infinite where there is none."""
+    """Return, for each column of factors, the least dial that meets the demand of every row; infinite if none does."""
     with np.errstate(invalid="ignore"):
         needs = np.array(demands_s)[:, None] / backup_factors
     return unit.dials_up(np.fmax.reduce(needs, axis=0, initial=0.0))
 
 
 def _hardest(backup_a: Sequence[float], demands_s: Sequence[float]) -> tuple[list[float], list[float]]:
-    """Without the demands that a longer one at a higher current implies."""
+    """Leave out the demands that a longer one at a higher current implies. The currents of the result descend."""
     currents_a, longest_s = [], list[float]()
     for current_a, demand_s in sorted(zip(backup_a, demands_s, strict=True), reverse=True):
         if not longest_s or demand_s > longest_s[-1]:
@@ -59,11 +72,11 @@ def _hardest(backup_a: Sequence[float], demands_s: Sequence[float]) -> tuple[lis
 
 
 def _least_pickup(unit: Unit, backup_a: Sequence[float], demands_s: Sequence[float], tds: float) -> float:
-    """The curve solved for the pickup: `M = (1 + B / (T / TD - A))^(1 / P)`."""
+    """Return the least pickup that meets the demands at a dial, from `M = (1 + B / (T / TD - A))^(1 / P)`."""
     curve, pickup_a = unit.curve, unit.low_a
     for current_a, demand_s in zip(backup_a, demands_s, strict=True):
         inverse_part = demand_s / tds - curve.a
-        if inverse_part > curve.b * 1e-6:
+        if inverse_part > curve.b * _LEAST_INVERSE_PART:
             multiple = (1 + curve.b / inverse_part) ** (1 / curve.p)
             if multiple < unit.highest_multiple and current_a > pickup_a * multiple:
                 pickup_a = current_a / multiple * _JUST_ABOVE
@@ -71,7 +84,7 @@ def _least_pickup(unit: Unit, backup_a: Sequence[float], demands_s: Sequence[flo
 
 
 def _closed_form(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float]) -> Chooser:
-    """Backup currents below all others: raise the pickup first, and the dial only once the pickup is at its top."""
+    """Choose for backup currents below all others: raise the pickup to its top first, and then the dial."""
     time_s, top, count = unit.curve.operate_time, unit.highest_multiple, len(unit.close_in_a)
     top_factors = [time_s(min(current_a / unit.high_a, top)) for current_a in backup_a]
 
@@ -82,7 +95,7 @@ def _closed_form(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float]
             for demand_s, factor in zip(demands_s, top_factors, strict=True):
                 if demand_s > tds * factor:
                     tds = demand_s / factor
-            if tds > unit.tds_max + 1e-9:
+            if tds > unit.tds_max + DIAL_ROUNDING:
                 return None
         flat_a = top * pickup_a
         times_s = [time_s(current_a / pickup_a if current_a < flat_a else top, tds) for current_a in asked_a]
@@ -92,13 +105,20 @@ def _closed_form(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float]
 
 
 def _by_pickup(
-    unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], pickups_a: Floats, commit: bool
+    unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], pickups_a: Floats, one_setting: bool
 ) -> Chooser:
+    """Choose for a stepped pickup: try each, with its least dial."""
     backup_factors, asked_factors = (unit.factors(np.array(each)[:, None], pickups_a) for each in (backup_a, asked_a))
-    return lambda demands_s: _best(unit, pickups_a, least_dials(unit, backup_factors, demands_s), asked_factors, commit)
+    return lambda demands_s: _best(
+        unit, pickups_a, least_dials(unit, backup_factors, demands_s), asked_factors, one_setting
+    )
 
 
-def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], dials: Floats, commit: bool) -> Chooser:
+def _by_dial(
+    unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], dials: Floats, one_setting: bool
+) -> Chooser:
+    """Choose for a stepped dial and a continuous pickup: try each dial, with its least pickup."""
+
     def choose(all_demands_s: Sequence[float]) -> Fastest | None:
         currents_a, demands_s = _hardest(backup_a, all_demands_s)
         pickups_a = np.full(len(dials), math.inf)
@@ -107,15 +127,16 @@ def _by_dial(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], di
             if pickups_a[index] == unit.low_a:
                 break
         admissible = np.where(pickups_a <= unit.high_a, dials, math.inf)
-        return _best(unit, pickups_a, admissible, unit.factors(np.array(asked_a)[:, None], pickups_a), commit)
+        return _best(unit, pickups_a, admissible, unit.factors(np.array(asked_a)[:, None], pickups_a), one_setting)
 
     return choose
 
 
-def _by_crossings(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], commit: bool) -> Chooser:
-    """The time at a current falls with the pickup for as long as a smaller backup current sets the dial.
+def _by_crossings(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float], one_setting: bool) -> Chooser:
+    """Choose for a continuous pickup and dial, among the few pickups at which a time can be least.
 
-    So it is least at an end of the range, or where one demand takes over from another.
+    The time at a current falls with the pickup for as long as a smaller backup current sets the dial. So it is least at
+    an end of the range, or where one demand takes over from another.
     """
     asked, count = np.array(asked_a)[:, None], len(unit.close_in_a)
 
@@ -128,14 +149,17 @@ def _by_crossings(unit: Unit, backup_a: Sequence[float], asked_a: Sequence[float
         felt = [demand for demand in zip(currents_a, demands_s, strict=True) if demand[0] > lowest_a]
         pickups_a = np.array([lowest_a, *_crossings(unit, felt, lowest_a, highest_a), highest_a])
         dials = least_dials(unit, unit.factors(np.array(currents_a)[:, None], pickups_a), demands_s)
-        best = _best(unit, pickups_a, dials, unit.factors(asked, pickups_a), commit)
+        best = _best(unit, pickups_a, dials, unit.factors(asked, pickups_a), one_setting)
         return best and best._replace(objective_s=sum(best.times_s[:count]))
 
     return choose
 
 
 def _crossings(unit: Unit, demands: Sequence[tuple[float, float]], low_a: float, high_a: float) -> list[float]:
-    """The pickups at which the dial passes from one demand, a current and a time, to another. Currents descend."""
+    """Return the pickups at which the dial passes from one demand, a current and a time, to another.
+
+    The demands must be in order of falling current.
+    """
     if len(demands) < 2 or high_a <= low_a:
         return []
     a, b, p, top = unit.curve.a, unit.curve.b, unit.curve.p, unit.highest_multiple
@@ -143,7 +167,7 @@ def _crossings(unit: Unit, demands: Sequence[tuple[float, float]], low_a: float,
     def dial(index: int, pickup_a: float) -> float:
         current_a, demand_s = demands[index]
         multiple = current_a / pickup_a
-        excess = (multiple if multiple < top else top) ** p - 1
+        excess = min(multiple, top) ** p - 1
         return demand_s * excess / (a * excess + b) if excess > 0 else 0.0
 
     def binding(among: range, pickup_a: float) -> int:
@@ -167,11 +191,11 @@ def _crossings(unit: Unit, demands: Sequence[tuple[float, float]], low_a: float,
     return between(binding(every, low_a), binding(every, high_a), low_a, high_a)
 
 
-def _best(unit: Unit, pickups_a: Floats, dials: Floats, asked_factors: Floats, commit: bool) -> Fastest | None:
+def _best(unit: Unit, pickups_a: Floats, dials: Floats, asked_factors: Floats, one_setting: bool) -> Fastest | None:
     times_s = asked_factors * dials
     objectives_s = np.where(dials < math.inf, times_s[: len(unit.close_in_a)].sum(axis=0), math.inf)
     best = int(objectives_s.argmin())
     if objectives_s[best] == math.inf:
         return None
-    least_s = times_s[:, best] if commit else times_s.min(axis=1)
+    least_s = times_s[:, best] if one_setting else times_s.min(axis=1)
     return Fastest(least_s.tolist(), float(objectives_s[best]), float(pickups_a[best]), float(dials[best]))

@@ -14,14 +14,25 @@ from hil.coordination.optimizing.optimizer import Optimum, Search, optimize_grou
 from hil.coordination.optimizing.problem import build_problem
 
 MOST_GROUPS = 6
+"""A study has at most as many setting groups as an SEL-351A."""
 
 _States = tuple[str, ...]
 
 
 def optimize(study: Study, search: Search | None = None, *, groups: int | None = None) -> Optimum:
-    """The fastest settings that pass the checker, in at most `groups` groups (by default, the study's number).
+    """Find the fastest settings that pass the checker.
 
-    Raises `InfeasibleError`, which names the relays and pairs that conflict.
+    Args:
+        study: The relays, their bounds and their currents.
+        search: The method; by default, the exact one.
+        groups: How many setting groups, 1 to 6, the scenarios may be shared among; by default, the study's number.
+
+    Returns:
+        The settings, their check, and a lower bound on the total close-in time where one is known.
+
+    Raises:
+        InfeasibleError: No settings were found. It names the relays and pairs that conflict.
+        InputError: `groups` is out of range, a scenario has no fault currents, or a relay lacks its bounds.
     """
     search, most = search or Search(), study.setting_groups if groups is None else groups
     if not 1 <= most <= MOST_GROUPS:
@@ -48,7 +59,11 @@ def optimize(study: Study, search: Search | None = None, *, groups: int | None =
 
 
 def cleared_by(study: Study, scheme: SettingGroups) -> dict[int, list[str]]:
-    """Every group against every scenario: for each group, the scenarios in which it has no violation."""
+    """Check every group in every scenario, and return for each group's number the scenarios with no violation.
+
+    Raises:
+        InputError: As `check` does.
+    """
     return {
         number: [
             scenario.name
@@ -60,7 +75,7 @@ def cleared_by(study: Study, scheme: SettingGroups) -> dict[int, list[str]]:
 
 
 class _Merger:
-    """Greedy: joins the two sets of states whose union costs the least time, by the exact method's bound."""
+    """Joins, again and again, the two sets of states whose union costs the least time by the exact method's bound."""
 
     def __init__(self, study: Study, search: Search) -> None:
         self.study, self.search = study, search
@@ -68,15 +83,17 @@ class _Merger:
         self.solved, self._bound_s = cache(self._solve), cache(self._bound)
 
     def merged(self, most: int) -> list[_States]:
+        """Return the scenarios' names in at most `most` sets, each of which one group can serve."""
         parts: list[_States] = [(name,) for name in self.names]
         for part in parts:
             if self._bound_s(part) == math.inf:
-                self.solved(part)
+                self.solved(part)  # raises, with the conflicts of this state alone
         while len(parts) > most:
             parts = self._merge_two(parts)
         return parts
 
     def lone_bounds(self) -> list[float | None]:
+        """Return a lower bound in seconds for each scenario on its own; None where the pickups are kept."""
         return [None if self.search.keeps_pickups else self._bound_s((name,)) for name in self.names]
 
     def _merge_two(self, parts: list[_States]) -> list[_States]:
@@ -99,7 +116,7 @@ class _Merger:
 
     def _bound(self, states: _States) -> float:
         try:
-            return lower_bound(build_problem(self.study.within(states), keep_pickups=self.search.keeps_pickups)).bound_s
+            return lower_bound(build_problem(self.study.within(states), keep_pickups=self.search.keeps_pickups)).total_s
         except InfeasibleError:
             return math.inf
 

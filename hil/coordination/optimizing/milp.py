@@ -1,7 +1,7 @@
 """A mixed-integer program, for where a unit is timed at several currents and no one setting is best at all of them.
 
-A binary `y` picks each unit's pickup among candidates, and `z = tds x y` makes every time linear. Rows enter only
-once an answer breaks them. The dials of each answer are found again by the sweep, free of the solver's tolerances.
+A binary `y` picks each unit's pickup among candidates, and `z = tds x y` makes every time linear. A constraint enters
+only once an answer breaks it. `DialSolver` finds the dials of each answer again, free of the solver's tolerances.
 """
 
 import math
@@ -16,22 +16,31 @@ from hil.coordination.optimizing.dials import DialSolver
 from hil.coordination.optimizing.exact import LowerBound
 from hil.coordination.optimizing.fastest import least_dials
 from hil.coordination.optimizing.problem import Constraint, SettingProblem, UnitSettings
-from hil.coordination.optimizing.units import Unit
+from hil.coordination.optimizing.units import DIAL_ROUNDING, Unit
 from hil.power import Floats
 
 PROOF_S = 1e-5
-"""An objective this near a lower bound is the optimum."""
+"""A total within this many seconds of a lower bound counts as the optimum. It is above the solver's tolerances."""
 
 _MOST_CANDIDATES = 48
+"""The most pickups of one unit in the program. More would find slightly better settings, far more slowly."""
 _CONTINUOUS_CANDIDATES = 400
+"""A continuous pickup is sampled at this many values before the hopeless ones are left out."""
 _UNPROVABLE_GAP = 0.01
+"""Where the program cannot prove an optimum anyway, the solver may stop this share above its own bound."""
 _NEARLY_BINDING_S = 0.02
+"""A constraint with less slack than this in the first guess enters at once. It affects speed only."""
+_BROKEN_S = -1e-6
+"""A constraint with less slack than this is broken by an answer. It is the checker's tolerance."""
 _INFEASIBLE = 2
+"""The status by which `scipy.optimize.milp` says that there is no solution."""
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    choice: UnitSettings | None
+    """Holds the best settings that the program found, or None, and what it proved."""
+
+    settings: UnitSettings | None
     bound_s: float
     """No solution is better; infinite where there is proven to be none."""
 
@@ -52,53 +61,69 @@ class _Candidates:
 def search(
     problem: SettingProblem, bound: LowerBound, start: UnitSettings, start_s: float, time_limit_s: float
 ) -> SearchResult:
-    """Improve on `start`, whose objective is infinite if it is no solution."""
+    """Return the best settings that the program finds within `time_limit_s` seconds, and a lower bound.
+
+    Args:
+        problem: The constraints to meet.
+        bound: The exact method's result, which rules out most pickups.
+        start: The settings to improve on.
+        start_s: Their total time in seconds; infinite if they are no solution.
+        time_limit_s: For all the rounds together.
+    """
     deadline = time.monotonic() + time_limit_s
     dials, program = DialSolver(problem), _Program(problem, bound, start, start_s)
-    best, best_s, bound_s = start, start_s, bound.bound_s
-    guide = start if start_s < math.inf else bound.choice
-    fastest = dials.times(guide)[0].argmin(axis=0)
-    waiting = np.ones(len(problem.rows), dtype=bool)
+    best, best_s, bound_s = start, start_s, bound.total_s
+    guide = start if start_s < math.inf else bound.settings
+    fastest = dials.times(guide).fastest_primary
+    waiting = np.ones(len(problem.constraints), dtype=bool)
     entering = _tightest(dials, guide, waiting, _NEARLY_BINDING_S)
     # With a choice of elements in a primary, or of fewer than all pickups, the program is narrower than the problem.
     whole = all(each.complete for each in program.candidates)
     while (left_s := deadline - time.monotonic()) > 0:
         for index in entering:
-            row = problem.rows[index]
-            program.add(row, int(fastest[index]))
-            whole &= len(row.primaries) + (row.kept_s < math.inf) <= 1
+            constraint = problem.constraints[index]
+            program.add(constraint, fastest[index])
+            whole &= len(constraint.primaries) + (constraint.kept_s < math.inf) <= 1
         waiting[entering] = False
-        found = program.solve(left_s, 0.0 if whole else _UNPROVABLE_GAP)
+        gap = 0.0 if whole else _UNPROVABLE_GAP
+        found = program.solve(left_s, gap)
         if found.x is None:
-            bound_s = best_s if whole and found.status == _INFEASIBLE else bound_s
+            if whole and found.status == _INFEASIBLE:
+                bound_s = best_s
             break
-        bound_s = max(bound_s, found.mip_dual_bound) if whole else bound_s
+        if whole:
+            bound_s = max(bound_s, found.mip_dual_bound)
         answer = program.read(found.x)
-        choice, objective_s = dials.settle(answer.pickups_a)
+        settings, objective_s = dials.solve(answer.pickups_a)
         if objective_s < best_s:
-            best, best_s = choice, objective_s
-        entering = _tightest(dials, answer, waiting, -1e-6)
-        if not entering or best_s <= found.fun * (1 if whole else 1 + _UNPROVABLE_GAP) + PROOF_S:
+            best, best_s = settings, objective_s
+        entering = _tightest(dials, answer, waiting, _BROKEN_S)
+        if not entering or best_s <= found.fun * (1 + gap) + PROOF_S:
             break
     return SearchResult(best if best_s < math.inf else None, min(bound_s, best_s))
 
 
-def _tightest(dials: DialSolver, choice: UnitSettings, waiting: NDArray[np.bool_], slack_s: float) -> list[int]:
-    """Of the waiting rows with less slack than `slack_s`, the worst of each backup unit and primary."""
-    primary_s, backup_s = dials.times(choice)
+def _tightest(dials: DialSolver, settings: UnitSettings, waiting: NDArray[np.bool_], slack_s: float) -> list[int]:
+    """Return, of the waiting constraints with less slack than `slack_s`, the worst of each backup unit and primary."""
+    primary_s, backup_s = dials.times(settings)
     with np.errstate(invalid="ignore"):
         slacks_s = backup_s - primary_s.min(axis=0) - dials.problem.cti_s
     tight = np.flatnonzero(waiting & (slacks_s < slack_s))
-    rows = dials.problem.rows
-    return list({(rows[n].backup, rows[n].pair): n for n in tight[np.argsort(-slacks_s[tight])].tolist()}.values())
+    worst = {}
+    for index in tight[np.argsort(-slacks_s[tight])].tolist():  # the tightest comes last, and so stays
+        constraint = dials.problem.constraints[index]
+        worst[constraint.backup, constraint.pair] = index
+    return list(worst.values())
 
 
 class _Program:
+    """Holds the program's columns and the rows that have entered so far."""
+
     def __init__(self, problem: SettingProblem, bound: LowerBound, start: UnitSettings, start_s: float) -> None:
         self.problem, self.width = problem, 0
         self.rows: list[tuple[NDArray[np.int64], Floats, float, float]] = []
         self.candidates = [
-            self._candidates(unit, bound, index, start.pickups_a[index], start_s - bound.bound_s)
+            self._candidates(unit, bound, index, start.pickups_a[index], start_s - bound.total_s)
             for index, unit in enumerate(problem.units)
         ]
         counters = self._columns(len(problem.units))
@@ -118,9 +143,9 @@ class _Program:
         return np.arange(self.width - count, self.width)
 
     def _candidates(self, unit: Unit, bound: LowerBound, index: int, start_a: float, gap_s: float) -> _Candidates:
-        """Without the pickups that cannot wait long enough, or that alone would cost more than the whole gap."""
+        """Leave out the pickups that cannot wait long enough, or that alone would cost more than the whole gap."""
         every = unit.pickups()
-        known_a = [start_a, bound.choice.pickups_a[index]]
+        known_a = [start_a, bound.settings.pickups_a[index]]
         pickups_a = np.union1d(
             np.geomspace(unit.low_a, unit.high_a, _CONTINUOUS_CANDIDATES) if every is None else every, known_a
         )
@@ -129,7 +154,7 @@ class _Program:
         pickups_a, lowest = pickups_a[lowest < math.inf], lowest[lowest < math.inf]
         weights = unit.factors(np.array(unit.close_in_a)[:, None], pickups_a).sum(axis=0)
         with np.errstate(divide="ignore"):
-            highest = np.minimum(((weights * lowest).min() + gap_s + PROOF_S) / weights, unit.tds_max + 1e-9)
+            highest = np.minimum(((weights * lowest).min() + gap_s + PROOF_S) / weights, unit.tds_max + DIAL_ROUNDING)
         kept = np.flatnonzero(highest >= lowest)
         complete = every is not None and len(kept) <= _MOST_CANDIDATES
         if len(kept) > _MOST_CANDIDATES:
@@ -140,14 +165,14 @@ class _Program:
         columns = self._columns(len(kept)), self._columns(len(kept))
         return _Candidates(pickups_a[kept], lowest[kept], highest[kept], weights[kept], complete, *columns)
 
-    def add(self, row: Constraint, fastest: int) -> None:
-        """`t_backup - t_primary >= CTI` where the backup picks up; and it picks up only if the primary does."""
-        backup, least_s = self.candidates[row.backup], self.problem.cti_s
-        factors = self.problem.units[row.backup].factors(row.backup_a, backup.pickups_a)
+    def add(self, constraint: Constraint, fastest: int) -> None:
+        """Add `t_backup - t_primary >= CTI` where the backup picks up, and that its primary must then pick up."""
+        backup, least_s = self.candidates[constraint.backup], self.problem.cti_s
+        factors = self.problem.units[constraint.backup].factors(constraint.backup_a, backup.pickups_a)
         silent = np.isinf(factors)
         columns, values = [backup.z[~silent]], [factors[~silent]]
-        if fastest < len(row.primaries):
-            unit, current_a = row.primaries[fastest]
+        if fastest < len(constraint.primaries):
+            unit, current_a = constraint.primaries[fastest]
             primary = self.candidates[unit]
             factors = self.problem.units[unit].factors(current_a, primary.pickups_a)
             blind = np.isinf(factors)
@@ -156,8 +181,8 @@ class _Program:
             if blind.any():
                 signs = np.append(np.ones(silent.sum()), -np.ones(blind.sum()))
                 self.rows.append((np.append(backup.y[silent], primary.y[blind]), signs, 0, math.inf))
-        elif row.kept_s < math.inf:
-            least_s, longest_s = least_s + row.kept_s, 0.0
+        elif constraint.kept_s < math.inf:
+            least_s, longest_s = least_s + constraint.kept_s, 0.0
         else:
             self.rows.append((backup.y[silent], np.ones(silent.sum()), 1, 1))
             return
@@ -165,6 +190,7 @@ class _Program:
         self.rows.append((np.concatenate(columns), np.concatenate(values), least_s, math.inf))
 
     def solve(self, time_limit_s: float, gap: float) -> Any:
+        """Return scipy's result for the rows so far, to within the relative `gap`."""
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csr_array
 
@@ -177,5 +203,6 @@ class _Program:
         return milp(self.cost, constraints=constraint, integrality=self.integral, bounds=bounds, options=options)
 
     def read(self, x: Floats) -> UnitSettings:
+        """Return the settings that the solver's variables stand for."""
         pickups_a = [float(each.pickups_a[x[each.y].argmax()]) for each in self.candidates]
         return UnitSettings(pickups_a, [float(x[each.z].sum()) for each in self.candidates])

@@ -1,4 +1,4 @@
-"""A study as an optimisation problem: the least sum of close-in times such that every row keeps its interval."""
+"""A study as an optimisation problem: the least sum of close-in times such that every backup keeps the CTI."""
 
 import math
 from collections import defaultdict
@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hil.coordination.model.elements import NOTHING, Group, Quantity
+from hil.coordination.model.rules import SETTING_DECIMALS
 from hil.coordination.model.study import Currents, Pair, Study
 from hil.coordination.optimizing.units import Unit, build_units
 
 
 class Constraint(NamedTuple):
-    """If the backup unit picks up, it is a CTI slower than the fastest of the primary relay's elements."""
+    """Demands that a backup unit, if it picks up, is a CTI slower than the fastest element of the primary relay.
+
+    Units are given by their index in the problem, and currents are secondary amperes.
+    """
 
     backup_a: float
     primaries: tuple[tuple[int, float], ...]
@@ -25,7 +29,7 @@ class Constraint(NamedTuple):
 
 
 class UnitSettings(NamedTuple):
-    """One value of each for every unit."""
+    """Holds a pickup, in secondary amperes, and a time dial for every unit of a problem."""
 
     pickups_a: list[float]
     dials: list[float]
@@ -33,22 +37,29 @@ class UnitSettings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SettingProblem:
+    """Holds the units to be set and the constraints on them. Its `cti_s` includes the study's reserve."""
+
     study: Study
     units: list[Unit]
-    rows: list[Constraint]
+    constraints: list[Constraint]
     """In the order of their backup units."""
     cti_s: float
     warnings: list[str]
 
-    def group(self, choice: UnitSettings) -> Group:
-        """The relays' settings, with the dials exactly on their steps."""
+    def group(self, settings: UnitSettings) -> Group:
+        """Return the units' settings as a setting group of the relays, with the dials exactly on their steps."""
         values: dict[str, dict[Quantity, tuple[float, float]]] = defaultdict(dict)
-        for unit, pickup_a, tds in zip(self.units, *choice, strict=True):
-            values[unit.relay][unit.quantity] = pickup_a, round(tds, 10) if unit.tds_step else min(tds, unit.tds_max)
+        for unit, pickup_a, tds in zip(self.units, settings.pickups_a, settings.dials, strict=True):
+            settable = round(tds, SETTING_DECIMALS) if unit.tds_step else min(tds, unit.tds_max)
+            values[unit.relay][unit.quantity] = pickup_a, settable
         return {name: self.study.relays[name].setting(chosen) for name, chosen in values.items()}
 
 
 def build_problem(study: Study, *, keep_pickups: bool = False) -> SettingProblem:
+    """Return the problem of finding one setting group for all the scenarios of a study.
+
+    `keep_pickups` and the errors are those of `build_units`.
+    """
     units, warnings = build_units(study, keep_pickups=keep_pickups)
     units_of: dict[str, list[tuple[int, Unit]]] = defaultdict(list)
     for index, unit in enumerate(units):
@@ -67,8 +78,8 @@ def build_problem(study: Study, *, keep_pickups: bool = False) -> SettingProblem
             backup_a = behind.of(unit.quantity, backup.direction) / backup.ct_ratio
             if backup_a > unit.low_a:
                 alike[index, pair.primary].append(Constraint(backup_a, primaries, kept_s, index, pair, fault))
-    rows = [row for key in sorted(alike) for row in _hardest(alike[key])]
-    return SettingProblem(study, units, rows, study.cti_s + study.cti_reserve_s, warnings)
+    constraints = [each for key in sorted(alike) for each in _hardest(alike[key])]
+    return SettingProblem(study, units, constraints, study.cti_s + study.cti_reserve_s, warnings)
 
 
 def _cases(study: Study) -> Iterator[tuple[Pair, Currents, str]]:
@@ -81,20 +92,16 @@ def _cases(study: Study) -> Iterator[tuple[Pair, Currents, str]]:
                     yield pair, fault.after_opening[pair.primary], f"{fault.description}, far breaker open{where}"
 
 
-def _hardest(rows: list[Constraint]) -> list[Constraint]:
-    """Without the rows that another implies: one with no less current in the backup, and no more in the primary."""
-    if len(rows) == 1:
-        return rows
-    kept: list[Constraint] = []
-    for row in sorted(rows, key=lambda each: -each.backup_a):
-        currents = dict(row.primaries)
-        for other in reversed(kept):
-            for unit, current_a in other.primaries:
-                if current_a > currents.get(unit, 0):
-                    break
-            else:
-                if other.kept_s >= row.kept_s:
-                    break
-        else:
-            kept.append(row)
-    return kept
+def _hardest(constraints: list[Constraint]) -> list[Constraint]:
+    """Leave out the constraints that another implies: one with no less current in the backup, and no faster primary."""
+    hardest: list[Constraint] = []
+    for constraint in sorted(constraints, key=lambda each: -each.backup_a):
+        if not any(_primary_is_no_faster(other, constraint) for other in reversed(hardest)):
+            hardest.append(constraint)
+    return hardest
+
+
+def _primary_is_no_faster(one: Constraint, other: Constraint) -> bool:
+    """Return whether the primary relay takes at least as long in `one` as in `other`, whatever its settings."""
+    other_a = dict(other.primaries)
+    return one.kept_s >= other.kept_s and all(current_a <= other_a.get(unit, 0) for unit, current_a in one.primaries)

@@ -8,17 +8,30 @@ from numpy.typing import ArrayLike
 
 from hil.common import InputError
 from hil.coordination.model.elements import Quantity
-from hil.coordination.model.rules import PickupRange, allowed_pickups, step_down, step_up
+from hil.coordination.model.rules import (
+    SETTING_DECIMALS,
+    STEP_ROUNDING,
+    PickupRange,
+    allowed_pickups,
+    step_down,
+    step_up,
+)
 from hil.coordination.model.study import Pair, Study, StudyRelay
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.power import Curve, Floats
 
 MOST_STEPS = 20_000
+"""The most values that a stepped setting may have. The exact method tries each, so this bounds its work."""
+DIAL_ROUNDING = 1e-9
+"""A computed dial may exceed its highest setting by this much, which is only rounding."""
 
 
 @dataclass(slots=True)
 class Unit:
-    """Currents are secondary. Its time is `tds x factor`."""
+    """Describes one inverse-time element that is to be set. Currents are secondary amperes.
+
+    Its pickup lies between `low_a` and `high_a`, and its time is its dial times a factor.
+    """
 
     relay: str
     quantity: Quantity
@@ -35,31 +48,41 @@ class Unit:
 
     @property
     def name(self) -> str:
+        """Return what a message calls it."""
         return f"relay {self.relay}" if self.quantity == "phase" else f"relay {self.relay} (ground)"
 
     def factors(self, current_a: ArrayLike, pickup_a: ArrayLike) -> Floats:
+        """Return its times in seconds at a dial of 1, for arrays of currents and pickups; infinite without pickup."""
         return self.curve.operate_times(np.minimum(np.divide(current_a, pickup_a), self.highest_multiple))
 
     def pickups(self) -> Floats | None:
-        """Every pickup that it can take; None where the pickup is continuous."""
+        """Return every pickup that it can take, or None where the pickup is continuous."""
         if self.low_a == self.high_a:
             return np.array([self.low_a])
         return steps(self.low_a, self.high_a, self.pickup_step_a) if self.pickup_step_a else None
 
     def dials_up(self, tds: Floats) -> Floats:
-        """The least dials that it can take, at or above `tds`; infinite above its range."""
+        """Return the least dials that it can take at or above `tds`; infinite above its range."""
         tds = np.maximum(tds, self.tds_min)
         if self.tds_step:
-            tds = np.ceil(tds / self.tds_step - 1e-7) * self.tds_step
-        return np.where(tds <= self.tds_max + 1e-9, tds, math.inf)
+            tds = np.ceil(tds / self.tds_step - STEP_ROUNDING) * self.tds_step
+        return np.where(tds <= self.tds_max + DIAL_ROUNDING, tds, math.inf)
 
 
 def steps(low: float, high: float, step: float) -> Floats:
-    return np.round(np.arange(round(low / step), round(high / step) + 1) * step, 10)
+    """Return the multiples of `step` from `low` to `high`, both of which must be such multiples."""
+    return np.round(np.arange(round(low / step), round(high / step) + 1) * step, SETTING_DECIMALS)
 
 
 def build_units(study: Study, *, keep_pickups: bool = False) -> tuple[list[Unit], list[str]]:
-    """The units, and warnings. With `keep_pickups` each has its present pickup, or else the lowest of its window."""
+    """Return a unit for each inverse-time element of a study, and warnings.
+
+    With `keep_pickups`, each unit is held to its present pickup, or else to the lowest that is allowed.
+
+    Raises:
+        InputError: A relay lacks the bounds that it needs to be optimised.
+        InfeasibleError: No pickup of some relay both carries its load and sees its faults.
+    """
     units, warnings, conflicts = [], list[str](), []
     for (name, quantity), window in allowed_pickups(study).items():
         relay, limits = study.relays[name], study.relays[name].limits[quantity]
@@ -86,7 +109,9 @@ def _bounds(relay: StudyRelay, quantity: Quantity, window: PickupRange, warnings
     if high_a < low_a <= limits.highest_pickup_a and window.low_a <= window.high_a == limits.pickup_max_a:
         warnings.append(f"relay {relay.id}: no step lies between its pickup bounds; {low_a:g} A is the next above")
         return low_a, low_a
-    return low_a, low_a if high_a == math.inf else high_a
+    if high_a == math.inf:  # nothing bounds it from above, so it stays on its lowest
+        return low_a, low_a
+    return low_a, high_a
 
 
 def _unit(study: Study, relay: StudyRelay, quantity: Quantity, low_a: float, high_a: float) -> Unit:
@@ -102,8 +127,19 @@ def _unit(study: Study, relay: StudyRelay, quantity: Quantity, low_a: float, hig
             raise InputError(cause, study.source, f"relay {relay.id}")
     seen = (each.close_in[relay.id] for each in study.scenarios if relay.id in each.close_in)
     close_in_a = [current for each in seen if (current := each.of(quantity, relay.direction) / relay.ct_ratio) > high_a]
-    bounds = (low_a, high_a, limits.pickup_step_a, tds_min, tds_max, limits.tds_step)
-    return Unit(relay.id, quantity, limits.curve, relay.highest_multiple, *bounds, close_in_a)
+    return Unit(
+        relay=relay.id,
+        quantity=quantity,
+        curve=limits.curve,
+        highest_multiple=relay.highest_multiple,
+        low_a=low_a,
+        high_a=high_a,
+        pickup_step_a=limits.pickup_step_a,
+        tds_min=tds_min,
+        tds_max=tds_max,
+        tds_step=limits.tds_step,
+        close_in_a=close_in_a,
+    )
 
 
 def _empty(relay: StudyRelay, quantity: Quantity, window: PickupRange, low_a: float) -> Conflict:

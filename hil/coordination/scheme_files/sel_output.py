@@ -1,4 +1,4 @@
-"""A scheme as the settings of SEL relays."""
+"""Setting groups as the settings of SEL relays."""
 
 import logging
 import math
@@ -19,10 +19,16 @@ log = logging.getLogger(__name__)
 
 
 def sel_settings(study: Study, scheme: SettingGroups) -> dict[str, RelaySettings]:
-    """The settings of each relay that has a model or a settings file, by its id.
+    """Turn setting groups into the settings of SEL relays.
 
     A relay's own file is changed in its pickups and time dials only. New settings have all six groups, the spare ones
     as copies of the first.
+
+    Returns:
+        The settings of each relay of `study` that has a model or a settings file, by its id.
+
+    Raises:
+        InputError: A value lies outside the relay's range, or the study lacks data that the settings need.
     """
     made = {}
     for relay in study.relays.values():
@@ -85,7 +91,7 @@ def _new(study: Study, relay: StudyRelay, groups: dict[int, RelaySetting]) -> Re
 
 
 def _line(study: Study, relay: StudyRelay) -> dict[str, str]:
-    """The protected branch in secondary ohms, which the directional elements and the fault locator work from."""
+    """Return the protected branch in secondary ohms, which the directional elements and the fault locator work from."""
     if study.network is None:
         return {}
     if relay.pt_ratio is None:

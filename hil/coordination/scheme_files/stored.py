@@ -32,7 +32,15 @@ class _Groups(Document):
 
 
 def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path]:
-    """Nothing is written unless the SEL settings, read as a relay would read them, pass the checker too."""
+    """Write setting groups to a folder: `groups.json`, and an SEL file for each relay that has a model.
+
+    Returns:
+        The paths written, with `groups.json` first.
+
+    Raises:
+        InfeasibleError: The settings, read as a relay would read them, fail the check of `study`. Nothing is written.
+        InputError: They cannot be made into SEL settings, or a file cannot be written.
+    """
     held = sel_settings(study, scheme)
     as_set = {
         number: {**group, **{relay: setting_of(settings.group(number)) for relay, settings in held.items()}}
@@ -61,7 +69,16 @@ def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path
 
 
 def read_scheme(study: Study, path: Path) -> SettingGroups:
-    """A `groups.json`, or a folder. There a relay's SEL file or folder, named by its id, comes first."""
+    """Read the setting groups of a study's relays from the disk.
+
+    Args:
+        study: Says which relays need settings.
+        path: A `groups.json`, or a folder. In a folder, a relay's SEL file or folder, named by its id, takes precedence
+            over `groups.json`.
+
+    Raises:
+        InputError: A file is missing or not valid, or a relay has no settings in it.
+    """
     in_folder = path.is_dir()
     table = path / GROUPS_FILE if in_folder else path
     stored = load(_Groups, table) if not in_folder or table.exists() else None
@@ -81,7 +98,11 @@ def read_scheme(study: Study, path: Path) -> SettingGroups:
 
 
 def read_events(path: Path) -> dict[str, int]:
-    """The setting group of each scenario in a `groups.json`."""
+    """Return the number of each scenario's setting group, from the `groups.json` at `path`.
+
+    Raises:
+        InputError: The file is missing or not valid.
+    """
     return {event.scenario: event.group for event in load(_Groups, path).events}
 
 

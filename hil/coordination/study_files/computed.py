@@ -19,13 +19,23 @@ MOST_CURRENTS = 30_000_000
 """Faults times relays, over all scenarios. Each takes about 80 bytes."""
 
 BACKUP_SHARE = 0.05
-"""Of its primary's current. A backup that carries less has no source behind it to speak of, and no duty."""
+"""A backup that carries less than this share of its primary's current has no source behind it to speak of.
+
+It need not see the fault.
+"""
+
+_POSITION_ROUNDING = 1e-9
+"""In per unit of a line. It covers the rounding of `1 - position`."""
 
 log = logging.getLogger(__name__)
 
 
 def network_places(network: Network, relays: Sequence[RelayTable]) -> tuple[Place, ...]:
-    """Both ends of every branch; those without a relay are phantoms."""
+    """Return both ends of every branch as places. Those without a relay are phantoms.
+
+    Raises:
+        InputError: A relay is not at a free branch end, or states a current that comes from the network.
+    """
     held: dict[End, RelayTable] = {}
     for relay in relays:
         stated = [key for key in ("to_bus", "load_a", "close_in_a", "ground_close_in_a") if getattr(relay, key)]
@@ -35,19 +45,18 @@ def network_places(network: Network, relays: Sequence[RelayTable]) -> tuple[Plac
         network.end_index(end := End(relay.branch, relay.bus))
         if held.setdefault(end, relay) is not relay:
             raise InputError(f"sits at the same place as relay {held[end].id}", network.name, f"relay {relay.id}")
-    return tuple(
-        Place(
-            str(held[end].id) if end in held else f"{end.branch} at {end.bus}",
-            *end,
-            far.bus,
-            end not in held or held[end].phantom,
-        )
-        for branch in network.branches
-        for end, far in (branch.ends, branch.ends[::-1])
-    )
+    places = []
+    for branch in network.branches:
+        for end, far in (branch.ends, branch.ends[::-1]):
+            if end in held:
+                places.append(Place(str(held[end].id), end.branch, end.bus, far.bus, held[end].phantom))
+            else:
+                places.append(Place(f"{end.branch} at {end.bus}", end.branch, end.bus, far.bus, phantom=True))
+    return tuple(places)
 
 
 def warn_of_unprotected(network: Network, places: Sequence[Place]) -> None:
+    """Log a warning if there is a branch that no relay looks into."""
     at_bus, real = by_bus(places), [place for place in places if not place.phantom]
     protected = {each.branch for place in real for each in (place, *places_ahead(place, at_bus))}
     if bare := [branch.id for branch in network.branches if branch.id not in protected]:
@@ -56,7 +65,11 @@ def warn_of_unprotected(network: Network, places: Sequence[Place]) -> None:
 
 
 def fault_plan(network: Network, tables: ComputedTables) -> FaultPlan:
-    """Bolted faults and both ends of every line are always part of it."""
+    """Return the faults that a file asks for, with bolted three-phase faults and both ends of every line added.
+
+    Raises:
+        InputError: The study would have more than `MOST_CURRENTS` currents.
+    """
     types = tables.fault_types or [FaultType.BC, FaultType.AG, FaultType.BCG]
     if not tables.fault_types and not all(FaultSolver(network, name).has_zero_sequence for name in network.scenarios):
         log.warning("%s: ground faults are left out, for want of zero-sequence data", network.name)
@@ -78,16 +91,16 @@ def fault_plan(network: Network, tables: ComputedTables) -> FaultPlan:
 def network_scenario(
     network: Network, places: Sequence[Place], plan: FaultPlan, name: str, state: NetworkState
 ) -> Scenario:
-    """Every fault of the plan on every branch that a relay protects."""
-    survey = _FaultStudy(network, places, plan, state)
-    faults = tuple(case for branch in network.branches for case in survey.faults_on(branch))
-    loads_a = survey.terminals.loads_a(load_flow(network, state))
-    in_service = {place.id: loads_a[place.id] for place in survey.places if not place.phantom}
-    return Scenario(name, survey.pairs, faults, survey.close_in, in_service, _switches(network, state))
+    """Return the scenario of one state: its loads, and every fault of the plan on every protected branch."""
+    studied = _FaultStudy(network, places, plan, state)
+    faults = tuple(case for branch in network.branches for case in studied.faults_on(branch))
+    loads_a = studied.terminals.loads_a(load_flow(network, state))
+    in_service = {place.id: loads_a[place.id] for place in studied.places if not place.phantom}
+    return Scenario(name, studied.pairs, faults, studied.close_in, in_service, _switches(network, state))
 
 
 def _switches(network: Network, state: NetworkState) -> dict[str, bool]:
-    """Whatever tells the network's scenarios and this state apart."""
+    """Return the position in `state` of each switch and machine that tells it and the network's scenarios apart."""
     states = [state, *network.scenarios.values()]
     switched = {switch.end.branch for switch in network.switches}
     columns = {switch.id: [switch.end not in each.open_ends for each in states] for switch in network.switches}
@@ -99,12 +112,16 @@ def _switches(network: Network, state: NetworkState) -> dict[str, bool]:
 
 
 class _Reach(NamedTuple):
+    """Says which relays must see the faults at one position of a branch. The fields are those of `FaultCase`."""
+
     close_in: tuple[str, ...]
     must_trip: tuple[str, ...]
     beyond_reach: tuple[Pair, ...]
 
 
 class _FaultStudy:
+    """Computes what the relays see of the faults in one state of a network."""
+
     def __init__(self, network: Network, places: Sequence[Place], plan: FaultPlan, state: NetworkState) -> None:
         self.plan, self.solver, self.terminals = plan, FaultSolver(network, state), RelayTerminals(network, places)
         closed = [place for place in places if End(place.branch, place.bus) not in state.open_ends]
@@ -118,11 +135,13 @@ class _FaultStudy:
         self.behind: dict[Place, list[Place]] = defaultdict(list)
         at_bus = by_bus(self.places)
         for place in self.places:
-            for ahead in () if place.phantom else places_ahead(place, at_bus):
+            if place.phantom:
+                continue
+            for ahead in places_ahead(place, at_bus):
                 self.behind[ahead].append(place)
 
     def faults_on(self, branch: Branch) -> Iterator[FaultCase]:
-        """An end without a relay is cleared by the relays behind it."""
+        """Yield the plan's faults on one branch. An end without a relay is cleared by the relays behind it."""
         ends = [place for place in self.places if place.branch == branch.id]
         guards = list(dict.fromkeys(each for end in ends for each in (self.behind[end] if end.phantom else [end])))
         if not guards:
@@ -136,33 +155,34 @@ class _FaultStudy:
         others = {guard.id: [other for other in guards if other != guard] for guard in guards}
         later = {guard: self._currents(faults, opened) for guard, opened in others.items() if opened}
         pairs = tuple(pair for pair in self.pairs if pair.primary in others and pair.backup not in others)
-        duties: dict[float, _Reach] = {}
+        reach_at: dict[float, _Reach] = {}
         for index, fault in enumerate(faults):
             currents, after_opening = closed[index], {guard: each[index] for guard, each in later.items()}
-            if fault.position not in duties:
+            if fault.position not in reach_at:
                 alone = {guard: after_opening.get(guard, currents) for guard in others}
-                duties[fault.position] = self._duties(_distances(fault, branch, ends), pairs, alone)
-            near, must_trip, beyond_reach = duties[fault.position]
-            for relay in near if fault.resistance_ohm == 0 else ():
-                self._note_close_in(relay, fault.type, currents.get(relay, NOTHING))
-            stages = currents, after_opening
+                reach_at[fault.position] = self._reach(_distances(fault, branch, ends), pairs, alone)
+            reach = reach_at[fault.position]
+            if fault.resistance_ohm == 0:
+                for relay in reach.close_in:
+                    self._note_close_in(relay, fault.type, currents.get(relay, NOTHING))
             yield FaultCase(
-                _described(fault, branch),
-                tuple(others),
-                pairs,
-                must_trip,
-                *stages,
-                fault.type.grounded,
-                near,
-                beyond_reach,
+                description=_described(fault, branch),
+                primaries=tuple(others),
+                pairs=pairs,
+                must_trip=reach.must_trip,
+                currents=currents,
+                after_opening=after_opening,
+                grounded=fault.type.grounded,
+                close_in=reach.close_in,
+                beyond_reach=reach.beyond_reach,
             )
 
     def _currents(self, faults: Sequence[Fault], opened: Sequence[Place]) -> list[Currents]:
         solutions = self.solver.solve_many(faults, [End(place.branch, place.bus) for place in opened])
         return [self.terminals.seen(solution, self.solver.prefault) for solution in solutions]
 
-    def _duties(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Reach:
-        """From the bolted three-phase fault, which comes first: in unbalanced ones, loads feed a little too."""
+    def _reach(self, distances: dict[str, float], pairs: Sequence[Pair], alone: dict[str, Currents]) -> _Reach:
+        """Decide from the bolted three-phase fault, which comes first: in unbalanced ones, loads feed a little too."""
         # A relay of another branch may carry load backwards; one of this branch carries only what feeds the fault.
         fed_a = {
             relay: each.get(relay, NOTHING).of("phase", None if relay in distances else "forward")
@@ -174,7 +194,9 @@ class _FaultStudy:
             if alone[pair.primary].get(pair.backup, NOTHING).phase_a > BACKUP_SHARE * fed_a[pair.primary] > 0
             and pair not in self.plan.no_backup
         ]
-        reached = [pair for pair in feeding if distances.get(pair.primary, 1.0) <= self.plan.backup_reach + 1e-9]
+        reached = [
+            pair for pair in feeding if distances.get(pair.primary, 1.0) <= self.plan.backup_reach + _POSITION_ROUNDING
+        ]
         return _Reach(
             tuple(relay for relay, distance in distances.items() if distance == 0),
             (*(relay for relay in alone if fed_a[relay]), *dict.fromkeys(pair.backup for pair in reached)),
@@ -182,7 +204,7 @@ class _FaultStudy:
         )
 
     def _note_close_in(self, relay: str, kind: FaultType, seen: Seen) -> None:
-        """Phase current from the three-phase fault, and ground current from the plan's first ground fault."""
+        """Keep the phase current of the three-phase fault, and the ground current of the plan's first ground fault."""
         known = self.close_in.get(relay, NOTHING)
         if kind is FaultType.ABC:
             self.close_in[relay] = known._replace(phase_a=seen.phase_a)
@@ -191,7 +213,7 @@ class _FaultStudy:
 
 
 def _distances(fault: Fault, branch: Branch, ends: Sequence[Place]) -> dict[str, float]:
-    """From each relay of the faulted branch, per unit."""
+    """Return how far the fault is from each relay of its branch, per unit."""
     real = (end for end in ends if not end.phantom)
     return {end.id: fault.position if end.bus == branch.from_bus else 1 - fault.position for end in real}
 

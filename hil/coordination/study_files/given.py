@@ -1,7 +1,7 @@
 """Scenarios and places of a study that is given by its currents."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hil.common import InputError
@@ -15,13 +15,13 @@ log = logging.getLogger(__name__)
 
 
 def given_scenarios(tables: GivenTables, path: Path) -> tuple[Scenario, ...]:
-    """The top of the file holds what all scenarios have in common."""
+    """Return the scenarios of a file. The top of the file holds what they all have in common."""
     named = tables.scenarios or {"normal": GivenScenarioTable()}
     return tuple(_scenario(name, own, tables, path) for name, own in named.items())
 
 
 def given_places(relays: Sequence[RelayTable], path: Path) -> tuple[Place, ...]:
-    """Where the relays sit. A branch with a relay at one end only has a phantom at the other."""
+    """Return where the relays sit. A branch with a relay at one end only has a phantom at the other."""
     if not any(relay.bus or relay.to_bus or relay.phantom for relay in relays):
         return ()
     branches: dict[str, list[Place]] = {}
@@ -41,6 +41,7 @@ def given_places(relays: Sequence[RelayTable], path: Path) -> tuple[Place, ...]:
 
 
 def warn_of_missing_pairs(places: Sequence[Place], scenarios: Iterable[Scenario], path: Path) -> None:
+    """Log a warning if a pair that follows from the buses has no currents in any scenario."""
     stated = {pair for scenario in scenarios for pair in scenario.pairs}
     if stated and (missing := [pair for pair in find_pairs(places) if pair not in stated]):
         first = "primary {}, backup {}".format(*missing[0])
@@ -55,7 +56,7 @@ def _scenario(name: str, own: GivenScenarioTable, tables: GivenTables, path: Pat
         for relay, each in currents.items()
         if each.close_in_a or each.ground_close_in_a
     }
-    faults = [_close_in_fault(relay, seen, kind) for relay, seen in close_in.items() for kind in (0, 1) if seen[kind]]
+    faults = [fault for relay, seen in close_in.items() for fault in _close_in_faults(relay, seen)]
     waived = {Pair(pair.primary, pair.backup) for pair in tables.no_backup}
     for prefix, rows in (("", tables.pairs), (where, own.pairs)):
         for number, row in enumerate(rows, 1):
@@ -86,14 +87,22 @@ def _currents(own: Sequence[RelayCurrents], tables: GivenTables, path: Path, whe
     return currents
 
 
-def _close_in_fault(relay: str, seen: Seen, grounded: int) -> FaultCase:
-    description = f"close-in {'ground ' * grounded}fault of relay {relay}"
-    currents = {relay: Seen(ground_a=seen.ground_a) if grounded else Seen(seen.phase_a)}
-    return FaultCase(description, (relay,), (), (relay,), currents, grounded=bool(grounded), close_in=(relay,))
+def _close_in_faults(relay: str, seen: Seen) -> Iterator[FaultCase]:
+    alone = (relay,)
+    if seen.phase_a:
+        currents = {relay: Seen(phase_a=seen.phase_a)}
+        yield FaultCase(f"close-in fault of relay {relay}", alone, (), alone, currents, close_in=alone)
+    if seen.ground_a:
+        currents = {relay: Seen(ground_a=seen.ground_a)}
+        description = f"close-in ground fault of relay {relay}"
+        yield FaultCase(description, alone, (), alone, currents, grounded=True, close_in=alone)
 
 
 def _fault(row: PairTable, close_in: Seen, waived: set[Pair]) -> FaultCase:
-    """With all breakers closed, a relay need not see a fault beyond the close-in one: the far end may open first."""
+    """Return the fault of one row of pairs.
+
+    With all breakers closed, a relay need not see a fault beyond the close-in one: the far end may open first.
+    """
     pair, grounded = Pair(row.primary, row.backup), row.fault == "ground"
     kind = "ground fault" if grounded else "fault"
     place = {0.0: f"close-in {kind}", 1.0: f"far-end {kind}"}.get(

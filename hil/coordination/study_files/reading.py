@@ -20,7 +20,16 @@ T = TypeVar("T", bound=StudyTables)
 
 
 def read_study(study: str | Path, *, model: str | None = None) -> Study:
-    """A study file, or a shipped study by its name. `model` stands for the key of that name at the top of the file."""
+    """Read a coordination study, and compute its currents if it gives a network.
+
+    Args:
+        study: The path of a TOML, JSON or CSV file, or the name of a shipped study.
+        model: Stands for the key `model` at the top of the file, such as `SEL-351A`.
+
+    Raises:
+        InputError: The file is missing or not valid. The message names the file, the key and the cause.
+        NoAnswerError: The load flow of a scenario does not converge.
+    """
     path = resolve("studies", study)
     document = read_spreadsheet(path) if path.suffix.lower() in (".csv", ".tsv", ".txt") else read_document(path)
     document |= {"model": model} if model else {}

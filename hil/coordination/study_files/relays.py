@@ -17,9 +17,12 @@ from hil.settings.elements import HIGHEST_MULTIPLE
 from hil.settings.ranges import pickup_range, time_dial_range
 
 PREFIXES: dict[Quantity, str] = {"phase": "", "ground": "ground_"}
-"""Of an element's keys in a file."""
+"""What the keys of each element start with in a file."""
 
 _SEL_STEP = 0.01
+"""An SEL relay takes pickups and time dials to two decimals."""
+_STEP_COUNT_ROUNDING = 1e-9
+"""A number of steps that is this near a whole number is one."""
 _IN_A_SETTINGS_FILE = (
     *Values.model_fields.keys() - {"id"},
     *("curve", "ground_curve", "directional", "instantaneous_pickup_a", "ground_instantaneous_pickup_a"),
@@ -29,7 +32,7 @@ _IN_A_SETTINGS_FILE = (
 def build_relay(
     own: RelayTable, tables: StudyTables, scenarios: Sequence[Scenario], path: Path
 ) -> tuple[StudyRelay, dict[int, RelaySetting]]:
-    """A relay, and its present setting in each group that it has one for."""
+    """Return the relay of the table `own`, and its present setting in each group that it has one for."""
     inherited = {key: getattr(tables, key) for key in Defaults.model_fields if getattr(own, key) is None}
     table = own.model_copy(update=inherited)
     try:
@@ -46,7 +49,7 @@ def build_relay(
 
 
 def values_of(table: Values, relay: StudyRelay) -> dict[Quantity, tuple[float, float]]:
-    """The pickup and dial of each element, or nothing unless every element has both."""
+    """Return the pickup and the dial of each element, or nothing unless every element has both."""
     values = {
         quantity: (getattr(table, f"{PREFIXES[quantity]}pickup_a"), getattr(table, f"{PREFIXES[quantity]}tds"))
         for quantity in relay.limits
@@ -80,8 +83,10 @@ def _all_limits(
     sees_ground = any(each.close_in[relay.id].ground_a for each in scenarios if relay.id in each.close_in)
     if table.ground is False and (own.ground_pickup_a or own.ground_tds):
         raise InputError("has ground settings, and ground = false")
-    unasked = own.pickup_a is None and sees_ground
-    if own.ground_pickup_a or own.ground_tds or (unasked if table.ground is None else table.ground):
+    wants_ground = table.ground
+    if wants_ground is None:  # a relay that is still to be set gets a ground element if it sees ground faults
+        wants_ground = own.pickup_a is None and sees_ground
+    if own.ground_pickup_a or own.ground_tds or wants_ground:
         limits["ground"] = _limits(own, table, relay, "ground", table.ground_curve or curve)
     return limits
 
@@ -116,7 +121,7 @@ def _limits(own: RelayTable, table: RelayTable, relay: StudyRelay, quantity: Qua
 
 
 def _sel_step(step: float | None) -> float:
-    if step and abs(step / _SEL_STEP - round(step / _SEL_STEP)) > 1e-9:
+    if step and abs(step / _SEL_STEP - round(step / _SEL_STEP)) > _STEP_COUNT_ROUNDING:
         raise InputError(f"an SEL relay is set in steps of {_SEL_STEP}, of which {step:g} is no multiple")
     return step or _SEL_STEP
 

@@ -36,7 +36,7 @@ class _Row:
 
 
 def read_spreadsheet(path: Path) -> dict[str, Any]:
-    """The document that the same study would be in TOML."""
+    """Read a CSV study, and return the document that the same study would be in TOML."""
     text = read_text(path)
     stated = re.match(r'"?sep=(.)"?\n', text)
     delimiter = stated[1] if stated else _delimiter(text, path)
@@ -77,7 +77,7 @@ def _key(cell: str) -> str:
 
 
 def _delimiter(text: str, path: Path) -> str:
-    """The one that stands beside the heading `id`."""
+    """Return the delimiter that stands beside the heading `id`."""
     found = re.search(r'(?im)(?:^|([,;\t|]))[ "]*id[ "]*(?:([,;\t|])|$)', text)
     if not found or not found.lastindex:
         raise InputError("has no table of relays: a row of headings, one of which is id", path)
@@ -137,23 +137,26 @@ def _cells(headings: list[str], cells: list[str], path: Path, line: int) -> dict
 
 
 def _decimal_mark(rows: list[_Row], path: Path) -> str:
-    """The mark that some number can only be read with. 1,234 alone could be either, and is refused."""
+    """Return the mark that some number can only be read with. 1,234 alone could be either, and is refused."""
     cells = [(row.line, cell) for row in rows for key, cell in row.cells.items() if key not in _TEXTS]
     fits = [(line, cell, [mark for mark, form in _BY_MARK.items() if form.fullmatch(cell)]) for line, cell in cells]
     sure = {marks[0]: (line, cell) for line, cell, marks in reversed(fits) if len(marks) == 1}
     if len(sure) > 1:
         (line, cell), (_, other) = sorted(sure.values(), reverse=True)
         raise InputError(f"{cell} and {other} have different decimal marks", path, f"line {line}")
-    for line, cell, marks in () if sure else fits:
+    if sure:
+        return next(iter(sure))
+    for line, cell, marks in fits:
         if marks and re.search("[.,]", cell):
             raise InputError(f"{cell} could have a decimal mark or a thousands mark", path, f"line {line}")
-    return next(iter(sure), ".")
+    return "."
 
 
 def _value(key: str, cell: str, mark: str, path: Path, line: int) -> Any:
     if key in _TEXTS:
-        whole = key in _NAMES and re.fullmatch("0|[1-9][0-9]{0,14}", cell)
-        return int(cell) if whole else cell.lower() if key == "fault" else cell
+        if key in _NAMES and re.fullmatch("0|[1-9][0-9]{0,14}", cell):
+            return int(cell)
+        return cell.lower() if key == "fault" else cell
     if _BY_MARK[mark].fullmatch(cell):
         return float(re.sub(f"[^-+0-9eE{mark}]", "", cell).replace(",", "."))
     if cell.lower() in ("true", "yes", "false", "no"):

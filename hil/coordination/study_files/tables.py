@@ -12,9 +12,12 @@ MOST_RELAYS = 5_000
 MOST_PAIRS = 100_000
 MOST_SCENARIOS = 64
 
+_EXACT_INTEGERS = 1e15
+"""A float below this holds every whole number exactly, so it can serve as an id."""
+
 
 def _label(value: Any) -> Label:
-    if type(value) is int or (type(value) is float and abs(value) < 1e15):
+    if type(value) is int or (type(value) is float and abs(value) < _EXACT_INTEGERS):
         return int(value) if value == int(value) else value
     if isinstance(value, str) and 0 < len(value.strip()) <= 100 and value.strip().isprintable():
         return value.strip()
@@ -39,7 +42,7 @@ AnyFaultType = Annotated[FaultType, BeforeValidator(lambda text: FaultType.parse
 
 
 class Defaults(Model):
-    """What the top of the file can say for every relay, and a relay for itself."""
+    """Holds what the top of the file can say for every relay, and a relay for itself."""
 
     model: Annotated[str, AfterValidator(_model)] | None = None
     curve: CurveName | None = None
@@ -68,7 +71,7 @@ class Defaults(Model):
 
 
 class Values(Model):
-    """One relay's inverse-time settings."""
+    """Holds one relay's inverse-time settings. Pickups are secondary amperes."""
 
     id: Id
     pickup_a: Positive | None = None
@@ -78,6 +81,8 @@ class Values(Model):
 
 
 class RelayCurrents(Model):
+    """Holds one relay's load and close-in currents in primary amperes, which may differ between scenarios."""
+
     id: Id
     load_a: float | None = Field(default=None, ge=-1e9, le=1e9)
     close_in_a: Positive | None = None
@@ -85,6 +90,8 @@ class RelayCurrents(Model):
 
 
 class RelayTable(Defaults, RelayCurrents, Values):
+    """Holds one entry of `relays`."""
+
     ct_ratio: Positive | None = None
     branch: Name | None = None
     bus: Name | None = None
@@ -98,6 +105,8 @@ class RelayTable(Defaults, RelayCurrents, Values):
 
 
 class PairName(Model):
+    """Names a primary and its backup, as an entry of `no_backup` does."""
+
     primary: Name
     backup: Name
 
@@ -109,6 +118,8 @@ class PairName(Model):
 
 
 class PairTable(PairName):
+    """Holds one entry of `pairs`: the primary amperes that a primary and its backup see of one fault."""
+
     i_primary_a: Current
     i_backup_a: Current
     position: Position = 0.0
@@ -118,12 +129,16 @@ class PairTable(PairName):
 
 
 class GivenScenarioTable(Model):
+    """Holds one `[scenarios.NAME]` of a study that is given by its currents."""
+
     switches: dict[Name, bool] = Field(default_factory=dict)
     relays: tuple[RelayCurrents, ...] = Field(default=(), max_length=MOST_RELAYS)
     pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
 
 
 class StudyTables(Defaults, Document):
+    """Holds the keys that both kinds of study file have."""
+
     title: str = ""
     cti_s: float = Field(ge=1e-3, le=10)
     cti_reserve_s: Seconds = 0.0
@@ -137,14 +152,14 @@ class StudyTables(Defaults, Document):
 
 
 class GivenTables(StudyTables):
-    """A study that is given by its currents."""
+    """Holds a study that is given by its currents."""
 
     pairs: tuple[PairTable, ...] = Field(default=(), max_length=MOST_PAIRS)
     scenarios: dict[Name, GivenScenarioTable] = Field(default_factory=dict, max_length=MOST_SCENARIOS)
 
 
 class ComputedTables(StudyTables):
-    """A study whose currents come from the network in the same file."""
+    """Holds a study whose currents come from the network in the same file."""
 
     fault_types: list[AnyFaultType] | None = Field(default=None, min_length=1, max_length=10)
     fault_positions: list[Position] = Field([n / 10 for n in range(11)], max_length=101)

@@ -12,6 +12,8 @@ from hil.coordination.topology.pairs import MOST_LOOPS, find_loops, find_pairs
 
 @dataclass(frozen=True, eq=False)
 class Topology:
+    """Holds the pairs and loops of a study, and its break points by three methods. Relays are named by their ids."""
+
     study: Study
     pairs: tuple[Pair, ...]
     loops: tuple[tuple[str, ...], ...] | None
@@ -24,7 +26,7 @@ class Topology:
     minimum_proven: bool
 
     def to_dict(self) -> dict[str, Any]:
-        """The document of `hil coordination topology --json`."""
+        """Return the document of `hil coordination topology --json`."""
         label = self.study.label
         return {
             "pairs": [{"primary": label(primary), "backup": label(backup)} for primary, backup in self.pairs],
@@ -71,7 +73,16 @@ class Topology:
 
 
 def analyze_topology(study: Study, *, most_loops: int = MOST_LOOPS, time_limit_s: float = 10.0) -> Topology:
-    """Pairs, loops and break points with every branch closed; from the stated pairs where there are no buses."""
+    """Find the pairs, loops and break points of a study with every branch closed.
+
+    Args:
+        study: Where it names no buses, its stated pairs are ordered, and there are no loops.
+        most_loops: The search for loops stops at this many.
+        time_limit_s: The most seconds for the search for the fewest break points.
+
+    Returns:
+        The analysis, which says whether either limit cut a search short.
+    """
     pairs = find_pairs(study.places) if study.places else study.pairs
     primaries = primaries_of(study.relays, pairs)
     loops, complete = find_loops(study.places, most_loops) if study.places else ([], False)

@@ -16,6 +16,8 @@ Primaries = Mapping[str, Sequence[str]]
 
 @dataclass(frozen=True)
 class Ordering:
+    """Holds one set of break points, and the order of setting that follows from it."""
+
     break_points: tuple[str, ...]
     rsv: tuple[str, ...]
     """The relative sequence vector: the break points, then each other relay after all its primaries."""
@@ -24,6 +26,7 @@ class Ordering:
 
 
 def primaries_of(relays: Iterable[str], pairs: Iterable[Pair]) -> Primaries:
+    """Return, for each relay, the relays that it backs up."""
     found: dict[str, list[str]] = {relay: [] for relay in sorted(relays, key=natural)}
     for pair in pairs:
         found[pair.backup].append(pair.primary)
@@ -31,7 +34,10 @@ def primaries_of(relays: Iterable[str], pairs: Iterable[Pair]) -> Primaries:
 
 
 def by_dependency(primaries: Primaries, given: Sequence[str] = ()) -> Ordering:
-    """After Yue et al.: whenever no relay can follow, the one with the most unplaced primaries is a break point."""
+    """Return an ordering after Yue et al., which starts from the break points `given`.
+
+    Whenever no relay can follow, the one with the most unplaced primaries becomes a break point.
+    """
     break_points, followers = list(given), []
     placed = set(given)
     while waiting := [relay for relay in primaries if relay not in placed]:
@@ -48,7 +54,10 @@ def by_dependency(primaries: Primaries, given: Sequence[str] = ()) -> Ordering:
 
 
 def by_loop_degree(primaries: Primaries, places: Sequence[Place], loops: Sequence[Loop]) -> Ordering:
-    """After Gajbhiye et al.: all the relays of the bus on the most uncut loops, until none is left."""
+    """Return an ordering after Gajbhiye et al.
+
+    All the relays of the bus on the most uncut loops become break points, until no loop is left.
+    """
     relays_at = by_bus([place for place in places if not place.phantom])
     uncut = [{place.bus for place in loop if not place.phantom} for loop in loops]
     chosen: list[str] = []
@@ -60,9 +69,10 @@ def by_loop_degree(primaries: Primaries, places: Sequence[Place], loops: Sequenc
 
 
 def fewest(primaries: Primaries, time_limit_s: float) -> tuple[Ordering, bool]:
-    """A minimum feedback vertex set of the pairs, and whether it is proven to be one.
+    """Return the ordering with the fewest break points found in `time_limit_s`, and whether none can have fewer.
 
-    An integer program hits the circles found so far; the circles that its answer leaves are added, until none is.
+    That is a minimum feedback vertex set of the pairs. An integer program hits the circles found so far; the circles
+    that its answer leaves are added, until none is left.
     """
     deadline = time.monotonic() + time_limit_s
     best = by_dependency(primaries)

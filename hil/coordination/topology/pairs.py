@@ -7,18 +7,21 @@ from collections.abc import Iterator, Sequence
 from hil.coordination.model.study import Pair, Place
 
 MOST_LOOPS = 10_000
+"""The number of loops grows exponentially with a mesh, so the search stops at this many."""
 _MOST_STEPS = 1_000_000
+"""The search for loops also stops after this many steps, since it may walk far between two loops."""
 
 Loop = tuple[Place, ...]
 
 
 def natural(name: str) -> tuple[tuple[int, str], ...]:
-    """A sort key under which R2 comes before R10."""
+    """Return a sort key under which R2 comes before R10."""
     parts = re.split(r"([0-9]+)", name)
     return tuple((len(part.lstrip("0")), part.lstrip("0")) if n % 2 else (0, part) for n, part in enumerate(parts))
 
 
 def by_bus(places: Sequence[Place]) -> dict[str, list[Place]]:
+    """Return the places at each bus, by the bus's id."""
     found = defaultdict(list)
     for place in places:
         found[place.bus].append(place)
@@ -26,7 +29,12 @@ def by_bus(places: Sequence[Place]) -> dict[str, list[Place]]:
 
 
 def places_ahead(place: Place, at_bus: dict[str, list[Place]]) -> list[Place]:
-    """The places at the far end of a branch that look onward, and those beyond each phantom among them."""
+    """Return the places at the far end of a branch that look onward, and those beyond each phantom among them.
+
+    Args:
+        place: The near end of the branch.
+        at_bus: All the places, as `by_bus` gives them.
+    """
     found: list[Place] = []
     crossed, reached = {place.branch}, {place.to_bus}
     arrivals = [place]
@@ -43,7 +51,10 @@ def places_ahead(place: Place, at_bus: dict[str, list[Place]]) -> list[Place]:
 
 
 def find_pairs(places: Sequence[Place]) -> tuple[Pair, ...]:
-    """Each real relay backs up the real relays ahead of it. Parallel branches back each other up."""
+    """Return the pairs that follow from where the relays sit.
+
+    Each real relay backs up the real relays ahead of it. Parallel branches back each other up.
+    """
     at_bus = by_bus(places)
     order = {place: index for index, place in enumerate(places)}
     return tuple(
@@ -56,7 +67,10 @@ def find_pairs(places: Sequence[Place]) -> tuple[Pair, ...]:
 
 
 def find_loops(places: Sequence[Place], most: int = MOST_LOOPS) -> tuple[list[Loop], bool]:
-    """Simple directed loops, as the places by which they leave each bus; and whether these are all of them."""
+    """Return at most `most` simple directed loops, and whether these are all of them.
+
+    A loop is given as the places by which it leaves each bus.
+    """
     loops: list[Loop] = []
     for step, loop in enumerate(_search(by_bus(places))):
         if step > _MOST_STEPS or (loop and len(loops) == most):

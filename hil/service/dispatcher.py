@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 
 class Dispatcher:
+    """Starts each of `runs` when its bench of `catalogue` is free. `publishers` get the news, by bench."""
+
     def __init__(
         self, config: ServiceConfig, catalogue: Catalogue, runs: Runs, publishers: Mapping[str, Observer]
     ) -> None:
@@ -57,7 +59,7 @@ class Dispatcher:
         self._dispatch()
 
     async def stop(self) -> None:
-        """Returns when every bench is safe. The runs that held them resume at the next start."""
+        """Return when every bench is safe. The runs that held them resume at the next start."""
         self._stopping = True
         self._vetter.shutdown(wait=False)
         for worker in self._workers.values():
@@ -68,6 +70,11 @@ class Dispatcher:
     async def submit(
         self, campaign: str | Tables, bench: str | None, direct: bool, schedule: str | None = None
     ) -> RunRecord:
+        """Queue `campaign`, a name or its tables, on `bench` or else its own, and return the new run.
+
+        `direct` leaves out the wire; `schedule` names the schedule that asks. Raises `InputError` for a campaign that
+        cannot be run, and `RefusalError` if the queue is full or the service is stopping.
+        """
         self._require_room()
         self._vetting += 1
         try:
@@ -89,6 +96,7 @@ class Dispatcher:
         return self._runs.get(run.id)
 
     def cancel(self, run_id: int) -> RunRecord:
+        """Cancel the run `run_id`, and return it. Raises `RefusalError` if it is unknown or has ended."""
         run = self._runs.get(run_id)
         if run.state == "queued":
             self._runs.end(run_id, "cancelled")
@@ -102,6 +110,7 @@ class Dispatcher:
         return self._runs.get(run_id)
 
     def resume(self, run_id: int) -> RunRecord:
+        """Queue the cancelled or stopped run `run_id` again, and return it. Raises `RefusalError` for any other."""
         run = self._runs.get(run_id)
         if run.state not in ("cancelled", "stopped"):
             raise RefusalError(HTTPStatus.CONFLICT, f"run {run_id} is {run.state}, not cancelled or stopped")

@@ -16,7 +16,7 @@ _LOOK_S = 0.1
 
 
 class WorkerProcess:
-    """It is never killed: only it can leave the bench safe, and all of its waits are bounded."""
+    """Runs `order` in a new process. That is never killed: only it can leave the bench safe."""
 
     def __init__(self, order: worker.Order) -> None:
         commands, self._commands = _CONTEXT.Pipe(duplex=False)
@@ -25,14 +25,16 @@ class WorkerProcess:
         self._process = _CONTEXT.Process(target=worker.main, args=(order, commands, news))
 
     def cancel(self) -> None:
+        """Tell the worker to make the bench safe and to end its run as cancelled."""
         with contextlib.suppress(OSError):
             self._commands.send(True)
 
     def leave(self) -> None:
+        """Tell the worker to make the bench safe and to leave its run for the next start."""
         self._commands.close()
 
     async def run(self) -> AsyncIterator[worker.News]:
-        """Start it, and give its news until it has gone."""
+        """Start the process, and yield its news until it has gone."""
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1) as thread, self._news, self._commands:
             await loop.run_in_executor(thread, self._start)
@@ -53,7 +55,7 @@ class WorkerProcess:
 
 
 async def wait_for_orphan(folder: Path) -> None:
-    """The worker of a service that was killed may still be making the bench safe."""
+    """Return once no worker holds the run `folder`. That of a killed service may still be making the bench safe."""
     while (folder / worker.LOCK).exists():
         try:
             with FileLock(folder / worker.LOCK, timeout=0):

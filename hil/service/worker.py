@@ -43,6 +43,8 @@ _NICENESS = 5
 
 @dataclass(frozen=True)
 class Order:
+    """Holds all that a worker needs for one run. `baseline` is the number and folder of a run to compare with."""
+
     folder: Path
     name: str
     tables: dict[str, Any]
@@ -55,6 +57,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Ending:
+    """Says how a run ended."""
+
     state: RunState
     note: str = ""
     verdict: Verdict | None = None
@@ -66,7 +70,7 @@ News = tuple[Any, ...]
 
 
 class Line(Observer, logging.Handler):
-    """The worker's end of the pipes."""
+    """Is the worker's end of the pipes: it reads `commands`, and sends the run's progress and warnings as `news`."""
 
     def __init__(self, commands: Connection, news: Connection) -> None:
         logging.Handler.__init__(self, logging.WARNING)
@@ -75,23 +79,29 @@ class Line(Observer, logging.Handler):
         self._unsent: deque[News] = deque()
 
     def started(self, info: RunInfo, done: int) -> None:
+        """Queue the news that the run `info` has started, with `done` shots stored already."""
         self.uncounted = True
         self.tell("started", info, done)
 
     def shot(self, result: ShotResult) -> None:
+        """Queue the news of one `result`."""
         self.uncounted = True
         self.tell("shot", result)
 
     def finished(self, summary: Summary) -> None:
+        """Queue the run's `summary`."""
         self.tell("finished", summary)
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Queue the log's `record` as a warning of the run."""
         self.tell("warned", record.getMessage())
 
     def tell(self, *news: object) -> None:
+        """Queue `news`: the name of a method of `Listener`, and its arguments."""
         self._unsent.append(news)
 
     def exchange(self) -> None:
+        """Send the queued news and read any commands. A closed pipe sets `leaving`."""
         try:
             if unsent := [self._unsent.popleft() for _ in range(len(self._unsent))]:
                 self._news.send(unsent)
@@ -102,6 +112,7 @@ class Line(Observer, logging.Handler):
 
 
 def main(order: Order, commands: Connection, news: Connection) -> None:
+    """Carry out `order` as a worker's process, with the service at the far end of `commands` and `news`."""
     line = Line(commands, news)
     logging.getLogger("hil").addHandler(line)
     # A terminal sends these to all of its processes. It is for the service to say what follows.
@@ -115,7 +126,7 @@ def main(order: Order, commands: Connection, news: Connection) -> None:
 
 
 def work(order: Order, line: Line) -> None:
-    """A worker that leaves before the run has ended sends no `Ending`."""
+    """Run `order` and report through `line`. A worker that leaves before the run has ended sends no `Ending`."""
     ending: Ending | None
     try:
         order.folder.mkdir(parents=True, exist_ok=True)
@@ -174,6 +185,7 @@ async def _keep_count(folder: Path, line: Line) -> None:
 
 
 def stored_summary(folder: Path) -> Summary:
+    """Return the summary of the run in `folder`. Raises `InputError` if it holds none."""
     with Run(folder) as run:
         return run.summary()
 

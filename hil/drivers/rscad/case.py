@@ -33,6 +33,11 @@ _MAP_FILE = "controls.toml"
 
 
 class RscadCase:
+    """Translates between the shots of `bench` and the controls that `control_map`, read from `path`, names.
+
+    Raises `InputError` if the map does not fit the bench.
+    """
+
     def __init__(self, bench: Bench, control_map: ControlMap, path: Path) -> None:
         self.map = control_map
         self.path = path
@@ -54,14 +59,14 @@ class RscadCase:
 
     @cached_property
     def controls(self) -> tuple[Control, ...]:
-        """All that are set for a shot."""
+        """Lists every control that is set for a shot."""
         numbers = [*self._quantities.values(), *(condition.quantity for condition in self._conditions.values())]
         selectors = (control for choice in self._choices.values() for control in choice.controls)
         return (*selectors, *(number.control for number in numbers))
 
     @cached_property
     def panel(self) -> tuple[Control, ...]:
-        """The controls, the buttons and the meters."""
+        """Lists the controls, the buttons and the meters."""
         meters = self.map.meters
         named = {f"{control.place}: meter of {control.name}": control.meter for control in self.controls}
         named |= {f"meters.{key}": getattr(meters, key) for key in ("heartbeat", "fault_count", "clear_time")}
@@ -71,23 +76,26 @@ class RscadCase:
         return (*self.controls, *buttons, *(Control(name, "meter", place) for place, name in named.items() if name))
 
     def values(self, setup: Setup) -> dict[Control, float]:
-        """What every control is set to. Raises `InputError` for a shot that the case cannot do."""
+        """Return each control's value for `setup`. Raises `InputError` for a shot that the case cannot do."""
         for name in setup.conditions:
             if name not in CONDITIONS:
                 raise InputError(f"unknown condition {name!r}; {suggest(name, CONDITIONS)}")
         return dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS)))
 
     def initial_values(self) -> dict[Control, float]:
-        """Each control at the low end of its range, and each condition at the bench's own value."""
+        """Return each control at the low end of its range, and each condition at the bench's own value."""
         idle = {condition.quantity.control: condition.idle for condition in self._conditions.values()}
         return {control: idle.get(control, control.low) for control in self.controls}
 
     def draft_key(self, setup: Setup) -> tuple[float, ...]:
-        """The draft variables' values. Shots with the same key need no compile between them. Keys can be sorted."""
+        """Return the draft variables' values for `setup`, as a key that can be sorted.
+
+        Shots with the same key need no compile between them. Raises `InputError` as `values` does.
+        """
         return tuple([value for control, value in self._encode(setup, self._drafted) if control.draft])
 
     def setup(self, values: Values) -> Setup:
-        """The shot that the controls stand for. Raises `ValueError` if they stand for none."""
+        """Return the shot that the controls' `values` stand for. Raises `ValueError` if they stand for none."""
         numbers = self.map.fixed | {name: q.decode(values[q.control]) for name, q in self._quantities.items()}
         options = {name: choice.decode(values) for name, choice in self._choices.items()}
         options = {name: option for name, option in options.items() if option != _IDLE.get(name)}
@@ -105,24 +113,25 @@ class RscadCase:
         )
 
     def as_wired(self, setup: Setup) -> Setup:
-        """`setup` as the simulator gets it, after rounding. Raises `InputError` as `values` does."""
+        """Return `setup` as the simulator gets it, after rounding. Raises `InputError` as `values` does."""
         return self.setup(self.values(setup))
 
     def as_metered(self, firing: Firing) -> Firing:
-        """`firing` as the driver reads it: rounded, and only where the case has a meter."""
+        """Return `firing` as the driver reads it: rounded, and only where the case has a meter."""
         times = {relay: firing.trip_times_s.get(relay) for relay in self.trip_meters}
         shown = {relay: 0 if t is None else self.time_reading(t) for relay, t in times.items()}
         return Firing({relay: self.time_s(reading) for relay, reading in shown.items()})
 
     def time_reading(self, time_s: float) -> float:
-        """What a time meter shows. 0 means "not yet", so an instant that has come is a little later."""
+        """Return what a time meter shows for `time_s` seconds. It is never 0, which means "not yet"."""
         return round(max(time_s, 1e-6) * self.map.meters.time_scale, DECIMALS)
 
     def time_s(self, reading: float) -> float | None:
+        """Return the seconds that a time meter's `reading` stands for, or None if it has timed nothing."""
         return round(reading / self.map.meters.time_scale, 2 * DECIMALS) if reading > 0 else None
 
     def survey(self) -> list[Setup]:
-        """Faults of each type along the line that the case can do, for checks that have no campaign to go by."""
+        """Return faults of each type along the line, for checks that have no campaign to go by."""
         axes: dict[Control, set[float]] = {}
         for name, quantity in self._quantities.items():
             axes[quantity.control] = {quantity.nearest(value) for value in _SURVEY[name]}
@@ -138,11 +147,11 @@ class RscadCase:
 
     @property
     def compile_s(self) -> float:
-        """The expected time to stop, compile and start."""
+        """Gives the expected time to stop, compile and start, in seconds."""
         return self.map.timing.compile_s
 
     def shot_s(self, setup: Setup) -> float:
-        """The simulator's time for a shot whose fault lasts its whole duration, without the relays' downloads."""
+        """Return the simulator's seconds for `setup` if its fault is never cleared, without the relays' downloads."""
         timing = self.map.timing
         presses = sum(name is not None for _, name in self.map.buttons)
         return presses * timing.press_s + timing.settle_s + INCEPTION_S + setup.fault.duration_s + timing.record_s
@@ -232,7 +241,10 @@ class RscadCase:
 
 
 def map_path(bench: Bench) -> Path:
-    """The file that `case` means: a path, else a copy made by `hil init`, else a shipped case."""
+    """Return the control map that `bench` names: a path, else a copy made by `hil init`, else a shipped case.
+
+    Raises `InputError` if there is none.
+    """
     name = bench.config.simulator.case
     folders = [bench.file(name)]
     bare = Path(name).name == name and not Path(name).suffix
@@ -250,6 +262,7 @@ def map_path(bench: Bench) -> Path:
 
 
 def load_case(bench: Bench) -> RscadCase:
+    """Return the case of `bench`. Raises `InputError` if its control map is missing, wrong or for another bench."""
     path = map_path(bench)
     control_map = load(ControlMap, path)
     if control_map.numbered and not bench.network:

@@ -22,6 +22,8 @@ _UNSET = -1e6
 
 @dataclass(frozen=True)
 class Condition:
+    """Holds the slider of one condition, such as the load angle."""
+
     quantity: Quantity
     idle: float
     """The slider's value for a shot that leaves the condition out."""
@@ -30,7 +32,7 @@ class Condition:
 
 
 def conditions_of(bench: Bench, mapped: dict[str, ConditionConfig]) -> dict[str, Condition]:
-    """Those of the control map and, on a simulated bench, all others on sliders that only the twin has.
+    """Return by name the `mapped` conditions and, if `bench` is simulated, all others on the twin's own sliders.
 
     Raises `ValueError` for a mapped one whose value in other shots is not known.
     """

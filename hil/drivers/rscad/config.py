@@ -9,6 +9,8 @@ from hil.drivers.sel.config import Host, Port
 
 
 class SimulatorConfig(Model):
+    """Holds the `[simulator]` table of a bench file."""
+
     case: str
     """The case's control map: its path, or the name of a folder of `rscad_models`."""
     inf: str | None = None

@@ -17,7 +17,7 @@ CHOICES = ("fault_type", "line", "scenario", "failed_breaker")
 
 
 def path_of(name: str) -> str:
-    """A name or a path as scripts write it. Files join the same parts with `|`."""
+    """Return `name`, a control's name or path, as scripts write it. Files join the same parts with a bar."""
     return " : ".join(part.strip() for part in re.split(r"[|:]", name))
 
 
@@ -34,6 +34,8 @@ Seconds = Annotated[float, Field(ge=0, le=3600)]
 
 
 class ControlConfig(Model):
+    """Holds what a control map says of any control."""
+
     name: Name
     draft: bool = False
     """Whether a change needs stop, compile, start."""
@@ -42,7 +44,7 @@ class ControlConfig(Model):
 
 
 class SliderConfig(ControlConfig):
-    """A number. The slider is set to `scale` times the quantity; `min`, `max` and `zero` are in the slider's unit."""
+    """Describes a slider that is set to `scale` times a quantity. `min`, `max` and `zero` are in the slider's unit."""
 
     scale: float = Field(default=1.0, ge=1e-6, le=1e6)
     min: Value = 0.0
@@ -60,17 +62,21 @@ class SliderConfig(ControlConfig):
 
 
 class ResistanceConfig(SliderConfig):
+    """Describes the slider of the fault resistance, a quantity in primary ohms."""
+
     per_leg: bool = False
     """Whether a phase-to-phase fault passes through two such resistances, so that each must be half."""
 
 
 class ConditionConfig(SliderConfig):
+    """Describes the slider of a condition, a quantity in the unit that the condition's name gives."""
+
     default: float | None = None
     """For a shot that leaves the condition out, where the bench file does not tell."""
 
 
 class SelectorConfig(ControlConfig):
-    """One of the controls that together make a choice. A switch lists where it is `on`; the others give `values`."""
+    """Describes one of the controls that make a choice. A switch lists where it is `on`; others give `values`."""
 
     kind: Literal["dial", "switch", "slider"]
     values: dict[str, Annotated[int, Field(ge=0, le=LARGEST_VALUE)]] = Field(default_factory=dict)
@@ -91,6 +97,8 @@ class SelectorConfig(ControlConfig):
 
 
 class ButtonsConfig(Model):
+    """Names the case's push buttons."""
+
     fault: Name
     reset: Name | None = None
     """Ends the fault at once, and puts the time meters to 0."""
@@ -98,6 +106,8 @@ class ButtonsConfig(Model):
 
 
 class MetersConfig(Model):
+    """Names the case's meters."""
+
     heartbeat: Name | None = None
     """Changes all the time while the case runs."""
     fault_count: Name | None = None
@@ -111,12 +121,17 @@ class MetersConfig(Model):
 
 
 class DialConfig(Model):
+    """Names a dial and the meter on its output."""
+
     name: Name
     meter: Name
 
 
 class NumberedConfig(Model):
-    """For a network. Each dial counts from 1: the study's branches, its scenarios, and "none" and then the relays."""
+    """Names the dials and meters of a network's case.
+
+    Each dial counts from 1: the study's branches, its scenarios, and "none" and then the relays.
+    """
 
     line: DialConfig | None = None
     scenario: DialConfig | None = None
@@ -127,6 +142,8 @@ class NumberedConfig(Model):
 
 
 class TimingConfig(Model):
+    """Holds the case's waiting times, in seconds."""
+
     compile_s: Seconds = 30.0
     """For estimates only."""
     settle_s: Seconds = 1.0
@@ -139,6 +156,8 @@ Selectors = Annotated[list[SelectorConfig], Field(max_length=MOST_CONTROLS)]
 
 
 class ControlMap(Document):
+    """Holds a whole `controls.toml`: the names of a case's controls, and what their values mean."""
+
     description: str = ""
     drawn_as: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,60}$")] | None = None
     """A shipped case. The twin then has only the names of its drawing, as a rack would."""

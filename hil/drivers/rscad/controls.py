@@ -16,6 +16,8 @@ DECIMALS = 6
 
 @dataclass(frozen=True, eq=False)
 class Control:
+    """Describes one item of RunTime's panel. `low` and `high` bound its value, in the control's own unit."""
+
     name: str
     kind: Kind
     place: str
@@ -32,7 +34,7 @@ Values = Mapping[Control, float]
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number on a slider."""
+    """Converts between a number and the value of its slider, which is `scale` times that number."""
 
     control: Control
     scale: float = 1.0
@@ -40,11 +42,12 @@ class Quantity:
 
     @classmethod
     def of(cls, place: str, slider: SliderConfig) -> "Quantity":
+        """Return the quantity of `slider`, which the control map names at `place`."""
         control = Control(slider.name, "slider", place, slider.min, slider.max, slider.draft, slider.meter)
         return cls(control, slider.scale, slider.zero)
 
     def encode(self, value: float) -> float:
-        """Raises `ValueError` outside the slider's range."""
+        """Return the slider's value for the quantity `value`. Raises `ValueError` outside the slider's range."""
         sent = round(value * self.scale, DECIMALS) + 0.0  # the sum turns -0.0 into 0.0
         if sent == 0 and self.zero is not None:
             return self.zero
@@ -55,17 +58,18 @@ class Quantity:
         return sent
 
     def nearest(self, value: float) -> float:
-        """What the slider can be set to that is nearest to `value`."""
+        """Return the slider's value that comes nearest to the quantity `value`."""
         return self.encode(min(max(value, self.control.low / self.scale), self.control.high / self.scale))
 
     def decode(self, sent: float) -> float:
+        """Return the quantity that the slider's value `sent` stands for."""
         # Rounding far below the wire's step gives 0.7 back for 70 %, and not a neighbour of it.
         return 0.0 if sent == self.zero else round(sent / self.scale, 2 * DECIMALS)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several options, each a row of values for the same controls."""
+    """Converts between one of several options and a row of values for the same controls."""
 
     controls: tuple[Control, ...]
     rows: Mapping[str, tuple[float, ...]]
@@ -74,9 +78,10 @@ class Choice:
     def of(
         cls, place: str, selectors: Sequence[SelectorConfig], spell: Callable[[str], str], idle: str | None
     ) -> "Choice":
-        """`spell` gives an option's own spelling. `idle` is the option of a shot that names none.
+        """Return the choice that `selectors` make, which the control map names at `place`.
 
-        Raises `ValueError` unless every option has a row of its own.
+        `spell` gives an option's own spelling. `idle` is the option of a shot that names none. Raises `ValueError`
+        unless every option has a row of its own.
         """
         columns = [_column(selector, spell) for selector in selectors]
         options = dict.fromkeys([*([idle] if idle else []), *(option for column in columns for option in column)])
@@ -99,7 +104,7 @@ class Choice:
         return {row: option for option, row in self.rows.items()}
 
     def encode(self, option: str | None) -> tuple[float, ...]:
-        """Raises `ValueError` for an option that the case lacks."""
+        """Return the controls' values for `option`. Raises `ValueError` for an option that the case lacks."""
         if option is None:
             raise ValueError(f"the shot must name one; {suggest('', self.rows)}")
         if option not in self.rows:
@@ -107,7 +112,7 @@ class Choice:
         return self.rows[option]
 
     def decode(self, values: Values) -> str:
-        """Raises `ValueError` where the controls stand on no option."""
+        """Return the option that the controls' `values` select. Raises `ValueError` if they select none."""
         row = tuple(values[control] for control in self.controls)
         if row not in self._options:
             raise ValueError(f"{self.controls[0].place}: the controls select nothing")

@@ -15,6 +15,11 @@ _LEAST_BEAT_S = 0.1
 
 
 class RscadSimulator:
+    """Drives the case of `bench` on an RTDS. `trace` gets a transcript of the link.
+
+    Making one raises `InputError` for a bad control map. A failure of any call raises `BenchError`.
+    """
+
     def __init__(self, bench: Bench, trace: Trace | None = None) -> None:
         self.case = load_case(bench)
         self.compiles = 0
@@ -26,8 +31,8 @@ class RscadSimulator:
         """The controls as last read back from the running case; empty when they are not trusted."""
         self._armed: tuple[Setup, float | None] | None = None
         """The prepared shot, and the fault counter before it."""
-        self._doubt_s: float | None = None
-        """How long the fault of a firing that we lost track of may last."""
+        self._unconfirmed_fault_s: float | None = None
+        """How long a fault may last whose end was not seen; None if there is no such fault."""
         self._timer_may_run = False
         """Whether the fault button was pressed since the last reset."""
         self._fault_state_known = False
@@ -35,17 +40,22 @@ class RscadSimulator:
         self._started = False
 
     async def connect(self) -> None:
+        """Open the link, closing an old one. Nothing remembered of the controls is trusted afterwards."""
         self._held, self._armed = {}, None
         await self._link.open()
 
     async def prepare(self, setup: Setup) -> None:
+        """Set and read back every control for `setup`, compile if a draft variable changed, and let the case settle.
+
+        Raises `InputError` for a shot that the case cannot do.
+        """
         self._armed = None
         values = self.case.values(setup)
         held, self._held = self._held, {}
         buttons = self.case.map.buttons
-        if not held or self._doubt_s is not None:
+        if not held or self._unconfirmed_fault_s is not None:
             await self._panel.release([name for _, name in buttons if name])
-        await self._see_out_fault_in_doubt()
+        await self._wait_out_unconfirmed_fault()
         drafts = {control: value for control, value in values.items() if control.draft and held.get(control) != value}
         if drafts or not held:
             await self._restart(drafts)
@@ -61,27 +71,32 @@ class RscadSimulator:
         self._held = values
 
     async def fire(self) -> Firing:
+        """Apply the prepared fault once, and return the trip times when the relays have had time to record it.
+
+        After a `BenchError` the fault may or may not have been applied.
+        """
         if self._armed is None:
             raise BenchError(f"{self._link.title}: no shot is prepared")
         (setup, count), self._armed = self._armed, None
         held, self._held = self._held, {}
         control_map = self.case.map
-        self._doubt_s, self._timer_may_run = INCEPTION_S + setup.fault.duration_s, True
+        self._unconfirmed_fault_s, self._timer_may_run = INCEPTION_S + setup.fault.duration_s, True
         await self._panel.press(control_map.buttons.fault)
-        await self._follow_fault(self._doubt_s - control_map.timing.press_s)
+        await self._follow_fault(self._unconfirmed_fault_s - control_map.timing.press_s)
         names = [control_map.meters.fault_count, control_map.meters.heartbeat, *self._time_meters]
         early = await self._panel.meters(names)
         await self._panel.pause(max(control_map.timing.record_s, _LEAST_BEAT_S))
         late = await self._panel.meters(names)
         self._check_shot(count, early, late)
-        self._doubt_s, self._held = None, held
+        self._unconfirmed_fault_s, self._held = None, held
         return Firing({relay: self.case.time_s(late[meter]) for relay, meter in self.case.trip_meters.items()})
 
     async def wait(self, seconds: float) -> None:
+        """Let `seconds` pass on the simulator's clock."""
         await self._panel.pause(seconds)
 
     async def finds(self, control: Control) -> bool:
-        """Whether RunTime knows a name of `case.panel`. Nothing is changed."""
+        """Return whether RunTime knows `control`, an item of `case.panel`. Nothing is changed."""
         return await self._panel.finds(control)
 
     async def remove_fault(self) -> None:
@@ -104,7 +119,7 @@ class RscadSimulator:
         """Do as `remove_fault`, and also end a fault that a killed command may have left on."""
         if not self._fault_state_known:
             self._timer_may_run = True
-            self._doubt_s = self._doubt_s or 0.0
+            self._unconfirmed_fault_s = self._unconfirmed_fault_s or 0.0
         await self.remove_fault()
         self._fault_state_known = True
 
@@ -116,20 +131,21 @@ class RscadSimulator:
             await self._stop()
 
     async def close(self) -> None:
+        """Close the link, and leave the case as it is."""
         self._link.close()
 
     @property
     def _time_meters(self) -> list[str]:
         return [name for name in (self.case.map.meters.clear_time, *self.case.trip_meters.values()) if name]
 
-    async def _see_out_fault_in_doubt(self) -> None:
+    async def _wait_out_unconfirmed_fault(self) -> None:
         """Afterwards the relays hold all of its events, so none of them can pass for the next shot's."""
-        if self._doubt_s is None:
+        if self._unconfirmed_fault_s is None:
             return
         if not await self._reset():
-            await self._panel.pause(self._doubt_s)
+            await self._panel.pause(self._unconfirmed_fault_s)
         await self._panel.pause(self.case.map.timing.record_s)
-        self._doubt_s = None
+        self._unconfirmed_fault_s = None
 
     async def _reset(self) -> bool:
         """Whether the case has a button for it."""
@@ -187,7 +203,7 @@ class RscadSimulator:
 
     async def _end_by_button(self) -> None:
         await self._panel.release([self.case.map.buttons.fault])
-        if not await self._reset() and self._doubt_s is None:
+        if not await self._reset() and self._unconfirmed_fault_s is None:
             self._timer_may_run = False  # its whole duration was waited out
 
     async def _stop(self) -> None:

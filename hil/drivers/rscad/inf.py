@@ -20,6 +20,8 @@ _SEEN_IN_FILES = ("meter", "button", "slider")
 
 @dataclass(frozen=True)
 class Item:
+    """Describes one signal or control of an `.inf` file. `low` and `high` are its range, infinite if it has none."""
+
     kind: str
     """As a control's kind where it is one; otherwise the file's word in lower case."""
     path: str
@@ -29,17 +31,22 @@ class Item:
 
     @property
     def name(self) -> str:
+        """Gives its name without its group."""
         return path_of(self.fields["Desc"])
 
 
 @dataclass(frozen=True)
 class Inf:
+    """Holds an `.inf` file: the case's time step in microseconds, and its signals and controls."""
+
     step_us: float
     items: tuple[Item, ...]
 
 
 @dataclass(frozen=True)
 class Disagreement:
+    """States why a control of the map does not fit the compiled case."""
+
     control: Control
     cause: str
     certain: bool
@@ -47,6 +54,7 @@ class Disagreement:
 
 
 def read_inf(path: Path) -> Inf:
+    """Return the content of the `.inf` file at `path`. Raises `InputError` if it is none, or cannot be read."""
     text = read_text(path)
     if not (step := _STEP.search(text)):
         raise InputError("not an RSCAD .inf file: it has no `Delt:` line", path)
@@ -65,7 +73,7 @@ def read_inf(path: Path) -> Inf:
 
 
 def disagreements(controls: tuple[Control, ...], inf: Inf) -> Iterator[Disagreement]:
-    """Where `controls` name what the compiled case lacks or has twice, or reach beyond a slider's range."""
+    """Yield each of `controls` that `inf` lacks or has twice, or whose range goes beyond its slider's."""
     for control in controls:
         alike = [item for item in inf.items if item.kind == control.kind]
         found = [item for item in alike if control.name in (item.name, item.path)]

@@ -27,20 +27,24 @@ _ERROR = re.compile(r"(?<!\b0 )(?<!\bno )\berrors?\b|\bfail(ed|ure)\b|cannot fin
 
 @dataclass
 class Reply:
+    """Holds what RunTime sent in answer to a batch of statements."""
+
     messages: list[str] = field(default_factory=list)
     readings: dict[Capture, float | None] = field(default_factory=dict)
     """None where RunTime captured nothing."""
 
     @property
     def errors(self) -> list[str]:
+        """Lists the messages that read as errors."""
         return [message for message in self.messages if _ERROR.search(message)]
 
     def says(self, fragment: str) -> bool:
+        """Return whether any message holds `fragment`."""
         return any(fragment in message for message in self.messages)
 
 
 class ScriptError(BenchError):
-    """A batch did not reach its end. `reply` holds what came before."""
+    """Reports that a batch did not reach its end, for `cause`. `reply` holds what came before."""
 
     def __init__(self, cause: str, reply: Reply) -> None:
         super().__init__(cause + "".join(f"; RunTime said {error!r:.200}" for error in reply.errors[:2]))
@@ -48,6 +52,8 @@ class ScriptError(BenchError):
 
 
 class ScriptLink:
+    """Talks to the script server that `config` names. `trace` gets a transcript."""
+
     def __init__(self, config: SimulatorConfig, trace: Trace | None) -> None:
         self.title = f"simulator at {config.host}:{config.port}"
         self._config = config
@@ -59,9 +65,11 @@ class ScriptLink:
 
     @property
     def is_open(self) -> bool:
+        """Tells whether there is a connection, as far as is known."""
         return self._streams is not None
 
     async def open(self) -> None:
+        """Connect, closing an old connection. Raises `BenchError`."""
         self.close()
         try:
             async with asyncio.timeout(self._config.timeout_s):
@@ -74,7 +82,7 @@ class ScriptLink:
         await self.exchange(script.DECLARE)
 
     def close(self) -> None:
-        """Never with `ClosePort`, which would end the listener script until someone runs it again."""
+        """Close the socket. `ClosePort` is never sent: it would end the listener script until someone runs it again."""
         if self._streams:
             self._streams[1].close()
             if self._trace:
@@ -83,7 +91,10 @@ class ScriptLink:
         self._pending.clear()
 
     async def exchange(self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0) -> Reply:
-        """Run `statements` once, which may take `takes_s`; then read `captures`, again if a reading is garbled."""
+        """Run `statements` once, which may take `takes_s` seconds, and return the messages and the `captures`.
+
+        A garbled reading is taken again. Raises `ScriptError`.
+        """
         reply = Reply()
         for _ in range(_MOST_READS):
             await self._run(statements, captures, takes_s, reply)

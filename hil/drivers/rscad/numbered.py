@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def with_numbers(control_map: ControlMap, network: "BenchNetwork") -> ControlMap:
-    """The map with its `[numbered]` table written out."""
+    """Return `control_map` with its `[numbered]` table written out for the branches and relays of `network`."""
     if (numbered := control_map.numbered) is None:
         return control_map
     relays = list(network.ends)

@@ -21,35 +21,44 @@ _BEAT_S = 0.25
 
 
 class Panel:
+    """Works the controls of `case` over `link`, within the time-outs of `config`.
+
+    A failure raises `BenchError`, and a name that RunTime does not know `FatalBenchError`.
+    """
+
     def __init__(self, link: ScriptLink, case: RscadCase, config: SimulatorConfig) -> None:
         self._link = link
         self._case = case
         self._config = config
 
     async def set(self, values: Values) -> None:
+        """Set each control to its value in `values`, without reading it back."""
         shift = self._config.first_dial_position - 1
         if values:
             await self._do([script.assign(c, value + shift * (c.kind == "dial")) for c, value in values.items()])
 
     async def press(self, button: str) -> None:
+        """Push `button`, hold it for the map's `press_s`, and release it."""
         held_s = self._case.map.timing.press_s
         await self._do([script.push(button), script.suspend(held_s), script.release(button)], takes_s=held_s)
 
     async def release(self, buttons: Sequence[str]) -> None:
+        """Release each of `buttons`."""
         await self._do([script.release(button) for button in buttons])
 
     async def pause(self, seconds: float) -> None:
+        """Let `seconds` pass on RunTime's clock, in steps short enough to be interrupted."""
         steps = math.ceil(seconds / _LONGEST_PAUSE_S)
         for _ in range(steps):
             await self._do([script.suspend(seconds / steps)], takes_s=seconds / steps)
 
     async def meters(self, names: Sequence[str | None]) -> dict[str, float]:
-        """The readings of those that are named."""
+        """Return the reading of each meter in `names`. A None there is passed over."""
         captures: list[Capture] = [("meter", name) for name in names if name]
         return {name: value for (_, name), value in (await self._read(captures)).items()}
 
     async def verify(self, values: Values) -> None:
-        """Read every control back, and its meter where it has one."""
+        """Read back every control of `values`, and its meter if it has one. Raises `BenchError` at a difference."""
         expected: list[tuple[Control, Capture]] = [(c, (c.kind, c.name)) for c in values if c.kind != "dial"]
         expected += [(control, ("meter", control.meter)) for control in values if control.meter]
         readings = await self._read([capture for _, capture in expected])
@@ -62,7 +71,7 @@ class Panel:
                 )
 
     async def finds(self, control: Control) -> bool:
-        """Whether RunTime raises no objection to a name. Nothing is changed; a dial cannot be tried that way."""
+        """Return whether RunTime accepts the name of `control`. Nothing is changed; a dial cannot be tried so."""
         statements = [script.release(control.name)] if control.kind == "button" else []
         captures = [] if control.kind in ("button", "dial") else [(control.kind, control.name)]
         try:
@@ -77,11 +86,11 @@ class Panel:
         return not reply.errors and None not in reply.readings.values()
 
     async def stop(self) -> None:
-        """What RunTime says is ignored: the case may be stopped already."""
+        """Stop the case. What RunTime says is ignored, since the case may be stopped already."""
         await self._link.exchange([script.STOP], takes_s=self._config.start_timeout_s)
 
     async def start(self, *, must_compile: bool) -> None:
-        """Return once the case runs, whether or not `Start` waits for that."""
+        """Return once the case runs. With `must_compile`, a case that was running already is an error."""
         reply = await self._link.exchange([script.START], takes_s=self._config.start_timeout_s)
         if must_compile and reply.says(_RUNNING_ALREADY):
             raise BenchError(f"{self._link.title}: the case did not stop, so it was not compiled again")

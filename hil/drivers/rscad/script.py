@@ -11,28 +11,36 @@ NOT_CAPTURED = 98765432.0
 
 
 def suspend(seconds: float) -> str:
+    """Return the statement that pauses the script for `seconds`."""
     return f"SUSPEND {seconds:.{DECIMALS}f};"
 
 
 def assign(control: Control, value: float) -> str:
+    """Return the statement that sets `control` to `value`, in the control's own unit."""
     number = f"{value:.{DECIMALS}f}" if control.kind == "slider" else f"{value:.0f}"
     return f'Set{control.kind.title()} "{control.name}" = {number};'
 
 
 def push(button: str) -> str:
+    """Return the statement that pushes `button` and holds it."""
     return f'PushButton "{button}";'
 
 
 def release(button: str) -> str:
+    """Return the statement that releases `button`."""
     return f'ReleaseButton "{button}";'
 
 
 def handshake(token: str) -> str:
+    """Return the statement that makes RunTime send `token` back."""
     return f'ListenOnPortHandshake("{token}");'
 
 
 def capture(kind: Kind, name: str, token: str) -> list[str]:
-    """Sends `token value token value END`. The protocol has no checksum, so everything travels twice."""
+    """Return the statements that read the `kind` of control `name` and send `token value token value END`.
+
+    The protocol has no checksum, so everything travels twice.
+    """
     return [
         f"temp_float = {NOT_CAPTURED:.1f};",
         f'temp_float = {kind.title()}Capture("{name}");',

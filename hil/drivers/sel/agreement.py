@@ -14,7 +14,10 @@ MOST_READINGS = 5
 async def agreed(
     what: str, read: Callable[[], Awaitable[T]], agree: Callable[[T, T], bool] = operator.eq, first: T | None = None
 ) -> T:
-    """What two readings in a row agree on. `first` is a reading already made."""
+    """Return what two calls of `read` in a row `agree` on. `first` is a reading already made.
+
+    Raises `BenchError`, which names `what`, if five readings give no such pair.
+    """
     earlier = await read() if first is None else first
     for _ in range(MOST_READINGS - 1):
         later = await read()

@@ -20,7 +20,10 @@ _CHANGING = re.compile(rf"TRI|BAC|2AC|GRO [1-6]|SET {_CLASS} TERSE")
 
 
 def allowed(command: str, *, changing: bool = False) -> bytes:
-    """The line for `command`. Those that change the relay pass only where the caller says that it means to."""
+    """Return `command` as bytes. Raises `FatalBenchError` unless it is on the list.
+
+    A command that changes the relay passes only with `changing`.
+    """
     if not (_CHANGING if changing else _READING).fullmatch(command):
         raise FatalBenchError(f"{command!r:.80} is not among the commands that the harness may send")
     return command.encode()

@@ -25,7 +25,7 @@ Device = Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,250}$")]
 
 
 class LinkConfig(Model):
-    """The link that carries SEL ASCII."""
+    """Describes the link that carries SEL ASCII."""
 
     transport: Literal["telnet", "tcp", "serial"] = "telnet"
     """`tcp` is a terminal server in raw mode."""
@@ -45,10 +45,13 @@ class LinkConfig(Model):
 
     @property
     def bytes_per_s(self) -> float:
+        """Gives the serial line's speed in bytes a second."""
         return self.baud / _BITS_PER_BYTE
 
 
 class FtpConfig(Model):
+    """Describes the relay's FTP server."""
+
     host: Host | None = None
     """The link's host, if left out."""
     port: Port = 21
@@ -58,6 +61,8 @@ class FtpConfig(Model):
 
 
 class RegisterConfig(Model):
+    """Describes where one quantity is in the Modbus map."""
+
     address: int = Field(ge=0, le=65534)
     """Counted from 0, as on the wire."""
     scale: PositiveFloat | None = None
@@ -66,6 +71,8 @@ class RegisterConfig(Model):
 
 
 class ModbusConfig(Model):
+    """Describes the relay's Modbus server and its map."""
+
     transport: Literal["tcp", "rtu"] = "tcp"
     host: Host | None = None
     """The link's host, if left out."""
@@ -90,6 +97,8 @@ class ModbusConfig(Model):
 
 
 class TimeoutConfig(Model):
+    """Holds the limits on waiting for a relay, in seconds."""
+
     silence_s: float = Field(default=10.0, gt=0, le=3600)
     """The longest wait for a connection, or for the next byte of a reply."""
     reply_s: float = Field(default=60.0, gt=0, le=86400)
@@ -97,6 +106,8 @@ class TimeoutConfig(Model):
 
 
 class SelConfig(Model):
+    """Holds the keys of a `[[relays]]` table that say how a SEL relay is reached."""
+
     profile: Literal["legacy", "ethernet"] = "legacy"
     link: LinkConfig = Field(default_factory=LinkConfig)
     ftp: FtpConfig | None = None

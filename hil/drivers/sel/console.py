@@ -21,7 +21,11 @@ _NOT_TEXT = XON + XOFF + b"\0"
 
 
 class Console:
-    """A failure or a cancellation in mid-reply closes the link, so that no late reply can answer the next command."""
+    """Exchanges lines with the relay `name` over the link of `config`. `trace` gets a transcript.
+
+    A failure raises `BenchError`. It closes the link, as a cancellation in mid-reply does, so that no late reply can
+    answer the next command.
+    """
 
     def __init__(self, name: str, config: SelConfig, trace: Trace | None) -> None:
         self.name = name
@@ -32,6 +36,7 @@ class Console:
         self._held = False
 
     async def open(self) -> None:
+        """Connect, closing an old connection."""
         await self.close()
         self.link = Link(self.name, self._config.link, self._trace)
         self._held = False
@@ -39,6 +44,7 @@ class Console:
         self._opened = True
 
     async def close(self) -> None:
+        """Drop the connection, and wait until a serial port is free again."""
         self.link.abort()
         if self._opened:
             self._opened = False
@@ -53,35 +59,44 @@ class Console:
         changing: bool = False,
         most_bytes: int = LONGEST_TEXT,
     ) -> Reply:
+        """Send `command`, and return the reply that matches `expected`, or the `question` that the relay asks.
+
+        Only with `changing` may the command change the relay. A reply longer than `most_bytes` is an error.
+        """
         line = allowed(command, changing=changing)
         return await self._exchange(command, line + _END, Assembler(expected, question), most_bytes)
 
     async def answer(self, what: str, text: str, expected: Pattern, question: Pattern = None) -> Reply:
-        """Answers a question that the relay has just asked."""
+        """Send `text` in answer to the relay's question, and return the reply as `command` does.
+
+        `what` names the exchange in an error.
+        """
         if not re.fullmatch(r"[ -~]*", text):
             raise BenchError(f"{self.name}: {what}: an answer may hold only printable ASCII")
         assembler = Assembler(expected, question, answered=True)
         return await self._exchange(what, text.encode() + _END, assembler, LONGEST_TEXT)
 
     async def answer_secretly(self, what: str, secret: str, expected: Pattern, question: Pattern) -> Reply:
+        """Do as `answer`, but keep `secret` and its echo out of the trace and out of any error."""
         with self.guarded(what, LONGEST_TEXT) as allowance:
             await self._clear_to_send(allowance)
             with self.link.secret(secret.encode() + _END):
                 return await self._reply(Assembler(expected, question, answered=True), allowance, quote=False)
 
     async def interrupt(self, question: Pattern = None) -> Reply:
-        """Releases held output, abandons any report, dialogue or file transfer, and gets a prompt."""
+        """Release held output, abandon any report, dialogue or transfer, and return the prompt or the `question`."""
         with self.guarded("waking the port", 16 * LONGEST_TEXT) as allowance:
             self.link.write(XON + CAN * 3 + _END)
             return await self._reply(Assembler(None, question), allowance, quote=False)
 
     async def prompt(self, what: str) -> Reply:
-        """Waits for the prompt that follows a file transfer."""
+        """Return the prompt that follows the file transfer `what`."""
         with self.guarded(what, LONGEST_TEXT) as allowance:
             return await self._reply(Assembler(None), allowance)
 
     @contextlib.contextmanager
     def guarded(self, what: str, most_bytes: int) -> Iterator[Allowance]:
+        """Give the exchange `what` its limits of time and of `most_bytes`, and close the link if the block fails."""
         what = f"{self.name}: {what}"
         if not self.link.is_open:
             raise BenchError(f"{what}: not connected")
@@ -128,7 +143,7 @@ class Console:
 
 @contextlib.contextmanager
 def garbled_as_error(what: str) -> Iterator[None]:
-    """What would be bad input from a file is a failure of the bench when it comes over a link."""
+    """Turn a parser's error into a `BenchError` that names `what`: over a link it is the bench that failed."""
     try:
         yield
     except (GarbledError, InputError) as error:

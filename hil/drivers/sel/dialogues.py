@@ -23,17 +23,22 @@ _MOST_QUESTIONS = 2000
 
 
 def class_argument(settings_class: str) -> str:
-    """`L2` is `2 L` to SHO and SET."""
+    """Return `settings_class` as SHO and SET take it: `L2` becomes `2 L`."""
     return f"{settings_class[1:]} L" if settings_class.startswith("L") else settings_class
 
 
 async def trigger(console: Console) -> None:
+    """Make the relay at `console` record an event. Raises `BenchError` if it does not."""
     reply = await console.command("TRI", _TRIGGER, changing=True)
     if b"triggered" not in reply.text.lower():
         raise BenchError(f"{console.name}: TRI: the relay answered {reply.refusal or 'Did not trigger'!r}")
 
 
 async def change_group(console: Console, group: int) -> None:
+    """Tell the relay at `console` to make `group` active.
+
+    Raises `FatalBenchError` if its logic holds another group, and `BenchError` for any other failure.
+    """
     command = f"GRO {group}"
     reply = await console.command(command, _NO_CHANGE, question=_SURE, changing=True)
     if reply.question:
@@ -49,7 +54,7 @@ async def change_group(console: Console, group: int) -> None:
 async def set_class(
     console: Console, settings_class: str, values: Mapping[str, str], before_saving: Callable[[], None]
 ) -> None:
-    """Gives `values` as the relay asks for them, and saves once. After an error before that, nothing is saved.
+    """Give the `values` of `settings_class` as the relay asks for them, and save once, at the end.
 
     The order is the relay's: an enable setting decides which questions follow, so some values may not be asked for.
     `before_saving` is called just before the relay is told to save. Raises `BenchError`.

@@ -29,7 +29,11 @@ _FAREWELL_S = 1.0
 
 
 class SelRelay:
-    """After a `BenchError`, call `connect` again: it recovers from any state. Calls take their turn on the one link."""
+    """Drives the SEL-351A that `relay_config` of `bench` describes. `trace` gets a transcript of its links.
+
+    Calls take their turn on the one link, and a failure of any raises `BenchError`. Then call `connect` again: it
+    recovers from any state.
+    """
 
     def __init__(self, relay_config: RelayConfig, bench: Bench, trace: Trace | None = None) -> None:
         self.name = name = relay_config.name
@@ -47,6 +51,7 @@ class SelRelay:
         )
 
     async def connect(self) -> None:
+        """Open the links and log in at level 1. Raises `FatalBenchError` for a missing or refused password."""
         async with self._turn:
             await self._close()
             await self._login.connect()
@@ -54,7 +59,7 @@ class SelRelay:
                 await self._modbus.connect()
 
     async def close(self) -> None:
-        """Logs out if it can, since a serial port would stay at level 1 for whoever comes next."""
+        """Close the links. It logs out if it can, since a serial port would stay at level 1 for whoever comes next."""
         try:
             if not self._turn.locked():
                 with contextlib.suppress(BenchError, TimeoutError):
@@ -64,44 +69,53 @@ class SelRelay:
             await self._close()
 
     async def identity(self) -> Identity:
+        """Return the firmware's FID string and the other fields of ID."""
         async with self._turn:
             return await self._reader.identity()
 
     async def settings(self) -> Settings:
+        """Return the active group's settings, with its logic, the global and the report settings."""
         async with self._turn:
             group = await self._reader.active_group()
             return (await self._reader.settings([f"{group}", f"L{group}", "G", "R"])).group(group)
 
     async def active_group(self) -> int:
+        """Return the number of the active setting group, 1 to 6."""
         async with self._turn:
             return await self._reader.active_group()
 
     async def clock(self) -> datetime:
+        """Return the relay's own time, truncated to a second at worst."""
         async with self._turn:
             return await self._reader.clock()
 
     async def events(self) -> list[Event]:
+        """Return the history, newest first."""
         async with self._turn:
             return await self._history.read()
 
     async def download(self, event: Event) -> Download:
-        """Raises `EventLostError` if the relay has overwritten it."""
+        """Return the unfiltered record of `event`. Raises `EventLostError` if the relay has overwritten it."""
         async with self._turn:
             return await download(self.name, event, self._reports, self._history)
 
     async def sequence_of_events(self, since: datetime) -> list[SerRow]:
+        """Return the SER's rows at or after `since` on the relay's clock, oldest first."""
         async with self._turn:
             return await self._reader.sequence_of_events(since)
 
     async def metering(self) -> Metering:
-        """By Modbus where its map has the values, else by MET."""
+        """Return the primary phasors and the frequency: by Modbus where its map has them, else by MET."""
         async with self._turn:
             if self._modbus and self._modbus.has_metering:
                 return await self._modbus.metering()
             return await self._login.read_twice("MET", replies.METER, replies.parse_metering, replies.close_enough)
 
     async def summary(self, number: int = 1) -> Event | None:
-        """The `number`-th newest event, by Modbus where its map has events. None if there are fewer."""
+        """Return the `number`-th newest event, or None if there are fewer. Modbus is used where its map has events.
+
+        Raises `InputError` for a number below 1.
+        """
         if number < 1:
             raise InputError(f"events are counted from 1, not {number}")
         async with self._turn:
@@ -110,7 +124,7 @@ class SelRelay:
             return next(iter((await self._history.read())[number - 1 :]), None)
 
     async def trigger(self) -> Event:
-        """Records an event now. It pushes the oldest one out of a full history."""
+        """Record an event now, and return it. It pushes the oldest one out of a full history."""
         async with self._turn:
             before = {event.time for event in await self._history.read()}
             await dialogues.trigger(self._login.console)
@@ -124,7 +138,10 @@ class SelRelay:
                 await asyncio.sleep(_POLL_S)
 
     async def select_group(self, group: int) -> None:
-        """Makes `group` active. Unless it is already, this needs level B or 2 and pulses the ALARM contact."""
+        """Make `group` active, and read that back. A change needs level B or 2 and pulses the ALARM contact.
+
+        Raises `InputError` unless `group` is 1 to 6.
+        """
         if group not in GROUPS:
             raise InputError(f"relay {self.name} has the groups 1 to 6, not {group}")
         async with self._turn:
@@ -137,7 +154,7 @@ class SelRelay:
                 raise BenchError(f"{self.name}: group {active} is active after a change to group {group}")
 
     async def pull(self) -> RelaySettings:
-        """Every group with its logic, the global and the report settings, as SHO prints them."""
+        """Return every group with its logic, the global and the report settings, as SHO prints them."""
         async with self._turn:
             return await self._reader.settings([*(f"{n}" for n in GROUPS), *(f"L{n}" for n in GROUPS), "G", "R"])
 

@@ -12,4 +12,4 @@ class RefusedError(BenchError):
 
 
 class GarbledError(ValueError):
-    """A reply that is not what its command gives. The console turns it into a `BenchError` that names the command."""
+    """Reports a reply that is not what its command gives. The console turns it into a `BenchError`."""

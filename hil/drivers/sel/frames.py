@@ -21,6 +21,8 @@ _SHORT_FRAME = 400
 
 @dataclass(frozen=True)
 class Reply:
+    """Holds a relay's whole answer to one line."""
+
     text: bytes
     """The reply's frames without STX and ETX; before a question, all that was heard."""
     level: str | None = None
@@ -29,6 +31,7 @@ class Reply:
 
     @property
     def refusal(self) -> str | None:
+        """Gives the words with which the relay declined the command, or None."""
         found = _refusal(self.text)
         return found[1].decode() if found else None
 
@@ -53,7 +56,7 @@ class Assembler:
         self._parts: list[bytes] = []
 
     def feed(self, data: bytes) -> bool:
-        """Takes more bytes, and tells whether the relay now waits for RETURN before its next page."""
+        """Take more `data`, and return whether the relay now waits for RETURN before its next page."""
         if self._question:
             self._heard += data.translate(None, STX + ETX)
         searched = max(0, len(self._open) - len(_PAGE))
@@ -65,7 +68,7 @@ class Assembler:
         return at >= 0
 
     def reply(self) -> Reply | None:
-        """None until the reply is whole."""
+        """Return the reply once it is whole, and until then None. Raises `GarbledError` for broken framing."""
         if self._question and (asked := self._question.search(self._heard)):
             return Reply(self._heard, question=asked)
         while (end := self._open.find(ETX)) >= 0:

@@ -20,7 +20,7 @@ from hil.drivers.sel.replies import file_names
 
 T = TypeVar("T")
 
-_DOOR = "the FTP server"
+_SERVICE = "the FTP server"
 _LARGEST_FILE = 16 * MEGABYTE
 _MOST_REPLY_LINES = 200
 
@@ -60,7 +60,10 @@ class _Client(ftplib.FTP):
 
 
 class FtpFiles:
-    """Connects at the first use, and again after a failure or the server's idle time-out."""
+    """Reads the folder EVENTS of the relay `name` from the server `ftp`. A failure raises `BenchError`.
+
+    It connects at the first use, and again after a failure or the server's idle time-out.
+    """
 
     def __init__(self, name: str, config: SelConfig, ftp: FtpConfig, passwords: Passwords, trace: Trace | None) -> None:
         self._name = name
@@ -72,12 +75,15 @@ class FtpFiles:
         self._client: _Client | None = None
 
     async def names(self) -> list[str]:
+        """Return the names of the folder's files."""
         return file_names(await self._agreed("LIST"))
 
     async def read(self, name: str) -> bytes:
+        """Return the content of the file `name`. Raises `RefusedError` if there is no such file."""
         return await self._agreed(f"RETR {name}")
 
     def close(self) -> None:
+        """Drop the connection, if there is one."""
         client, self._client = self._client, None
         if client and client.sock:
             # Shutting down wakes a thread that a cancelled call has left waiting.
@@ -125,10 +131,10 @@ class FtpFiles:
         client.connect(self._ftp.host or self._config.link.host, self._ftp.port, self._config.timeouts.silence_s)
         if client.sendcmd(f"USER {self._ftp.user}").startswith("3"):
             try:
-                client.voidcmd(f"PASS {self._passwords.offer(level, _DOOR)}")
+                client.voidcmd(f"PASS {self._passwords.offer(level, _SERVICE)}")
             except ftplib.error_perm:
-                raise self._passwords.refused(level, _DOOR) from None
-            self._passwords.accepted(level, _DOOR)
+                raise self._passwords.refused(level, _SERVICE) from None
+            self._passwords.accepted(level, _SERVICE)
         client.cwd("EVENTS")
         client.voidcmd("TYPE I")
 

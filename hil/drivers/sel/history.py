@@ -10,6 +10,11 @@ from hil.drivers.sel.modbus import ModbusRelay
 
 
 class History:
+    """Reads a relay's events through `login`, and notices new ones by `modbus` if its map allows.
+
+    A failure raises `BenchError`.
+    """
+
     def __init__(self, login: Login, modbus: ModbusRelay | None) -> None:
         self.known: list[Event] = []
         self._login = login
@@ -18,7 +23,7 @@ class History:
         self._capacity: int | None = None
 
     async def read(self) -> list[Event]:
-        """A history changes only by a new event or by being cleared, and either shows in the newest row."""
+        """Return the events, newest first. They are read in full only if the newest has changed."""
         if self._modbus:
             return await self._read_by_modbus(self._modbus)
         if self.known and await self._is_unchanged():
@@ -26,7 +31,10 @@ class History:
         return await self.refresh()
 
     async def refresh(self) -> list[Event]:
-        """Checksums and numbering cannot show that the last rows were lost, so a doubtful length is read again."""
+        """Read and return all events, newest first.
+
+        Checksums and numbering cannot show that the last rows were lost, so a list of unexpected length is read again.
+        """
         events = await self._list("CHI")
         same_oldest = events and self.known and events[-1].time == self.known[-1].time
         if not same_oldest and len(events) != self._capacity:
@@ -37,11 +45,11 @@ class History:
         return list(events)
 
     def number_of(self, event: Event) -> int:
-        """As of the last reading."""
+        """Return the number that `event` had at the last reading."""
         return next((known.number for known in self.known if known.time == event.time), event.number)
 
     async def find(self, event: Event) -> int:
-        """The number that `event` has now."""
+        """Return the number that `event` has now. Raises `EventLostError` if it has been overwritten."""
         if not self._has(await self.refresh(), event):
             stamp = event.time.isoformat(" ", "milliseconds")
             raise EventLostError(f"{self._login.name}: the event of {stamp} is no longer in the relay's history")

@@ -19,7 +19,10 @@ _MOST_UNREAD = 4 * MEGABYTE
 
 
 class Allowance:
-    """How long and how large one reply may grow. Each byte earns twice its time on the wire."""
+    """Limits the reply to `what` by `timeouts` and to `most_bytes`.
+
+    Each byte earns twice its time on a wire of `bytes_per_s`.
+    """
 
     def __init__(self, what: str, timeouts: TimeoutConfig, bytes_per_s: float, most_bytes: int) -> None:
         self.what = what
@@ -30,6 +33,7 @@ class Allowance:
         self._count = 0
 
     def spend(self, count: int) -> None:
+        """Count `count` more bytes. Raises `BenchError` if the reply is now too long or too late."""
         self._count += count
         self._deadline += count * self._seconds_per_byte
         if self._count > self._most_bytes:
@@ -38,9 +42,11 @@ class Allowance:
             raise self.expired()
 
     def wait_s(self) -> float:
+        """Return the seconds for which the next byte may be awaited."""
         return min(self._timeouts.silence_s, self._deadline - time.monotonic())
 
     def expired(self) -> BenchError:
+        """Return the error that says which time limit has run out."""
         if time.monotonic() >= self._deadline:
             return BenchError(f"{self.what}: the reply did not end in time (timeouts.reply_s)")
         heard = f"the reply stopped after {self._count} bytes" if self._count else "no reply"
@@ -48,7 +54,7 @@ class Allowance:
 
 
 class Link(asyncio.Protocol):
-    """One connection. Readers take what they need from the front of `unread`."""
+    """Carries one connection to the relay `name`. Readers take what they need from the front of `unread`."""
 
     def __init__(self, name: str, config: LinkConfig, trace: Trace | None) -> None:
         self.unread = bytearray()
@@ -62,14 +68,16 @@ class Link(asyncio.Protocol):
 
     @property
     def is_open(self) -> bool:
+        """Tells whether there is a connection, as far as is known."""
         return self._transport is not None
 
     def write(self, data: bytes) -> None:
+        """Send `data`, escaped if the link is Telnet. On a closed link it is dropped."""
         self._send(telnet.escape(data) if self._telnet else data)
 
     @contextlib.contextmanager
     def secret(self, line: bytes) -> Iterator[None]:
-        """Sends `line`. The trace gets neither it nor its echo, however the echo is split or damaged."""
+        """Send `line`. Within the block the trace gets neither it nor its echo, however that is split or damaged."""
         self._untraced = heard = bytearray()
         if self._trace:
             self._trace.sent_secret(self._name)
@@ -83,7 +91,7 @@ class Link(asyncio.Protocol):
                 self._trace.received(self._name, _without_echo(bytes(heard), line.strip()))
 
     async def receive(self, allowance: Allowance) -> None:
-        """Waits until `unread` has grown."""
+        """Wait until `unread` has grown. Raises `BenchError` if `allowance` runs out or the connection closes."""
         before = len(self.unread)
         if self._transport:
             self._news.clear()
@@ -98,17 +106,19 @@ class Link(asyncio.Protocol):
             raise BenchError(f"{allowance.what}: the connection was closed")
 
     def abort(self) -> None:
+        """Drop the connection at once, with whatever is still unsent."""
         if transport := self._transport:
             self._transport = None
             transport.abort()
 
     async def released(self, wait_s: float) -> None:
-        """A serial port cannot be opened again until its last owner has let go."""
+        """Wait up to `wait_s` seconds for the connection to be gone, since a serial port opens only once."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(wait_s):
                 await self._gone.wait()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        """Take the new `transport` from asyncio, and offer Telnet's binary mode."""
         self._transport = cast(asyncio.Transport, transport)
         self._news.set()
         if self._trace:
@@ -117,6 +127,7 @@ class Link(asyncio.Protocol):
             self._send(self._telnet.offer(telnet.WILL + telnet.BINARY, telnet.DO + telnet.BINARY))
 
     def data_received(self, data: bytes) -> None:
+        """Take `data` from asyncio into `unread`, less any Telnet commands."""
         if self._untraced is not None:
             self._untraced += data
         elif self._trace:
@@ -131,6 +142,7 @@ class Link(asyncio.Protocol):
             self.abort()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        """Learn from asyncio that the connection has ended, and wake any reader."""
         self._transport = None
         self._news.set()
         self._gone.set()
@@ -138,6 +150,7 @@ class Link(asyncio.Protocol):
             self._trace.closed(self._name)
 
     async def connect(self, config: LinkConfig, wait_s: float) -> None:
+        """Open the link of `config` within `wait_s` seconds. Raises `BenchError`."""
         place = config.device if config.transport == "serial" else f"{config.host}:{config.port}"
         if place is None:
             raise FatalBenchError(f"{self._name}: give the serial port as `link.device` in the bench file")
@@ -168,7 +181,7 @@ class Link(asyncio.Protocol):
 
 
 def cause_of(error: Exception) -> str:
-    """The short reason for a failure of the operating system."""
+    """Return the short reason for `error`, a failure of the operating system."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
     number = getattr(error, "errno", None)

@@ -25,6 +25,8 @@ _ACCESS = {"1": "ACC", "B": "BAC", "2": "2AC"}
 
 
 class Login:
+    """Keeps the console of the relay `name` at a known access level. A failure raises `BenchError`."""
+
     def __init__(self, name: str, config: SelConfig, trace: Trace | None) -> None:
         self.name = name
         self.console = Console(name, config, trace)
@@ -32,7 +34,10 @@ class Login:
         self._asking = "1"
 
     async def connect(self) -> None:
-        """A serial port keeps its level, its open question and its unsent output across connections."""
+        """Open the console and reach level 1. Raises `FatalBenchError` for a missing or refused password.
+
+        A serial port keeps its level, its open question and its unsent output across connections.
+        """
         self.passwords.check()
         await self.console.open()
         try:
@@ -46,7 +51,10 @@ class Login:
     async def ask(
         self, command: str, expected: Pattern, *, question: Pattern = None, most_bytes: int = LONGEST_TEXT
     ) -> Reply:
-        """A level 1 command that changes nothing. An idle port falls to level 0, and is then logged in again."""
+        """Return the reply to `command`, which changes nothing. The arguments are those of `Console.command`.
+
+        A port that has fallen to level 0 is logged in again. Raises `RefusedError` if the relay declines.
+        """
         reply = await self.console.command(command, expected, question=question, most_bytes=most_bytes)
         if reply.refusal and reply.level == "0":
             await self._enter("1")
@@ -58,6 +66,7 @@ class Login:
     async def read(
         self, command: str, expected: Pattern, parse: Callable[[bytes], T], most_bytes: int = LONGEST_TEXT
     ) -> T:
+        """Return what `parse` makes of the reply to `command`. The other arguments are those of `ask`."""
         reply = await self.ask(command, expected, most_bytes=most_bytes)
         with garbled_as_error(f"{self.name}: {command}"):
             return parse(reply.text)
@@ -65,11 +74,12 @@ class Login:
     async def read_twice(
         self, command: str, expected: Pattern, parse: Callable[[bytes], T], agree: Callable[[T, T], bool] = operator.eq
     ) -> T:
+        """Do as `read` until two results in a row `agree`, and return the last."""
         return await agreed(f"{self.name}: {command}", lambda: self.read(command, expected, parse), agree)
 
     @contextlib.asynccontextmanager
     async def at_level(self, level: str) -> AsyncIterator[None]:
-        """Level B or 2 for as long as the block lasts. Entering it pulses the relay's ALARM contact."""
+        """Hold `level`, B or 2, for as long as the block lasts. Entering it pulses the relay's ALARM contact."""
         await self._settle_at_level_1()
         try:
             await self._enter(level)

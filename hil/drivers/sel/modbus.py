@@ -34,6 +34,11 @@ logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 
 class ModbusRelay:
+    """Reads `relay` of `bench` from the Modbus server `config`. `trace` gets a transcript.
+
+    Making one raises `InputError` for a bad map. A failure of any call raises `BenchError`.
+    """
+
     def __init__(self, relay: RelayConfig, config: ModbusConfig, bench: Bench, trace: Trace | None = None) -> None:
         self._name = relay.name
         self._config = config
@@ -48,10 +53,11 @@ class ModbusRelay:
 
     @property
     def time_step(self) -> timedelta:
-        """How finely the map states an event's time."""
+        """Gives the resolution with which the map states an event's time."""
         return timedelta(seconds=self._map["FTIME_S"].scale)
 
     async def connect(self) -> None:
+        """Connect, closing an old connection."""
         await self.close()
         self._client = self._new_client()
         if self._trace:
@@ -61,6 +67,7 @@ class ModbusRelay:
             raise BenchError(f"{self._name}: cannot reach Modbus at {place}")
 
     async def close(self) -> None:
+        """Drop the connection, if there is one."""
         client, self._client = self._client, None
         if client:
             client.close()
@@ -69,7 +76,7 @@ class ModbusRelay:
                 self._trace.closed(self._link)
 
     async def summary(self, number: int = 1) -> Event | None:
-        """The event that is `number`-th newest, or None if there is none."""
+        """Return the event that is `number`-th newest, or None if there is none."""
         if registers.COUNT in self._map and (await self._read([registers.COUNT]))[registers.COUNT][-1] < number:
             return None
         if registers.SELECTOR in self._map:
@@ -83,6 +90,7 @@ class ModbusRelay:
         return None if words["FDATE_M"][-1] in (0, _MISSING) else self._event(number, words)
 
     async def metering(self) -> Metering:
+        """Return the primary phasors, in amperes and volts, and the frequency."""
         value = self._values(await self._read(registers.METERING))
         ia, ib, ic, va, vb, vc = (cmath.rect(value[x], math.radians(value[f"{x}FA"])) for x in registers.PHASORS)
         return Metering(np.array([ia, ib, ic]), np.array([va, vb, vc]), value["FREQ"])

@@ -24,12 +24,16 @@ class Passwords:
         self._refusal: str | None = None
 
     def check(self) -> None:
-        """Raises once any password has been refused."""
+        """Raise `FatalBenchError` if any password has been refused."""
         if self._refusal:
             raise FatalBenchError(self._refusal)
 
-    def offer(self, level: str, door: str = "") -> str:
-        """The password for one attempt. Follow it with `accepted` or `refused`; else it may have been wrong."""
+    def offer(self, level: str, service: str = "") -> str:
+        """Return the password of `level` for one attempt at `service`, which is empty for the console.
+
+        Follow it with `accepted` or `refused`; else it counts as possibly wrong. Raises `FatalBenchError` if there is
+        no usable password, or another attempt could lock the relay.
+        """
         self.check()
         password, variable = self._look_up(level), self._variable(level)
         if password is None:
@@ -41,19 +45,21 @@ class Passwords:
             raise FatalBenchError(f"{self._name}: the relay wants its level {level} password; {advice}")
         if not re.fullmatch(r"[ -~]{1,64}", password):
             raise FatalBenchError(f"{self._name}: {variable} must hold 1 to 64 printable ASCII characters")
-        if door + level not in self._proven:
-            self._unanswered[door + level] = self._unanswered.get(door + level, 0) + 1
-            if self._unanswered[door + level] > _MOST_UNANSWERED:
+        if service + level not in self._proven:
+            self._unanswered[service + level] = self._unanswered.get(service + level, 0) + 1
+            if self._unanswered[service + level] > _MOST_UNANSWERED:
                 raise self._stop(f"the link failed twice before the relay judged the level {level} password")
         return password
 
-    def accepted(self, level: str, door: str = "") -> None:
-        self._proven.add(door + level)
+    def accepted(self, level: str, service: str = "") -> None:
+        """Note that `service` took the password of `level`."""
+        self._proven.add(service + level)
 
-    def refused(self, level: str, door: str = "") -> FatalBenchError:
+    def refused(self, level: str, service: str = "") -> FatalBenchError:
+        """Note that `service` refused the password of `level`, and return the error to raise."""
         variable = self._variable(level)
         source = f"in {variable}" if variable and os.environ.get(variable) else "from the factory"
-        return self._stop(f"{door or 'the relay'} refused the level {level} password {source}")
+        return self._stop(f"{service or 'the relay'} refused the level {level} password {source}")
 
     def _stop(self, cause: str) -> FatalBenchError:
         self._refusal = f"{self._name}: {cause}; not trying again, so that the relay is not locked out"

@@ -11,6 +11,8 @@ from hil.settings.values import check_answer, is_secret
 
 @dataclass(frozen=True)
 class Push:
+    """Describes what sending a settings file to one relay would change. `plan_push` makes it."""
+
     before: RelaySettings
     after: RelaySettings
     """`before` with the file's values."""
@@ -23,7 +25,7 @@ class Push:
     """Outside a range that is not confirmed. The relay has the last word."""
 
     def answers(self) -> dict[str, dict[str, str]]:
-        """By class, for the classes that change."""
+        """Return the values to give to SET, by class and name, for the classes that change."""
         answers: dict[str, dict[str, str]] = {str(change.settings_class): {} for change in self.changes}
         for item in (*self.changes, *self.unseen):
             if item.settings_class in answers and item.new:
@@ -31,7 +33,7 @@ class Push:
         return answers
 
     def misses(self, found: RelaySettings) -> list[Difference]:
-        """Where the settings read back (`new`) are not those meant (`old`), whether they were to change or not."""
+        """Return where the settings `found` (`new`) are not those meant (`old`), whether they were to change or not."""
         # A setting that comes into sight or goes out of it with its enable setting is no miss.
         return [item for item in differences(self.after, found) if item.old is not None and item.new is not None]
 
@@ -58,7 +60,10 @@ class PushProgress:
 
 
 def plan_push(present: RelaySettings, wanted: RelaySettings) -> Push:
-    """Refuses another model's file, a value out of range, and one that the dialogue would not read as a value."""
+    """Return the plan that takes a relay from its `present` settings to those `wanted`.
+
+    Raises `InputError` for another model's file, a value out of range, or one that SET would not read as a value.
+    """
     if wanted.model and present.model and wanted.model != present.model:
         raise InputError(f"is for an SEL-{wanted.model}, and the relay is an SEL-{present.model}", wanted.source)
     if not wanted.classes.keys() & present.classes.keys():

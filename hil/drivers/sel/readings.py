@@ -26,6 +26,8 @@ _SPARE_SER_ROWS = 4
 
 
 class Reader:
+    """Makes the readings of a relay that change nothing, through `login`. A failure raises `BenchError`."""
+
     def __init__(self, login: Login) -> None:
         self._login = login
         self._globals: Settings | None = None
@@ -33,28 +35,35 @@ class Reader:
         self._ser_rows = _USUAL_SER_ROWS
 
     async def identity(self) -> Identity:
+        """Return the firmware's FID string and the other fields of ID."""
         return await self._login.read_twice("ID", IDENTITY, replies.parse_identity)
 
     async def active_group(self) -> int:
+        """Return the number of the active setting group."""
         return int(await self._login.read_twice("GRO", replies.GROUP, partial(replies.captured, replies.GROUP)))
 
     async def settings(self, classes: Iterable[str]) -> RelaySettings:
+        """Return the settings of `classes`, such as `1`, `L1` and `G`. Raises `FatalBenchError` for an empty class."""
         info = settings_info(await self.identity())
         found = RelaySettings.of({name: await self._show(name) for name in classes}, info, self._login.name)
         self._globals = found.classes.get("G", self._globals)
         return found
 
     async def global_setting(self, name: str) -> str | None:
-        """From the last reading of SHO G."""
+        """Return the global setting `name` as SHO G last showed it, or None if it showed none."""
         if self._globals is None:
             self._globals = await self._show("G")
         return self._globals.get(name)
 
     def forget(self) -> None:
+        """Drop the remembered global settings, so that they are read again."""
         self._globals = None
 
     async def clock(self) -> datetime:
-        """CST has a checksum and milliseconds. DAT and TIM have neither, and midnight may fall between them."""
+        """Return the relay's own time.
+
+        CST has a checksum and milliseconds. DAT and TIM have neither, and midnight may fall between them.
+        """
         if self._status_has_time is not False:
             # A lost line can pass for a CST with no time, so only a second one without it counts.
             if time := await self._status_time() or await self._status_time():
@@ -67,7 +76,10 @@ class Reader:
         return time.replace(microsecond=0)
 
     async def sequence_of_events(self, since: datetime) -> list[SerRow]:
-        """Asks for a few more rows than last time; the second reading, for just those that the first found."""
+        """Return the SER's rows at or after `since`, oldest first.
+
+        It asks for a few more rows than last time, and in the second reading for just those that the first found.
+        """
         parse = partial(replies.parse_ser, date_format=await self._date_format())
         count = self._ser_rows
 
@@ -121,7 +133,7 @@ def _same_second(one: datetime, other: datetime) -> bool:
 
 
 def settings_info(identity: Identity) -> dict[str, str]:
-    """What the `[INFO]` section of a settings file says of the relay."""
+    """Return what the `[INFO]` section of a settings file says of the relay with `identity`."""
     return {"FID": identity.firmware} | {
         key: identity.details[key] for key in ("BFID", "PARTNO") if key in identity.details
     }

@@ -27,17 +27,19 @@ _CONTROL_REGISTERS = (0x2000, 0x2001)
 
 @dataclass(frozen=True)
 class Register:
+    """Describes one quantity of a Modbus map: `words` registers from `address`, with `scale` to a count."""
+
     address: int
     words: int
     scale: float
     signed: bool
 
     def value(self, words: Sequence[int]) -> float:
-        """The high word comes first."""
+        """Return the quantity that `words` hold, the high word first."""
         return int.from_bytes(b"".join(word.to_bytes(2) for word in words), signed=self.signed) * self.scale
 
     def encoded(self, value: float) -> list[int]:
-        """The words for `value`, held to what they can count."""
+        """Return the words for the quantity `value`, held to what they can count."""
         span = 1 << 16 * self.words
         low = -span // 2 if self.signed else 0
         count = min(max(round(value / self.scale), low), low + span - 1) % span
@@ -45,7 +47,10 @@ class Register:
 
 
 def register_map(name: str, config: ModbusConfig, bench: Bench) -> dict[str, Register]:
-    """By label, those of the map that the harness has a use for."""
+    """Return by label the registers of `config` that the harness uses, for the relay `name` of `bench`.
+
+    Raises `InputError` for an unknown label, an overlap, an unsafe selector or a map that serves no purpose.
+    """
     place = f"relay {name}: modbus"
     registers = _from_file(config.map, bench) if config.map else {}
     for label, entry in config.registers.items():
@@ -59,6 +64,7 @@ def register_map(name: str, config: ModbusConfig, bench: Bench) -> dict[str, Reg
 
 
 def has(registers: Mapping[str, Register], labels: Sequence[str]) -> bool:
+    """Return whether `registers` holds all of `labels`."""
     return all(label in registers for label in labels)
 
 

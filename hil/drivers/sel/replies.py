@@ -31,19 +31,22 @@ _FIRST_YEAR = 1970
 
 
 def full_year(year: int) -> int:
+    """Return `year` with four digits. Two digits are read as 1970 to 2069."""
     return year if year >= 100 else _FIRST_YEAR + (year - _FIRST_YEAR) % 100
 
 
 def is_no_data(text: bytes) -> bool:
+    """Return whether `text` is the compressed reply `No Data Available`."""
     return NO_DATA.encode() in text[:200] and decode_lines(text)[-1] == [NO_DATA]
 
 
 def file_names(listing: bytes) -> list[str]:
-    """Whatever else the rows of a folder's listing hold."""
+    """Return the names of the files in a folder's `listing`, whatever else its rows hold."""
     return re.findall(rf"\b{FILE_NAME}\b", listing.decode("latin-1"))
 
 
 def parse_identity(text: bytes) -> Identity:
+    """Return the identity in `text`, the reply to ID. Raises `GarbledError`."""
     pairs = [fields[0].partition("=") for fields in decode_lines(text)]
     details = {key: value for key, _, value in pairs}
     if not details.get("FID") or not all(sign for _, sign, _ in pairs):
@@ -52,7 +55,10 @@ def parse_identity(text: bytes) -> Identity:
 
 
 def parse_history(text: bytes) -> list[Event]:
-    """CHI, newest first. Columns are found by label, and a fixed number is preferred to a shifting one."""
+    """Return the events in `text`, the reply to CHI, newest first. Raises `GarbledError`.
+
+    Columns are found by label, and a fixed number is preferred to a shifting one.
+    """
     rows = _table(text, "REC_NUM")
     if rows is None:
         if is_no_data(text):
@@ -72,7 +78,7 @@ def parse_history(text: bytes) -> list[Event]:
 
 
 def parse_status_time(text: bytes) -> datetime | None:
-    """The clock in CST; None where the reply has none."""
+    """Return the time in `text`, the reply to CST, or None if it has none. Raises `GarbledError`."""
     lines = decode_lines(text)
     for labels, values in pairwise(lines):
         if set(STAMP_LABELS) <= set(labels):
@@ -84,7 +90,7 @@ def parse_status_time(text: bytes) -> datetime | None:
 
 
 def parse_moment(date: str, time: str, date_format: str) -> datetime:
-    """`date_format` is the relay's DATE_F."""
+    """Return the instant of `date` and `time`; `date_format` is the relay's DATE_F. Raises `GarbledError`."""
     parts = dict(zip(date_format, map(int, date.split("/")), strict=True))
     clock, _, fraction = time.partition(".")
     hour, minute, second = map(int, clock.split(":"))
@@ -95,7 +101,7 @@ def parse_moment(date: str, time: str, date_format: str) -> datetime:
 
 
 def parse_ser(text: bytes, date_format: str) -> list[SerRow]:
-    """The latest rows, oldest first, whichever way they were printed."""
+    """Return the rows in `text`, the reply to SER, oldest first; `date_format` is DATE_F. Raises `GarbledError`."""
     lines = [line for line in re.split(r"[\r\n]+", text.decode("latin-1")) if line.strip()]
     matches = [_SER_ROW.fullmatch(line) for line in lines]
     if not any(matches):
@@ -112,6 +118,7 @@ def parse_ser(text: bytes, date_format: str) -> list[SerRow]:
 
 
 def parse_metering(text: bytes) -> Metering:
+    """Return the values in `text`, the reply to MET, in primary amperes and volts. Raises `GarbledError`."""
     report = text.decode("latin-1")
     frequency = re.search(r"(?i)FREQ\w* *\(Hz\) *=? *(\d+\.\d+)\s", report)
     if not frequency:
@@ -120,7 +127,7 @@ def parse_metering(text: bytes) -> Metering:
 
 
 def close_enough(first: Metering, second: Metering) -> bool:
-    """Live values wander, so two readings agree when within 1 % of the largest phase, and 1 A or 10 V."""
+    """Return whether two readings of live values agree: within 1 % of the largest phase, plus 1 A or 10 V."""
     pairs = ((first.currents_a, second.currents_a, 1.0), (first.voltages_v, second.voltages_v, 10.0))
     return abs(first.frequency_hz - second.frequency_hz) < 0.05 and all(
         abs(a - b) <= 0.01 * max(map(abs, one)) + floor
@@ -130,6 +137,7 @@ def close_enough(first: Metering, second: Metering) -> bool:
 
 
 def captured(pattern: re.Pattern[bytes], text: bytes) -> str:
+    """Return the first group of `pattern` in `text`. Raises `GarbledError` if it is not there."""
     if not (found := pattern.search(text)):
         raise GarbledError("the value is missing")
     return found[1].decode()

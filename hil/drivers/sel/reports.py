@@ -33,25 +33,33 @@ _CONFIGURATION = re.compile(r"(?i)(\w*?)(\d{5})\.CFG")
 
 
 class Reports(Protocol):
+    """Fetches a relay's event reports."""
+
     async def fetch(self, number: int) -> Fetched | None:
-        """None if the relay has no such event."""
+        """Return the record and the files of event `number`, or None if the relay has no such event."""
 
 
 class Files(Protocol):
-    """The folder EVENTS."""
+    """Reads a relay's folder EVENTS."""
 
-    async def names(self) -> list[str]: ...
+    async def names(self) -> list[str]:
+        """Return the names of the folder's files."""
 
     async def read(self, name: str) -> bytes:
-        """Raises `RefusedError` if there is no such file."""
+        """Return the content of the file `name`. Raises `RefusedError` if there is no such file."""
 
 
 def record_name(relay: str, event: Event) -> str:
+    """Return the name of the record of `event`: that of `relay`, and the event's time."""
     return f"{relay} {event.time.isoformat(' ', 'milliseconds')}"
 
 
 async def download(relay: str, event: Event, reports: Reports, history: History) -> Download:
-    """Numbers shift when a new event comes, so a record counts only if it bears the event's time."""
+    """Return the record of `event` of `relay`, fetched from `reports` by its number in `history`.
+
+    Numbers shift when a new event comes, so a record counts only if it bears the event's time. Raises `EventLostError`
+    if the event has been overwritten, and `BenchError` for any other failure.
+    """
     number = history.number_of(event)
     tried: list[int] = []
     while len(tried) < _MOST_TRIES and tried[-2:] != [number, number]:
@@ -66,13 +74,18 @@ async def download(relay: str, event: Event, reports: Reports, history: History)
 
 
 class CevReports:
+    """Fetches events as compressed ASCII reports through `login`, at the length LER that `reader` finds."""
+
     def __init__(self, login: Login, reader: Reader) -> None:
         self._login = login
         self._reader = reader
         self._extra_cycles: tuple[int, ...] = (1, 0)
 
     async def fetch(self, number: int) -> Fetched | None:
-        """The length is always stated, since some relays stop at 15 cycles. One too long reads as no event."""
+        """Return the record and the report of event `number`, or None if there is none. Raises `BenchError`.
+
+        The length is always stated, since some relays stop at 15 cycles. One too long reads as no event.
+        """
         length = await self._reader.global_setting("LER")
         if not length or not re.fullmatch("[1-9][0-9]{0,2}", length):
             raise BenchError(f"{self._login.name}: SHO G has no report length LER")
@@ -86,7 +99,10 @@ class CevReports:
 
 
 class ComtradeReports:
-    """File names are unconfirmed, so the folder is listed. Later names follow the pattern found, until one fails."""
+    """Fetches the events of the relay `name` as COMTRADE sets from `files`.
+
+    File names are unconfirmed, so the folder is listed. Later names follow the pattern found, until one fails.
+    """
 
     def __init__(self, name: str, files: Files) -> None:
         self._name = name
@@ -94,6 +110,7 @@ class ComtradeReports:
         self._patterns: dict[str, str] = {}
 
     async def fetch(self, number: int) -> Fetched | None:
+        """Return the record and the files of event `number`, or None if there is none. Raises `BenchError`."""
         if self._patterns and number >= FIRST_FIXED_NUMBER and (fetched := await self._read(number)):
             return fetched
         names = await self._files.names()
@@ -122,13 +139,17 @@ class ComtradeReports:
 
 
 class YmodemFiles:
+    """Reads the folder EVENTS over the console of `login`. A failure raises `BenchError`."""
+
     def __init__(self, login: Login) -> None:
         self._login = login
 
     async def names(self) -> list[str]:
+        """Return the names of the folder's files."""
         return await self._login.read_twice("FIL DIR EVENTS", _LISTING, replies.file_names)
 
     async def read(self, name: str) -> bytes:
+        """Return the content of the file `name`. Raises `RefusedError` if there is no such file."""
         command, console = f"FIL READ EVENTS {name}", self._login.console
         await self._login.ask(command, _READY, question=_READY)
         with console.guarded(command, _LARGEST_FILE) as allowance:

@@ -12,11 +12,12 @@ _LONGEST_COMMAND = 1024
 
 
 def escape(data: bytes) -> bytes:
+    """Return `data` with each IAC byte doubled."""
     return data.replace(IAC, IAC + IAC)
 
 
 class Telnet:
-    """One end's state. The server's end may echo; the client's lets it."""
+    """Holds one end's state of the options. The `server`'s end may echo; the client's lets it."""
 
     def __init__(self, *, server: bool = False) -> None:
         both = {verb + option for verb in (WILL, DO) for option in (BINARY, SUPPRESS_GO_AHEAD)}
@@ -25,12 +26,12 @@ class Telnet:
         self._held = b""
 
     def offer(self, *requests: bytes) -> bytes:
-        """The bytes that ask for options, each a verb and an option."""
+        """Return the bytes that make `requests`, each a verb and an option."""
         self._said.update(requests)
         return b"".join(IAC + request for request in requests)
 
     def feed(self, chunk: bytes) -> tuple[bytes, bytes]:
-        """The data in `chunk`, and the answers to send back. A command cut by the chunk's end waits for the next."""
+        """Return the data in `chunk`, and the answers to send. A command cut by the chunk's end waits for the next."""
         chunk, self._held = self._held + chunk, b""
         if IAC not in chunk:
             return chunk, b""

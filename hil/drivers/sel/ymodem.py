@@ -17,13 +17,17 @@ _INVITATION_S = 2.0
 
 
 def block(number: int, data: bytes, size: int, padding: bytes = b"\x1a") -> bytes:
+    """Return block `number` with its CRC, holding `data` filled with `padding` to `size` bytes."""
     body = data.ljust(size, padding)
     head = (SOH if size == SHORT_BLOCK else STX) + _numbered(number)
     return head + body + binascii.crc_hqx(body, 0).to_bytes(2)
 
 
 async def receive_file(link: Link, allowance: Allowance) -> tuple[str, bytes]:
-    """The name and the content of the one file that the other end is ready to send."""
+    """Return the name and the content of the one file that the other end of `link` is ready to send.
+
+    Raises `GarbledError` for a damaged transfer, and `BenchError` if `allowance` runs out.
+    """
     await _invite(link, allowance)
     header = await _next_block(link, allowance, 0)
     announced = re.match(rb"([ -~]+)\0([0-9]{0,12})", header or b"")

@@ -80,6 +80,14 @@ def test_the_fault_goes_while_the_shot_before_is_still_being_judged(cli, lab, mo
     assert waits == [True]
 
 
+def test_a_case_with_no_reset_button_is_stopped_before_the_groups_go_back(cli, tmp_path):
+    with running_lab(tmp_path, with_map(load_bench("line-150kv"), tmp_path, (r"\nreset = .*", ""))) as lab:
+        lab.on("fault on", sending("SIGINT"))
+        assert cli("run", lab.campaign(**LONG_FAULT, setting_group=2), "--out", "out").status == 130
+        assert_fault_off_and_then_groups_back(lab)
+        assert not lab.twin.runtime.rack.running
+
+
 def test_groups_change_between_shots_only_with_the_fault_off(cli, lab):
     assert cli("run", lab.campaign(setting_group=[2, 1, 3]), "--out", "out").status == 0
     assert lab.events.count("fault on") == 3 and {"S to 2", "S to 3"} < set(lab.events)

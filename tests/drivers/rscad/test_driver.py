@@ -150,7 +150,7 @@ async def test_a_breaker_that_stays_open_is_reported():
 
 
 @pytest.mark.parametrize(("name", "left_running"), [("line-150kv", True), ("ntua", False)])
-async def test_a_fault_in_doubt_is_removed_over_a_new_connection(name, left_running):
+async def test_a_fault_whose_end_was_not_seen_is_removed_over_a_new_connection(name, left_running):
     async with driven(playing(name, drop_after_button=1)) as (simulator, server, _):
         await simulator.prepare(shot())
         with pytest.raises(BenchError):

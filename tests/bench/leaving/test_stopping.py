@@ -54,9 +54,9 @@ def test_a_second_signal_does_not_keep_the_groups_from_going_back(cli, lab, firs
 
 
 def test_a_signal_just_after_the_last_shot_leaves_the_groups_back(cli, lab):
-    lab.on("fault off", sending("SIGINT"))
+    lab.on("S to 1", sending("SIGINT"))
     stopped = cli("run", lab.campaign(setting_group=2), "--out", "out")
-    assert "1 passed" in stopped.out
+    assert stopped.status == 130 and "1 passed" in stopped.out
     assert_fault_off_and_then_groups_back(lab)
 
 

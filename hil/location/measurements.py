@@ -10,7 +10,7 @@ import numpy as np
 from hil.analysis.findings import RecordFinding
 from hil.analysis.measure import EARLY, ERRORS, HARMONIC_PROBES, NOISE_PROBES, WHOLE, Measurement
 from hil.analysis.signals import CURRENTS, VOLTAGES
-from hil.location.methods.inputs import NO_REMOTE, EndPhasors, LocationInput, Timing
+from hil.location.methods.inputs import NO_REMOTE, EndSequences, LocationInput, Timing
 from hil.power import FaultType, Line, Phasors, Source, to_sequences
 from hil.power.phasors import sequences
 
@@ -119,7 +119,7 @@ class FaultMeasurements:
         return self.local.during, self.local.before, self.remote.during, self.remote.before
 
     def _inputs(
-        self, fault_type: FaultType, sides: Sequence[EndPhasors | None], position_only: bool = False
+        self, fault_type: FaultType, sides: Sequence[EndSequences | None], position_only: bool = False
     ) -> LocationInput:
         s, s_before, r, r_before = sides
         assert s
@@ -140,12 +140,12 @@ class FaultMeasurements:
         )
 
 
-def _side(row: list[complex]) -> EndPhasors:
+def _side(row: list[complex]) -> EndSequences:
     i0, i1, i2, v0, v1, v2 = row
-    return EndPhasors((v0, v1, v2), (i0, i1, i2))
+    return EndSequences((v0, v1, v2), (i0, i1, i2))
 
 
-def _varied_sides(transform: Phasors, measured: Measurement) -> list[EndPhasors]:
+def _varied_sides(transform: Phasors, measured: Measurement) -> list[EndSequences]:
     columns = transform.dot(measured.columns)
     columns[:, ERRORS] += columns[:, WHOLE, None]
     return list(map(_side, columns.T[EARLY:].tolist()))

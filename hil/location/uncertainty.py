@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hil.location.measurements import FaultMeasurements
-from hil.location.methods.inputs import Declined, EndPhasors, LocationInput
+from hil.location.methods.inputs import Declined, EndSequences, LocationInput
 from hil.location.methods.line_fit import fit_line
 from hil.location.methods.one_ended import apparent_reach, likely_source
 from hil.location.methods.table import run_method
@@ -154,7 +154,7 @@ def _tolerance(shift: _Shift, measured: FaultMeasurements, inputs: LocationInput
         v0, v1, v2 = inputs.s.v
         for direction in (1, 1j):
             false_v2 = direction * _NUDGE * v1 * _FALSE_V2_SHARE_OF_DATA_ERROR
-            trials.append((inputs._replace(s=EndPhasors((v0, v1, v2 + false_v2), inputs.s.i)), data_error_pu))
+            trials.append((inputs._replace(s=EndSequences((v0, v1, v2 + false_v2), inputs.s.i)), data_error_pu))
     if line := inputs.given_line:
         z1_error_pu = max(least_pu, data_error_pu, measured.mismatch)
         other_z1 = replace(line, z1_ohm_per_km=line.z1_ohm_per_km * gain)

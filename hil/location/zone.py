@@ -35,7 +35,7 @@ _BEHIND = "the fault is behind the local end, not on this line"
 
 
 @dataclass(frozen=True)
-class FaultZone:
+class ZoneDecision:
     """Holds the fault's type, and whether the fault is on the line."""
 
     fault_type: FaultType | None
@@ -43,7 +43,7 @@ class FaultZone:
     """Why no position on the line can be given."""
 
 
-def find_zone(measured: FaultMeasurements, seen: FaultType | None) -> FaultZone:
+def find_zone(measured: FaultMeasurements, seen: FaultType | None) -> ZoneDecision:
     """Decides whether the fault is on the line, and of what type. `seen` is the type that either end shows alone.
 
     Two ends decide by the current that the line loses. One end decides by the loop's impedance and the direction.
@@ -56,20 +56,20 @@ def find_zone(measured: FaultMeasurements, seen: FaultType | None) -> FaultZone:
     except Declined:
         # A series capacitor behind the relay turns the current as a reverse fault would, but not the impedance.
         if _reaches_into_line(measured.inputs(seen or FaultType.ABC)):
-            return FaultZone(seen or FaultType.ABC)
+            return ZoneDecision(seen or FaultType.ABC)
         if seen is None:
-            return FaultZone(None, "the record shows no fault")
-        return FaultZone(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
+            return ZoneDecision(None, "the record shows no fault")
+        return ZoneDecision(seen, None if forward else f"{_BEHIND} (or the CTs' polarity is reversed)")
     if seen is None and not (_is_fault_current(inputs, lost[1]) and abs(lost[1]) > _TIMES_NOISE * measured.noise_a):
-        return FaultZone(None, "the records show no fault")
+        return ZoneDecision(None, "the records show no fault")
     fed = _is_fed(inputs, lost, through)
     if not fed or (measured.distortion > _SATURATED_HARMONIC_SHARE and _leaves_an_end(inputs)):
         where = "the fault is beyond the remote end, not on this line" if forward else _BEHIND
         if fed and not inputs.given_line:
             where = f"the currents are distorted; either {where}, or a series capacitor turns them: give line data"
-        return FaultZone(seen, where if seen else "the records show no fault")
+        return ZoneDecision(seen, where if seen else "the records show no fault")
     fault_type = type_from_change(lost) if inputs.given_line or inputs.s_before else type_from_state(inputs.s.v, lost)
-    return FaultZone(mirrored(fault_type) if measured.acb else fault_type)
+    return ZoneDecision(mirrored(fault_type) if measured.acb else fault_type)
 
 
 def differ_in_type(measured: FaultMeasurements) -> bool:

@@ -69,7 +69,7 @@ News = tuple[Any, ...]
 """The name of a method of `Listener`, and its arguments."""
 
 
-class Line(Observer, logging.Handler):
+class WorkerPipes(Observer, logging.Handler):
     """Is the worker's end of the pipes: it reads `commands`, and sends the run's progress and warnings as `news`."""
 
     def __init__(self, commands: Connection, news: Connection) -> None:
@@ -113,7 +113,7 @@ class Line(Observer, logging.Handler):
 
 def main(order: Order, commands: Connection, news: Connection) -> None:
     """Carry out `order` as a worker's process, with the service at the far end of `commands` and `news`."""
-    line = Line(commands, news)
+    line = WorkerPipes(commands, news)
     logging.getLogger("hil").addHandler(line)
     # A terminal sends these to all of its processes. It is for the service to say what follows.
     for name in ("SIGINT", "SIGHUP", "SIGBREAK"):
@@ -125,7 +125,7 @@ def main(order: Order, commands: Connection, news: Connection) -> None:
     work(order, line)
 
 
-def work(order: Order, line: Line) -> None:
+def work(order: Order, line: WorkerPipes) -> None:
     """Run `order` and report through `line`. A worker that leaves before the run has ended sends no `Ending`."""
     ending: Ending | None
     try:
@@ -142,7 +142,7 @@ def work(order: Order, line: Line) -> None:
     line.exchange()
 
 
-async def _fire(order: Order, line: Line) -> Ending | None:
+async def _fire(order: Order, line: WorkerPipes) -> Ending | None:
     running = asyncio.create_task(_run(order, line))
     counting = asyncio.create_task(_keep_count(order.folder, line))
     while not running.done():
@@ -158,7 +158,7 @@ async def _fire(order: Order, line: Line) -> Ending | None:
     return None if line.leaving and running.result().state == "stopped" else running.result()
 
 
-async def _run(order: Order, line: Line) -> Ending:
+async def _run(order: Order, line: WorkerPipes) -> Ending:
     try:
         config = validate(CampaignConfig, order.tables | {"name": order.name}, order.name)
         campaign = Campaign(config, order.bench, order.name)
@@ -173,7 +173,7 @@ async def _run(order: Order, line: Line) -> Ending:
     return Ending("complete", verdict=summary.verdict)
 
 
-async def _keep_count(folder: Path, line: Line) -> None:
+async def _keep_count(folder: Path, line: WorkerPipes) -> None:
     """From the store, since a resumed run replaces some of its earlier results."""
     while True:
         began = time.monotonic()
@@ -190,7 +190,7 @@ def stored_summary(folder: Path) -> Summary:
         return run.summary()
 
 
-def _conclude(order: Order, ending: Ending, line: Line) -> Ending | None:
+def _conclude(order: Order, ending: Ending, line: WorkerPipes) -> Ending | None:
     """Write the report and the comparison. That may take minutes, which a service that is stopping does not wait."""
     try:
         line.tell("reporting", stored_summary(order.folder))
@@ -212,7 +212,7 @@ def _conclude(order: Order, ending: Ending, line: Line) -> Ending | None:
     return None if ending.state == "complete" else ending
 
 
-def _report(folder: Path, line: Line) -> None:
+def _report(folder: Path, line: WorkerPipes) -> None:
     try:
         write_report(folder)
     except Exception as error:

@@ -64,7 +64,7 @@ class WorkerThread(WorkerProcess):
     def _work(self, order):
         commands, news = self._their_ends
         with commands, news:
-            worker.work(order, worker.Line(commands, news))
+            worker.work(order, worker.WorkerPipes(commands, news))
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -30,7 +30,7 @@ class MethodResult(NamedTuple):
     note: str | None = None
 
 
-class EndPhasors(NamedTuple):
+class EndSequences(NamedTuple):
     """Holds one end's sequence voltages `v` and currents `i`, in volts and amperes.
 
     They are referred to the phase `p` that makes the fault an AG, BC, BCG or ABC fault. The next phases are `q` and
@@ -40,16 +40,16 @@ class EndPhasors(NamedTuple):
     v: Sequences
     i: Sequences
 
-    def less(self, other: "EndPhasors") -> "EndPhasors":
+    def less(self, other: "EndSequences") -> "EndSequences":
         """Subtracts the phasors of `other` from these."""
         v, i = self
         (v0, v1, v2), (i0, i1, i2) = other
-        return EndPhasors((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
+        return EndSequences((v[0] - v0, v[1] - v1, v[2] - v2), (i[0] - i0, i[1] - i1, i[2] - i2))
 
-    def scaled(self, voltage: complex, current: complex) -> "EndPhasors":
+    def scaled(self, voltage: complex, current: complex) -> "EndSequences":
         """Multiplies the voltages by `voltage`, and the currents by `current`."""
         (v0, v1, v2), (i0, i1, i2) = self
-        return EndPhasors((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
+        return EndSequences((v0 * voltage, v1 * voltage, v2 * voltage), (i0 * current, i1 * current, i2 * current))
 
 
 class LocationInput(NamedTuple):
@@ -59,10 +59,10 @@ class LocationInput(NamedTuple):
     """
 
     fault_class: FaultClass
-    s: EndPhasors
-    s_before: EndPhasors | None = None
-    remote: EndPhasors | None = None
-    remote_before: EndPhasors | None = None
+    s: EndSequences
+    s_before: EndSequences | None = None
+    remote: EndSequences | None = None
+    remote_before: EndSequences | None = None
     given_line: Line | None = None
     given_sources: tuple[Source, Source] | None = None
     no_remote: str = NO_REMOTE
@@ -75,7 +75,7 @@ class LocationInput(NamedTuple):
     """Set for the many trials of an uncertainty; a method may then spare itself the resistance."""
 
     @property
-    def r(self) -> EndPhasors:
+    def r(self) -> EndSequences:
         """Gives the remote end's phasors, on the local end's time base."""
         remote = self.r_unsynchronised
         if self.timing == "none":
@@ -92,7 +92,7 @@ class LocationInput(NamedTuple):
         return self.remote.i
 
     @property
-    def r_unsynchronised(self) -> EndPhasors:
+    def r_unsynchronised(self) -> EndSequences:
         """Gives the remote end's phasors, whose angles may have a time base of their own."""
         if self.remote is None:
             raise Declined(self.no_remote)
@@ -111,14 +111,14 @@ class LocationInput(NamedTuple):
         return bool(self.s_before and self.remote_before and self.s_before.v[1] and self.remote_before.v[1])
 
     @property
-    def s_change(self) -> EndPhasors:
+    def s_change(self) -> EndSequences:
         """Gives what the fault adds at the local end: the superimposed phasors."""
         if self.s_before is None:
             raise Declined("missing input: the pre-fault state")
         return self.s.less(self.s_before)
 
     @property
-    def r_change(self) -> EndPhasors:
+    def r_change(self) -> EndSequences:
         """Gives what the fault adds at the remote end."""
         during = self.r_unsynchronised
         if self.remote_before is None:
@@ -151,7 +151,7 @@ class LocationInput(NamedTuple):
         if self.fault_class not in classes:
             raise Declined(f"wrong fault class: for {', '.join(classes)} faults, not {self.fault_class}")
 
-    def drop(self, end: EndPhasors) -> complex:
+    def drop(self, end: EndSequences) -> complex:
         """Gives what an end's loop current would drop along the whole line: `Z1 I`, with `I = Ip + k I0` to ground."""
         z1 = self.line.series_ohm(1)
         drop_v = z1 * self.loop(end.i)
@@ -171,11 +171,11 @@ def significant(value: complex, scale: float, what: str, share: float = _NEGLIGI
     return value
 
 
-def along(line: Line, side: EndPhasors, fraction: float) -> EndPhasors:
+def along(line: Line, side: EndSequences, fraction: float) -> EndSequences:
     """Gives the voltages and onward currents `fraction` of the line away from an end, if that stretch is healthy."""
     (a0, b0, c0), (a, b, c) = line.two_port(0, fraction), line.two_port(1, fraction)
     (v0, v1, v2), (i0, i1, i2) = side
-    return EndPhasors(
+    return EndSequences(
         (a0 * v0 - b0 * i0, a * v1 - b * i1, a * v2 - b * i2), (a0 * i0 - c0 * v0, a * i1 - c * v1, a * i2 - c * v2)
     )
 

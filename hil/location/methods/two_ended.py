@@ -10,7 +10,7 @@ from itertools import pairwise
 from hil.location.methods.inputs import (
     LEAST_CURRENT_SHARE,
     Declined,
-    EndPhasors,
+    EndSequences,
     LocationInput,
     MethodResult,
     along,
@@ -125,7 +125,7 @@ def unsync_long(inputs: LocationInput) -> MethodResult:
     return MethodResult(roots[0])
 
 
-def crossing(line: Line, s: EndPhasors, r: EndPhasors, n: int) -> complex:
+def crossing(line: Line, s: EndSequences, r: EndSequences, n: int) -> complex:
     """Finds the complex `m` at which sequence `n` has one voltage from both ends. It is real if all the data agree.
 
     `tanh(g m) / g = (VS - VR') / (Z1 (IS + IR'))`, with the remote phasors carried to the local end.
@@ -136,13 +136,13 @@ def crossing(line: Line, s: EndPhasors, r: EndPhasors, n: int) -> complex:
     return cmath.atanh(g * short) / g if g else short
 
 
-def at_fault(inputs: LocationInput, position: float) -> EndPhasors:
+def at_fault(inputs: LocationInput, position: float) -> EndSequences:
     """Gives the voltage at a fault at `position`, and the current into it, on the distributed line."""
     near, far = along(inputs.line, inputs.s, position), along(inputs.line, inputs.r, 1 - position)
-    return EndPhasors(near.v, _sum(near.i, far.i))
+    return EndSequences(near.v, _sum(near.i, far.i))
 
 
-def _at_local_end(line: Line, r: EndPhasors, n: int) -> tuple[complex, complex]:
+def _at_local_end(line: Line, r: EndSequences, n: int) -> tuple[complex, complex]:
     """The remote voltage and current of sequence 1 or 2, carried along the whole line as if it were healthy."""
     a, b, c = line.two_port(1)
     return a * r.v[n] - b * r.i[n], a * r.i[n] - c * r.v[n]
@@ -157,7 +157,7 @@ def _short(inputs: LocationInput, n: int) -> float:
 def _short_answer(inputs: LocationInput, position: float) -> MethodResult:
     z0, z1 = (position * inputs.line.series_ohm(n) for n in (0, 1))
     (v0, v1, v2), (i0, i1, i2) = inputs.s
-    fault = EndPhasors((v0 - z0 * i0, v1 - z1 * i1, v2 - z1 * i2), _sum(inputs.s.i, inputs.r_currents))
+    fault = EndSequences((v0 - z0 * i0, v1 - z1 * i1, v2 - z1 * i2), _sum(inputs.s.i, inputs.r_currents))
     return MethodResult(position, _resistance(inputs, fault))
 
 
@@ -165,7 +165,7 @@ def _long_answer(inputs: LocationInput, position: float) -> MethodResult:
     return MethodResult(position, None if inputs.position_only else _resistance(inputs, at_fault(inputs, position)))
 
 
-def _resistance(inputs: LocationInput, fault: EndPhasors) -> float | None:
+def _resistance(inputs: LocationInput, fault: EndSequences) -> float | None:
     """To ground for LG and LLG (with half of a leg's), between the phases for LL, and in each phase for LLL."""
     (vp, vq, vr), (ip, iq, ir) = phases(fault.v), phases(fault.i)
     if inputs.fault_class == "LLL":

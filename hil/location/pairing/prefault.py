@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from hil.location.methods.inputs import EndPhasors, propagation
+from hil.location.methods.inputs import EndSequences, propagation
 from hil.power import Line
 
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
@@ -32,7 +32,7 @@ class LoadFit:
     current_mismatch_a: float
 
 
-def fit_load(s: EndPhasors, r: EndPhasors, line: Line | None) -> LoadFit:
+def fit_load(s: EndSequences, r: EndSequences, line: Line | None) -> LoadFit:
     """Fits the pre-fault phasors of ends `s` and `r` to the healthy line.
 
     Without a line only the balance of active power is known, and the turn takes no account of the load angle.

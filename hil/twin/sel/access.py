@@ -4,10 +4,10 @@ import re
 
 from hil.twin.sel.port import CancelledByHost
 from hil.twin.sel.station import PASSWORD_TRIES
-from hil.twin.sel.terminal import Refusal, Terminal, Text
+from hil.twin.sel.terminal import CommandTerminal, Refusal, Text
 
 
-async def enter(level: str, terminal: Terminal, arguments: list[str]) -> Text:
+async def enter(level: str, terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     if "password-jumper" not in station.variants:
         for _ in range(1 if "password-asked-once" in station.variants else PASSWORD_TRIES):
@@ -19,17 +19,17 @@ async def enter(level: str, terminal: Terminal, arguments: list[str]) -> Text:
     return [*station.printer.header(), f"Level {level}"]
 
 
-async def leave(terminal: Terminal, arguments: list[str]) -> Text:
+async def leave(terminal: CommandTerminal, arguments: list[str]) -> Text:
     terminal.level = "0"
     return terminal.station.printer.header()
 
 
-async def hang_up(terminal: Terminal, arguments: list[str]) -> None:
+async def hang_up(terminal: CommandTerminal, arguments: list[str]) -> None:
     terminal.level = "0"
     terminal.port.drop()
 
 
-async def _password(terminal: Terminal) -> str:
+async def _password(terminal: CommandTerminal) -> str:
     variants = terminal.station.variants
     await terminal.say(b"Password: ? ")
     while True:

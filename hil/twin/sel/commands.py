@@ -9,7 +9,7 @@ from hil.drivers.sel.replies import parse_moment
 from hil.drivers.sel.ymodem import LONG_BLOCK, SHORT_BLOCK
 from hil.twin.sel import access, setting
 from hil.twin.sel.station import Station
-from hil.twin.sel.terminal import Command, Refusal, Terminal, Text
+from hil.twin.sel.terminal import Command, CommandTerminal, Refusal, Text
 from hil.twin.sel.ymodem import send_file
 
 _BAD_ARGUMENT = "Invalid Parameter"
@@ -43,7 +43,7 @@ def command_table(station: Station) -> dict[str, Command]:
 
 
 def _printing(level: str, printout: Callable[[], Text]) -> Command:
-    async def run(terminal: Terminal, arguments: list[str]) -> Text:
+    async def run(terminal: CommandTerminal, arguments: list[str]) -> Text:
         if arguments:
             raise Refusal(_BAD_ARGUMENT)
         return printout()
@@ -51,14 +51,14 @@ def _printing(level: str, printout: Callable[[], Text]) -> Command:
     return Command(level, run)
 
 
-async def _date(terminal: Terminal, arguments: list[str]) -> Text:
+async def _date(terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     if arguments:
         station.device.set_time(_moment(station, " ".join(arguments), f"{station.device.now():%H:%M:%S.%f}"))
     return [station.printer.date(station.device.now())]
 
 
-async def _time(terminal: Terminal, arguments: list[str]) -> Text:
+async def _time(terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     if arguments:
         station.device.set_time(_moment(station, station.printer.date(station.device.now()), " ".join(arguments)))
@@ -75,17 +75,17 @@ def _moment(station: Station, date: str, time: str) -> datetime:
     return moment
 
 
-async def _history(terminal: Terminal, arguments: list[str]) -> Text:
+async def _history(terminal: CommandTerminal, arguments: list[str]) -> Text:
     if arguments == ["C"]:
         return await _clear(terminal, "History Buffer", terminal.station.device.clear_history)
     return terminal.station.printer.history(max(_numbers(arguments, 1), default=None))
 
 
-async def _compressed_history(terminal: Terminal, arguments: list[str]) -> Text:
+async def _compressed_history(terminal: CommandTerminal, arguments: list[str]) -> Text:
     return terminal.station.printer.compressed_history(max(_numbers(arguments, 1), default=None))
 
 
-async def _compressed_event(terminal: Terminal, arguments: list[str]) -> Text:
+async def _compressed_event(terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     if not all(re.fullmatch(r"[0-9]{1,5}|S4|S16|L[0-9]{0,3}|[RCP]", word) for word in arguments):
         raise Refusal(_BAD_ARGUMENT)
@@ -98,7 +98,7 @@ async def _compressed_event(terminal: Terminal, arguments: list[str]) -> Text:
     return station.files.cev(report, rate, options.get("L", longest), raw=raw)
 
 
-async def _ser(terminal: Terminal, arguments: list[str]) -> Text:
+async def _ser(terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     if arguments == ["C"]:
         return await _clear(terminal, "SER", station.device.clear_ser)
@@ -109,19 +109,19 @@ async def _ser(terminal: Terminal, arguments: list[str]) -> Text:
     return station.printer.ser([(number, rows[-number]) for number in numbers if 1 <= number <= len(rows)])
 
 
-async def _clear(terminal: Terminal, what: str, clear: Callable[[], None]) -> Text:
+async def _clear(terminal: CommandTerminal, what: str, clear: Callable[[], None]) -> Text:
     if not setting.is_yes(await terminal.ask(f"Clear the {what}", "Are you sure (Y/N) ? ")):
         return ["Command Aborted"]
     clear()
     return ["Clearing Complete"]
 
 
-async def _trigger(terminal: Terminal, arguments: list[str]) -> Text:
+async def _trigger(terminal: CommandTerminal, arguments: list[str]) -> Text:
     terminal.station.device.trigger()
     return ["Triggered"]
 
 
-async def _file(terminal: Terminal, arguments: list[str]) -> Text:
+async def _file(terminal: CommandTerminal, arguments: list[str]) -> Text:
     station = terminal.station
     match arguments:
         case ["DIR"]:

@@ -21,7 +21,7 @@ from hil.twin.sel.modbus import serve_modbus
 from hil.twin.sel.port import Port
 from hil.twin.sel.pseudoterminal import pseudo_terminal
 from hil.twin.sel.station import Station
-from hil.twin.sel.terminal import Terminal
+from hil.twin.sel.terminal import CommandTerminal
 
 _CHUNK = 65536
 _MOST_UNSENT = 8 << 20
@@ -99,7 +99,7 @@ class _Ports:
         if self._serial and (idle := next((port for port in self._tasks if not port.attached), None)):
             return idle
         port = Port(self._station.tally, self._bytes_per_s)
-        self._tasks[port] = asyncio.create_task(Terminal(self._station, port, self._commands).run())
+        self._tasks[port] = asyncio.create_task(CommandTerminal(self._station, port, self._commands).run())
         return port
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -7,13 +7,13 @@ from hil.common import InputError
 from hil.settings import Settings
 from hil.settings.ranges import range_of
 from hil.settings.sho import render_sho
-from hil.twin.sel.terminal import Refusal, Terminal, Text
+from hil.twin.sel.terminal import CommandTerminal, Refusal, Text
 
 _PAGE_LINES = 8
 _HEADINGS = {"G": "Global Settings:", "R": "Report Settings:"}
 
 
-async def show(terminal: Terminal, arguments: list[str]) -> Text:
+async def show(terminal: CommandTerminal, arguments: list[str]) -> Text:
     name, rest = _chosen_class(terminal, arguments)
     shown = terminal.station.view.shown(terminal.station.device.settings.classes[name])
     lines = [_heading(name), "", *render_sho({key: shown[key] for key in list(shown)[_start(shown, rest) :]})]
@@ -23,7 +23,7 @@ async def show(terminal: Terminal, arguments: list[str]) -> Text:
     return lines
 
 
-async def group(terminal: Terminal, arguments: list[str]) -> Text:
+async def group(terminal: CommandTerminal, arguments: list[str]) -> Text:
     device = terminal.station.device
     lines = []
     if arguments:
@@ -41,7 +41,7 @@ async def group(terminal: Terminal, arguments: list[str]) -> Text:
     return [*lines, f"Active Group = {device.active_group}"]
 
 
-async def change(terminal: Terminal, arguments: list[str]) -> Text:
+async def change(terminal: CommandTerminal, arguments: list[str]) -> Text:
     device = terminal.station.device
     name, rest = _chosen_class(terminal, [word for word in arguments if word != "TERSE"])
     edited = await _question(terminal, device.settings.classes[name], _heading(name), rest)
@@ -55,7 +55,7 @@ async def change(terminal: Terminal, arguments: list[str]) -> Text:
     return ["Settings saved"]
 
 
-async def _question(terminal: Terminal, settings: Settings, note: str, rest: list[str]) -> Settings:
+async def _question(terminal: CommandTerminal, settings: Settings, note: str, rest: list[str]) -> Settings:
     """Asks for each setting in turn. What is offered next follows from the answers so far."""
     view = terminal.station.view
     at = _start(view.shown(settings), rest)
@@ -86,7 +86,7 @@ def _with(settings: Settings, name: str, answer: str) -> Settings | None:
         return None
 
 
-def _chosen_class(terminal: Terminal, arguments: list[str]) -> tuple[str, list[str]]:
+def _chosen_class(terminal: CommandTerminal, arguments: list[str]) -> tuple[str, list[str]]:
     device = terminal.station.device
     marks = [word for word in arguments[:2] if re.fullmatch("[1-6FGLMPRT]", word)]
     number = next((mark for mark in marks if mark in "123456F"), "")

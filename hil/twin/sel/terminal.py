@@ -23,11 +23,11 @@ class Refusal(Exception):
 @dataclass(frozen=True)
 class Command:
     level: str
-    run: Callable[["Terminal", list[str]], Awaitable[Text | None]]
+    run: Callable[["CommandTerminal", list[str]], Awaitable[Text | None]]
     """Gives the reply: lines, compressed ASCII, or nothing before the prompt."""
 
 
-class Terminal:
+class CommandTerminal:
     def __init__(self, station: Station, port: Port, commands: Mapping[str, Command]) -> None:
         self.station = station
         self.port = port

@@ -117,6 +117,15 @@ def test_resuming_leaves_a_finished_run_as_it_is(cli, name):
     assert holds(exported(cli, f"runs/{name}"), as_released(name))
 
 
+def test_what_the_release_did_not_record_is_not_made_up(cli):
+    first = exported(cli, "runs/wired")[0]
+    assert (first["timeline"], first["assumptions"]) == (None, ["not recorded"])
+    cli("report", "runs/wired")
+    page = Path("runs/wired/report.html").read_text(encoding="utf-8")
+    assert "Assumptions: not recorded (2 shots)" in page
+    assert "Defaults that it took: not recorded." in page
+
+
 def test_the_service_takes_up_its_folder():
     with service(Path(), data=Path("service")) as client:
         assert holds(client.run(1), as_released("service"))

@@ -7,6 +7,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from html import unescape
 
+from hil.bench import ContactChange
 from hil.campaign import Check, Flip, RelayFound, RelayResult, RunInfo, ShotResult
 from hil.campaign.storage.writer import RunWriter
 
@@ -15,6 +16,8 @@ SWEEP = {"fault_type": ["AG", "BC"], "position": [0.2, 0.5, 0.8], "resistance_oh
 SETTINGS = {"CTR": "100", "NFREQ": "50", "E51P": "1", "51PP": "5", "51PC": "C1", "51PTD": "0.1", "51PRS": "N"}
 SETTINGS |= {"51PTC": "1", "TR": "51PT"}
 NASTY = "<script>alert(1)</script>"
+ASSUMED = "S was tested as found"
+NO_CONTACT = "S: its record is of another fault"
 
 
 def found(name="S", firmware="SEL-351A-R100", **changes):
@@ -85,6 +88,40 @@ def search(folder, results, flips, **fields):
     return stored(folder, results, sweep=sweep, tables=tables, flips=flips, **fields)
 
 
+def injected(number, name="underfrequency", verdict="PASS", **fields):
+    """A shot that is no fault."""
+    usual = {
+        "parameters": {},
+        "relays": (seen(trip_time_s=1.25),),
+        "checks": (Check(name="trip", subject="S", passed=True, message="tripped"),),
+        "timeline": (ContactChange(1.25, "S", "trip", True), ContactChange(1.3, "S", "breaker", False)),
+        "attempts": 2,
+        "repeat_reasons": (NO_CONTACT,),
+        "assumptions": (ASSUMED,),
+        "warnings": ("weak",),
+    }
+    return ShotResult(number=number, name=name, verdict=verdict, **(usual | fields))
+
+
+def played(number):
+    check = Check(name="settings", subject="S", passed=False, message="51PTD is 0.05, not 0.20")
+    parameters = {"record": "trip.cfg", "frequency_hz": 57.0, "gain": None}
+    fields = {"checks": (check,), "reason": f"settings of S: {check.message}", "attempts": 1, "repeat_reasons": ()}
+    return injected(number, "=played", "FAIL", parameters=parameters, timeline=(), **fields)
+
+
+def named_only(folder, results=None, **tables):
+    """A run whose campaign has no sweep."""
+    results = results or [injected(1), played(2)]
+    shots = [{"name": name} for name in sorted(result.name for result in results) if name]
+    return stored(folder, results, campaign={"shots": shots, "checks": {"settings": "as-found"}, **tables})
+
+
+def mixed_stimuli(folder):
+    beyond = shot(4, name="beyond R", error=0.003, axes={"fault_type": "ABC", "position": 1.2, "duration_s": 0.3})
+    return named_only(folder, [injected(1), played(2), shot(3, error=0.001), beyond], sweep=SWEEP)
+
+
 def nasty(folder):
     """Every text that a user or a relay can choose is markup, a formula or a control character."""
     relays = (found(NASTY, NASTY, RID=NASTY), found("=1+1"))
@@ -99,6 +136,8 @@ def nasty(folder):
         ),
         checks=(check,),
         warnings=(NASTY,),
+        assumptions=(f"={NASTY}",),
+        repeat_reasons=(NASTY,),
         estimates={"takagi": NASTY},
     )
     return stored(

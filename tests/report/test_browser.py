@@ -3,7 +3,7 @@ import pytest
 from hil.campaign import Run
 from hil.report import shot_page, write_report
 from tests.browser import chromium, tab  # noqa: F401
-from tests.report.runs import NASTY, lost, nasty, shot, stored
+from tests.report.runs import ASSUMED, NASTY, NO_CONTACT, lost, mixed_stimuli, named_only, nasty, shot, stored
 
 
 @pytest.fixture
@@ -55,6 +55,21 @@ def test_the_table_filters_and_sorts_and_a_shot_says_what_it_lacks(opened, tmp_p
     assert numbers() == ["30", "20", "10", "31"]
     page.fill("#explorer input", "bc 0.5")
     assert numbers() == ["31"]
+
+
+@pytest.mark.parametrize("make", [named_only, mixed_stimuli])
+def test_a_shot_that_is_no_fault_shows_its_name_timeline_and_remarks(make, opened, tmp_path):
+    page = opened(write_report(make(tmp_path)), "#shot-1")
+    text = " ".join(page.inner_text("dialog[open]").split())
+    assert all(each in text for each in ("underfrequency", ASSUMED, NO_CONTACT, "simulated"))
+    assert "1.2500 S trip contact closes 1.3000 S breaker opens" in text
+    page.keyboard.press("ArrowRight")
+    page.wait_for_selector("dialog >> text=No contact changed.")
+    text += page.inner_text("main") + page.inner_text("dialog[open]")
+    assert not [word for word in ("undefined", "null", "NaN", "None") if word in text]
+    page.keyboard.press("Escape")
+    page.fill("#explorer input", "underfreq")
+    assert page.locator("#explorer tbody a").all_inner_texts() == ["1"]
 
 
 def test_a_relay_named_script_stays_text(opened, tmp_path):

@@ -78,6 +78,33 @@ def test_a_value_that_the_harness_chose_does_not_part_two_shots(tmp_path, axis, 
     assert compare_runs(*folders).matched == matched
 
 
+@pytest.mark.parametrize(
+    ("value", "sweep", "matched"),
+    [
+        (0.0, {}, 1),
+        (7.0, {}, 1),
+        (0.0, {"ground_resistance_ohm": [0.0]}, 1),
+        (7.0, {"ground_resistance_ohm": [7.0]}, 0),
+    ],
+    ids=["at its default", "worked out", "stated at its default", "stated otherwise"],
+)
+def test_a_new_parameter_parts_two_shots_only_where_the_campaign_varies_it(tmp_path, value, sweep, matched):
+    new = stored(tmp_path / "b", [shot(axes={"ground_resistance_ohm": value})], sweep=sweep)
+    assert compare_runs(stored(tmp_path / "a", [shot()]), new).matched == matched
+
+
+def test_a_default_that_changed_is_told_and_a_new_one_is_not(tmp_path):
+    def run(name, checks, **tables):
+        return stored(tmp_path / name, [shot()], defaults={"campaign": {"checks": checks}}, tables=tables)
+
+    old = run("a", {"measurement_error_pct": 5.0, "contact_delay_s": 0.005})
+    new = run("b", {"measurement_error_pct": 3.0, "reset": False}, analysis={"ends": "S"})
+    assert [change.message for change in compare_runs(old, new).changes] == [
+        "analysis.ends: absent to S",
+        "checks.measurement_error_pct: 5.0 to 3.0",
+    ]
+
+
 def test_equal_shots_are_paired_in_order_and_a_missing_one_is_a_regression(changes):
     old = [shot(1), shot(2, "FAIL"), shot(3)]
     new = [shot(1), shot(2, "FAIL"), shot(3, axes={"position": 0.2})]

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from hil.location import End, Estimate, Location
-from hil.power import Floats, Phasors
-from hil.report.traces import changing_bits
+from hil.power import Phasors
+from hil.report.waveforms import COLOURS, RecordPlot
 from hil.report.wording import shortened
 
-_PHASES = ("#d55e00", "#009e73", "#0072b2")
-_OURS, _SOFT, _WINDOW = "#0b62a4", "#5a6775", "#f0e442"
+_PHASES = COLOURS[:3]
+_OURS, _SOFT = "#0b62a4", "#5a6775"
 _MOST_BITS = 12
 _AROUND_S = 0.2
 """Of a long record, this much is shown on each side of the window."""
@@ -23,11 +23,11 @@ _AS_TEXT: dict[str, Any] = {"parse_math": False}
 
 
 def location_figure(location: Location) -> Figure:
-    """Angles count from the local VA before the fault, where that is known."""
+    """Make the figure of `location`. Angles count from the local VA before the fault, where that is known."""
     ends = {name: end for name, end in (("Local", location.local), ("Remote", location.remote)) if end}
     # Where every method declines for one reason, the headline has said it all.
     differing = location.position is not None or any(each.reason != location.reason for each in location.estimates)
-    heights = [3.9] * len(ends) + [1.0 + 0.19 * len(location.estimates)] * (differing or not ends)
+    heights = [4.8] * len(ends) + [1.0 + 0.19 * len(location.estimates)] * (differing or not ends)
     figure = Figure(figsize=(13, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(_legible(_headline(location), 300), 130), fontweight="bold", **_AS_TEXT)
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -52,47 +52,10 @@ def _legible(text: str, longest: int) -> str:
 
 
 def _draw_record(canvas: SubFigure, name: str, end: End) -> None:
-    found, window = end.waveforms, end.window
-    time_s = found.record.time_s
-    shown = np.abs(time_s - np.clip(time_s, window.start_s, window.end_s)) <= _AROUND_S if window else time_s >= 0
-    first_s, last_s = time_s[shown][[0, -1]]
-    bits = [bit for bit in changing_bits(found.record) if any(first_s < edge_s < last_s for edge_s in bit[1])]
-    panels = [(found.current_names, found.currents, "kA")]
-    panels += [(found.voltage_names, found.voltages, "kV")] if found.voltages is not None else []
-    ratios = [8.0] * len(panels) + [1.0 + min(len(bits), _MOST_BITS)] * bool(bits)
-    plots = canvas.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
-    for plot, (names, rows, unit) in zip(plots, panels, strict=False):
-        _draw_phases(plot, 1e3 * time_s[shown], rows[:, shown] / 1e3, names, unit)
-    if bits:
-        _draw_bits(plots[-1], bits)
-    for plot in plots:
-        plot.grid(alpha=0.25)
-        if window:
-            plot.axvspan(1e3 * window.start_s, 1e3 * window.end_s, color=_WINDOW, alpha=0.28, linewidth=0, zorder=0)
-    plots[0].set_title(f"{name}: {_legible(Path(found.record.source).name, 70)}", loc="left", fontsize=10, **_AS_TEXT)
-    plots[-1].set_xlim(1e3 * first_s, 1e3 * last_s + 1e-3)
-    plots[-1].set_xlabel("ms from the first sample" + "; shaded: fault window" * bool(window))
-
-
-def _draw_phases(plot: Axes, time_ms: Floats, rows: Floats, names: tuple[str, ...], unit: str) -> None:
-    for index, (name, values, colour) in enumerate(zip(names, rows, _PHASES, strict=True)):
-        plot.plot(time_ms, values, color=colour, linewidth=0.9)
-        label = _legible(name, 16)
-        plot.text(1.01, 0.7 - index / 4, label, color=colour, fontsize=8, transform=plot.transAxes, **_AS_TEXT)
-    plot.set_ylabel(unit)
-
-
-def _draw_bits(plot: Axes, bits: list[tuple[str, list[float]]]) -> None:
-    """Trips are never crowded out."""
-    kept = sorted(sorted(range(len(bits)), key=lambda index: "TRIP" not in bits[index][0].upper())[:_MOST_BITS])
-    for row, index in enumerate(kept):
-        edges_ms = [1e3 * edge_s for edge_s in bits[index][1]]
-        spans = [(on, off - on) for on, off in zip(edges_ms[::2], edges_ms[1::2], strict=True)]
-        plot.broken_barh(spans, (row - 0.3, 0.6), color="#34495e", linewidth=0.4)
-    plot.set_yticks(range(len(kept)), [_legible(bits[index][0], 14) for index in kept], fontsize=6.5, **_AS_TEXT)
-    plot.set_ylim(len(kept) - 0.3, -0.7)
-    if len(kept) < len(bits):
-        plot.text(1.01, 0.5, f"{len(kept)} of\n{len(bits)} bits", transform=plot.transAxes, fontsize=7, va="center")
+    window_s = (end.window.start_s, end.window.end_s) if end.window else None
+    span_s = (window_s[0] - _AROUND_S, window_s[1] + _AROUND_S) if window_s else None
+    RecordPlot(end.waveforms, span_s, _MOST_BITS).draw(canvas, window_s)
+    canvas.suptitle(f"{name}: {_legible(Path(end.waveforms.record.source).name, 70)}", fontsize=10, **_AS_TEXT)
 
 
 def _reference(location: Location) -> float:
@@ -139,8 +102,10 @@ def _draw_estimates(canvas: SubFigure, location: Location) -> None:
         colour = _OURS if chosen else _SOFT if estimate.position is None else "black"
         words.text(0, row, _legible(_told(estimate), 80), va="center", fontsize=8, color=colour, **_AS_TEXT)
     if location.position is not None:
-        doubt = location.uncertainty or 0
-        plot.axvspan(location.position - doubt, location.position + doubt, color=_OURS, alpha=0.15, linewidth=0)
+        uncertainty = location.uncertainty or 0
+        plot.axvspan(
+            location.position - uncertainty, location.position + uncertainty, color=_OURS, alpha=0.15, linewidth=0
+        )
         plot.axvline(location.position, color=_OURS, linewidth=0.8)
     plot.set_yticks(range(len(location.estimates)), [each.method for each in location.estimates], fontsize=8)
     plot.set(xlim=(-0.05, 1.05), ylim=(len(location.estimates) - 0.3, -0.8))

@@ -1,6 +1,5 @@
 """Time-current plots of primary and backup pairs."""
 
-import io
 import math
 import textwrap
 from pathlib import Path
@@ -8,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.common import InputError, NoAnswerError
-from hil.common.files import write_output
+from hil.common import NoAnswerError
 from hil.coordination import CoordinationCheck
 from hil.coordination.checking.findings import Margin
 from hil.coordination.model.elements import Quantity, RelaySetting, Seen
@@ -20,23 +18,22 @@ if TYPE_CHECKING:
 
 MOST_PAIRS = 12
 
-_FORMATS = ("png", "svg", "pdf")
 _COLUMNS = 3
 _PRIMARY, _BACKUP, _MISS = "#0b62a4", "#c8740a", "#b3261e"
 
 
 def save_time_current(check: CoordinationCheck, path: Path) -> None:
-    """Write `time_current_figure` in the format that the file's name ends in."""
-    kind = path.suffix.lower().removeprefix(".")
-    if kind not in _FORMATS:
-        raise InputError(f"a plot's name must end in .{', .'.join(_FORMATS)}", path)
-    image = io.BytesIO()
-    time_current_figure(check).savefig(image, format=kind, dpi=110)
-    write_output(path, image.getvalue())
+    """Write `time_current_figure` in the format that `path` ends in. Raises `InputError` if it cannot."""
+    from hil.report.waveforms import save_figure
+
+    save_figure(time_current_figure(check), path)
 
 
 def time_current_figure(check: CoordinationCheck) -> "Figure":
-    """A panel for each of the pairs with the least margin: both curves, and where that fault puts each relay."""
+    """Draw the pairs of `check` with the least margin: both curves, and where that fault puts each relay.
+
+    Raises `NoAnswerError` if no backup picks up for any fault.
+    """
     from matplotlib.figure import Figure
 
     margins = sorted(check.margins, key=lambda margin: margin.margin_s)[:MOST_PAIRS]

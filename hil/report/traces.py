@@ -1,6 +1,7 @@
 """A shot's records, reduced to what a screen can show."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hil.campaign.storage.evidence import Evidence
 from hil.common import InputError
 from hil.power import Floats
 from hil.records import Record, find_waveforms
+from hil.records.sel.cev_samples import UNUSED_BIT
 
 LEVELS = 200
 """Between zero and a panel's peak: more than it has pixels."""
@@ -19,9 +21,14 @@ MOST_BITS = 120
 MOST_SER_ROWS = 60
 
 _MOST_EDGES = 200
+_TELLING_BIT = re.compile(r"TRIP|^52|^3PT$", re.IGNORECASE)
+
+Bit = tuple[str, list[float]]
+"""A status bit's name, and the times in seconds at which it is set and cleared in turn."""
 
 
 def shot_traces(evidence: Evidence) -> list[dict[str, Any]]:
+    """Give each relay's events and SER rows in the form that assets/plots.js draws."""
     return [
         {
             "name": name,
@@ -41,7 +48,7 @@ def _event(download: Download) -> dict[str, Any]:
         "filtered": record.filtered,
         "trigger_s": record.trigger_s,
         "steps_us": np.diff(np.round(record.time_s[kept] * 1e6), prepend=0).astype(int).tolist(),
-        "bits": changing_bits(record)[:MOST_BITS],
+        "bits": [(name, edges_s[:_MOST_EDGES]) for name, edges_s in most_telling(changing_bits(record), MOST_BITS)],
     }
     try:
         found = find_waveforms(record)
@@ -62,11 +69,20 @@ def _panel(unit: str, names: tuple[str, ...], rows: Floats) -> dict[str, Any]:
     return {"unit": unit, "names": names, "peak": peak, "step": peak / LEVELS, "rows": levels.tolist()}
 
 
-def changing_bits(record: Record) -> list[tuple[str, list[float]]]:
-    """Of each bit that changes, the times at which it is set and cleared in turn. The first to change comes first."""
+def changing_bits(record: Record, shown: slice = slice(None)) -> list[Bit]:
+    """Give the bits of `record` that change within the samples `shown`. The first to change comes first."""
     found = []
+    time_s = record.time_s[shown]
     for bit in record.status:
-        if changes := ((bit.values[1:] != bit.values[:-1]).nonzero()[0] + 1).tolist():
-            edges = [0] * bool(bit.values[0]) + changes + [-1] * bool(bit.values[-1])
-            found.append((changes[0], bit.name, record.time_s[edges[:_MOST_EDGES]].round(5).tolist()))
+        values = bit.values[shown]
+        changes = (np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()
+        if changes and bit.name != UNUSED_BIT:
+            edges = [0] * bool(values[0]) + changes + [-1] * bool(values[-1])
+            found.append((changes[0], bit.name, time_s[edges].round(6).tolist()))
     return [(name, times_s) for _, name, times_s in sorted(found, key=lambda each: each[0])]
+
+
+def most_telling(bits: list[Bit], most: int) -> list[Bit]:
+    """Give the first `most` of `bits`, in their order, but crowd out no trip and no breaker."""
+    kept = sorted(range(len(bits)), key=lambda index: not _TELLING_BIT.search(bits[index][0]))[:most]
+    return [bits[index] for index in sorted(kept)]

@@ -9,24 +9,23 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 
 from hil.common import InputError
 from hil.common.files import write_output
 from hil.power import Floats
-from hil.records import Record, StatusChannel, Waveforms
-from hil.records.sel.cev_samples import UNUSED_BIT
+from hil.records import Record, Waveforms
+from hil.report.traces import Bit, changing_bits, most_telling
 
 FORMATS = ("png", "svg", "pdf")
 
 _MOST_PANELS = 6
 _MOST_TRACES = 6
 _MOST_BITS = 24
-_TELLING_BIT = re.compile(r"TRIP|^52|^3PT$", re.IGNORECASE)
 _COLUMNS = 2000
-_COLOURS = ("#d55e00", "#009e73", "#0072b2", "#555555", "#cc79a7", "#e69f00")  # told apart with any colour vision
+COLOURS = ("#d55e00", "#009e73", "#0072b2", "#555555", "#cc79a7", "#e69f00")  # told apart with any colour vision
 _CHINESE_FONTS = ("Microsoft YaHei", "SimHei", "Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei")
 _PANEL_IN, _BIT_IN = 2.3, 0.19
 
@@ -37,6 +36,37 @@ class _Panel:
     traces: list[tuple[str, Floats]]
 
 
+class RecordPlot:
+    """Plots the phases of a `Waveforms` in primary units, or the channels of a `Record`, a panel to a unit.
+
+    `span_s` is the part shown, in seconds from the first sample. Raises `InputError` if it holds no samples.
+    """
+
+    def __init__(self, subject: Record | Waveforms, span_s: tuple[float, float] | None, most_bits: int) -> None:
+        self.record = subject.record if isinstance(subject, Waveforms) else subject
+        self._shown = _rows_within(self.record, span_s)
+        self._panels = _phase_panels(subject) if isinstance(subject, Waveforms) else _unit_panels(self.record)
+        self._changing = changing_bits(self.record, self._shown)
+        self._bits = most_telling(self._changing, most_bits)
+        self.heights_in = [_PANEL_IN] * len(self._panels)
+        if self._bits or not self._panels:
+            self.heights_in.append(_BIT_IN * (len(self._bits) + 2))
+
+    def draw(self, canvas: Figure | SubFigure, window_s: tuple[float, float] | None) -> None:
+        """Fill `canvas`. `window_s`, in seconds from the first sample, is shaded as the fault."""
+        time_ms, trigger_s = self.record.time_s[self._shown] * 1e3, self.record.trigger_s
+        grid = canvas.subplots(len(self.heights_in), sharex=True, squeeze=False, height_ratios=self.heights_in)
+        axes = list(grid[:, 0])
+        for plot, panel in zip(axes, self._panels, strict=False):
+            _draw_panel(plot, panel, time_ms, self._shown)
+        if len(axes) > len(self._panels):
+            _draw_bits(axes[-1], self._bits, len(self._changing))
+        _draw_marks(axes, trigger_s, window_s)
+        axes[-1].set_xlim(time_ms[0], max(time_ms[-1], time_ms[0] + 1e-3))
+        marks = "; dashed: trigger" * (trigger_s is not None) + "; shaded: fault window" * (window_s is not None)
+        axes[-1].set_xlabel(f"ms from the first sample{marks}")
+
+
 def waveform_figure(
     subject: Record | Waveforms,
     *,
@@ -44,34 +74,20 @@ def waveform_figure(
     span_s: tuple[float, float] | None = None,
     title: str | None = None,
 ) -> Figure:
-    """The phases of a `Waveforms` in primary units, or the channels of a `Record` as recorded, a panel to a unit.
+    """Make a figure of `subject`, as `RecordPlot` draws it, with the `title` or else the record's own.
 
-    `window_s` is shaded as the fault and `span_s` is the part shown; both count from the first sample.
+    `window_s` is shaded as the fault and `span_s` is the part shown, both in seconds from the first sample. Raises
+    `InputError` if `span_s` holds no samples.
     """
-    record = subject.record if isinstance(subject, Waveforms) else subject
-    shown = _rows_within(record, span_s)
-    time_ms = record.time_s[shown] * 1e3
-    panels = _phase_panels(subject) if isinstance(subject, Waveforms) else _unit_panels(record)
-    changing = [each for each in record.status if each.name != UNUSED_BIT and np.diff(each.values[shown]).any()]
-    changing.sort(key=lambda each: int(np.argmax(each.values[shown] != each.values[shown][0])))
-    heights = [_PANEL_IN] * len(panels)
-    if changing or not panels:
-        heights.append(_BIT_IN * (min(len(changing), _MOST_BITS) + 2))
-    figure = Figure(figsize=(11, sum(heights) + 1.0), layout="constrained")
-    axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-    for plot, panel in zip(axes, panels, strict=False):
-        _draw_panel(plot, panel, time_ms, shown)
-    if len(axes) > len(panels):
-        _draw_bits(axes[-1], changing, time_ms, shown)
-    _draw_marks(axes, record.trigger_s, window_s)
-    axes[-1].set_xlim(time_ms[0], max(time_ms[-1], time_ms[0] + 1e-3))
-    axes[-1].set_xlabel("ms from the first sample" + " (dashed: trigger)" * (record.trigger_s is not None))
-    _literal(figure.suptitle(title or _title(record), fontsize=11), 130)
+    plot = RecordPlot(subject, span_s, _MOST_BITS)
+    figure = Figure(figsize=(11, sum(plot.heights_in) + 1.0), layout="constrained")
+    plot.draw(figure, window_s)
+    _literal(figure.suptitle(title or _title(plot.record), fontsize=11), 130)
     return figure
 
 
 def figure_bytes(figure: Figure, file_format: str) -> bytes:
-    """The figure as one of `FORMATS`."""
+    """Encode `figure` as one of `FORMATS`."""
     output = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # it shows as a box, which says the same
@@ -80,7 +96,7 @@ def figure_bytes(figure: Figure, file_format: str) -> bytes:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write the figure in the format that the extension names."""
+    """Write `figure` in the format that the extension of `path` names. Raises `InputError` if it cannot."""
     file_format = path.suffix.lower().removeprefix(".")
     if file_format not in FORMATS:
         raise InputError("the name of a plot ends in .png, .svg or .pdf", path)
@@ -124,7 +140,7 @@ def _unit_panels(record: Record) -> list[_Panel]:
 def _draw_panel(plot: Axes, panel: _Panel, time_ms: Floats, shown: slice) -> None:
     lines = [
         plot.plot(*_thinned(time_ms, values[shown]), color=colour, linewidth=0.9)[0]
-        for (_, values), colour in zip(panel.traces, _COLOURS, strict=False)
+        for (_, values), colour in zip(panel.traces, COLOURS, strict=False)
     ]
     # The names go in afterwards: a legend leaves out those that start with an underscore.
     legend = plot.legend(lines, ["-"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
@@ -144,22 +160,19 @@ def _thinned(time_ms: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.repeat(time_ms[firsts], 2), extremes.ravel()
 
 
-def _draw_bits(plot: Axes, changing: list[StatusChannel], time_ms: Floats, shown: slice) -> None:
-    """A bar while a bit is set. Those that change first are on top; trips and breakers are never crowded out."""
-    kept = set(sorted(changing, key=lambda bit: not _TELLING_BIT.search(bit.name))[:_MOST_BITS])
-    bits = [bit for bit in changing if bit in kept]
-    for row, bit in enumerate(bits):
-        edges = np.flatnonzero(np.diff(bit.values[shown], prepend=False, append=False))
-        times = time_ms[np.minimum(edges, len(time_ms) - 1)].reshape(-1, 2)
-        plot.broken_barh([(on, off - on) for on, off in times], (row - 0.3, 0.6), color="#34495e", linewidth=0.4)
+def _draw_bits(plot: Axes, bits: list[Bit], changing: int) -> None:
+    """A bar while a bit is set. `changing` counts the bits that change, drawn or not."""
+    for row, (_, edges_s) in enumerate(bits):
+        spans_ms = [(1e3 * on, 1e3 * (off - on)) for on, off in zip(edges_s[::2], edges_s[1::2], strict=True)]
+        plot.broken_barh(spans_ms, (row - 0.3, 0.6), color="#34495e", linewidth=0.4)
     plot.set_yticks(range(len(bits)))
-    for label in plot.set_yticklabels([_shortened(bit.name, 28) for bit in bits], fontsize=8):
+    for label in plot.set_yticklabels([_shortened(name, 28) for name, _ in bits], fontsize=8):
         _literal(label, 28)
     plot.set_ylim(max(len(bits), 1) - 0.3, -0.7)
     plot.grid(alpha=0.25)
     plot.set_axisbelow(True)
-    if len(changing) != len(bits) or not bits:
-        note = f"{len(bits)} of the {len(changing)} bits that change" if bits else "no status bit changes"
+    if changing != len(bits) or not bits:
+        note = f"{len(bits)} of the {changing} bits that change" if bits else "no status bit changes"
         plot.set_title(note, loc="right", fontsize=8)
 
 

@@ -12,7 +12,7 @@ _LONGEST_LABEL = 16
 
 
 def voltage_profile(result: Reconfiguration | Restoration) -> Figure:
-    """Buses in the order of the case. A line joins two only where a closed branch does."""
+    """Draw the bus voltages of `result`, per unit, in the order of the case. A line joins two where a branch does."""
     names = [bus.id for bus in result.network.buses]
     figure = Figure(figsize=(9, 4.5), layout="constrained")
     axes = figure.add_subplot()

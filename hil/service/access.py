@@ -22,12 +22,14 @@ _LARGEST_TOKEN_FILE = 4096
 
 @dataclass(frozen=True)
 class Access:
+    """Decides who is let in: by the `token`, if there is one, and by the host `names` that are this computer's."""
+
     token: str | None = field(repr=False)
     names: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, config: ServiceConfig) -> Self:
-        """Raises `InputError` for a service that others could reach, and that has no token."""
+        """Read the token that `config` names. Raises `InputError` if others could reach a service that has none."""
         token, names = _read_token(config), [config.host, *config.host_names]
         if token is None and (outside := [name for name in names if not is_loopback(name)]):
             raise InputError(
@@ -36,19 +38,21 @@ class Access:
         return cls(token, frozenset(_plain(name) for name in [*names, socket.gethostname()]))
 
     def answers_to(self, host: str) -> bool:
-        """Another site can point its own name at this computer, but cannot have an address for a name."""
+        """Tell whether a request for `host` is answered. Another site can point its name here, but not an address."""
         if is_loopback(host):
             return True
         return self.token is not None and (_plain(host) in self.names or _is_address(host))
 
     def is_token(self, given: str) -> bool:
+        """Tell whether `given` is the token, in a time that does not depend on how much of it is right."""
         return self.token is not None and _same(given, self.token)
 
     def new_session(self) -> str:
-        """A browser sends its cookies to every port of a host, so the cookie must not reveal the token."""
+        """Make the value of a session cookie. A browser sends it to every port, so it must not reveal the token."""
         return self._signed(str(int(time.time()) + SESSION_S))
 
     def is_session(self, given: str) -> bool:
+        """Tell whether `given` is a cookie that `new_session` made, and that has not expired."""
         expiry = given.partition(".")[0]
         if self.token is None or not re.fullmatch(r"[0-9]{1,12}", expiry):
             return False

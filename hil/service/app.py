@@ -21,6 +21,7 @@ from hil.service.models import Problem
 
 
 def create_app(service: Service) -> ASGIApp:
+    """Make the ASGI application of `service`, with every route behind the guard."""
     app = FastAPI(
         title="relay-hil",
         summary="Queue campaigns for relay test benches, follow them, and fetch their results.",

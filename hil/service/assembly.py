@@ -31,6 +31,7 @@ class Blueprint:
 
     @classmethod
     def of(cls, config: ServiceConfig, source: Path | None = None) -> Self:
+        """Read and check all that `config`, from the file `source`, names. Raises `InputError`."""
         access, catalogue = Access.of(config), Catalogue(config, source)
         _check_certificate(config)
         if config.mqtt:
@@ -40,6 +41,8 @@ class Blueprint:
 
 @dataclass(frozen=True)
 class Service:
+    """The parts of a running service that its routes use."""
+
     access: Access
     catalogue: Catalogue
     runs: Runs
@@ -49,6 +52,7 @@ class Service:
 
 @contextlib.asynccontextmanager
 async def open_service(blueprint: Blueprint) -> AsyncIterator[Service]:
+    """Start the queue and the schedules of `blueprint`. Raises `InputError` if its data folder cannot be used."""
     config, catalogue = blueprint.config, blueprint.catalogue
     async with contextlib.AsyncExitStack() as stack:
         runs = Runs(stack.enter_context(open_history(config.data)))

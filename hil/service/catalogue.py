@@ -36,7 +36,10 @@ class Vetted:
 
 
 class Catalogue:
-    """Bench files are read once, so that what is shown as simulated stays so. Campaign files are read at each use."""
+    """Holds the benches and campaigns of `config`, by name. Raises `InputError` for one that cannot be read.
+
+    Bench files are read once, so that what is shown as simulated stays so. Campaign files are read at each use.
+    """
 
     def __init__(self, config: ServiceConfig, source: Path | None) -> None:
         benches = [load_bench(path) for path in _files("benches", config.benches, source)]
@@ -46,11 +49,14 @@ class Catalogue:
         self._paths = {entry.name: path for entry, path in entries}
 
     def bench(self, name: str) -> Bench:
-        """A copy with nothing cached, which reads the line's file anew."""
+        """Give the bench `name` with nothing cached, so its files are read anew. Raises `InputError` if unknown."""
         return replace(_chosen(self.benches, name, "bench"))
 
     def vet(self, campaign: str | Tables, bench: str | None, direct: bool) -> Vetted:
-        """A configured campaign by its name, or one given by its tables. It may take seconds."""
+        """Check a `campaign`, given by its name or its tables, against `bench` or its own. It may take seconds.
+
+        Raises `InputError` for a campaign that cannot be run, and `BenchError` for a bench that is unfit for it.
+        """
         if isinstance(campaign, str):
             path = _chosen(self._paths, campaign, "campaign")
             tables, source = read_document(path), path.name

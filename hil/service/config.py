@@ -48,6 +48,8 @@ File = Annotated[Path, AfterValidator(_path)]
 
 
 class ScheduleConfig(Model):
+    """One `[[schedules]]` table: a campaign, and when it starts."""
+
     name: Name
     cron: Annotated[str, AfterValidator(_cron)]
     campaign: str
@@ -56,6 +58,8 @@ class ScheduleConfig(Model):
 
 
 class CompareConfig(Model):
+    """The `[compare]` table: the `Thresholds` by which a scheduled run is compared with the one before."""
+
     location_pct: NonNegativeFloat = Thresholds.location_pct
     relay_location_pct: NonNegativeFloat = Thresholds.relay_location_pct
     time_s: NonNegativeFloat = Thresholds.time_s
@@ -63,6 +67,8 @@ class CompareConfig(Model):
 
 
 class ServiceConfig(Document):
+    """The top table of the service's configuration file."""
+
     host: Host = "127.0.0.1"
     port: int = Field(default=8351, ge=0, le=65535)
     """0 takes a free one."""
@@ -94,7 +100,7 @@ class ServiceConfig(Document):
 
 
 def read_config(path: Path) -> ServiceConfig:
-    """The files and the data folder that it names are taken as relative to its own folder."""
+    """Read the configuration at `path`, or raise `InputError`. Paths in it are relative to its own folder."""
     config = load(ServiceConfig, path)
     keys = {"token_file", "cert_file", "key_file", "data"} & config.model_fields_set
     files = {key: path.parent / file for key in keys if (file := getattr(config, key))}

@@ -14,6 +14,8 @@ _RECENT_SHOTS = 20
 
 
 class Follower:
+    """Holds the news that one client has yet to take: of the run `run_id`, or of all runs."""
+
     def __init__(self, run_id: int | None) -> None:
         self.over = False
         self._run_id = run_id
@@ -22,6 +24,7 @@ class Follower:
         self._news = asyncio.Event()
 
     def run(self, run: RunRecord) -> None:
+        """Take in the latest state of a run, in place of any that waits."""
         if self._run_id in (None, run.id):
             self._runs[run.id] = run
             if len(self._runs) > MOST_WAITING:
@@ -30,16 +33,18 @@ class Follower:
             self._news.set()
 
     def shot(self, shot: ShotRow) -> None:
+        """Take in a shot's result."""
         if self._run_id in (None, shot.run):
             self._shots.append(shot)
             self._news.set()
 
     def end(self) -> None:
+        """Say that no more news will come."""
         self.over = True
         self._news.set()
 
     async def take(self, timeout_s: float) -> list[ShotRow | RunRecord]:
-        """What has happened since the last call; nothing, if nothing does within the time."""
+        """Give what has happened since the last call, waiting up to `timeout_s` seconds for anything to happen."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 await self._news.wait()
@@ -51,28 +56,33 @@ class Follower:
 
 
 class Feed:
+    """Passes the news of runs and shots to every follower."""
+
     def __init__(self) -> None:
         self._followers: set[Follower] = set()
         self._recent: dict[int, deque[ShotRow]] = {}
 
     def run(self, run: RunRecord) -> None:
+        """Tell of the latest state of a run."""
         if run.finished:
             self._recent.pop(run.id, None)
         for follower in self._followers:
             follower.run(run)
 
     def shot(self, shot: ShotRow) -> None:
+        """Tell of a shot's result."""
         self._recent.setdefault(shot.run, deque(maxlen=_RECENT_SHOTS)).append(shot)
         for follower in self._followers:
             follower.shot(shot)
 
     def end(self) -> None:
+        """Tell every follower that the service is stopping."""
         for follower in self._followers:
             follower.end()
 
     @contextlib.contextmanager
     def following(self, run_id: int | None, present: list[RunRecord]) -> Iterator[Follower]:
-        """One run or all, beginning with the `present` runs and their latest shots."""
+        """Follow the run `run_id`, or all for None, beginning with the `present` runs and their latest shots."""
         follower = Follower(run_id)
         for run in present:
             follower.run(run)

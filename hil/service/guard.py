@@ -31,6 +31,8 @@ _HEADERS = {
 
 
 class Guard:
+    """Passes a request to `app` only if its host, its origin, its token and its size are in order."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
         self._access = access
@@ -62,11 +64,13 @@ class Guard:
 
 
 def problem(status: int, message: str) -> JSONResponse:
+    """Make the JSON response that refuses a request with the HTTP `status` and `message`."""
     headers = {"www-authenticate": "Bearer"} if status == HTTPStatus.UNAUTHORIZED else None
     return JSONResponse({"error": message.encode(errors="backslashreplace").decode()}, status, headers)
 
 
 def is_admitted(request: Request, access: Access) -> bool:
+    """Tell whether `request` carries the token or a session cookie, or needs neither."""
     if access.token is None:
         return True
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -76,7 +80,7 @@ def is_admitted(request: Request, access: Access) -> bool:
 
 
 def cookie_name(request: Request) -> str:
-    """Two services on one computer keep a session each."""
+    """Name the session cookie by the port of `request`, so that two services on one computer keep one each."""
     return f"hil-session-{request.url.port or 0}"
 
 

@@ -38,7 +38,7 @@ COMMIT;
 
 
 class History:
-    """For one thread. Its methods raise `BenchError` when the disk fails."""
+    """Stores every run that was submitted. It is for one thread. Its methods raise `BenchError` when the disk fails."""
 
     def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
         self._path = folder / DATABASE
@@ -51,33 +51,39 @@ class History:
         refuse_unknown_version(self._execute("PRAGMA user_version")[0][0], FORMAT_VERSION, self._path)
 
     def folder(self, run_id: int) -> Path:
+        """Give the run folder of `run_id`, whether or not it exists."""
         return self._runs / f"{run_id:06d}"
 
     def next_id(self) -> int:
-        """It passes over folders that a lost queue left behind, whose shots a new run would take for its own."""
+        """Give a new id. It passes over folders that a lost queue left, whose shots a run would take for its own."""
         run_id = (self._execute("SELECT max(id) FROM runs")[0][0] or 0) + 1
         while self.folder(run_id).exists():
             run_id += 1
         return run_id
 
     def add(self, run: RunRecord, tables: dict[str, Any]) -> None:
+        """Store a new `run` with the `tables` of its campaign."""
         row = (run.id, run.state, run.bench, run.campaign, run.schedule, run.model_dump_json(), json.dumps(tables))
         self._execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def save(self, run: RunRecord) -> None:
+        """Store the present state of a `run` that was added before."""
         self._execute("UPDATE runs SET state = ?, record = ? WHERE id = ?", (run.state, run.model_dump_json(), run.id))
 
     def get(self, run_id: int) -> RunRecord | None:
+        """Give the run `run_id`, or None if there is none."""
         return next(iter(self._records("id = ?", [run_id])), None)
 
     def tables(self, run_id: int) -> dict[str, Any]:
-        """Of the campaign as it was submitted."""
+        """Give the tables of the campaign of `run_id`, as it was submitted."""
         return json.loads(self._execute("SELECT tables FROM runs WHERE id = ?", (run_id,))[0][0])
 
     def unfinished(self) -> list[RunRecord]:
+        """Give the runs that have not ended, in the order of the queue."""
         return self._records("state IN (?, ?, ?) ORDER BY id", UNFINISHED)
 
     def newest(self, limit: int, before: int | None = None, **columns: str | None) -> list[RunRecord]:
+        """Give up to `limit` runs with ids below `before`, the newest first, that match the `columns` given."""
         wanted = {column: value for column, value in columns.items() if value is not None}
         clause = "id < ?" + "".join(f" AND {column} = ?" for column in wanted) + " ORDER BY id DESC LIMIT ?"
         return self._records(clause, [before or LARGEST_ID, *wanted.values(), limit])
@@ -99,7 +105,7 @@ class History:
 
 @contextlib.contextmanager
 def open_history(folder: Path) -> Iterator[History]:
-    """Hold the folder against other services. The system releases it when the process dies."""
+    """Open the data `folder` and hold it against other services until the process dies. Raises `InputError`."""
     with contextlib.ExitStack() as stack:
         try:
             (folder / "runs").mkdir(parents=True, exist_ok=True)

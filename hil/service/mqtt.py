@@ -27,6 +27,8 @@ _SHOT_FIELDS = {
 
 
 class Publisher(Observer):
+    """Publishes the runs on one `bench` to the broker of `config`. No method but `close` waits for the broker."""
+
     def __init__(self, config: MqttConfig, bench: str) -> None:
         self._bench = bench
         self._root = f"{config.prefix}/{quote(bench, safe='')}"
@@ -35,23 +37,27 @@ class Publisher(Observer):
         self._link.send(self._status("idle"))
 
     def started(self, info: RunInfo, done: int) -> None:
+        """Publish that a run has begun, with `done` shots stored already."""
         self._run = {"campaign": info.name, "started": info.started.isoformat(), "simulated": info.simulated}
         self._link.send(self._status("running"))
         self._link.send(self._message("run", {"event": "started", "planned": info.planned, "done": done}))
 
     def shot(self, result: ShotResult) -> None:
+        """Publish the result of a shot."""
         fields = {"number": result.number, "parameters": result.parameters, "repeat_reasons": result.repeated_firings}
         fields |= result.model_dump(mode="json", include=_SHOT_FIELDS)
         fields |= {"trip_times_s": {relay.name: relay.trip_time_s for relay in result.relays}}
         self._link.send(self._message("shot", fields | {"location_error_pct": result.location_error_pct}))
 
     def finished(self, summary: Summary) -> None:
+        """Publish the summary of the run, and that the bench is idle."""
         fields = summary.model_dump(mode="json", exclude={"folder", "flips"}) | {"verdict": summary.verdict.value}
         self._link.send(self._message("run", {"event": "finished", **fields}))
         self._run = {}
         self._link.send(self._status("idle"))
 
     def close(self) -> None:
+        """Publish that the bench is offline, and wait briefly for the last messages to go."""
         self._run = {}
         self._link.send(self._status("offline"))
         self._link.close()
@@ -66,7 +72,7 @@ class Publisher(Observer):
 
 @contextlib.asynccontextmanager
 async def publishing(config: MqttConfig, bench: str) -> AsyncIterator[Publisher]:
-    """An observer for the runs on one bench. A broker that is down, slow or refusing costs only a warning."""
+    """Give a `Publisher` for `bench`, and close it. A broker that is down, slow or refusing costs only a warning."""
     publisher = Publisher(config, bench)
     try:
         yield publisher

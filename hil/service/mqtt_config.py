@@ -17,6 +17,8 @@ _SCHEMES = {"mqtt": False, "mqtts": True}
 
 
 class MqttConfig(Model):
+    """The `[mqtt]` table, or a file of its keys."""
+
     host: Host = "127.0.0.1"
     port: Port | None = None
     """1883, or 8883 with TLS."""
@@ -31,17 +33,20 @@ class MqttConfig(Model):
 
     @property
     def secure(self) -> bool:
+        """Whether the connection uses TLS."""
         return self.tls or any((self.ca_file, self.cert_file, self.key_file))
 
     @property
     def address(self) -> tuple[str, int]:
+        """The broker's host and port."""
         return self.host, self.port or (8883 if self.secure else 1883)
 
     def password(self) -> str | None:
+        """Read the password from the environment; None if it is not set, or there is no user name."""
         return os.environ.get(self.password_env) if self.username else None
 
     def tls_context(self) -> ssl.SSLContext | None:
-        """The broker's certificate and name are always verified."""
+        """Make a context that verifies the broker; None without TLS. Raises `InputError` for a file that is unfit."""
         if not self.secure:
             return None
         if self.key_file and not self.cert_file:
@@ -56,13 +61,13 @@ class MqttConfig(Model):
         return context
 
     def beside(self, folder: Path) -> "MqttConfig":
-        """With its files taken as relative to `folder`."""
+        """Give this configuration with its files taken as relative to `folder`."""
         files = {key: folder / path for key in ("ca_file", "cert_file", "key_file") if (path := getattr(self, key))}
         return self.model_copy(update=files)
 
 
 def read_broker(given: str) -> MqttConfig:
-    """From `mqtt://[user@]host[:port][/prefix]`, the same with `mqtts`, or a file of `MqttConfig`'s keys."""
+    """Read `mqtt://[user@]host[:port][/prefix]`, the same with `mqtts`, or a file's name. Raises `InputError`."""
     if "://" not in given:
         return load(MqttConfig, Path(given)).beside(Path(given).parent)
     try:

@@ -31,12 +31,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Message:
+    """One MQTT message, which the broker keeps for later subscribers if it is `retained`."""
+
     topic: str
     payload: str
     retained: bool = False
 
 
 class Link:
+    """Keeps connected to the broker of `config`, which publishes `will` if the connection is lost."""
+
     def __init__(self, config: MqttConfig, will: Message) -> None:
         self._config = config
         self._will = will
@@ -53,11 +57,11 @@ class Link:
         self._thread.start()
 
     def send(self, message: Message) -> None:
-        """From any thread. It is delivered at least once, unless the broker stays away."""
+        """Queue `message`, from any thread. It arrives at least once, unless the broker stays away."""
         self._soon(self._enqueue, message)
 
     def close(self) -> None:
-        """Blocks while a broker that is connected takes the last messages, for `FAREWELL_S` at most."""
+        """Disconnect. It blocks while a broker that is connected takes the last messages, for `FAREWELL_S` at most."""
         self._soon(self._wind_up)
         self._thread.join(FAREWELL_S)
         self._soon(self._task.cancel)

@@ -17,16 +17,19 @@ router = APIRouter(include_in_schema=False)
 
 @router.get("/")
 async def dashboard() -> Response:
+    """Serve the dashboard's page."""
     return await static("index.html")
 
 
 @router.get("/favicon.ico")
 async def icon() -> Response:
+    """Serve the dashboard's icon."""
     return await static("icon.svg")
 
 
 @router.get("/static/{name:path}")
 async def static(name: str) -> Response:
+    """Serve the dashboard's file `name`. Raises `RefusalError` if it has none."""
     if name not in _files():
         raise RefusalError(HTTPStatus.NOT_FOUND, "the dashboard has no such file")
     media_type = _MEDIA_TYPES[name.rpartition(".")[2]]

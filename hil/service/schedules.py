@@ -29,11 +29,14 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Schedule:
+    """A schedule with its bench. Its times are in `timezone`, or in this computer's for None."""
+
     config: ScheduleConfig
     bench: Bench
     timezone: str | None
 
     def next_after(self, moment: datetime) -> datetime | None:
+        """Give its first time after `moment`, in UTC; None if there is no more."""
         local = (
             moment.astimezone(ZoneInfo(self.timezone)) if self.timezone else moment.astimezone().replace(tzinfo=None)
         )
@@ -43,7 +46,7 @@ class Schedule:
 
 
 def vet_schedules(config: ServiceConfig, catalogue: Catalogue, source: Path | None) -> list[Schedule]:
-    """A schedule that cannot run is refused now, and not in the night."""
+    """Give the schedules of `config`. One that cannot run raises `InputError` now, and not in the night."""
     schedules = []
     for number, schedule in enumerate(config.schedules, 1):
         try:
@@ -55,6 +58,8 @@ def vet_schedules(config: ServiceConfig, catalogue: Catalogue, source: Path | No
 
 
 class Scheduler:
+    """Submits the campaign of each schedule to `dispatcher` when its time comes, from `now` on."""
+
     def __init__(self, schedules: Sequence[Schedule], runs: Runs, dispatcher: Dispatcher, now: datetime) -> None:
         self._schedules = {schedule.config.name: schedule for schedule in schedules}
         self._runs = runs
@@ -66,12 +71,13 @@ class Scheduler:
                 self._notes[name] = _skipped(due, "the service was not running, or the run before had not ended")
 
     async def keep_time(self) -> None:
-        """It looks at the clock often, since a long sleep would miss the clock being set."""
+        """Start what is due until cancelled. It looks often, since a long sleep would miss the clock being set."""
         while True:
             await asyncio.sleep(_LOOK_S)
             await self.start_due(datetime.now(UTC))
 
     async def start_due(self, now: datetime) -> None:
+        """Submit each schedule whose time has come by `now`, or note why it is skipped."""
         for name, schedule in self._schedules.items():
             if (due := self._due[name]) is None or due > now:
                 continue
@@ -87,6 +93,7 @@ class Scheduler:
                 log.warning("schedule %s: %s", name, self._notes[name])
 
     def statuses(self) -> list[ScheduleStatus]:
+        """Give each schedule with its next time and its last run."""
         return [
             ScheduleStatus(
                 **schedule.config.model_dump(exclude={"bench"}),

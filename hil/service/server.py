@@ -27,7 +27,10 @@ class _Server(uvicorn.Server):
 
 @contextlib.asynccontextmanager
 async def serving(blueprint: Blueprint) -> AsyncIterator[str]:
-    """Gives the dashboard's address. The port is taken first: a service that cannot be reached must fire nothing."""
+    """Serve `blueprint`, and give the dashboard's address. Raises `InputError` if its port cannot be taken.
+
+    The port is taken first: a service that cannot be reached must fire nothing.
+    """
     config = blueprint.config
     with _listen(config.host, config.port) as listener:
         async with open_service(blueprint) as service:

@@ -16,6 +16,7 @@ from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.shot import make_shot
 from hil.campaign.results import SAME_TIME_S, ShotResult, Summary, Verdict
 from hil.campaign.storage.defaults import defaults_of, stored_campaign
+from hil.campaign.storage.evidence import INDEX
 from hil.campaign.storage.inputs import unpacked
 from hil.campaign.storage.store import Run, shot_folder
 from hil.campaign.storage.writer import RunWriter, claim, refuse_to_overwrite
@@ -49,7 +50,7 @@ class _ReopenedRun:
         except InputError as error:
             return _unjudged(old, str(error)), {}
         if evidence is None and (old.has_records or not self.campaign.bench.simulated):
-            missing = f"{shot_folder(self.run.folder, old.number)}: the records of this shot are missing"
+            missing = f"{shot_folder(self.run.folder, old.number) / INDEX}: the records of this shot are missing"
             return _unjudged(old, missing), {}
         shot = make_shot(self.campaign, old.number, old.parameters)
         if evidence:

@@ -13,6 +13,8 @@ _LETTER_PX = 6.2
 
 @dataclass(frozen=True)
 class Scale:
+    """One axis of a chart, from `low` to `high`, with its ticks as values and labels."""
+
     title: str
     low: float
     high: float
@@ -20,7 +22,7 @@ class Scale:
     logarithmic: bool = False
 
     def fraction(self, value: float) -> float:
-        """From 0 at `low` to 1 at `high`. A value beyond either is drawn at the edge."""
+        """Give the place of `value`, from 0 at `low` to 1 at `high`. One beyond either is drawn at the edge."""
         value = min(max(value, self.low), self.high)
         if self.logarithmic:
             return math.log(value / self.low) / math.log(self.high / self.low)
@@ -28,13 +30,13 @@ class Scale:
 
 
 def bin_scale(title: str, bins: Bins) -> Scale:
-    """Bins at 0, 1, 2 and so on, evenly spaced whatever their values."""
+    """Make an axis with `bins` at 0, 1, 2 and so on, evenly spaced whatever their values."""
     ticks = [(index - 0.5, edge) for index, edge in enumerate(bins.edges)] or enumerate(bins.labels)
     return Scale(title, -0.5, len(bins.labels) - 0.5, tuple(ticks))
 
 
 def log_scale(title: str, low: float, high: float) -> Scale:
-    """Widened to round values."""
+    """Make a logarithmic axis from `low` to `high`, both above 0, widened to round values."""
     steps = (1,) if high / low > 300 else (1, 2, 5)
     decades = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
     values = [float(f"{step}e{decade}") for decade in decades for step in steps]
@@ -56,7 +58,7 @@ class Mark:
 
 @dataclass
 class Chart:
-    """`style` names classes of the style sheet."""
+    """A plot that a template draws as SVG. Points are in the units of its axes; a `style` names CSS classes."""
 
     x: Scale
     y: Scale
@@ -70,29 +72,34 @@ class Chart:
 
     @property
     def frame(self) -> tuple[int, int, int, int]:
-        """Left, top, right, bottom."""
+        """The left, top, right and bottom of the plotting area, in pixels."""
         return 56 if self.y.title else 38, 8, self.width - 14, self.height - 38
 
     def line(self, points: Iterable[Point], style: str) -> None:
+        """Draw a line through `points`."""
         self.paths.append((f"line {style}", self._path(points)))
 
     def points(self, points: Iterable[Point], style: str) -> None:
+        """Draw a dot at each of `points`."""
         self.paths.append((f"points {style}", "".join(f"{self._path([point])}h0" for point in points)))
 
     def band(self, lower: Sequence[Point], upper: Sequence[Point], style: str) -> None:
+        """Shade the area between the lines `lower` and `upper`."""
         self.paths.append((f"band {style}", self._path([*lower, *reversed(upper)])))
 
     def mark(self, point: Point, style: str, shot: int, title: str) -> None:
+        """Draw a dot at `point` that opens the shot of number `shot`, with `title` as its tooltip."""
         self.marks.append(Mark(*self._pixel(point), style, shot, title))
 
     def x_ticks(self) -> list[tuple[float, str]]:
-        """Labels are left out where they would collide."""
+        """Give the pixel and the label of each tick across. Labels are left out where they would collide."""
         ticks = self.x.ticks
         needed_px = max(len(label) for _, label in ticks) * _LETTER_PX + 8
         every = math.ceil(needed_px * len(ticks) / (self.frame[2] - self.frame[0]))
         return [(self._pixel((at, self.y.low))[0], "" if i % every else label) for i, (at, label) in enumerate(ticks)]
 
     def y_ticks(self) -> list[tuple[float, str]]:
+        """Give the pixel and the label of each tick upward. Labels are left out where they would collide."""
         ticks = self.y.ticks
         every = math.ceil(13 * len(ticks) / (self.frame[3] - self.frame[1]))
         return [(self._pixel((self.x.low, at))[1], "" if i % every else label) for i, (at, label) in enumerate(ticks)]

@@ -9,14 +9,20 @@ router = APIRouter(tags=["service"])
 
 
 class Benches(Answer):
+    """The benches that the service offers."""
+
     benches: list[BenchStatus]
 
 
 class Campaigns(Answer):
+    """The campaigns that the service offers."""
+
     campaigns: list[CampaignEntry]
 
 
 class Schedules(Answer):
+    """The schedules that the service keeps."""
+
     schedules: list[ScheduleStatus]
 
 

@@ -22,7 +22,7 @@ LARGEST_PAGE = 500
 
 
 class Parameters(Model):
-    """FastAPI needs its models built at once."""
+    """The parameters of a request. FastAPI needs their models built at once."""
 
     model_config = ConfigDict(defer_build=False)
 
@@ -50,11 +50,15 @@ ShotNumber = Annotated[int, fastapi.Path(ge=1, le=MOST_SHOTS)]
 
 
 def media_type(request: Request) -> str:
+    """Give the Content-Type of `request`, in lower case and without its parameters."""
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
 async def read_body(request: Request, source: str, *accepted: str) -> dict[str, Any]:
-    """Read as a file would be, with the same messages."""
+    """Read the tables in the body of `request` as a file's would be, with `source` as its name in messages.
+
+    Raises `RefusalError` unless it is UTF-8 of an `accepted` media type, and `InputError` if it is not valid.
+    """
     if media_type(request) not in accepted:
         raise RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"the Content-Type must be {' or '.join(accepted)}")
     decoded = decode(await request.body(), source)
@@ -64,5 +68,5 @@ async def read_body(request: Request, source: str, *accepted: str) -> dict[str, 
 
 
 def described_body(schemas: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """For the OpenAPI description of a route that reads its own body."""
+    """Give the OpenAPI description of a route that reads its own body, from its `schemas` by media type."""
     return {"requestBody": {"required": True, "content": {kind: {"schema": each} for kind, each in schemas.items()}}}

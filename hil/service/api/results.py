@@ -30,12 +30,16 @@ router = APIRouter(prefix="/runs/{run_id}", tags=["results"])
 
 
 class ShotFilter(Parameters):
+    """Chooses a page of a run's shots."""
+
     verdict: Verdict | None = None
     after: int = Field(default=0, ge=0, le=MOST_SHOTS, description="The `next` of the page before.")
     limit: int = Field(default=100, ge=1, le=LARGEST_PAGE)
 
 
 class ShotPage(Answer):
+    """One page of a run's shots."""
+
     simulated: bool
     shots: list[ShotRow]
     next: int | None
@@ -43,11 +47,15 @@ class ShotPage(Answer):
 
 
 class RecordFile(Answer):
+    """One file of a shot's evidence."""
+
     name: str
     size_bytes: int
 
 
 class RecordFiles(Answer):
+    """The files of a shot's evidence."""
+
     records: list[RecordFile]
 
 

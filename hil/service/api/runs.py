@@ -27,11 +27,15 @@ router = APIRouter(tags=["runs"])
 
 
 class Options(Parameters):
+    """Says where and how a campaign is to run."""
+
     bench: str | None = Field(default=None, description="One of the service's benches, in place of the campaign's own.")
     direct: bool = Field(default=False, description="Run the twin with no sockets, on all cores.")
 
 
 class Submission(Options):
+    """A request to run a campaign."""
+
     campaign: str | dict[str, Any] = Field(description="A configured campaign's name, or a campaign's tables.")
 
     @field_validator("campaign", mode="before")
@@ -43,6 +47,8 @@ class Submission(Options):
 
 
 class RunFilter(Parameters):
+    """Chooses a page of the runs."""
+
     bench: str | None = None
     campaign: str | None = None
     schedule: str | None = None
@@ -52,6 +58,8 @@ class RunFilter(Parameters):
 
 
 class RunPage(Answer):
+    """One page of the runs."""
+
     runs: list[RunRecord]
     next: int | None
     """Give it as `before` for the next page. Null on the last."""
@@ -81,14 +89,14 @@ async def submit_run(
 
 @router.get("/runs")
 async def list_runs(service: TheService, wanted: Annotated[RunFilter, Query()]) -> RunPage:
-    """Newest first."""
+    """Lists the runs, the newest first."""
     runs = service.runs.newest(wanted.limit + 1, **wanted.model_dump(exclude={"limit"}))
     return RunPage(runs=runs[: wanted.limit], next=runs[-2].id if len(runs) > wanted.limit else None)
 
 
 @router.get("/runs/{run_id}")
 async def get_run(run: TheRun) -> RunRecord:
-    """Its state, counts and verdict."""
+    """Gives a run's state, counts and verdict."""
     return run
 
 

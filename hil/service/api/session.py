@@ -16,15 +16,17 @@ _LOGIN = {"type": "object", "required": ["token"], "properties": {"token": {"typ
 router = APIRouter(prefix="/session", tags=["session"])
 
 
-class Session(Answer):
+class LoginState(Answer):
+    """Says whether the service needs a token, and whether the caller is let in."""
+
     needs_token: bool
     admitted: bool
 
 
 @router.get("")
-async def get_session(service: TheService, request: Request) -> Session:
+async def get_session(service: TheService, request: Request) -> LoginState:
     """Whether this caller would be let in. It needs no token, and so serves as a health check."""
-    return Session(needs_token=service.access.token is not None, admitted=is_admitted(request, service.access))
+    return LoginState(needs_token=service.access.token is not None, admitted=is_admitted(request, service.access))
 
 
 @router.post("", status_code=HTTPStatus.NO_CONTENT, openapi_extra=described_body({JSON: _LOGIN}))

@@ -17,11 +17,14 @@ MOST_AT_ONCE: dict[Kind, int] = {"event streams": 32, "exports": 4}
 
 
 class Streams:
+    """Counts the answers that are being streamed, by kind."""
+
     def __init__(self) -> None:
         self._open = Counter[Kind]()
 
     @contextlib.contextmanager
     def place(self, kind: Kind) -> Iterator[None]:
+        """Hold a place for one stream of `kind`. Raises `RefusalError` if all are taken."""
         if self._open[kind] >= MOST_AT_ONCE[kind]:
             raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, f"{MOST_AT_ONCE[kind]} {kind} are open; try again later")
         self._open[kind] += 1
@@ -32,6 +35,8 @@ class Streams:
 
 
 class HoldingResponse(StreamingResponse):
+    """Streams `content`, and closes what `held` holds when that ends, in whatever way."""
+
     def __init__(
         self,
         content: Iterable[str] | AsyncIterable[str],

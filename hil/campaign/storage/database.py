@@ -48,7 +48,7 @@ def open_for_reading(path: Path) -> Iterator[sqlite3.Connection]:
 @contextlib.contextmanager
 def open_for_writing(path: Path) -> Iterator[sqlite3.Connection]:
     """Connect to the database at `path`, in a claimed folder. Raises `sqlite3.Error` or `OSError`."""
-    _set_journal(path, "WAL")
+    _begin_log(path)
     try:
         with contextlib.closing(_connect(path)) as database:
             yield database
@@ -81,6 +81,20 @@ def _opens_in_place(database: sqlite3.Connection) -> bool:
             raise
         return False
     return True
+
+
+def _begin_log(path: Path) -> None:
+    """A write-ahead log needs shared memory, which some network and virtual disks lack."""
+    try:
+        _set_journal(path, "WAL")
+        with contextlib.closing(_connect(path)) as database:
+            database.execute("PRAGMA user_version").fetchall()
+    except sqlite3.OperationalError as error:
+        if _primary_code(error) not in _CANNOT_WRITE_BESIDE:
+            raise
+        with contextlib.closing(_connect(path)) as database:
+            database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = DELETE")
+        log.warning("%s: this disk holds no write-ahead log, so a program that reads the file can stop the run", path)
 
 
 def _set_journal(path: Path, mode: str) -> None:

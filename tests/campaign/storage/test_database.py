@@ -109,6 +109,14 @@ def test_where_an_open_file_cannot_be_replaced_it_warns_and_loses_nothing(tmp_pa
         assert run.summary().passed == 2
 
 
+@posix_only
+def test_a_disk_without_shared_memory_still_takes_a_run(tmp_path, caplog):
+    (tmp_path / "results.sqlite-shm").symlink_to(tmp_path / "absent" / "file")
+    with Run(stored(tmp_path, [shot(1)])) as run:
+        assert run.summary().verdict == "PASS"
+    assert "this disk holds no write-ahead log" in caplog.text
+
+
 @pytest.fixture
 def killed(tmp_path):
     """A run whose third shot is in the write-ahead log alone."""

@@ -240,6 +240,25 @@ def test_no_link_is_followed(api, folder, tmp_path, linked, routes):
         shutil.move(moved, path)
 
 
+def test_every_answer_says_simulated(api):
+    answers = [api.get(f"/runs/1{route}").json() for route in ("", "/shots", "/shots/1")]
+    assert [answer["simulated"] for answer in answers] == [True] * 3
+    assert answers[0]["assumptions"] is not None
+
+
+def test_an_edited_record_makes_its_shot_an_error_and_stops_exports(api, folder):
+    path = folder / "data/runs/000001/shots/000001/R-1.cfg"
+    whole = path.read_bytes()
+    path.write_bytes(whole + b" ")
+    try:
+        assert api.get("/runs/1/shots/1").json()["verdict"] == "ERROR"
+        assert [row["number"] for row in api.get("/runs/1/shots?verdict=ERROR").json()["shots"]] == [1]
+        refused = api.get("/runs/1/export/csv")
+        assert (refused.status_code, "R-1.cfg" in refused.json()["error"]) == (409, True)
+    finally:
+        path.write_bytes(whole)
+
+
 def test_streams_are_limited_and_given_back(api, monkeypatch):
     monkeypatch.setitem(streams.MOST_AT_ONCE, "event streams", 2)
     with contextlib.ExitStack() as held:

@@ -1,10 +1,12 @@
 import asyncio
+import shutil
 import threading
 
 import pytest
 
 from hil.drivers.rscad.driver import RscadSimulator
 from tests.browser import chromium, tab  # noqa: F401
+from tests.report.runs import ASSUMED, NO_CONTACT, mixed_stimuli
 from tests.service.services import (  # noqa: F401
     SMALL,
     TOKEN,
@@ -92,3 +94,18 @@ def test_a_written_campaign_is_corrected_cancelled_and_resumed(tab, tmp_path, la
         expect(page.locator(".trend .share.PASS")).to_have_count(2)
         assert len(tab.errors) == 1 and "422" in tab.errors[0]
     expect(page.locator("#offline")).to_be_visible()
+
+
+def test_shots_that_are_no_faults_are_listed_with_their_remarks(tab, tmp_path):  # noqa: F811
+    with service(tmp_path) as api:
+        api.ended(api.submit(direct=True))
+        shutil.rmtree(folder := tmp_path / "data/runs/000001")
+        mixed_stimuli(folder)
+        tab.page.goto(f"{api.url}/#/runs/1")
+        first, second = (tab.page.locator(".shots tbody tr").nth(index) for index in (0, 1))
+        expect(first).to_contain_text("underfrequency")
+        expect(first).to_contain_text(f"Firing 1 was repeated: {NO_CONTACT} · Assumed: {ASSUMED}")
+        expect(second).to_contain_text("=played: record=trip.cfg, frequency_hz=57")
+        tab.page.goto(f"{api.url}/#/history")
+        expect(tab.page.locator(".runs tbody")).to_contain_text("(simulated)")
+    assert tab.outside == []

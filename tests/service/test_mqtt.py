@@ -18,6 +18,7 @@ from hil.common import InputError
 from hil.service.mqtt import publishing
 from hil.service.mqtt_config import MqttConfig, read_broker
 from tests.campaign.campaigns import campaign, campaign_file
+from tests.report.runs import ASSUMED, NO_CONTACT, injected
 from tests.test_docs import ROOT, blocks
 
 ANONYMOUS = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
@@ -91,6 +92,16 @@ async def test_hil_run_publishes_its_shots_its_run_and_a_retained_status(port, c
     assert sorted(shots) == [(number, "PASS") for number in (1, 2, 3, 4)]
     started, finished = (body for topic, body in seen if topic.endswith("/run"))
     assert (started["planned"], finished["passed"], finished["verdict"]) == (4, 4, "PASS")
+    assert all(body["simulated"] for topic, body in seen if not topic.endswith("/status"))
+
+
+async def test_a_shot_that_is_no_fault_is_published_with_what_goes_with_its_verdict(port):
+    async with broker(port), listening(port) as until, publishing(MqttConfig(port=port), "bench") as publisher:
+        await until(state="idle")
+        publisher.shot(injected(1))
+        _, body = (await until(name="underfrequency"))[-1]
+    assert (body["parameters"], body["location_error_pct"], body["trip_times_s"]) == ({}, None, {"S": 1.25})
+    assert (body["assumptions"], body["repeat_reasons"]) == ([ASSUMED], [NO_CONTACT])
 
 
 async def test_a_broker_restarted_during_a_run_gets_the_status_again_and_the_rest(port, tmp_path):

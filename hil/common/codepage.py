@@ -1,7 +1,8 @@
 """Which legacy code page a text that is not UTF-8 was most likely written in.
 
 Each candidate is charged for how unlikely its reading of the bytes above ASCII is, in nats, as Western European,
-Russian or Chinese text. General detectors need sentences; a record may hold one station name and a unit.
+Russian or Chinese text. General detectors need sentences; a record may hold one station name and a unit. The
+shares and costs are choices.
 """
 
 import re
@@ -97,10 +98,15 @@ def _case_cost(before: str, letter: str) -> float:
 
 def _chinese_cost(word: str) -> float:
     """Nearly all text is in the first level of GB 2312."""
-    cost = 0.0
-    for letter in word:
-        if not letter.isascii():
-            lead = letter.encode("gb2312", "replace")[0]
-            common = 0xB0 <= lead <= 0xD7 or 0xA1 <= lead <= 0xA3
-            cost += 5.0 if letter in _POWER_HANZI else 8.5 if common else 13.0 if lead > 0xA0 else 18.0
-    return cost
+    return sum(_hanzi_cost(letter) for letter in word if not letter.isascii())
+
+
+def _hanzi_cost(letter: str) -> float:
+    if letter in _POWER_HANZI:
+        return 5.0
+    lead = letter.encode("gb2312", "replace")[0]
+    first_level, symbol = 0xB0 <= lead <= 0xD7, 0xA1 <= lead <= 0xA3
+    if first_level or symbol:
+        return 8.5
+    in_gb2312 = lead > 0xA0
+    return 13.0 if in_gb2312 else 18.0

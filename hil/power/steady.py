@@ -42,20 +42,23 @@ def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -
     Returns the phasors at S and at R. Without a fault they are those of the load flow.
     """
     position = fault.position if fault else 0.5
-    networks = list(zip(_sides(line, s, position), _sides(line, r, 1 - position), strict=True))
-    (_, z0), (emf_v, z1) = _thevenin(*networks[0]), _thevenin(*networks[1])
+    s_sides, r_sides = _sides(line, s, position), _sides(line, r, 1 - position)
+    _, z0 = _thevenin(s_sides[0], r_sides[0])
+    emf_v, z1 = _thevenin(s_sides[1], r_sides[1])
     i0, i1, i2 = _fault_currents(fault, emf_v, z0, z1) if fault else (0j, 0j, 0j)
+    fault_voltages = -z0 * i0, emf_v - z1 * i1, -z1 * i2
     rows = []
-    for (near, far), v_fault, i_fault in zip(
-        networks, (-z0 * i0, emf_v - z1 * i1, -z1 * i2), (i0, i1, i2), strict=True
-    ):
-        row = []
-        for ((a, b, c), emf, z), other in ((near, far), (far, near)):
-            arriving = (emf - other.emf_v + other.z_ohm * i_fault) / (z + other.z_ohm)
-            row += [a * v_fault + b * arriving, c * v_fault + a * arriving]
-        rows.append(row)
+    for s_side, r_side, fault_v, fault_a in zip(s_sides, r_sides, fault_voltages, (i0, i1, i2), strict=True):
+        rows.append(_at_bus(s_side, r_side, fault_v, fault_a) + _at_bus(r_side, s_side, fault_v, fault_a))
     vs, is_, vr, ir = to_phases(rows).T.copy()
     return Terminal(vs, is_), Terminal(vr, ir)
+
+
+def _at_bus(own: _Side, other: _Side, fault_v: complex, fault_a: complex) -> tuple[complex, complex]:
+    """In one sequence, the voltage and current at the bus of the side `own`."""
+    arriving_a = (own.emf_v - other.emf_v + other.z_ohm * fault_a) / (own.z_ohm + other.z_ohm)
+    a, b, c = own.port
+    return a * fault_v + b * arriving_a, c * fault_v + a * arriving_a
 
 
 def _fault_currents(fault: Fault, emf_v: complex, z0: complex, z1: complex) -> tuple[complex, complex, complex]:
@@ -63,10 +66,12 @@ def _fault_currents(fault: Fault, emf_v: complex, z0: complex, z1: complex) -> t
     z0, z1 = z0 + fault.leg_ohm + 3 * fault.ground_resistance_ohm, z1 + fault.leg_ohm
     if fault.type.fault_class == "LG":
         i0 = i1 = i2 = emf_v / (z0 + 2 * z1)
+    elif fault.type.fault_class == "LLL":
+        i0, i1, i2 = 0j, emf_v / z1, 0j
     else:
-        i0 = -emf_v / (z1 + 2 * z0) if fault.type.fault_class == "LLG" else 0j
-        i1 = emf_v / z1 if fault.type.fault_class == "LLL" else (emf_v / z1 - i0) / 2
-        i2 = 0j if fault.type.fault_class == "LLL" else -i0 - i1
+        i0 = -emf_v / (z1 + 2 * z0) if fault.type.grounded else 0j
+        i1 = (emf_v / z1 - i0) / 2
+        i2 = -i0 - i1
     # So far as if phase A were the odd one out.
     turn = A ** fault.type.phase_order[0]
     return i0 / turn, i1, i2 * turn

@@ -117,7 +117,9 @@ def _quantity(name: str, unit: str) -> Quantity | None:
     if scales[0] and all(scale and scale[0] == scales[0][0] for scale in scales):
         return scales[0][0]
     symbol = _SYMBOL.search(name) if unit.strip().lower() in _NO_UNIT else None
-    return None if symbol is None else "current" if symbol[1] == "I" else "voltage"
+    if symbol is None:
+        return None
+    return "current" if symbol[1] == "I" else "voltage"
 
 
 def _phase_of_field(field: str) -> int | None:

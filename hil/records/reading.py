@@ -15,6 +15,7 @@ from hil.records.sel.cev import is_cev, parse_cev
 
 _SET = (".cfg", ".dat", ".hdr", ".inf")
 _RECORDS = (".cfg", ".cff", ".cev")
+_RECORDS_SHOWN = 8
 _ZIP = b"PK\x03\x04"
 
 
@@ -97,7 +98,9 @@ def _from_archive(data: bytes, source: str, member: Path, encoding: str | None, 
     if not records:
         raise InputError("holds no .cfg, .cff or .cev file", source)
     if len(chosen) != 1:
-        listed = ", ".join(records[:8]) + ", ..." * (len(records) > 8)
+        listed = ", ".join(records[:_RECORDS_SHOWN])
+        if len(records) > _RECORDS_SHOWN:
+            listed += ", ..."
         raise InputError(f"holds {listed}; name one, as in {source}/{records[0]}", source)
     name = chosen[0]
     if not name.lower().endswith(".cfg"):

@@ -49,7 +49,9 @@ def _sum(record: Record, text: str, option: str) -> tuple[tuple[float, int], ...
 
 
 def _term(record: Record, text: str, option: str) -> tuple[float, int] | None:
-    readings = [(1.0, text)] + [(-1.0 if text[0] == "-" else 1.0, text[1:].strip())] * (text[0] in "+-")
+    readings = [(1.0, text)]
+    if text[0] in "+-":
+        readings.append((-1.0 if text[0] == "-" else 1.0, text[1:].strip()))
     for sign, name in readings:
         found = [n for n, channel in enumerate(record.analog) if channel.name == name]
         found = found or [n for n, channel in enumerate(record.analog) if channel.name.casefold() == name.casefold()]

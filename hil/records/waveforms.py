@@ -15,6 +15,7 @@ from hil.records.selection import Terms, select
 _HIGHEST_SECONDARY_V = 450.0
 """Voltages that peak below this get a warning that they may be secondary. The figure is a choice."""
 _SETS_SHOWN = 4
+_CHANNELS_SHOWN = 12
 _LABEL = attrgetter(*Label._fields)
 
 
@@ -34,7 +35,9 @@ def find_waveforms(
     warnings: list[str] = []
     current_terms = _pick(record, sets, "current", currents, None, warnings)
     if current_terms is None:
-        found = ", ".join(each.name for each in record.analog[:12]) + ", ..." * (len(labels) > 12)
+        found = ", ".join(each.name for each in record.analog[:_CHANNELS_SHOWN])
+        if len(labels) > _CHANNELS_SHOWN:
+            found += ", ..."
         cause = f"no three phase currents among {found}; name them with --currents"
         raise InputError(cause if labels else "has no analog channels", record.source)
     beside = next((each for each in sets if current_terms[0][0][1] in each.channels), None)
@@ -86,7 +89,9 @@ def _weigh(
     else:
         best, reason = choose_voltages(candidates, currents)
     others = [each.names[0] for each in candidates if each is not best]
-    listed = ", ".join(others[:_SETS_SHOWN]) + f" and {len(others) - _SETS_SHOWN} more" * (len(others) > _SETS_SHOWN)
+    listed = ", ".join(others[:_SETS_SHOWN])
+    if len(others) > _SETS_SHOWN:
+        listed += f" and {len(others) - _SETS_SHOWN} more"
     warnings.append(f"took the {quantity}s {best} over those of {listed}: {reason}; --{quantity}s overrides")
     return best.phases
 
@@ -136,6 +141,6 @@ def _names(record: Record, terms: Terms) -> tuple[str, ...]:
     for phase in terms:
         name = ""
         for sign, place in phase:
-            name += "+-"[sign < 0] + record.analog[place].name
+            name += ("-" if sign < 0 else "+") + record.analog[place].name
         names.append(name.removeprefix("+"))
     return tuple(names)

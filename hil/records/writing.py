@@ -48,7 +48,7 @@ def write_csv(record: Record, path: str | PathLike[str]) -> None:
     """
     titles = ["time_s"]
     for channel in record.analog:
-        unit = f"{channel.unit} {'secondary' * channel.is_secondary}".strip()
+        unit = (f"{channel.unit} secondary" if channel.is_secondary else channel.unit).strip()
         titles.append(f"{channel.name} ({unit})" if unit else channel.name)
     titles += [channel.name for channel in record.status]
     head = io.StringIO()

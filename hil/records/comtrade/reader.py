@@ -34,7 +34,9 @@ def parse_comtrade(
     agree with its configuration, as after a broken transfer, raises `InputError` instead.
     """
     decoded = decode(cfg, source, encoding)
-    warnings = [f"the text is not UTF-8; read as {decoded.encoding} (--encoding overrides)"] * decoded.assumed
+    warnings = []
+    if decoded.assumed:
+        warnings.append(f"the text is not UTF-8; read as {decoded.encoding} (--encoding overrides)")
     header = parse_header(decoded.text, source, warnings)
     dat_source = dat_source or f"{source} (data)".lstrip()
     flaws: list[str] = []
@@ -70,12 +72,21 @@ def _channels(lines: tuple[AnalogLine, ...], counts: Floats, whole: list[bool]) 
     counts *= np.array([line.a for line in lines])[:, None]
     if any(line.b for line in lines):
         counts += np.array([line.b for line in lines])[:, None]
-    steps = [abs(line.a) if is_whole and line.a else None for line, is_whole in zip(lines, whole, strict=True)]
     return tuple(
-        AnalogChannel(name, unit, values, phase, circuit, skew_s, primary, secondary, is_secondary, step, b)
-        for (name, phase, circuit, unit, _, b, skew_s, _, primary, secondary, is_secondary), values, step in zip(
-            lines, counts, steps, strict=True
+        AnalogChannel(
+            line.name,
+            line.unit,
+            values,
+            phase=line.phase,
+            circuit=line.circuit,
+            skew_s=line.skew_s,
+            primary=line.primary,
+            secondary=line.secondary,
+            is_secondary=line.is_secondary,
+            step=abs(line.a) if is_whole and line.a else None,
+            offset=line.b,
         )
+        for line, values, is_whole in zip(lines, counts, whole, strict=True)
     )
 
 
@@ -85,5 +96,5 @@ def _missing_values(counts: Floats, lines: tuple[AnalogLine, ...]) -> list[str]:
         return []
     total = sum(np.count_nonzero(np.isnan(counts[channel])) for channel in channels)
     names = [lines[channel].name for channel in channels]
-    more = f" and {len(names) - _NAMES_SHOWN} more" * (len(names) > _NAMES_SHOWN)
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return [f"{total} values are marked as missing, in {', '.join(names[:_NAMES_SHOWN])}{more}"]

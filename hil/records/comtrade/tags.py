@@ -10,7 +10,12 @@ _TAGGED = re.compile(r"(.*?)( ?\[filtered\])?(?: ?\[stamp (\d{1,4}) ms\])?", re.
 def tagged_device(record: Record) -> str:
     """Gives the device's name, with tags for filtered samples and for a start known only to milliseconds."""
     milliseconds = round(record.stamp_resolution_s * 1000)
-    return record.device + " [filtered]" * record.filtered + f" [stamp {milliseconds} ms]" * (milliseconds > 0)
+    name = record.device
+    if record.filtered:
+        name += " [filtered]"
+    if milliseconds > 0:
+        name += f" [stamp {milliseconds} ms]"
+    return name
 
 
 def split_tags(device: str) -> tuple[str, bool, float | None]:

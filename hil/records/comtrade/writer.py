@@ -139,7 +139,9 @@ def _clock_lines(utc_offset_s: float | None) -> tuple[str, str]:
     if utc_offset_s is None:
         return "x,x", "F,3"
     hours, minutes = divmod(round(abs(utc_offset_s) / 60), 60)
-    code = ("-" if utc_offset_s < 0 else "+" if utc_offset_s else "") + str(hours) + f"h{minutes:02}" * (minutes > 0)
+    code = f"{hours}h{minutes:02}" if minutes else str(hours)
+    if utc_offset_s:
+        code = ("-" if utc_offset_s < 0 else "+") + code
     return f"{code},{code}", "F,3"
 
 

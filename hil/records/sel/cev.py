@@ -160,7 +160,8 @@ def _positive(summary: Mapping[str, str], label: str, source: str) -> float:
 def _stamp(summary: Mapping[str, str], warnings: list[str]) -> datetime | None:
     try:
         month, day, year, hour, minute, second = (int(summary[label]) for label in TIME_LABELS[:6])
-        year += 0 if year >= 100 else 2000 if year < 70 else 1900
+        if year < 100:
+            year += 2000 if year < 70 else 1900
         return datetime(year, month, day, hour, minute, second, round(float(summary["MSEC"]) * 1000))
     except (KeyError, ValueError, OverflowError):
         warnings.append("the report's time is no date; the record has none")

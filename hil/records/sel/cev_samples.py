@@ -81,8 +81,12 @@ def _analog(label: str, texts: Sequence[str], secondary: bool, places: list[str]
 
 def _usual_unit(name: str, secondary: bool) -> str:
     if is_wave(name):
-        return "A" if name[0] in "Ii" else "V" if secondary else "kV"
-    return "Hz" if name.upper().startswith("FREQ") else "V" if name.upper().startswith("VDC") else ""
+        if name[0] in "Ii":
+            return "A"
+        return "V" if secondary else "kV"
+    if name.upper().startswith("FREQ"):
+        return "Hz"
+    return "V" if name.upper().startswith("VDC") else ""
 
 
 def _numbers(texts: Sequence[str], places: list[str], source: str) -> Floats:

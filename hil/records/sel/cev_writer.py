@@ -73,7 +73,10 @@ def _column(channel: AnalogChannel, decimals: tuple[int, int], unit_labels: bool
         ratio = channel.primary / channel.secondary if channel.is_secondary else 1.0
         values = values * (ratio * {"V": 1e-3, "kA": 1e3}.get(channel.unit, 1.0) / math.sqrt(2))
         is_voltage = channel.unit.endswith("V")
-        label, places = label + "(kV)" * (is_voltage and unit_labels), decimals[is_voltage]
+        ampere_places, kilovolt_places = decimals
+        places = kilovolt_places if is_voltage else ampere_places
+        if is_voltage and unit_labels:
+            label += "(kV)"
     return label, ["$$$$$" if math.isnan(value) else f"{value:.{places}f}" for value in values.tolist()]
 
 
@@ -81,6 +84,8 @@ def _words(record: Record, every: int, trigger_row: int) -> list[str]:
     """The relay word, on the rows where the logic ran. The trigger is one of them."""
     bits = np.array([channel.values for channel in record.status], np.bool_).reshape(-1, len(record.time_s))
     packed = np.packbits(bits.T, axis=1)
-    return [
-        quoted(word.tobytes().hex().upper() * ((row - trigger_row) % every == 0)) for row, word in enumerate(packed)
-    ]
+    words = []
+    for row, word in enumerate(packed):
+        logic_ran = (row - trigger_row) % every == 0
+        words.append(quoted(word.tobytes().hex().upper() if logic_ran else ""))
+    return words

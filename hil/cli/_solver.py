@@ -9,7 +9,10 @@ from pathlib import Path
 
 @contextlib.contextmanager
 def solver_output_aside() -> Iterator[None]:
-    """HiGHS now and then prints a line of its own to the process's standard output, whatever it is told."""
+    """Discard what is written to the process's standard output inside the block.
+
+    HiGHS now and then prints a line of its own there, whatever it is told.
+    """
     sys.stdout.flush()
     kept = os.dup(1)
     try:

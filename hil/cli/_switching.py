@@ -33,17 +33,20 @@ Out = Annotated[Path | None, typer.Option(help="A folder for the case with the n
 Name = Annotated[str, typer.Option(help="Of the scenario that --out writes.")]
 
 _MOST_LINES = 10
+_MOST_LOAD_SCALE = 1000
+"""The same limit as on a scenario's `load_scale` in a network file."""
 
 
 def names(options: list[str] | None, network: "Network") -> list[str]:
-    """Options may be repeated, and each may be a list with commas, unless it is a name as it stands."""
+    """Return the ids in a repeated option. Each value may be a list with commas, unless it is an id as it stands."""
     whole = {*network.bus_index, *network.branch_index, *(switch.id for switch in network.switches)}
     return [name.strip() for text in options or () for name in ([text] if text in whole else text.split(","))]
 
 
 def starting_state(network: "Network", scenario: str | None, load_scale: float) -> "NetworkState":
-    if not 0 <= load_scale <= 1000:
-        raise InputError(f"--load-scale must lie between 0 and 1000, not {load_scale}")
+    """Return a scenario's state with its loads multiplied by `load_scale`."""
+    if not 0 <= load_scale <= _MOST_LOAD_SCALE:
+        raise InputError(f"--load-scale must lie between 0 and {_MOST_LOAD_SCALE}, not {load_scale}")
     state = network.state(scenario)
     return replace(state, load_scale=state.load_scale * load_scale)
 
@@ -65,8 +68,9 @@ def finish(
         warn(warning)
     with solver_output_aside():
         review = review_protection(case, result.after.state)
-    for warning in review.proposal.to_dict()["warnings"] if review and review.proposal else ():
-        warn(f"with the proposed settings: {warning}")
+    if review and review.proposal:
+        for warning in review.proposal.to_dict()["warnings"]:
+            warn(f"with the proposed settings: {warning}")
     files = save_state(case, name, result.after.state, review, out) if out and result.feasible else []
     if out and not files:
         warn(f"nothing is written to {out}, since the state breaks the limits")

@@ -22,7 +22,7 @@ Plot = Annotated[Path | None, typer.Option(help="Draw the tightest pairs to a .p
 
 @command.command()
 def topology(study: StudyName, as_json: JsonFlag = False) -> None:
-    """Pairs, loops, break points, the order of setting, and the CT ratios and pickups that the rules give."""
+    """List the pairs, loops, break points and order of setting, and the CT ratios and pickups by the rules."""
     from hil.coordination import analyze_topology, read_study
 
     with solver_output_aside():
@@ -109,9 +109,10 @@ def optimize(
     document = optimum.to_dict()
     document["files"] = [str(path) for path in written]
     cleared = cleared_by(whole, optimum.scheme) if len(whole.scenarios) > 1 else {1: [whole.scenarios[0].name]}
-    for each in document["groups"] if not close_in_only else ():
-        each["clears"] = cleared[each["number"]]
-    if close_in_only and (missed := coordination.check(_narrowed(whole, scenario, False), optimum.scheme).violations):
+    if not close_in_only:
+        for each in document["groups"]:
+            each["clears"] = cleared[each["number"]]
+    elif missed := coordination.check(_narrowed(whole, scenario, False), optimum.scheme).violations:
         document["warnings"].append(f"these settings have {len(missed)} violations for the faults that were left out")
     _plot(optimum.check, plot)
     _report(document, as_json)

@@ -17,11 +17,17 @@ from hil.power import Floats, Phasors, to_phases
 Flags = NDArray[np.bool_]
 
 _IDEAL_SOURCE_VA = 1e20
+"""A short-circuit power so high that a source holds its bus's voltage to within rounding."""
 _TOLERANCE_PU = 1e-9
+"""An iteration ends when no voltage, or no angle in radians, moves by more: far below any printed digit."""
 _MOST_ITERATIONS = 30
+"""Newton's method takes a handful where there is a solution, so one that takes more counts as having none."""
 _PROBE_RAD = 1e-6
+"""The turn of a generator's angle by which the slope of its power is measured."""
 _LARGEST_STEP_RAD = 0.5
+"""The most that an angle moves in one iteration, which keeps it from jumping past the peak of the power curve."""
 _BALANCED_W = 100.0
+"""A generator that holds a voltage must give its set power to within this."""
 _OUTPUT: Any = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
 
 log = logging.getLogger(__name__)
@@ -29,7 +35,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """A batch of load flows, one on each row. Rows that did not converge hold zeros."""
+    """Holds a batch of load flows, one on each row. Rows that did not converge hold zeros."""
 
     converged: Flags
     voltage_pu: Phasors
@@ -39,7 +45,11 @@ class Flows:
 
 
 class FlowModel:
-    """A network with the loads and machines of `state`, ready to be solved with any branch ends open."""
+    """Solves the load flow of a network, with the loads and machines of `state`, for any branch ends open.
+
+    Raises:
+        InputError: Nothing feeds the network, or two sources at one bus hold different voltages.
+    """
 
     def __init__(self, network: Network, state: NetworkState) -> None:
         from power_grid_model import PowerGridModel
@@ -75,14 +85,14 @@ class FlowModel:
         self._model = PowerGridModel(_components(network, held, drawn_va))
 
     def solve(self, closed: Flags) -> Flows:
-        """`closed` is by case, branch and end."""
+        """Return a load flow for each case of `closed`, which marks the closed ends by case, branch and end."""
         if not self._regulated:
             return self._batch(closed)
         cases = [self._regulate(case) for case in closed]
         return Flows(*(np.concatenate(column) for column in zip(*(vars(case).values() for case in cases), strict=True)))
 
     def currents_a(self, flows: Flows) -> Phasors:
-        """Phase A's current, by case, branch and end."""
+        """Return phase A's current in primary amperes, by case, branch and end."""
         voltage = (flows.voltage_pu * self._base_v)[:, self.buses] * math.sqrt(3)
         return np.divide(flows.power_va, voltage, out=np.zeros_like(voltage), where=voltage != 0).conj()
 
@@ -138,7 +148,7 @@ class FlowModel:
 
 
 def closed_ends(network: Network, state: NetworkState) -> Flags:
-    """By branch and end."""
+    """Return whether each end is closed in `state`, by branch and end."""
     closed = np.ones((len(network.branches), 2), dtype=bool)
     for end in state.open_ends:
         closed[network.end_index(end)] = False
@@ -146,7 +156,19 @@ def closed_ends(network: Network, state: NetworkState) -> Flags:
 
 
 def load_flow(network: Network, scenario: str | NetworkState | None = None) -> Solution:
-    """The steady state with constant-power loads. Raises `NoAnswerError` if it does not converge."""
+    """Solve the balanced steady state of a network, with loads of constant power.
+
+    Args:
+        network: The network to solve.
+        scenario: A scenario's name or a state; by default, the normal state.
+
+    Returns:
+        The voltage at every bus and the current at every branch end.
+
+    Raises:
+        InputError: There is no such scenario, or nothing feeds the network.
+        NoAnswerError: The load flow does not converge.
+    """
     state = network.state(scenario)
     model = FlowModel(network, state)
     flows = model.solve(closed_ends(network, state)[None])
@@ -163,6 +185,7 @@ def load_flow(network: Network, scenario: str | NetworkState | None = None) -> S
 
 
 def overload_hint(network: Network, state: NetworkState) -> str:
+    """Return the likely cause of a load flow that does not converge, for an error message."""
     load_mw = sum(load.p_kw for load in network.loads) * state.load_scale / 1000
     return f"the network may be unable to carry {load_mw:.6g} MW; check the units of its loads and impedances"
 

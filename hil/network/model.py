@@ -13,12 +13,15 @@ from hil.power import Line
 NORMAL = "normal"
 """The name of the state that the network's own tables describe."""
 
+_HIGHEST_LIMIT_PU = 2.0
+"""No network runs at twice its nominal voltage, so a higher limit was given in percent or in volts."""
+
 Winding = Literal["D", "Y", "YN"]
 Prefault = Literal["load_flow", "no_load"]
 
 
 class End(NamedTuple):
-    """One end of a branch: where a switch, a breaker or a relay sits."""
+    """Names one end of a branch, where a switch, a breaker or a relay sits, by the ids of the branch and the bus."""
 
     branch: str
     bus: str
@@ -26,16 +29,18 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Bus:
+    """Describes one node of a network."""
+
     id: str
     kv: float
-    """Nominal, line to line."""
+    """The nominal voltage, line to line."""
     band_pu: tuple[float, float] | None = None
     """The voltage band that a MATPOWER case states for the bus."""
 
 
 @dataclass(frozen=True)
 class Transformer:
-    """What makes a branch a transformer: an ideal one at its from end."""
+    """Holds what makes a branch a transformer: an ideal one at its from end."""
 
     ratio: float = 1.0
     """Per unit of the ratio of the two buses' nominal voltages."""
@@ -47,7 +52,10 @@ class Transformer:
 
 @dataclass(frozen=True)
 class Branch:
-    """A line or transformer by its equivalent pi, referred to the to side. Shunt admittances are the whole branch's."""
+    """Describes a line or a transformer by its equivalent pi, in primary ohms and siemens referred to the to side.
+
+    The shunt admittances are those of the whole branch. `z0_ohm` is None where the zero sequence is not known.
+    """
 
     id: str
     from_bus: str
@@ -57,19 +65,20 @@ class Branch:
     y1_siemens: complex = 0j
     y0_siemens: complex = 0j
     ampacity_a: float | None = None
-    """On the to side."""
+    """The most that it may carry, on the to side; None for no limit of its own."""
     line: Line | None = None
     """The data per kilometre, where all of it is known: what fault location needs."""
     transformer: Transformer | None = None
 
     @property
     def ends(self) -> tuple[End, End]:
+        """Return its from end and its to end."""
         return End(self.id, self.from_bus), End(self.id, self.to_bus)
 
 
 @dataclass(frozen=True)
 class Infeed:
-    """A grid connection. In a load flow it holds its bus's voltage; its impedances count in faults only."""
+    """Describes a grid connection. In a load flow it holds its bus's voltage; its impedances count in faults only."""
 
     id: str
     bus: str
@@ -83,6 +92,8 @@ class Infeed:
 
 @dataclass(frozen=True)
 class Generator:
+    """Describes a synchronous machine or an inverter. Its impedances, in primary ohms, count in faults only."""
+
     id: str
     bus: str
     p_kw: float = 0.0
@@ -102,7 +113,7 @@ class Generator:
 
 @dataclass(frozen=True)
 class Load:
-    """Constant power, three-phase."""
+    """Describes a three-phase load of constant power."""
 
     id: str
     bus: str
@@ -114,7 +125,7 @@ class Load:
 
 @dataclass(frozen=True)
 class Shunt:
-    """An unearthed capacitor, reactor or conductance, by what it draws at nominal voltage."""
+    """Describes an unearthed capacitor, reactor or conductance, by what it draws at nominal voltage."""
 
     id: str
     bus: str
@@ -124,43 +135,58 @@ class Shunt:
 
 @dataclass(frozen=True)
 class Switch:
+    """Describes a switch or a breaker at one end of a branch."""
+
     id: str
     end: End
 
 
 @dataclass(frozen=True)
 class NetworkState:
-    """Which branch ends are open, and which sources and generators are off."""
+    """Says which branch ends are open, which machines are off, and how heavy the load is.
+
+    Args:
+        open_ends: The branch ends that are open.
+        off: The ids of the sources and generators that are off.
+        load_scale: The factor on every load.
+    """
 
     open_ends: frozenset[End] = frozenset()
     off: frozenset[str] = frozenset()
     load_scale: float = 1.0
 
     def opening(self, ends: Iterable[End]) -> "NetworkState":
+        """Return this state with `ends` open too."""
         return replace(self, open_ends=self.open_ends.union(ends))
 
     def closing(self, ends: Iterable[End]) -> "NetworkState":
+        """Return this state with `ends` closed."""
         return replace(self, open_ends=self.open_ends.difference(ends))
 
     def conducts(self, branch: Branch) -> bool:
+        """Return whether both ends of a branch are closed."""
         return self.open_ends.isdisjoint(branch.ends)
 
 
 @dataclass(frozen=True)
 class OperatingLimits:
-    """What a switch state must keep to. None is no limit."""
+    """Holds the limits that a switch state must keep to. None is no limit.
+
+    Raises:
+        InputError: A limit is negative, the voltages are not per unit or not in order, or the current is zero.
+    """
 
     voltage_min_pu: float | None = None
     voltage_max_pu: float | None = None
     current_max_a: float | None = None
-    """For the lines that have no ampacity of their own."""
+    """In primary amperes, for the lines that have no ampacity of their own."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"{name} must be 0 or more, not {value}")
         low, high = self.voltage_min_pu or 0.0, self.voltage_max_pu
-        if max(low, high or 0.0) > 2:
+        if max(low, high or 0.0) > _HIGHEST_LIMIT_PU:
             raise InputError(f"voltage limits are per unit (0.95, not 95), and {max(low, high or 0.0):g} is too high")
         if high is not None and low >= high:
             raise InputError(f"the lowest voltage ({low:g} pu) must lie below the highest ({high:g} pu)")
@@ -168,11 +194,17 @@ class OperatingLimits:
             raise InputError("current_max_a must be above 0")
 
     def overridden_by(self, other: "OperatingLimits") -> "OperatingLimits":
+        """Return these limits, with each one that `other` gives in place of its own."""
         return replace(self, **{name: value for name, value in vars(other).items() if value is not None})
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """Describes a balanced three-phase network in physical units, with its named switch states.
+
+    `read_network` makes one from a file. docs/networks.md describes the keys that the fields come from.
+    """
+
     name: str
     """What messages call it: the file that it came from."""
     buses: tuple[Bus, ...]
@@ -192,20 +224,28 @@ class Network:
 
     @cached_property
     def bus_index(self) -> Mapping[str, int]:
+        """Return each bus's index in `buses`, by its id. The arrays of a solution are in that order."""
         return {bus.id: index for index, bus in enumerate(self.buses)}
 
     @cached_property
     def branch_index(self) -> Mapping[str, int]:
+        """Return each branch's index in `branches`, by its id. The arrays of a solution are in that order."""
         return {branch.id: index for index, branch in enumerate(self.branches)}
 
     def bus(self, name: str) -> Bus:
+        """Return the bus of this id, or raise `InputError` with the nearest id if there is none."""
         return self.buses[self._find("bus", name, self.bus_index)]
 
     def branch(self, name: str) -> Branch:
+        """Return the branch of this id, or raise `InputError` with the nearest id if there is none."""
         return self.branches[self._find("branch", name, self.branch_index)]
 
     def end_index(self, end: End) -> tuple[int, int]:
-        """The branch's index, and 0 for its from end or 1 for its to end."""
+        """Return the index of the end's branch, and 0 for its from end or 1 for its to end.
+
+        Raises:
+            InputError: There is no such branch, or it does not end at that bus.
+        """
         branch = self.branch(end.branch)
         if end.bus not in (branch.from_bus, branch.to_bus):
             cause = f"branch {branch.id!r} joins {branch.from_bus!r} and {branch.to_bus!r}, not {end.bus!r}"
@@ -213,7 +253,11 @@ class Network:
         return self.branch_index[branch.id], int(end.bus == branch.to_bus)
 
     def ends_of(self, name: str) -> tuple[End, ...]:
-        """What opens under a name: a switch; a branch's switches; both ends of a branch that has none."""
+        """Return the ends that open under a name: a switch's, a branch's switches', or both of a branch with none.
+
+        Raises:
+            InputError: No switch or branch has that name.
+        """
         if name not in self._operable:
             raise InputError(f"no switch or branch {name!r}; {suggest(name, self._operable)}", self.name)
         return self._operable[name]
@@ -225,7 +269,11 @@ class Network:
         return branches | {switch.id: (switch.end,) for switch in self.switches}
 
     def state(self, scenario: str | NetworkState | None = None) -> NetworkState:
-        """The state of a scenario; without one, the normal state."""
+        """Return the state of the named scenario, or the normal state for None. A state is returned as it is.
+
+        Raises:
+            InputError: There is no scenario of that name.
+        """
         if isinstance(scenario, NetworkState):
             return scenario
         name = NORMAL if scenario is None else scenario

@@ -10,7 +10,10 @@ from hil.power import Floats, Phasors, Terminal
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """RMS primary phasors, with the phases on the first axis. Dead parts hold zeros."""
+    """Holds the voltages and currents of a whole network in a load flow or a fault.
+
+    They are RMS phasors in primary volts and amperes, with the phases on the first axis. Dead parts hold zeros.
+    """
 
     network: Network
     voltage_v: Phasors
@@ -22,17 +25,21 @@ class Solution:
     """Of the fault loop, fault resistance included: the DC offset decays with `tau = (X / R) / omega`."""
 
     def terminal(self, end: End) -> Terminal:
-        """What a relay at `end` measures, with its voltage transformers on the bus."""
+        """Return the primary phasors that a relay at `end` measures, with its voltage transformers on the bus.
+
+        Raises:
+            InputError: The network has no such end.
+        """
         branch, side = self.network.end_index(end)
         return Terminal(self.voltage_v[:, self.network.bus_index[end.bus]], self.current_a[:, branch, side])
 
     @property
     def voltage_pu(self) -> Floats:
-        """The lowest phase voltage of each bus."""
+        """Return the lowest phase voltage of each bus, per unit of its nominal voltage."""
         return np.abs(self.voltage_v).min(axis=0) * np.sqrt(3) / [1000 * bus.kv for bus in self.network.buses]
 
     @property
     def loss_kw(self) -> float:
-        """The active power that goes into the branches, which in a fault includes the fault's."""
+        """Return the active power that goes into the branches, in kW. In a fault that includes the fault's."""
         buses = [[self.network.bus_index[end.bus] for end in branch.ends] for branch in self.network.branches]
         return float((self.voltage_v[:, buses] * self.current_a.conj()).real.sum() / 1000)

@@ -6,7 +6,7 @@ from hil.network.model import Generator, Network, NetworkState
 
 
 class DisjointSets:
-    """Disjoint sets of the numbers below `count`."""
+    """Keeps track of which of the numbers below `count` are joined, starting with the `pairs` given."""
 
     def __init__(self, count: int, pairs: Iterable[tuple[int, int]] = ()) -> None:
         self._parent = list(range(count))
@@ -14,6 +14,7 @@ class DisjointSets:
             self.join(a, b)
 
     def find(self, item: int) -> int:
+        """Return the lowest number of the set that `item` is in."""
         parent = self._parent
         while parent[item] != item:
             parent[item] = parent[parent[item]]
@@ -21,25 +22,26 @@ class DisjointSets:
         return item
 
     def join(self, a: int, b: int) -> bool:
-        """False if the two were one set already: the edge between them closes a loop."""
+        """Join the sets of two numbers. Return False if they were one already, so that the edge closes a loop."""
         a, b = self.find(a), self.find(b)
         self._parent[max(a, b)] = min(a, b)
         return a != b
 
 
 def bus_pairs(network: Network) -> list[tuple[int, int]]:
+    """Return, for each branch, the indices of its from bus and its to bus."""
     return [(network.bus_index[branch.from_bus], network.bus_index[branch.to_bus]) for branch in network.branches]
 
 
 def islands(network: Network, state: NetworkState) -> list[int]:
-    """For each bus, the lowest index among the buses that it is connected to."""
+    """Return, for each bus, the lowest index among the buses that it is connected to in `state`."""
     closed = (pair for pair, branch in zip(bus_pairs(network), network.branches, strict=True) if state.conducts(branch))
     groups = DisjointSets(len(network.buses), closed)
     return [groups.find(bus) for bus in range(len(network.buses))]
 
 
 def island_formers(network: Network, state: NetworkState) -> list[Generator]:
-    """In each island that has no source, the largest running generator that can form a grid."""
+    """Return, for each island that has no source, the largest running generator that can form a grid."""
     island = islands(network, state)
     fed = {island[network.bus_index[source.bus]] for source in network.sources if source.id not in state.off}
     formers: dict[int, Generator] = {}
@@ -51,7 +53,7 @@ def island_formers(network: Network, state: NetworkState) -> list[Generator]:
 
 
 def nominal_angles_deg(network: Network) -> list[float]:
-    """Each bus's voltage angle at no load: the first source's, less the shifts of the transformers on the way."""
+    """Return each bus's voltage angle at no load: the first source's, less the transformers' shifts on the way."""
     neighbours: list[list[tuple[int, float]]] = [[] for _ in network.buses]
     for (start, end), branch in zip(bus_pairs(network), network.branches, strict=True):
         shift_deg = branch.transformer.shift_deg if branch.transformer else 0.0

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class SwitchingCase:
+    """Holds a network to be switched, with the coordination study and the settings of its relays if it has any."""
+
     path: Path
     network: Network
     study: "Study | None" = None
@@ -31,12 +33,21 @@ class SwitchingCase:
 
     @property
     def breakers(self) -> frozenset[End]:
+        """Return the branch ends that have a relay, and so a breaker."""
         places = self.study.places if self.study else ()
         return frozenset(End(place.branch, place.bus) for place in places if not place.phantom)
 
 
 def read_case(name: str | Path, settings: Path | None = None) -> SwitchingCase:
-    """`settings` stands for those in the file: a folder of SEL files, or a `groups.json`."""
+    """Read a network, and its relays if it has any.
+
+    Args:
+        name: What `read_network` takes.
+        settings: A folder of SEL files, or a `groups.json`, to stand for the settings in the file.
+
+    Raises:
+        InputError: A file is missing or not valid, the study has no network, or there are settings and no relays.
+    """
     path = find_case(name)
     document = read_document(path) if is_document(path) else {}
     if "relays" not in document:
@@ -54,7 +65,11 @@ def read_case(name: str | Path, settings: Path | None = None) -> SwitchingCase:
 
 
 def review_protection(case: SwitchingCase, state: NetworkState) -> "StateReview | None":
-    """None where there is nothing to check: no relays, no settings, or no supply."""
+    """Check the case's relay settings in a new state, as `hil.coordination.review_state` does.
+
+    Returns:
+        The review, or None where there is nothing to check: no relays, no supply, or (with a warning) no settings.
+    """
     if case.study is None or all(source.id in state.off for source in case.network.sources):
         return None
     if case.scheme is None:
@@ -68,7 +83,14 @@ def review_protection(case: SwitchingCase, state: NetworkState) -> "StateReview 
 def save_state(
     case: SwitchingCase, name: str, state: NetworkState, review: "StateReview | None", folder: Path
 ) -> list[Path]:
-    """Write the case with `state` as the scenario `name`, and the setting groups that go with it."""
+    """Write the case to `folder` with `state` as the scenario `name`, and the setting groups that `review` chose.
+
+    Returns:
+        The paths written, with the case first.
+
+    Raises:
+        InputError: It would overwrite the case itself, the name is taken, or a file cannot be written.
+    """
     import tomli_w
 
     file = folder / STUDY_FILE

@@ -33,7 +33,7 @@ _NEVER_PICKS_UP = 0
 
 
 class ConstraintTimes(NamedTuple):
-    """The operate times in every constraint of a problem, in seconds. They are infinite where there is no pickup."""
+    """Holds the operate times in every constraint of a problem, in seconds; infinite where there is no pickup."""
 
     primary_s: Floats
     """By primary unit and constraint. The last row is the time of the primary's elements that are not being set."""

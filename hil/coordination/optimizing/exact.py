@@ -27,7 +27,7 @@ _SETTLED_S = 1e-8
 
 @dataclass(frozen=True)
 class LowerBound:
-    """What the exact method finds: a total time that no solution can beat, and the settings that come nearest to it."""
+    """Holds a total time that no solution can beat, and the settings that come nearest to it."""
 
     settings: UnitSettings
     """For each unit, the setting of least close-in time that meets its demands."""

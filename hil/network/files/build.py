@@ -29,7 +29,11 @@ Element = TypeVar("Element", Bus, Branch, Infeed, Generator, Load, Shunt, Switch
 
 
 def build_network(tables: NetworkTables, base: Network) -> Network:
-    """`base` with the elements of `tables` added; one with an id that `base` has takes that element's place."""
+    """Return `base` with the elements of `tables` added. One with an id that `base` has takes that element's place.
+
+    Raises:
+        InputError: The result is not a valid network.
+    """
     network = _with_elements(tables, _with_options(tables, base))
     check_network(network)
     normal = _normal_state(tables, network)

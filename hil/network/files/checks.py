@@ -10,6 +10,7 @@ MOST_BUSES = 20_000
 
 
 def check_unique(source: str, kinds: str, names: Iterable[str]) -> None:
+    """Raise `InputError` if one of `names` stands twice. `source` and `kinds` name the file and the elements."""
     seen = set()
     for name in names:
         if name in seen:
@@ -18,6 +19,7 @@ def check_unique(source: str, kinds: str, names: Iterable[str]) -> None:
 
 
 def check_network(network: Network) -> None:
+    """Raise `InputError` if a network is empty or too large, repeats an id, or has an element in no valid place."""
     if not network.buses or not network.branches:
         raise InputError("a network needs buses and at least one line or transformer", network.name)
     if len(network.buses) > MOST_BUSES:

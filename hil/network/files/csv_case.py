@@ -43,12 +43,16 @@ class _BranchRow(Model):
 Row = TypeVar("Row", _BusRow, _BranchRow)
 
 _NAMES = ("bus", "branch", "from_bus", "to_bus")
+_MOST_TITLE_LINES = 20
+"""The row of headings is looked for in this many lines from the top."""
+_MISSPELT_LIKENESS = 0.7
+"""An unknown heading this like a known one, by difflib's ratio, is refused as misspelt. Others are passed over."""
 
 log = logging.getLogger(__name__)
 
 
 def read_csv_case(path: Path) -> Network:
-    """`path` is either file of the pair, or a folder that holds one pair."""
+    """Read a network from either file of a CSV pair, or from a folder that holds one pair."""
     bus_file, branch_file = csv_pair(path)
     buses = [row for _, row in _rows(bus_file, _BusRow)]
     kv = {row.bus: row.base_kv for row in buses}
@@ -80,7 +84,11 @@ def read_csv_case(path: Path) -> Network:
 
 
 def csv_pair(path: Path) -> tuple[Path, Path]:
-    """The files of the buses and of the branches."""
+    """Return the files of the buses and of the branches, given either of them or their folder.
+
+    Raises:
+        InputError: The folder cannot be read, or `path` does not mean exactly one pair.
+    """
     folder = path if path.is_dir() else path.parent
     try:
         files = {file.name.lower(): file for file in sorted(folder.iterdir())}
@@ -123,14 +131,14 @@ def _rows(path: Path, model: type[Row]) -> Iterator[tuple[str, Row]]:
 
 
 def _header(lines: list[str], known: list[str], path: Path) -> tuple[int, str, list[str]]:
-    """The first row that has two of the known columns; titles may stand above it."""
-    for number, line in enumerate(lines[:20]):
+    """Return the index, delimiter and names of the first row with two known columns. Titles may stand above it."""
+    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for delimiter in ",;\t|":
             names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').strip().lower()) for cell in line.split(delimiter)]
             if len(set(names) & set(known)) < 2:
                 continue
             for name in filter(None, names):
-                if name not in known and not difflib.get_close_matches(name, known, cutoff=0.7):
+                if name not in known and not difflib.get_close_matches(name, known, cutoff=_MISSPELT_LIKENESS):
                     log.warning("%s: the column %.40r is not used", path, name)
                 elif name not in known or names.count(name) > 1:
                     cause = "stands twice" if name in known else f"is not known; {suggest(name, known)}"

@@ -13,6 +13,7 @@ INVERTER_X_PU = 0.5
 
 
 def line_branch(table: LineTable, frequency_hz: float | None, z0_over_z1: float | None) -> Branch:
+    """Return a line as its exact equivalent pi. `z0_over_z1` serves a line that states no zero sequence."""
     length_km = table.length_km or 1.0
     z1 = _whole(table.z1_ohm, table.z1_ohm_per_km, length_km)
     z0 = _whole(table.z0_ohm, table.z0_ohm_per_km, length_km) or z1 * (z0_over_z1 or 0)
@@ -23,6 +24,7 @@ def line_branch(table: LineTable, frequency_hz: float | None, z0_over_z1: float 
 
 
 def transformer_branch(table: TransformerTable, to_kv: float) -> Branch:
+    """Return a transformer as a branch, with its impedance referred to the to side, of `to_kv` kilovolts."""
     group = VECTOR_GROUP.fullmatch(table.vector_group)
     assert group
     reactance_pct = math.sqrt(table.impedance_pct**2 - table.resistance_pct**2)
@@ -39,7 +41,7 @@ def transformer_branch(table: TransformerTable, to_kv: float) -> Branch:
 
 
 def infeed(table: SourceTable, kv: float, voltage_factor: float) -> Infeed:
-    """From a short-circuit power, `Z = c U^2 / S`."""
+    """Return a grid connection at a bus of `kv` kilovolts. From a short-circuit power, `Z = c U^2 / S`."""
     z1 = complex(*table.z1_ohm or ())
     if table.short_circuit_mva and table.x_over_r:
         z1 = cmath.rect(voltage_factor * kv**2 / table.short_circuit_mva, math.atan(table.x_over_r))
@@ -48,26 +50,28 @@ def infeed(table: SourceTable, kv: float, voltage_factor: float) -> Infeed:
 
 
 def generator(table: GeneratorTable, kv: float) -> Generator:
+    """Return a generator at a bus of `kv` kilovolts, with its per-unit data turned into ohms and amperes."""
     base_ohm = kv**2 / table.rating_mva
     inverter = table.kind == "inverter"
     x1_pu = table.x1_pu or (INVERTER_X_PU if inverter else None)
     z1, z2, z0 = (complex(table.r_pu, x) * base_ohm if x else None for x in (x1_pu, table.x2_pu or x1_pu, table.x0_pu))
     return Generator(
-        table.id,
-        table.bus,
-        table.p_kw,
-        table.q_kvar,
-        table.voltage_pu,
-        z1,
-        z2,
-        z0 and z0 + 3 * complex(*table.neutral_ohm or ()),
-        table.current_limit_pu and table.current_limit_pu * rated_a(table.rating_mva, kv),
-        not inverter if table.grid_forming is None else table.grid_forming,
-        table.rating_mva,
+        id=table.id,
+        bus=table.bus,
+        p_kw=table.p_kw,
+        q_kvar=table.q_kvar,
+        voltage_pu=table.voltage_pu,
+        z1_ohm=z1,
+        z2_ohm=z2,
+        z0_ohm=z0 and z0 + 3 * complex(*table.neutral_ohm or ()),
+        limit_a=table.current_limit_pu and table.current_limit_pu * rated_a(table.rating_mva, kv),
+        grid_forming=not inverter if table.grid_forming is None else table.grid_forming,
+        rating_mva=table.rating_mva,
     )
 
 
 def rated_a(mva: float, kv: float) -> float:
+    """Return the amperes of a three-phase power in MVA at a line-to-line voltage in kV."""
     return 1000 * mva / (math.sqrt(3) * kv)
 
 

@@ -38,6 +38,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 _LONGEST_EXPRESSION = 500
 _MOST_ARITHMETIC = 200
 _LONGEST_RANGE = 100_000
+"""With the two limits above, it keeps a damaged file from taking unbounded time or memory."""
 _TOKEN = re.compile(
     r"""'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n|[\[\]{}();\n]|(?:[^'"%#\[\]{}();\n.]+|\.(?!\.\.))+|."""
 )
@@ -52,7 +53,11 @@ class _Refused(Exception):
 
 
 def read_fields(text: str, source: Path) -> dict[str, Floats]:
-    """The numeric fields of the case's structure, each a matrix, after all of the file's statements."""
+    """Return the numeric fields of a case's structure, each as a matrix, after all the statements of `text`.
+
+    Raises:
+        InputError: A statement is not plain arithmetic on the case. The message names `source` and the line.
+    """
     case = _MatlabCase()
     for line, statement in _statements(text, source):
         try:
@@ -101,6 +106,7 @@ class _MatlabCase:
         self._arithmetic = 0
 
     def apply(self, statement: str) -> None:
+        """Carry out one statement, or raise `_Refused`."""
         target, _, value = (part.strip() for part in statement.partition("="))
         if self._ended and statement not in _ENDS:
             raise _Refused("it follows the end of the case")

@@ -26,7 +26,16 @@ _USED = {
 
 
 def read_matpower(path: Path, base_kv: float | None = None, machine_x_pu: float | None = None) -> Network:
-    """`base_kv` serves buses that state none; `machine_x_pu` is every machine's reactance in a fault, on its MBASE."""
+    """Read a MATPOWER case.
+
+    Args:
+        path: The `.m` file.
+        base_kv: The nominal voltage of the buses that state none.
+        machine_x_pu: Every machine's reactance in a fault, per unit of its MBASE.
+
+    Raises:
+        InputError: The file is not a valid case of format 2, or it has DC lines.
+    """
     fields = read_fields(read_text(path), path)
     if fields.get("dcline", np.empty(0)).size:
         raise InputError("DC lines are not modelled", path, "mpc.dcline")
@@ -118,7 +127,7 @@ def _branch(network: Network, number: int, row: Row, base_mva: float) -> Branch:
 def _machines(
     network: Network, rows: list[Row], buses: Mapping[str, Row], base_mva: float, x_pu: float | None
 ) -> Iterator[Infeed | Generator]:
-    """`G1`, `G2` and so on. One at a reference bus is a source."""
+    """Yield the machines as `G1`, `G2` and so on. One at a reference bus is a source."""
     for number, row in enumerate(rows, 1):
         name, bus = f"G{number}", _id(row["GEN_BUS"])
         kind, rating_mva = buses[bus]["BUS_TYPE"], row["MBASE"] or base_mva

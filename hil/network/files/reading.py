@@ -21,7 +21,11 @@ _MOST_NESTED_CASES = 8
 
 
 def find_case(name: str | Path, beside: Path | None = None) -> Path:
-    """The file or folder that `name` means: a path, or the name of a shipped study."""
+    """Return the file or folder that `name` means: a path, relative to `beside` if given, or a shipped study.
+
+    Raises:
+        InputError: It means neither.
+    """
     folder = (beside or Path()) / name
     try:
         if any(folder.glob("*.[cC][sS][vV]")):
@@ -32,17 +36,33 @@ def find_case(name: str | Path, beside: Path | None = None) -> Path:
 
 
 def is_document(path: Path) -> bool:
-    """Whether the case is in our own format, the only one that can hold relays and scenarios."""
+    """Return whether the case is in TOML or JSON, the only formats that can hold relays and scenarios."""
     return not path.is_dir() and path.suffix.lower() not in (".m", ".csv")
 
 
 def read_network(case: str | Path) -> Network:
-    """A TOML or JSON network, a MATPOWER `.m` case, a pair of CSV files or their folder, or a shipped study's name."""
+    """Read a network.
+
+    Args:
+        case: The path of a TOML or JSON network, a MATPOWER `.m` case, or a pair of CSV files or their folder; or the
+            name of a shipped study.
+
+    Raises:
+        InputError: A file is missing or not valid. The message names the file, the place and the cause.
+    """
     return _read(find_case(case), NetworkTables(), 0)
 
 
 def network_from(document: Mapping[str, Any], path: Path) -> Network:
-    """The network in a parsed file. Where the file has `relays`, keys outside `NETWORK_KEYS` are the study's."""
+    """Return the network in a parsed file. Where the file has `relays`, keys outside `NETWORK_KEYS` are passed over.
+
+    Args:
+        document: The file's keys and values.
+        path: Where it came from, for messages and for finding the `case` that it builds on.
+
+    Raises:
+        InputError: The document, or the case that it builds on, is not a valid network.
+    """
     return _from_document(document, path, 0)
 
 

@@ -12,9 +12,14 @@ VECTOR_GROUP = re.compile(r"(D|YN|Y)(d|yn|y)(1[01]|\d)")
 LARGEST = 1e9
 """No quantity of a real network comes near this, and products of such numbers stay finite."""
 
+_KVA_PER_MVA_ROUNDED_UP = 1000.001
+"""It lets a generator run at its rating although its P and Q are rounded."""
+
 
 def _as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value.strip() if isinstance(value, str) else value
+    if type(value) is int:
+        return str(value)
+    return value.strip() if isinstance(value, str) else value
 
 
 def _passive(pair: tuple[float, float]) -> tuple[float, float]:
@@ -40,11 +45,15 @@ Impedance = Annotated[Earthing, AfterValidator(_not_zero)]
 
 
 class BusTable(Model):
+    """Holds one entry of `buses`."""
+
     id: Name
     kv: float = Field(ge=0.01, le=2000)
 
 
 class LineTable(Model):
+    """Holds one entry of `lines`, with its impedances either whole or per kilometre."""
+
     id: Name
     from_bus: Name
     to_bus: Name
@@ -71,6 +80,8 @@ class LineTable(Model):
 
 
 class TransformerTable(Model):
+    """Holds one entry of `transformers`, as its nameplate gives it."""
+
     id: Name
     from_bus: Name
     to_bus: Name
@@ -97,6 +108,8 @@ class TransformerTable(Model):
 
 
 class SourceTable(Model):
+    """Holds one entry of `sources`: a grid connection, by its impedance or its short-circuit power."""
+
     id: Name
     bus: Name
     voltage_pu: PerUnit = 1.0
@@ -121,6 +134,8 @@ class SourceTable(Model):
 
 
 class GeneratorTable(Model):
+    """Holds one entry of `generators`. Its per-unit values are of its own rating."""
+
     id: Name
     bus: Name
     kind: Literal["synchronous", "inverter"]
@@ -145,12 +160,14 @@ class GeneratorTable(Model):
             raise ValueError("an inverter is unearthed and takes no x0_pu; earth it through a transformer")
         if self.neutral_ohm and not self.x0_pu:
             raise ValueError("neutral_ohm needs x0_pu")
-        if abs(complex(self.p_kw, self.q_kvar)) > 1000.001 * self.rating_mva:
+        if abs(complex(self.p_kw, self.q_kvar)) > _KVA_PER_MVA_ROUNDED_UP * self.rating_mva:
             raise ValueError("p_kw and q_kvar exceed rating_mva")
         return self
 
 
 class LoadTable(Model):
+    """Holds one entry of `loads`. Without an id, a load is named after its bus."""
+
     id: Name | None = None
     bus: Name
     p_kw: Number
@@ -159,6 +176,8 @@ class LoadTable(Model):
 
 
 class ShuntTable(Model):
+    """Holds one entry of `shunts`. A capacitor has a negative `q_kvar`."""
+
     id: Name | None = None
     bus: Name
     q_kvar: Number
@@ -166,6 +185,8 @@ class ShuntTable(Model):
 
 
 class SwitchTable(Model):
+    """Holds one entry of `switches`."""
+
     id: Name
     branch: Name
     bus: Name
@@ -173,6 +194,8 @@ class SwitchTable(Model):
 
 
 class ScenarioTable(Model):
+    """Holds one `[scenarios.NAME]`: how that state differs from the normal one."""
+
     open: tuple[Name, ...] = ()
     close: tuple[Name, ...] = ()
     off: tuple[Name, ...] = ()
@@ -181,6 +204,8 @@ class ScenarioTable(Model):
 
 
 class ShortCircuitTable(Model):
+    """Holds `[short_circuit]`: the state before a fault, and stand-ins for missing impedances."""
+
     prefault: Prefault | None = None
     voltage_factor: PerUnit | None = None
     line_z0_over_z1: Reactance | None = None
@@ -188,12 +213,16 @@ class ShortCircuitTable(Model):
 
 
 class LimitsTable(Model):
+    """Holds `[limits]`, which reconfiguration and restoration keep to."""
+
     voltage_min_pu: float | None = None
     voltage_max_pu: float | None = None
     current_max_a: Positive | None = None
 
 
 class NetworkTables(Document):
+    """Holds a whole network file, which may build on another `case`."""
+
     title: str = ""
     case: str | None = Field(default=None, min_length=1)
     base_kv: float | None = Field(default=None, ge=0.01, le=2000)

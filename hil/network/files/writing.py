@@ -11,7 +11,7 @@ from hil.network.model import Network, NetworkState
 
 
 def scenario_table(network: Network, state: NetworkState) -> dict[str, Any]:
-    """What a `[scenarios.NAME]` table must say to lead from the normal state to `state`."""
+    """Return what a `[scenarios.NAME]` table must say to lead from the normal state to `state`."""
     normal = network.state()
     names = {switch.end: switch.id for switch in network.switches}
     opened, closed = (
@@ -29,7 +29,13 @@ def scenario_table(network: Network, state: NetworkState) -> dict[str, Any]:
 
 
 def with_scenario(case: Path, network: Network, name: str, state: NetworkState, folder: Path) -> dict[str, Any]:
-    """The document of `case` as it must read in `folder`. A MATPOWER or CSV case is named by it, not copied."""
+    """Return the document of the file `case`, as it must read in `folder`, with `state` as the scenario `name`.
+
+    A MATPOWER or CSV case is named by the document, and not copied into it.
+
+    Raises:
+        InputError: The network has a scenario of that name already.
+    """
     if name in network.scenarios:
         raise InputError(f"there is a scenario {name!r} already; choose another name", case)
     if is_document(case):
@@ -43,6 +49,7 @@ def with_scenario(case: Path, network: Network, name: str, state: NetworkState, 
 
 
 def relative_path(path: Path, folder: Path) -> str:
+    """Return `path` as a file in `folder` must name it: relative, with forward slashes, or absolute across drives."""
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # They are on different drives.

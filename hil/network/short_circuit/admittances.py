@@ -14,7 +14,10 @@ Indices = NDArray[np.intp]
 
 
 class Admittances:
-    """Arrays have the sequence (0, 1, 2) on their first axis. An unknown zero sequence is an open circuit."""
+    """Holds the branches of the three sequence networks. Without `charging`, only zero sequence has shunt admittance.
+
+    Arrays have the sequence (0, 1, 2) on their first axis. An unknown zero sequence is an open circuit.
+    """
 
     def __init__(self, network: Network, *, charging: bool = True) -> None:
         kv = np.array([bus.kv for bus in network.buses])
@@ -40,7 +43,7 @@ class Admittances:
         """By sequence and branch, the matrix from the two ends' voltages to the currents into them."""
 
     def sections(self, branches: Indices, positions: NDArray[np.float64]) -> tuple[Phasors, Phasors]:
-        """For a point on each line: the ends' shares `h` and the impedance `z` with both ends short-circuited.
+        """Return, for a point on each line, the ends' shares `h` and the impedance `z` with both ends short-circuited.
 
         With a current `I` drawn there, its voltage is `h . V_ends - z I`, and `h I` more flows in at the ends.
         """

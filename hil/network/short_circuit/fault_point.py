@@ -11,11 +11,13 @@ from hil.power import Fault, Phasors, to_phases
 from hil.power.phasors import A
 
 _MOST_ITERATIONS = 1000
+"""The inverters' impedances are found by plain repetition, which may converge slowly."""
 _TOLERANCE = 1e-8
+"""The inverters have settled when no impedance changes by more than this share."""
 
 
 class FaultConnections:
-    """How each of a batch of faults joins the sequence networks. None stands for no fault."""
+    """Says how each of a batch of faults joins the sequence networks. None stands for no fault."""
 
     def __init__(self, faults: Sequence[Fault | None], base_ohm: Sequence[float]) -> None:
         self._kind = np.array([fault.type.fault_class if fault else "" for fault in faults])
@@ -25,7 +27,7 @@ class FaultConnections:
         self._turns = A ** np.outer([-1, 0, -2], special)
 
     def admittances(self, impedance: Phasors) -> Phasors:
-        """Each sequence's fault current for 1 pu of positive-sequence voltage, behind the Thevenin `impedance`."""
+        """Return each sequence's fault current for 1 pu of positive-sequence voltage behind `impedance`."""
         z0, z1, z2 = impedance + self._leg
         z0 = z0 + 3 * self._ground
         kinds = [self._kind == kind for kind in ("LG", "LL", "LLG", "LLL")]
@@ -38,7 +40,7 @@ class FaultConnections:
 
 @dataclass(frozen=True, eq=False)
 class InverterCoupling:
-    """How inverters and fault points see each other, with the positive and negative sequence on the first axis."""
+    """Says how inverters and fault points see each other, with the positive and negative sequence on the first axis."""
 
     voltage: Phasors
     """At each inverter with no fault and no limit."""
@@ -57,9 +59,13 @@ def limit_inverters(
     inverters: Inverters,
     coupling: InverterCoupling,
 ) -> tuple[Phasors, Phasors]:
-    """The fault admittances and currents `(2, 3, faults)`, and what the limits take off the inverters' injections.
+    """Return the fault admittances and currents `(2, 3, faults)`, and what the limits take off the inverters.
 
-    An inverter is an EMF behind an impedance, which it raises until no phase carries more than its limit.
+    An inverter is an EMF behind an impedance, which it raises until no phase carries more than its limit. `voltage` and
+    `impedance` are the Thevenin equivalent at each fault without those limits, per unit.
+
+    Raises:
+        NoAnswerError: The currents do not settle.
     """
     y = inverters.admittance[:, None, :]
     unlimited = y * (inverters.emf - coupling.voltage)[:, None, :]

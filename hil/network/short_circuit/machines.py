@@ -16,7 +16,7 @@ from hil.power import Floats, Phasors
 
 @dataclass(frozen=True, eq=False)
 class Inverters:
-    """Per unit, with the positive and negative sequence on the first axis."""
+    """Holds the machines that limit their current, per unit, with positive and negative sequence on the first axis."""
 
     buses: Indices
     admittance: Phasors
@@ -26,7 +26,7 @@ class Inverters:
 
 @dataclass(frozen=True, eq=False)
 class BusEquivalents:
-    """The Norton equivalent at each bus, per unit."""
+    """Holds the Norton equivalent of the machines and loads at each bus, per unit."""
 
     admittance: Phasors
     """By sequence and bus."""
@@ -36,7 +36,11 @@ class BusEquivalents:
 
 
 def running_machines(network: Network, state: NetworkState) -> list[Infeed | Generator]:
-    """The sources and generators that are on, but for those that nothing gives a voltage to follow."""
+    """Return the sources and generators that are on, but for those that nothing gives a voltage to follow.
+
+    Raises:
+        InputError: Nothing feeds the network, or a running machine has no impedance.
+    """
     island = islands(network, state)
     leaders: list[Infeed | Generator] = [source for source in network.sources if source.id not in state.off]
     leaders += island_formers(network, state)
@@ -56,7 +60,10 @@ def running_machines(network: Network, state: NetworkState) -> list[Infeed | Gen
 
 
 def connect(network: Network, state: NetworkState, admittances: Admittances, flow: Solution | None) -> BusEquivalents:
-    """With the EMFs that reproduce `flow`; without one, with no load and every EMF at the voltage factor."""
+    """Return the equivalents at the buses, with the EMFs that reproduce the load flow `flow`.
+
+    Without a load flow there is no load, and every EMF is at the network's voltage factor.
+    """
     machines = running_machines(network, state)
     buses = np.array([network.bus_index[machine.bus] for machine in machines], dtype=np.intp)
     own = np.array([_admittances(machine) for machine in machines]).T * admittances.base_ohm[buses]
@@ -103,12 +110,19 @@ def _machine_currents(
     buses = np.array([network.bus_index[machine.bus] for machine in machines], dtype=np.intp)
     power = np.array([complex(m.p_kw, m.q_kvar) / 1000 if isinstance(m, Generator) else 0j for m in machines])
     current = (power / voltage[buses]).conj()
-    rank = np.array(
-        [3 if isinstance(m, Infeed) else 2 if m.id in formers else int(bool(m.voltage_pu)) for m in machines]
-    )
+    rank = np.array([_slack_rank(machine, formers) for machine in machines])
     for bus in set(buses.tolist()):
         here = buses == bus
         sharing = here & (rank == rank[here].max())
         weights = np.array([1 / abs(machines[index].z1_ohm or 1) for index in np.flatnonzero(sharing)])
         current[sharing] += (drawn[bus] - current[here].sum()) * weights / weights.sum()
     return current
+
+
+def _slack_rank(machine: Infeed | Generator, formers: set[str]) -> int:
+    """Of the machines at a bus, those of the highest rank take up what the bus needs beyond the set powers."""
+    if isinstance(machine, Infeed):
+        return 3
+    if machine.id in formers:
+        return 2
+    return 1 if machine.voltage_pu else 0

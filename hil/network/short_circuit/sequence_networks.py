@@ -15,7 +15,10 @@ _RELATIVE_LEAK = 1e-14
 
 
 class SequenceNetworks:
-    """An open branch end is a node of its own, numbered after the buses. Arrays are by sequence and node."""
+    """Holds the factorised admittance matrices of the three sequence networks, for one set of open branch ends.
+
+    An open branch end is a node of its own, numbered after the buses. Arrays are per unit, by sequence and node.
+    """
 
     def __init__(self, admittances: Admittances, connected: BusEquivalents, closed: Flags) -> None:
         from scipy.sparse import csc_array
@@ -44,12 +47,12 @@ class SequenceNetworks:
         """With no fault, and no limit on the inverters."""
 
     def voltages(self, injections: Phasors) -> Phasors:
-        """For each column (last axis) of injected currents."""
+        """Return the nodes' voltages for each column (last axis) of injected currents."""
         return self._factors.solve(injections.reshape(3 * self.size, -1)).reshape(injections.shape)
 
     @cached_property
     def inverter_impedances(self) -> Phasors:
-        """The voltages for a unit current at each inverter."""
+        """Return the nodes' voltages for a unit current at each inverter."""
         count = len(self._inverter_buses)
         injections = np.zeros((3, self.size, count), dtype=complex)
         injections[:, self._inverter_buses, np.arange(count)] = 1

@@ -19,12 +19,14 @@ from hil.network.solution import Solution
 from hil.power import Fault, Phasors, to_phases
 
 _BATCH = 32
+"""How many faults are solved in one array. It affects speed and memory only."""
 _KEPT_FACTORISATIONS = 64
+"""How many sets of open ends keep their factorised matrices. It affects speed and memory only."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Points:
-    """Where each fault of a batch is. See `Admittances.sections`."""
+    """Says where each fault of a batch is. See `Admittances.sections`."""
 
     branches: Indices | None
     nodes: Indices
@@ -35,7 +37,16 @@ class _Points:
 
 
 class FaultSolver:
-    """The faults of a network in one state. Machines keep their pre-fault EMFs, however breakers then open."""
+    """Computes the faults of a network in one state. Machines keep their pre-fault EMFs, however breakers then open.
+
+    Args:
+        network: The network to fault.
+        scenario: A scenario's name or a state; by default, the normal state.
+
+    Raises:
+        InputError: There is no such scenario, nothing feeds the network, or a running machine has no impedance.
+        NoAnswerError: The load flow before the fault does not converge.
+    """
 
     def __init__(self, network: Network, scenario: str | NetworkState | None = None) -> None:
         self.network, self.state = network, network.state(scenario)
@@ -48,15 +59,27 @@ class FaultSolver:
 
     @property
     def has_zero_sequence(self) -> bool:
-        """Whether the data allows ground faults."""
+        """Return whether the network's data allows ground faults."""
         return self._lacking is None
 
     @cached_property
     def prefault(self) -> Solution:
+        """Return the voltages and currents with no fault."""
         return self.solve(None)
 
     def solve(self, fault: Fault | None, opened: Iterable[End] = (), *, bus: str | None = None) -> Solution:
-        """With the ends `opened` open too. The fault is on its `line`, inside both ends' breakers, or else at `bus`."""
+        """Return the voltages and currents of the whole network during one fault.
+
+        Args:
+            fault: The fault, on its `line` and inside the breakers of both ends; None for no fault.
+            opened: Branch ends that have opened, beside those that the state has open.
+            bus: The id of a bus to put the fault on, in place of its line.
+
+        Raises:
+            InputError: A line, bus or end is not known, the fault is inside a transformer, or it involves ground and
+                the network lacks zero-sequence data.
+            NoAnswerError: The inverters' limited currents do not settle.
+        """
         networks = self._networks(opened)
         if fault and bus is None:
             points = self._on_branches([fault], networks)
@@ -68,7 +91,7 @@ class FaultSolver:
         return self._solutions([fault], points, networks)[0]
 
     def solve_many(self, faults: Iterable[Fault], opened: Iterable[End] = ()) -> Iterator[Solution]:
-        """`solve` for each fault, in batches."""
+        """Yield what `solve` returns for each of many faults on lines. It is faster, and raises the same errors."""
         networks, waiting = self._networks(opened), iter(faults)
         while batch := list(islice(waiting, _BATCH)):
             yield from self._solutions(batch, self._on_branches(batch, networks), networks)
@@ -116,7 +139,7 @@ class FaultSolver:
     def _sequences(
         self, faults: Sequence[Fault | None], points: _Points, networks: SequenceNetworks
     ) -> tuple[Phasors, Phasors, Phasors]:
-        """By sequence and fault: the loop's admittance, the fault current, and the nodes' voltages."""
+        """Return, by sequence and fault: the loop's admittance, the fault current, and the nodes' voltages."""
         each = np.arange(len(faults))
         unit = np.zeros((3, networks.size, len(faults)), dtype=complex)
         for side in (0, 1):
@@ -148,7 +171,7 @@ def _phases(sequences: Phasors) -> Phasors:
 
 
 def _x_over_r(admittance: complex) -> float:
-    """0 for a loop that is not inductive, which has no DC offset."""
+    """Return the fault loop's X / R; 0 for a loop that is not inductive, which has no DC offset."""
     if admittance.imag >= 0:
         return 0.0
     return float(-admittance.imag / admittance.real) if admittance.real > 0 else math.inf

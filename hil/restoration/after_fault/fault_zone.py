@@ -9,21 +9,24 @@ from hil.restoration.switching.graph import ROOT, Device, Graph
 
 @dataclass(frozen=True)
 class FaultZone:
-    """All that connects to the fault without crossing a switch. It stays off until the repair."""
+    """Lists all that connects to the fault without crossing a switch. It stays off until the repair."""
 
     branches: tuple[str, ...]
     buses: tuple[str, ...]
 
     def touches(self, device: Device) -> bool:
+        """Return whether a device lies inside the zone or on its boundary."""
         return any(end.branch in self.branches or end.bus in self.buses for end in device.ends)
 
     def is_bounded_by(self, device: Device) -> bool:
+        """Return whether a device has the zone on one side only."""
         return any((end.branch in self.branches) != (end.bus in self.buses) for end in device.ends)
 
 
 def fault_zone(
     network: Network, state: NetworkState, operable: Sequence[Device], branches: Collection[str], buses: Collection[str]
 ) -> FaultZone:
+    """Return the zone round the faulted `branches` and `buses`, up to open ends and the devices `operable`."""
     parted = state.open_ends.union(end for device in operable for end in device.ends)
     joints = {end for branch in network.branches for end in branch.ends} - parted
     in_branches, in_buses = {network.branch(name).id for name in branches}, {network.bus(name).id for name in buses}
@@ -38,7 +41,10 @@ def fault_zone(
 
 
 def tripping(graph: Graph, zone: FaultZone, operable: Sequence[Device], breakers: Collection[End]) -> list[Device]:
-    """On each way from the zone to a source: the nearest of `breakers`, or else the switch at the feeder's head."""
+    """Return the devices that clear a fault in the zone.
+
+    On each way from the zone to a source, that is the nearest of `breakers`, or else the switch at the feeder's head.
+    """
     device_at = {end: device for device in operable for end in device.ends}
     tripped = []
     for device in operable:
@@ -50,7 +56,7 @@ def tripping(graph: Graph, zone: FaultZone, operable: Sequence[Device], breakers
 
 
 def _way_to_source(graph: Graph, zone: FaultZone, device: Device) -> list[End]:
-    """Empty unless supply enters the zone through `device`."""
+    """Return the ends between a device and its source; none unless supply enters the zone through the device."""
     for end in device.ends:
         way = list(_upstream(graph, end))
         starts_inside = end.bus in zone.buses if len(way) % 2 else end.branch in zone.branches
@@ -60,7 +66,10 @@ def _way_to_source(graph: Graph, zone: FaultZone, device: Device) -> list[End]:
 
 
 def _upstream(graph: Graph, end: End) -> Iterator[End]:
-    """The ends that supply passes on its way to `end`, nearest first: an odd number if it comes from `end`'s bus."""
+    """Yield the ends that supply passes on its way to `end`, nearest first.
+
+    Their number is odd if the supply comes from `end`'s bus.
+    """
     network, walk = graph.network, graph.walk(graph.closed)
     node = graph.node[network.bus_index[end.bus]]
     if not walk.reaches(node):

@@ -6,13 +6,14 @@ from hil.restoration.after_fault.ranking import Ranking
 from hil.restoration.switching.bounds import ScoreBounds
 from hil.restoration.switching.trees import all_trees
 
-# In states times branches.
 _MOST_BOUNDS = 12e6
+"""The search gives up after bounding this many states times branches."""
 _MOST_FLOWS = 1.5e6
+"""It also gives up after load flows of this many states times branches."""
 
 
 def restore_all(ranking: Ranking) -> tuple[int | None, bool]:
-    """The best state that supplies all load within limits, or None; and whether the search left nothing out."""
+    """Return the best state that supplies all load within limits, or None, and whether the search left nothing out."""
     graph, bounds = ranking.graph, ScoreBounds(ranking.assessor)
     trees_left, flows_left = int(_MOST_BOUNDS / graph.size), int(_MOST_FLOWS / graph.size)
     feasible: list[int] = []

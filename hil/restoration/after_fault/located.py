@@ -21,13 +21,19 @@ class _LocatorResult(Document):
 
 @dataclass(frozen=True)
 class LocatedBranches:
+    """Names the branches that may hold a located fault, with warnings about that choice."""
+
     branches: tuple[str, ...]
     """Every branch of the stretch that the position's uncertainty reaches."""
     warnings: tuple[str, ...]
 
 
 def read_location(path: Path) -> dict[str, Any]:
-    """What `hil locate --json` printed."""
+    """Read a file that holds what `hil locate --json` printed.
+
+    Raises:
+        InputError: The file is missing or is not JSON.
+    """
     return parse_document(read_text(path), path, is_json=True)
 
 
@@ -40,7 +46,22 @@ def located_branches(
     *,
     source: str | Path = "location",
 ) -> LocatedBranches:
-    """`location` counts from `from_bus` (LOCAL) to `to_bus`. Unlike sections share the stretch by their reactance."""
+    """Find the branches that a fault locator's position, with its uncertainty, falls on.
+
+    Sections of unlike lines share the stretch by their reactance.
+
+    Args:
+        network: The network that holds the locator's line.
+        location: The document of `hil locate --json`, whose position is per unit of the stretch.
+        from_bus: The bus of the LOCAL record.
+        to_bus: The far end of the locator's line.
+        scenario: A scenario's name or the state at the time of the fault; by default, the normal state.
+        source: What messages call `location`.
+
+    Raises:
+        InputError: The position has no uncertainty, or no stretch of closed lines joins the two buses.
+        NoAnswerError: The fault was not located, or its position lies outside the stretch.
+    """
     result = validate(
         _LocatorResult, {key: value for key, value in location.items() if key in _LocatorResult.model_fields}, source
     )
@@ -67,7 +88,7 @@ def located_branches(
 def _spans_ohm(
     network: Network, state: NetworkState, from_bus: str, to_bus: str
 ) -> tuple[dict[str, tuple[float, float]], list[str]]:
-    """The reactance to both ends of each line that is ahead of the locator, and those that lead to `to_bus`."""
+    """Return the reactance to both ends of each line ahead of the locator, and the lines that lead to `to_bus`."""
     start, goal = (network.bus_index[network.bus(name).id] for name in (from_bus, to_bus))
     lines: dict[int, list[tuple[int, int]]] = {bus: [] for bus in range(len(network.buses))}
     for index in bits(Graph(network, state, ()).closed):

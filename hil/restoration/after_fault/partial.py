@@ -7,24 +7,36 @@ from collections.abc import Iterator
 from hil.restoration.after_fault.ranking import Rank, Ranking
 from hil.restoration.switching.graph import ROOT, Graph, Walk, bits
 
+# These numbers tune the search. They decide how long it takes and how good a plan it finds, never a plan's figures.
 _CHAINS = 32
 _STEPS_PER_SWITCH = 25
 _MOST_STEPS = 1000
 _MOST_WORK = 130_000
-"""In steps times branches."""
+"""The most steps times branches."""
 _CULLS = 12
+"""How often the worst sixth of the chains start again from the best state."""
 _PENALTIES = (5.0, 15.0, 50.0, 500.0)
 """What a violation of 1 pu costs each chain, as a multiple of the waiting load."""
 _MOST_NEIGHBOURS = 3000
 
+# The chance of each kind of random move.
+_CHANCE_TO_CLOSE = 0.85
+_CHANCE_TO_FEED_DEAD_PART = 0.4
+_CHANCE_TO_OPEN_NEAR_TIE = 0.4
+_CHANCE_TO_SHED_AS_WELL = 0.3
+_CHANCE_TO_SHED_LEAF = 0.6
+
 
 def anneal(ranking: Ranking, start: int, seed: int) -> int:
-    """The best state found. The chains step together, so that their load flows make a batch."""
+    """Return the best state found from `start`. The chains step together, so that their load flows make a batch."""
     graph, generator = ranking.graph, random.Random(seed)
     weights = sorted(weight for weight in ranking.weight.values() if weight) or [1.0]
     scale = ranking.waiting or weights[-1]
     typical = min(weights[len(weights) // 4], scale)
-    hottest, coldest, operation = max(scale / 25, typical / 2), typical / 40, typical / 30
+    # Temperatures are in kW times priority. At first a sizeable load may be given up, and at last not a small one.
+    hottest = max(scale / 25, typical / 2)
+    coldest = typical / 40
+    operation = typical / 30  # an operation costs little beside a load, so it only breaks ties
 
     def energy(rank: Rank, chain: int) -> float:
         return (
@@ -52,22 +64,27 @@ def _moved(graph: Graph, closed: int, generator: random.Random) -> int:
     """Close a branch, shed one, or both."""
     walk = graph.walk(closed)
     ties = list(_ties(graph, walk, closed))
-    closing = bool(ties) and generator.random() < 0.85
+    closing = bool(ties) and generator.random() < _CHANCE_TO_CLOSE
     if closing:
         to_dead = [tie for tie in ties if not all(map(walk.reaches, graph.ends[tie]))]
-        tie = generator.choice(to_dead if to_dead and generator.random() < 0.4 else ties)
+        tie = generator.choice(to_dead if to_dead and generator.random() < _CHANCE_TO_FEED_DEAD_PART else ties)
         options = list(_closings(graph, walk, closed, tie))
         # Mostly a branch next to the tie, which moves little load.
         start, end = graph.ends[tie]
         near = [option for option in options if closed & ~option & (graph.at_node[start] | graph.at_node[end])]
-        closed = generator.choice((near if generator.random() < 0.4 else options) or options or [closed])
-    if not closing or generator.random() < 0.3:
+        if generator.random() < _CHANCE_TO_OPEN_NEAR_TIE and near:
+            options = near
+        closed = generator.choice(options or [closed])
+    if not closing or generator.random() < _CHANCE_TO_SHED_AS_WELL:
         walk = graph.walk(closed)
         feeders = {feeder for _, feeder in walk.feeds.values()}
         cuts = [(branch, node) for node, (branch, _) in walk.feeds.items() if graph.switchable >> branch & 1]
         leaves = [cut for cut in cuts if cut[1] not in feeders]
+        if leaves and generator.random() < _CHANCE_TO_SHED_LEAF:
+            cuts = leaves
         if cuts:
-            closed ^= 1 << generator.choice(leaves if leaves and generator.random() < 0.6 else cuts)[0]
+            branch, _ = generator.choice(cuts)
+            closed ^= 1 << branch
     return closed
 
 
@@ -76,7 +93,7 @@ def _ties(graph: Graph, walk: Walk, closed: int) -> Iterator[int]:
 
 
 def _closings(graph: Graph, walk: Walk, closed: int, tie: int) -> Iterator[int]:
-    """The radial states with `tie` closed: an exchange on its loop, or a dead part picked up whole or by one bus."""
+    """Yield the radial states with `tie` closed: an exchange on its loop, or a dead part fed whole or by one bus."""
     dead = [node for node in graph.ends[tie] if not walk.reaches(node)]
     if dead:
         yield closed | 1 << tie

@@ -7,15 +7,17 @@ from hil.restoration.after_fault.ranking import Ranking
 from hil.restoration.switching.graph import ROOT, bits, mask
 
 _MOST_WORK = 6e6
-"""In search steps times sections."""
+"""The proof is given up after this many search steps times sections."""
 _MOST_FLOWS = 1.5e6
-"""In states times branches."""
+"""It is also given up if the rival states times the branches exceed this."""
+_UNSERVED_ROUNDING = 1e-4
+"""In kW times priority. It is ten times the rounding of a rank, so that no equal rival is missed."""
 
 
 def prove(ranking: Ranking, incumbent: int) -> tuple[int, bool]:
-    """The best state and True; or `incumbent` and False, if its rivals are too many."""
+    """Return the best of all states and True; or `incumbent` and False, if its rivals are too many to try."""
     rank = ranking.rank([incumbent])[0]
-    rivals = _Sections(ranking).states(float("inf") if rank.violation else rank.unserved + 1e-4)
+    rivals = _Sections(ranking).states(float("inf") if rank.violation else rank.unserved + _UNSERVED_ROUNDING)
     if rivals is None:
         return incumbent, False
     states = map(ranking.graph.completed, rivals)
@@ -25,7 +27,7 @@ def prove(ranking: Ranking, incumbent: int) -> tuple[int, bool]:
 
 
 class _Sections:
-    """The buses that no switch parts, taken as one. Section 0 holds the sources. Sets of them are bit masks."""
+    """Takes the buses that no switch parts as one section. Section 0 holds the sources. Sets of them are bit masks."""
 
     def __init__(self, ranking: Ranking) -> None:
         self._graph = graph = ranking.graph
@@ -45,7 +47,10 @@ class _Sections:
                 self._links[end].append((branch, start))
 
     def states(self, most_unserved: float) -> list[int] | None:
-        """The live branches of each. A tree grows from the sources; each link at its edge is closed, or left open."""
+        """Return the live branches of each state that leaves at most `most_unserved`; None if there are too many.
+
+        A tree grows from the sources. Each link at its edge is closed, or left open.
+        """
         found: list[int] = []
         stack = [(mask([0]), self._inner[0], self._links[0])]
         for _ in range(int(_MOST_WORK / (len(self._weight) + 1))):

@@ -7,8 +7,13 @@ from hil.network.topology import DisjointSets
 from hil.restoration.switching.assessment import Assessor
 from hil.restoration.switching.graph import ROOT, Walk, bits
 
+_UNSERVED_DECIMALS = 5
+"""Unserved load is rounded, so that equal plans tie whatever the order in which their loads were summed."""
+
 
 class Rank(NamedTuple):
+    """Orders restoration plans field by field, the lesser being the better."""
+
     violation: float
     unserved: float
     """In kilowatts times priority, of the load that some switching could reach."""
@@ -37,7 +42,7 @@ class Ranking:
         self._unserved: dict[int, float] = {}
 
     def tidy(self, closed: int) -> int:
-        """The same supply, without the operations that change nothing for any load."""
+        """Return the closed branches that give the same supply, without operations that change nothing for any load."""
         graph, walk = self.graph, self.graph.walk(closed)
         idle = self._idle(walk)
         tidied = graph.completed(graph.walk(closed & ~idle).tree if idle else walk.tree)
@@ -45,25 +50,30 @@ class Ranking:
         return tidied
 
     def unserved(self, closed: int) -> float:
+        """Return the load that a set of closed branches leaves off, in kW times priority."""
         if closed not in self._unserved:
             self._note(closed, self.graph.walk(closed))
         return self._unserved[closed]
 
     def rank(self, sets: Sequence[int]) -> list[Rank]:
+        """Return the rank of each set of closed branches."""
         return [
             Rank(score.violation, self.unserved(closed), self.graph.operations(closed), score.loss_kw)
             for closed, score in zip(sets, self.assessor.score(sets), strict=True)
         ]
 
     def best(self, sets: Iterable[int]) -> int:
+        """Return the set of closed branches with the best rank."""
         sets = list(sets)
         return min(zip(self.rank(sets), sets, strict=True))[1]
 
     def _note(self, closed: int, walk: Walk) -> None:
-        self._unserved[closed] = round(self._total - sum(self.weight[node] for node in walk.feeds), 5) + 0.0
+        self._unserved[closed] = (
+            round(self._total - sum(self.weight[node] for node in walk.feeds), _UNSERVED_DECIMALS) + 0.0
+        )
 
     def _idle(self, walk: Walk) -> int:
-        """The newly closed branches that feed only buses which are dead now and have no load."""
+        """Return the newly closed branches that feed only buses which are dead now and have no load."""
         if not (new := walk.tree & ~self.graph.closed):
             return 0
         needed = set(self._needed)
@@ -74,7 +84,7 @@ class Ranking:
         return new
 
     def dead_parts(self) -> int:
-        """How many separate parts with load have no supply: each takes a closing."""
+        """Return how many separate parts with load have no supply. Each takes a closing."""
         graph = self.graph
         groups = DisjointSets(
             len(graph.node) + 1, ((a - ROOT, b - ROOT) for a, b in (graph.ends[i] for i in bits(graph.closed)))

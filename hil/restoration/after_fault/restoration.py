@@ -20,10 +20,13 @@ from hil.restoration.switching.steps import SwitchingStep, operate, operate_mach
 Reason = Literal["fault zone", "no path", "limits", "shed", "off before"]
 
 USUAL_LIMITS = OperatingLimits(0.9, 1.1)
+"""Restoration keeps to 10 % either side of nominal voltage where no limits are given."""
 
 
 @dataclass(frozen=True)
 class LoadOff:
+    """Names a load that has no supply at the end of a plan, and says why."""
+
     id: str
     bus: str
     p_kw: float
@@ -33,6 +36,8 @@ class LoadOff:
 
 @dataclass(frozen=True)
 class Restoration:
+    """Holds a plan that isolates a fault and restores supply, with the network before, between and after."""
+
     network: Network
     limits: OperatingLimits
     zone: FaultZone
@@ -48,31 +53,35 @@ class Restoration:
 
     @property
     def feasible(self) -> bool:
+        """Return whether the final state keeps the limits."""
         return not self.after.violations
 
     @property
     def complete(self) -> bool:
-        """Whether all load outside the fault zone has its supply back."""
+        """Return whether all load outside the fault zone has its supply back."""
         return all(load.reason in ("fault zone", "off before") for load in self.loads_off)
 
     @property
     def interrupted_kw(self) -> float:
+        """Return the load, in kW, that the fault leaves off once it is isolated."""
         return self.isolated.unsupplied_kw - self.before.unsupplied_kw
 
     @property
     def restored_kw(self) -> float:
-        """Net of any load that is shed."""
+        """Return the load, in kW, that the plan brings back, less any that it sheds."""
         return self.isolated.unsupplied_kw - self.after.unsupplied_kw
 
     @property
     def operations(self) -> int:
+        """Return how many devices are operated to restore supply. Isolating and reclosing are not counted."""
         return sum(step.purpose == "switch" for step in self.steps)
 
     def switched(self, action: str) -> list[str]:
-        """The devices opened or closed to restore supply. Isolating and reclosing are not counted."""
+        """Return the devices that are operated to restore supply by `action`, which is `open` or `close`."""
         return [step.device for step in self.steps if step.purpose == "switch" and step.action == action]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the document of `hil restore --json`, without the protection review."""
         return self.after.to_dict() | {
             "open_branch_ids": [self.network.branches[number - 1].id for number in self.after.open_branches],
             "feasible": self.feasible,
@@ -105,8 +114,27 @@ def restore(
     breakers: Collection[End] = (),
     seed: int = 0,
 ) -> Restoration:
-    """The fault is on `branches` and `buses`. `breakers` are the ends that have relays. Voltage limits that are not
-    given are 0.9 and 1.1 pu."""
+    """Plan how to isolate a fault, and bring back the most load by priority with the fewest operations.
+
+    Args:
+        network: The network to switch.
+        scenario: A scenario's name or the radial state before the fault; by default, the normal state.
+        branches: The ids of the faulted branches.
+        buses: The ids of the faulted buses.
+        limits: Each one that is given stands for the network's own. Without either, voltages keep to 0.9 to 1.1 pu.
+        switches: The ids of the only switches or branches that may be operated; by default, all.
+        keep_open: The ids of switches or branches that are open and must stay so.
+        keep_supplied: Never shed one load to restore another.
+        breakers: The branch ends that have relays. Without one on the way, the switch at the feeder's head trips.
+        seed: For the search that is used when not all load can be restored.
+
+    Returns:
+        The best plan found, which says whether it is complete and whether it is proven the best.
+
+    Raises:
+        InputError: No fault is named, a name is not known, no source is on, or the state is meshed.
+        NoAnswerError: The load flow before the fault does not converge.
+    """
     if not branches and not buses:
         raise InputError("name the faulted branch or bus")
     limits = USUAL_LIMITS.overridden_by(network.limits).overridden_by(limits or OperatingLimits())
@@ -183,7 +211,7 @@ def _search(ranking: Ranking, seed: int) -> tuple[int, bool]:
 
 
 def _reconnect(assessor: Assessor, now: OperatingPoint, start: NetworkState) -> list[SwitchingStep]:
-    """The generators that tripped and have a voltage again, as far as the limits allow."""
+    """Return the steps that reconnect the tripped generators which have a voltage again, as far as limits allow."""
     steps = []
     for generator in assessor.graph.network.generators:
         if generator.id in now.state.off - start.off and generator.bus not in now.dead_buses:

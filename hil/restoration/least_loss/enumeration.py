@@ -9,10 +9,14 @@ from hil.restoration.switching.bounds import ScoreBounds
 from hil.restoration.switching.trees import all_trees
 
 _BATCH = 128
+"""How many states are solved before the bound is looked at again."""
 
 
 def enumerate_states(assessor: Assessor, most_flows: float) -> tuple[int, bool]:
-    """The best tree, and whether it is proven within `most_flows`: solved in order of bound, until none can win."""
+    """Return the best tree, and whether it was proven the best within `most_flows` load flows.
+
+    The trees are solved in the order of their bounds, until none that is left can win.
+    """
     trees = list(all_trees(assessor.graph))
     violation, loss_kw = ScoreBounds(assessor).of(trees)
     order = np.lexsort((loss_kw, violation)).tolist()

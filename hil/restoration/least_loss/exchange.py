@@ -8,22 +8,29 @@ import numpy as np
 from hil.restoration.least_loss.linear_feeder import Exchanges, LinearFeeder
 from hil.restoration.switching.assessment import Assessor
 
+# These numbers tune the search. They decide how long it takes and how good a state it finds, never a state's figures.
 _ROUNDS = 8
 _RESTARTS_PER_LOOP = 20
 _MOST_RESTARTS = 500
 _LARGEST_KICK = 6
+"""A restart begins with two to this many random exchanges."""
 _THRESHOLD = 0.004
 """A restart may go on from a state this much worse than the last, which lets the search cross ridges."""
 _PENALTIES = (3.0, 30.0, 10.0, 100.0)
 """What a violation of 1 pu costs, as a multiple of the loss. Each round takes the next."""
 _SCREENED = 40
+"""How many exchanges of least loss are also held against the limits, on the linear model."""
 _CHECKED = 120
+"""How many of a round's best states get a load flow."""
 _POLISHED = 3
+"""From how many of those the search descends by load flows."""
 _MOST_NEIGHBOURS = 1500
+_LEAST_GAIN = 1e-9
+"""An exchange must lower the cost by this share and this many kW, so that rounding cannot make a descent endless."""
 
 
 def exchange_with_restarts(assessor: Assessor, start: int, seed: int) -> int:
-    """The best tree found. Limits enter the search only once they are seen to bind."""
+    """Return the best tree found from the tree `start`. Limits enter the search only once they are seen to bind."""
     generator, graph = random.Random(seed), assessor.graph
     restarts = min(_RESTARTS_PER_LOOP * (graph.usable & ~start).bit_count(), _MOST_RESTARTS)
     best = _round(assessor, start, restarts, 0.0, generator)
@@ -74,11 +81,11 @@ def _kicked(feeder: LinearFeeder, generator: random.Random) -> LinearFeeder:
 
 
 def _settled(feeder: LinearFeeder, weight_kw: float) -> tuple[LinearFeeder, float]:
-    """Steepest descent on the linear model, and the cost that it ends at."""
+    """Descend steeply on the linear model, and return the feeder and the cost at the end."""
     cost = feeder.loss_kw + (weight_kw and weight_kw * float(feeder.excess()[0]))
     while (moves := feeder.exchanges()).loops.size:
         index, lowest = _cheapest(feeder, moves, weight_kw)
-        if not lowest < cost - 1e-9 * abs(cost) - 1e-9:
+        if not lowest < cost - _LEAST_GAIN * abs(cost) - _LEAST_GAIN:
             break
         feeder, cost = feeder.exchanged(moves, index), lowest
     return feeder, cost

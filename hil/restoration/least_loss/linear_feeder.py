@@ -15,7 +15,7 @@ from hil.restoration.switching.trees import demand_pu, paths_and_loops, series_p
 
 @dataclass(frozen=True, eq=False)
 class Exchanges:
-    """Each closes the tie of a loop, and opens another branch of that loop."""
+    """Lists the possible branch exchanges. Each closes the tie of a loop, and opens another branch of that loop."""
 
     loops: Indices
     branches: Indices
@@ -25,7 +25,11 @@ class Exchanges:
 
 
 class LinearFeeder:
-    """Exact at the tree that it is made from, if that has a load-flow solution, and close near it."""
+    """Estimates the loss and the voltages of radial states, taking each load to draw a constant current.
+
+    It is exact at the tree `closed`, if that has a load flow, and close near it. Only `with_limits` does it follow the
+    voltages through exchanges.
+    """
 
     def __init__(self, assessor: Assessor, closed: int, *, with_limits: bool) -> None:
         graph = assessor.graph
@@ -49,6 +53,7 @@ class LinearFeeder:
         self.loss_kw = float(self._r_kw @ np.abs(self._current) ** 2)
 
     def exchanges(self) -> Exchanges:
+        """Return every possible exchange, with the loss after it."""
         on_loop = self._loops != 0
         loop_kw = on_loop @ self._r_kw
         on_loop &= self._switchable
@@ -60,7 +65,7 @@ class LinearFeeder:
         return Exchanges(loops, branches, circulating, self.loss_kw + change)
 
     def excess(self, moves: Exchanges | None = None, chosen: Indices | None = None) -> Floats:
-        """The length of the vector of all violations: as things stand, or after each chosen exchange."""
+        """Return the length of the vector of all violations: as things stand, or after each chosen exchange."""
         voltage, current = self._voltage[None], self._current[None]
         if moves is not None and chosen is not None:
             voltage, current = self._after(moves, chosen)
@@ -70,9 +75,11 @@ class LinearFeeder:
         return np.sqrt((np.maximum(outside, 0) ** 2).sum(axis=1) + (np.maximum(overload, 0) ** 2).sum(axis=1))
 
     def closed_after(self, moves: Exchanges, index: int) -> int:
+        """Return the set of closed branches after one of the exchanges."""
         return self.closed ^ 1 << self._ties[moves.loops[index]] ^ 1 << int(moves.branches[index])
 
     def exchanged(self, moves: Exchanges, index: int) -> Self:
+        """Return the feeder after one of the exchanges."""
         row, branch = moves.loops[index], int(moves.branches[index])
         loop = self._loops[row] * self._loops[row, branch]
         new = copy.copy(self)
@@ -98,13 +105,13 @@ class LinearFeeder:
 
 
 def _product(real: Floats, values: Phasors) -> Phasors:
-    """`real @ values`, without making a complex copy of the matrix."""
+    """Return `real @ values`, without making a complex copy of the matrix."""
     pairs = np.ascontiguousarray(values).view(float).reshape(len(values), -1)
     return (real @ pairs).view(complex).reshape(len(real), *values.shape[1:])
 
 
 def _eliminated(rows: Floats, loop: Floats, branch: int) -> Floats:
-    """The same paths or loops, led round the other side of `loop` wherever they used `branch`."""
+    """Return the same paths or loops, led round the other side of `loop` wherever they used `branch`."""
     touched = np.flatnonzero(rows[:, branch])
     rows = rows.copy()
     rows[touched] -= rows[touched, branch, None] * loop

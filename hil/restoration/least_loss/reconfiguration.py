@@ -20,13 +20,23 @@ from hil.restoration.switching.trees import check_can_be_radial, count_trees, fi
 METHODS = ("auto", "enumerate", "exchange", "pso")
 
 _USUAL_BAND_PU = (0.9, 1.1)
+"""Where no limit is given and the case states no band, a voltage outside this one gets a warning."""
+_EXACT_COUNT = 1e12
+"""The count of radial states comes from a determinant in floats. Above this it is not given as a whole number."""
+
 # Effort is counted in states times branches, never in seconds, so that answers repeat.
-_AUTO_BOUNDS, _MOST_BOUNDS = 40e6, 400e6
+_AUTO_BOUNDS = 40e6
+"""Up to this effort in bounds, `auto` goes through all the radial states."""
 _AUTO_FLOWS = 2e6
+"""It gives that up for branch exchange once the load flows have taken this effort."""
+_MOST_BOUNDS = 400e6
+"""Above this effort in bounds, `enumerate` is refused."""
 
 
 @dataclass(frozen=True)
 class Reconfiguration:
+    """Holds the radial state of least loss that a search found, and the switching steps that lead to it."""
+
     network: Network
     limits: OperatingLimits
     before: OperatingPoint
@@ -42,15 +52,17 @@ class Reconfiguration:
 
     @property
     def feasible(self) -> bool:
+        """Return whether the new state keeps the limits."""
         return not self.after.violations
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the document of `hil reconfigure --json`, without the protection review."""
         return self.after.to_dict() | {
             "open_branch_ids": [self.network.branches[number - 1].id for number in self.after.open_branches],
             "feasible": self.feasible,
             "proven": self.proven,
             "method": self.method,
-            "radial_states": int(self.radial_states) if self.radial_states < 1e12 else self.radial_states,
+            "radial_states": int(self.radial_states) if self.radial_states < _EXACT_COUNT else self.radial_states,
             "load_flows": self.load_flows,
             "limits": asdict(self.limits),
             "before": self.before.to_dict(),
@@ -69,7 +81,25 @@ def reconfigure(
     method: str = "auto",
     seed: int = 0,
 ) -> Reconfiguration:
-    """Only `switches` are operated, if given. Each of `limits` stands for the network's own."""
+    """Find the radial state of least loss that keeps the limits, and the steps to it.
+
+    Args:
+        network: The network to switch.
+        scenario: A scenario's name or a state to start from; by default, the normal state.
+        limits: Each one that is given stands for the network's own.
+        switches: The ids of the only switches or branches that may be operated; by default, all.
+        keep_open: The ids of switches or branches that are open and must stay so.
+        method: `auto`, `enumerate`, `exchange` or `pso`.
+        seed: For the methods that use chance.
+
+    Returns:
+        The best state found. If none keeps the limits, it is the least violating one, and `feasible` is False.
+
+    Raises:
+        InputError: A name is not known, a load cannot be fed, a loop cannot be opened, or there are too many states to
+            enumerate.
+        NoAnswerError: The load flow converges in no state that was tried.
+    """
     if method not in METHODS:
         raise InputError(f"no method {method!r}; {suggest(method, METHODS)}")
     limits = network.limits.overridden_by(limits or OperatingLimits())

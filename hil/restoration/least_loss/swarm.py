@@ -10,11 +10,16 @@ _PARTICLES = 50
 _ITERATIONS = 20
 _INERTIA = 0.7298
 _ATTRACTION = 1.49618
+"""With `_INERTIA`, the usual constriction coefficients of particle swarm optimisation."""
 _FASTEST = 0.5
+"""The most that a key, which lies between 0 and 1, moves in one iteration."""
 
 
 def swarm(assessor: Assessor, seed: int) -> int:
-    """Switches close in order of falling key, but for those that would make a loop, so every particle is radial."""
+    """Return the best tree that a seeded swarm finds.
+
+    Switches close in order of falling key, but for those that would make a loop, so every particle is radial.
+    """
     graph, generator = assessor.graph, np.random.default_rng(abs(seed))
     switches = np.array(list(bits(graph.switchable & graph.usable)), dtype=int)
     keys = generator.random((_PARTICLES, len(switches)))

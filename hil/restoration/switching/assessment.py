@@ -14,12 +14,16 @@ from hil.power import Floats
 from hil.restoration.switching.graph import Graph
 
 _BATCH = 256
+"""How many load flows are solved in one call. It affects speed and memory only."""
+_LOSS_DECIMALS = 6
+_VIOLATION_DECIMALS = 9
+"""With `_LOSS_DECIMALS`, scores are rounded so that equal states tie, whatever the load flow's last digits are."""
 _MARGIN = 1e-7
-"""A state that is at a limit to within rounding keeps it."""
+"""A state that exceeds a limit by at most this, per unit, keeps it. It is 100 times the load flow's tolerance."""
 
 
 class Score(NamedTuple):
-    """Less is better. Both are infinite where the load flow does not converge."""
+    """Orders switch states, the lesser being the better. Both parts are infinite where the load flow does not converge."""
 
     violation: float
     """The worst excess over a limit: per unit of nominal voltage, or of ampacity."""
@@ -28,7 +32,10 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """The network in one state. Where the load flow does not converge, the figures are None."""
+    """Describes the network in one switch state: its supply, its loss, its voltages and the limits that it breaks.
+
+    Where the load flow does not converge, the loss is None and there are no voltages.
+    """
 
     state: NetworkState
     open_branches: tuple[int, ...]
@@ -37,20 +44,25 @@ class OperatingPoint:
     dead_buses: tuple[str, ...]
     unsupplied_kw: float
     violation: float
+    """The worst excess over a limit, per unit of nominal voltage or of ampacity; 0 within the limits."""
     violations: tuple[str, ...]
+    """A sentence for each broken limit, the worst first."""
     loss_kw: float | None
     voltage_pu: dict[str, float]
-    """Of the live buses."""
+    """The voltage of each live bus, by its id."""
 
     @property
     def lowest_bus(self) -> str | None:
+        """Return the id of the live bus with the lowest voltage, or None if no bus is live."""
         return min(self.voltage_pu, key=self.voltage_pu.__getitem__, default=None)
 
     @property
     def voltage_min_pu(self) -> float | None:
+        """Return the lowest voltage of a live bus, per unit, or None if no bus is live."""
         return min(self.voltage_pu.values(), default=None)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return it for the JSON of `hil reconfigure` and `hil restore`."""
         return {
             "loss_kw": self.loss_kw,
             "open_branches": list(self.open_branches),
@@ -84,27 +96,31 @@ class Assessor:
         self._flipped = closed_ends(network, graph.state_of(graph.closed ^ graph.switchable))
 
     def score(self, sets: Sequence[int]) -> list[Score]:
+        """Return the score of each set of closed branches. A set that was scored before takes no new load flow."""
         new = [closed for closed in dict.fromkeys(sets) if closed not in self.scores]
         for start in range(0, len(new), _BATCH):
             batch = new[start : start + _BATCH]
             flows = self.flows(batch)
             worst = np.concatenate(self._excesses(flows), axis=1).max(axis=1)
-            loss_kw = (flows.power_va.real.sum(axis=(1, 2)) / 1000).round(6)
-            figures = np.where(flows.converged, [np.where(worst > _MARGIN, worst.round(9), 0), loss_kw], math.inf)
+            loss_kw = (flows.power_va.real.sum(axis=(1, 2)) / 1000).round(_LOSS_DECIMALS)
+            figures = np.where(
+                flows.converged, [np.where(worst > _MARGIN, worst.round(_VIOLATION_DECIMALS), 0), loss_kw], math.inf
+            )
             self.scores.update(zip(batch, map(Score, *figures.tolist()), strict=True))
         return [self.scores[closed] for closed in sets]
 
     def best(self, sets: Iterable[int]) -> int:
-        """Of equals, the one that takes the fewest operations."""
+        """Return the set with the best score; of equals, the one that takes the fewest operations."""
         sets = list(sets)
         return min(zip(self.score(sets), map(self.graph.operations, sets), sets, strict=True))[2]
 
     def flows(self, sets: Sequence[int]) -> Flows:
+        """Return the load flow of each set of closed branches."""
         changed = self.graph.flags([closed ^ self.graph.closed for closed in sets])
         return self._solve(self.graph.state, np.where(changed[..., None], self._flipped, self._ends))
 
     def tolerate(self, state: NetworkState) -> None:
-        """Where `state` breaks a limit, only going further counts from now on."""
+        """Widen each limit that `state` breaks to its value there, so that only going further counts from now on."""
         flows = self._solve(state, closed_ends(self.graph.network, state)[None])
         voltage, current = self._magnitudes(flows)
         self.low_pu = np.where(voltage[0] > 0, np.minimum(self.low_pu, voltage[0]), self.low_pu)
@@ -113,22 +129,25 @@ class Assessor:
         self.scores.clear()
 
     def condition(self, state: NetworkState) -> OperatingPoint:
+        """Solve the load flow of any state, and return it with the limits that it breaks."""
         network, graph = self.graph.network, Graph(self.graph.network, state, ())
         walk = graph.walk(graph.closed)
         dead = [bus.id for bus, node in zip(network.buses, graph.node, strict=True) if not walk.reaches(node)]
         flows = self._solve(state, closed_ends(network, state)[None])
         converged, voltage = bool(flows.converged[0]), np.abs(flows.voltage_pu[0]).tolist()
         worst = float(np.concatenate(self._excesses(flows), axis=1).max())
+        opened = [number for number, branch in enumerate(network.branches, 1) if not state.conducts(branch)]
+        dead_kw = math.fsum(max(load.p_kw, 0) for load in network.loads if load.bus in dead)
         return OperatingPoint(
-            state,
-            tuple(number for number, branch in enumerate(network.branches, 1) if not state.conducts(branch)),
-            not walk.chords,
-            tuple(dead),
-            math.fsum(max(load.p_kw, 0) for load in network.loads if load.bus in dead) * state.load_scale,
-            worst * (worst > _MARGIN) if converged else math.inf,
-            tuple(self._violations(flows)) if converged else ("the load flow does not converge",),
-            float(flows.power_va.real.sum() / 1000) if converged else None,
-            {bus.id: volts for bus, volts in zip(network.buses, voltage, strict=True) if volts},
+            state=state,
+            open_branches=tuple(opened),
+            radial=not walk.chords,
+            dead_buses=tuple(dead),
+            unsupplied_kw=dead_kw * state.load_scale,
+            violation=worst * (worst > _MARGIN) if converged else math.inf,
+            violations=tuple(self._violations(flows)) if converged else ("the load flow does not converge",),
+            loss_kw=float(flows.power_va.real.sum() / 1000) if converged else None,
+            voltage_pu={bus.id: volts for bus, volts in zip(network.buses, voltage, strict=True) if volts},
         )
 
     def _solve(self, state: NetworkState, closed: Flags) -> Flows:
@@ -151,7 +170,7 @@ class Assessor:
         return outside, current / self.ampacity_pu - 1
 
     def _violations(self, flows: Flows) -> list[str]:
-        """The worst first."""
+        """Return a sentence for each broken limit, the worst first."""
         network = self.graph.network
         (voltage, current), (outside, overload) = self._magnitudes(flows), self._excesses(flows)
         found = []

@@ -17,10 +17,14 @@ from hil.restoration.switching.graph import Graph
 from hil.restoration.switching.trees import demand_pu, first_tree, paths_and_loops, series_pu
 
 _BATCH_CELLS = 40_000
+"""How many trees times branches are bounded in one array. It affects speed and memory only."""
 _ROUNDING = 1e-6
+"""Each bound is lowered by this, in per unit or kW, so that rounding cannot put it above the true score."""
 
 
 class ScoreBounds:
+    """Bounds the scores of radial states from below, without a load flow."""
+
     def __init__(self, assessor: Assessor) -> None:
         self._assessor, self._graph = assessor, assessor.graph
         graph, network = self._graph, self._graph.network
@@ -37,7 +41,7 @@ class ScoreBounds:
             self._flows = np.stack([demand.real, demand.imag, np.ones(len(demand))]) @ self._paths
 
     def of(self, trees: Sequence[int]) -> tuple[Floats, Floats]:
-        """For each tree, the least violation and the least loss in kW. Infinite if it has no load-flow solution."""
+        """Return each tree's least violation, per unit, and least loss in kW; infinite if it has no load flow."""
         if not self.hold or not trees:
             return np.zeros(len(trees)), np.full(len(trees), -math.inf)
         step = max(1, _BATCH_CELLS // self._graph.size)
@@ -67,7 +71,7 @@ class ScoreBounds:
 
 
 def _least_demand(graph: Graph, z: Phasors, source_squared: float) -> Phasors | None:
-    """Each bus's demand with its capacitance at the highest voltage that can arise. None where no bound holds."""
+    """Return each bus's demand with its capacitance at the highest possible voltage; None where no bound holds."""
     network = graph.network
     regulated = any(g.voltage_pu and g.id not in graph.state.off for g in network.generators)
     tapped = any(branch.transformer and branch.transformer.ratio != 1 for branch in network.branches)

@@ -12,23 +12,25 @@ from hil.network.flow import Flags
 from hil.network.topology import bus_pairs
 
 MOST_BUSES = 3000
+"""The searches keep dense arrays of buses times branches, which this holds to about 70 MB each."""
 ROOT = -1
 """The node that stands for every bus with a source. Any other node is a bus's index."""
 
 
 @dataclass(frozen=True)
 class Device:
-    """What one operation opens or closes: a switch, or a whole branch in a network that lists no switches."""
+    """Describes what one operation opens or closes: a switch, or a whole branch in a network that lists no switches."""
 
     name: str
     ends: tuple[End, ...]
 
     def is_closed(self, state: NetworkState) -> bool:
+        """Return whether all its ends are closed in `state`."""
         return state.open_ends.isdisjoint(self.ends)
 
 
 def devices(network: Network, names: Iterable[str] | None = None) -> list[Device]:
-    """All of them, or those that the names of switches or branches mean."""
+    """Return all the devices of a network, or those that `names`, of switches or branches, mean."""
     found = [Device(switch.id, (switch.end,)) for switch in network.switches]
     found = found or [Device(branch.id, branch.ends) for branch in network.branches]
     if names is None:
@@ -45,7 +47,7 @@ def devices(network: Network, names: Iterable[str] | None = None) -> list[Device
 def switchgear(
     network: Network, scenario: str | NetworkState | None, switches: Iterable[str] | None, keep_open: Iterable[str]
 ) -> tuple[NetworkState, list[Device]]:
-    """The state to start from, and the devices that may be operated."""
+    """Return the state to start from, and the devices that may be operated. The arguments are those of `restore`."""
     state = network.state(scenario)
     if all(source.id in state.off for source in network.sources):
         raise InputError("the network has no source that is on, and a radial state is fed from one", network.name)
@@ -55,7 +57,7 @@ def switchgear(
 
 @dataclass(frozen=True)
 class Walk:
-    """What the sources reach over a set of closed branches."""
+    """Says what the sources reach over a set of closed branches."""
 
     feeds: dict[int, tuple[int, int]]
     """For each node but the root, in the order reached: the branch and the node that feed it."""
@@ -64,10 +66,11 @@ class Walk:
     """The closed branches that make loops."""
 
     def reaches(self, node: int) -> bool:
+        """Return whether a node has supply."""
         return node == ROOT or node in self.feeds
 
     def path(self, node: int) -> int:
-        """The branches between a node and the root."""
+        """Return the set of branches between a node and the root."""
         branches = 0
         while node != ROOT:
             branch, node = self.feeds[node]
@@ -76,7 +79,7 @@ class Walk:
 
 
 class Graph:
-    """The network from `state` on, where only `operable` may be switched."""
+    """Models the network from `state` on, where only the devices `operable` may be switched."""
 
     def __init__(self, network: Network, state: NetworkState, operable: Collection[Device]) -> None:
         if len(network.buses) > MOST_BUSES:
@@ -101,14 +104,16 @@ class Graph:
 
     @cached_property
     def reachable(self) -> Walk:
-        """With every switch closed."""
+        """Return what the sources reach with every switch closed."""
         return self.walk(self.closed | self.switchable)
 
     @property
     def usable(self) -> int:
+        """Return the set of branches that some switching can bring supply to."""
         return self.reachable.tree | self.reachable.chords
 
     def walk(self, closed: int) -> Walk:
+        """Return what the sources reach over the set of branches `closed`, breadth first."""
         feeds: dict[int, tuple[int, int]] = {}
         tree = seen = 0
         reached = [ROOT]
@@ -123,39 +128,44 @@ class Graph:
         return Walk(feeds, tree, seen & ~tree)
 
     def loop(self, walk: Walk, branch: int) -> int:
-        """The loop that a branch between two live nodes makes with the walk's tree."""
+        """Return the set of branches in the loop that a branch between two live nodes makes with the walk's tree."""
         start, end = self.ends[branch]
         return walk.path(start) ^ walk.path(end) | 1 << branch
 
     def completed(self, live: int) -> int:
-        """The closed branches, when `live` are those that carry supply and dead parts are left alone."""
+        """Return the closed branches when `live` are those that carry supply, and dead parts are left alone."""
         dead = (b for b in bits(self.closed & ~live) if ROOT not in self.ends[b] and not self._incident[b] & live)
         return live | mask(dead)
 
     def operations(self, closed: int) -> int:
+        """Return how many devices must be operated to have the set of branches `closed`."""
         changed = closed ^ self.closed
         return changed.bit_count() + (changed & self._twice).bit_count()
 
     def state_of(self, closed: int) -> NetworkState:
+        """Return the state of the network with the set of branches `closed`."""
         changed = [device for branch in bits(closed ^ self.closed) for device in self.flips[branch]]
         opened = [end for device in changed if device.is_closed(self.state) for end in device.ends]
         return self.state.closing(end for device in changed for end in device.ends).opening(opened)
 
     def flags(self, sets: Sequence[int]) -> Flags:
-        """By set and branch."""
+        """Return sets of branches as an array of booleans, by set and branch."""
         width = (self.size + 7) // 8
         packed = np.frombuffer(b"".join(members.to_bytes(width, "little") for members in sets), dtype=np.uint8)
         return np.unpackbits(packed.reshape(-1, width), axis=1, count=self.size, bitorder="little").view(bool)
 
     def names(self, branches: int) -> list[str]:
+        """Return the ids of a set of branches."""
         return [self.network.branches[branch].id for branch in bits(branches)]
 
 
 def mask(members: Iterable[int]) -> int:
+    """Return the set of these indices, as an integer with one bit for each."""
     return sum(1 << member for member in set(members))
 
 
 def bits(members: int) -> Iterator[int]:
+    """Yield the indices in a set, in rising order."""
     while members:
         lowest = members & -members
         yield lowest.bit_length() - 1
@@ -163,12 +173,12 @@ def bits(members: int) -> Iterator[int]:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
-    """Names for a message."""
+    """Return the first `most` names for a message, with the number of the others."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _flips(network: Network, state: NetworkState, operable: Collection[Device]) -> dict[int, list[Device]]:
-    """One switch opens a branch; closing it takes every one that is open."""
+    """Return the devices that change each branch: one opens it, and closing it takes every one that is open."""
     on_branch: dict[int, list[Device]] = {}
     for device in operable:
         on_branch.setdefault(network.branch_index[device.ends[0].branch], []).append(device)

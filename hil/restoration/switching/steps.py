@@ -14,6 +14,8 @@ Purpose = Literal["trip", "isolate", "reclose", "switch", "reconnect"]
 
 @dataclass(frozen=True)
 class SwitchingStep:
+    """Describes one operation of a switching plan, and the state of the network after it."""
+
     action: Action
     device: str
     """A switch; a branch, in a network that lists no switches; or a generator."""
@@ -21,17 +23,20 @@ class SwitchingStep:
     after: OperatingPoint
 
     def to_dict(self) -> dict[str, Any]:
+        """Return it for the JSON of `hil reconfigure` and `hil restore`."""
         keys = ("radial", "unsupplied_kw", "loss_kw", "voltage_min_pu", "violations")
         after = self.after.to_dict()
         return {"action": self.action, "device": self.device, "purpose": self.purpose} | {k: after[k] for k in keys}
 
 
 def operate(assessor: Assessor, state: NetworkState, action: Action, device: Device, purpose: Purpose) -> SwitchingStep:
+    """Return the step that opens or closes a device in `state`."""
     state = state.opening(device.ends) if action == "open" else state.closing(device.ends)
     return SwitchingStep(action, device.name, purpose, assessor.condition(state))
 
 
 def operate_machine(assessor: Assessor, state: NetworkState, action: Action, name: str) -> SwitchingStep:
+    """Return the step that trips (`open`) or reconnects (`close`) a source or a generator in `state`."""
     off = state.off | {name} if action == "open" else state.off - {name}
     return SwitchingStep(
         action, name, "trip" if action == "open" else "reconnect", assessor.condition(replace(state, off=off))
@@ -39,7 +44,10 @@ def operate_machine(assessor: Assessor, state: NetworkState, action: Action, nam
 
 
 def switching_steps(assessor: Assessor, target: int) -> list[SwitchingStep]:
-    """From the graph's state to `target`, each branch operated once, and each load off for as few steps as can be."""
+    """Return the steps from the graph's state to the set of closed branches `target`.
+
+    Each branch is operated once, and each load is off for as few steps as can be.
+    """
     graph, closed = assessor.graph, assessor.graph.closed
     # On the way, nothing should be worse than it is at either end.
     start, end = (score.violation for score in assessor.score([closed, target]))
@@ -76,7 +84,7 @@ def _safe_closing(assessor: Assessor, closed: int, target: int, allowed: float) 
 
 
 def _feeding(graph: Graph, closed: int, branches: Iterable[int]) -> list[int]:
-    """Those whose closing brings supply to a dead part and makes no loop, the farthest-reaching first."""
+    """Return the branches whose closing feeds a dead part and makes no loop, the farthest-reaching first."""
     live = len(graph.walk(closed).feeds)
     walks = {branch: graph.walk(closed | 1 << branch) for branch in branches}
     useful = [branch for branch, walk in walks.items() if len(walk.feeds) > live and not walk.chords]

@@ -10,8 +10,12 @@ from hil.network.topology import DisjointSets
 from hil.power import Floats, Phasors
 from hil.restoration.switching.graph import ROOT, Graph, bits, listed, mask
 
+_LARGEST_EXPONENT = 700
+"""A count of trees is held to e to this power, just below the largest float."""
+
 
 def check_can_be_radial(graph: Graph) -> None:
+    """Raise `InputError` if the network has a loop that no switch opens."""
     groups = DisjointSets(len(graph.node) + 1)
     for branch in bits(graph.fixed & graph.usable):
         if not groups.join(*(node - ROOT for node in graph.ends[branch])):
@@ -22,7 +26,10 @@ def check_can_be_radial(graph: Graph) -> None:
 
 
 def first_tree(graph: Graph, preferred: Iterable[int] | None = None) -> int:
-    """Close the fixed branches, then each of `preferred` that makes no loop; by default, those now closed first."""
+    """Return the tree of the fixed branches and then each of `preferred` that makes no loop.
+
+    By default, the branches that are closed now are preferred.
+    """
     if preferred is None:
         preferred = [*bits(graph.closed & graph.usable), *bits(graph.usable)]
     groups = DisjointSets(len(graph.node) + 1)
@@ -31,7 +38,7 @@ def first_tree(graph: Graph, preferred: Iterable[int] | None = None) -> int:
 
 
 def count_trees(graph: Graph) -> float:
-    """By the matrix-tree theorem, with the buses that no switch parts taken as one."""
+    """Return the number of radial states, by the matrix-tree theorem with the buses that no switch parts as one."""
     groups = DisjointSets(len(graph.node) + 1)
     for branch in bits(graph.fixed & graph.usable):
         groups.join(*(node - ROOT for node in graph.ends[branch]))
@@ -40,11 +47,11 @@ def count_trees(graph: Graph) -> float:
     laplacian = np.zeros((len(sections), len(sections)))
     for start, end in index.reshape(-1, 2):
         np.add.at(laplacian, ([start, end, start, end], [start, end, end, start]), [1, 1, -1, -1])
-    return float(round(math.exp(min(np.linalg.slogdet(laplacian[1:, 1:])[1], 700))))
+    return float(round(math.exp(min(np.linalg.slogdet(laplacian[1:, 1:])[1], _LARGEST_EXPONENT))))
 
 
 def all_trees(graph: Graph, opening: int | None = None) -> Iterator[int]:
-    """Each tree once; with `opening`, those that open exactly so many of the branches that are closed now."""
+    """Yield each tree once; with `opening`, those that open exactly so many of the branches that are closed now."""
     walk, usable = graph.walk(first_tree(graph)), graph.usable
 
     def cut(loops: list[int], kept: int, closed: int, left: float) -> Iterator[int]:
@@ -68,7 +75,10 @@ def all_trees(graph: Graph, opening: int | None = None) -> Iterator[int]:
 
 
 def paths_and_loops(graph: Graph, closed: int) -> tuple[Floats, list[int], Floats]:
-    """Signed branches of a tree's path to each bus; its open branches; and the loop that each of those would close."""
+    """Return a tree's path to each bus, its open branches, and the loop that each of those would close.
+
+    A path or a loop is a row with 1 or -1 for each branch on it, by the way that it is passed.
+    """
     walk = graph.walk(closed)
     paths = np.zeros((len(graph.node) + 1, graph.size))  # The last row is the root's.
     for node, (branch, feeder) in walk.feeds.items():
@@ -83,13 +93,13 @@ def paths_and_loops(graph: Graph, closed: int) -> tuple[Floats, list[int], Float
 
 
 def series_pu(graph: Graph) -> Phasors:
-    """Each branch's impedance, per unit of 1 MVA."""
+    """Return each branch's impedance, per unit of 1 MVA."""
     network = graph.network
     return np.array([branch.z1_ohm / network.bus(branch.to_bus).kv ** 2 for branch in network.branches])
 
 
 def demand_pu(graph: Graph) -> Phasors:
-    """Each bus's load less its generation, in MVA."""
+    """Return each bus's load less its generation, in MVA."""
     network, state = graph.network, graph.state
     demand = np.zeros(len(network.buses), dtype=complex)
     for load in network.loads:

@@ -17,9 +17,9 @@ _BATCH = 256
 """How many load flows are solved in one call. It affects speed and memory only."""
 _LOSS_DECIMALS = 6
 _VIOLATION_DECIMALS = 9
-"""With `_LOSS_DECIMALS`, scores are rounded so that equal states tie, whatever the load flow's last digits are."""
+"""Scores are rounded so that equal states tie, whatever the load flow's last digits are."""
 _MARGIN = 1e-7
-"""A state that exceeds a limit by at most this, per unit, keeps it. It is 100 times the load flow's tolerance."""
+"""A state that exceeds a limit by at most this, per unit, keeps it: 100 times the load flow's tolerance."""
 
 
 class Score(NamedTuple):

@@ -5,10 +5,11 @@ Exit status: 0 if every survivor is listed in mutation/harmless.toml; 1 if one i
 
 import argparse
 import json
+import os
 import sys
 import tomllib
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
@@ -100,8 +101,23 @@ def _run(mutants: Sequence[Mutant], jobs: int) -> list[Mutant]:
         return []
     log = _CACHE / "mutmut.log"
     print(f"trying {len(mutants)} mutants; mutmut's progress and errors go to {log}", file=sys.stderr)
-    with log.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
+    with _output_to(log):
         return survivors_of(mutants, jobs)
+
+
+@contextmanager
+def _output_to(file: Path) -> Iterator[None]:
+    """Divert the process's own standard output, since mutmut writes past `sys.stdout`."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with file.open("wb") as stream:
+            os.dup2(stream.fileno(), 1)
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _print_survivors(survivors: Sequence[Mutant]) -> None:

@@ -23,7 +23,7 @@ _MARGIN = 1e-7
 
 
 class Score(NamedTuple):
-    """Orders switch states, the lesser being the better. Both parts are infinite where the load flow does not converge."""
+    """Orders switch states, the lesser being the better. Both parts are infinite where there is no load flow."""
 
     violation: float
     """The worst excess over a limit: per unit of nominal voltage, or of ampacity."""

@@ -169,6 +169,12 @@ def test_a_pair_is_timed_as_the_far_breaker_opens(backup_s, passes):
     assert result.margins == (Margin("normal", "P", "B", description, 2000, 900, *times, "phase", "phase"),)
 
 
+def test_a_backup_that_trips_before_the_far_breaker_opens_is_early_although_its_current_then_stops():
+    line = two_ended(amperes(P=1000, F=1000, B=500), amperes())
+    (violation,) = checked(line, P=definite(0.5), F=definite(0.3), B=definite(0.25)).violations
+    assert (violation.kind, violation.t_primary_s, violation.t_backup_s) == ("cti", None, 0.25)
+
+
 @pytest.mark.parametrize(
     ("far", "opening"),
     [((0.1375, 0.2375), "0.300"), ((0.2375, 0.1375), "0.300"), ((None, 0.1375), "0.200"), ((None, None), None)],
@@ -336,6 +342,12 @@ def test_a_fault_lasts_until_its_slowest_primary_has_opened(seen, primaries, mus
     expected = [("X", "P", pytest.approx(0.4), pytest.approx(0.2 + bystander_s))]
     actual = [(each.relay, each.primary, each.t_primary_s, each.t_backup_s) for each in result.violations]
     assert actual == ([] if passes else expected)
+
+
+@pytest.mark.parametrize(("near_s", "far_s"), [(0.1, 1), (1, 0.1)])
+def test_either_end_may_be_the_slowest(seen, near_s, far_s):
+    line = fault(seen(P=900, F=900, X=900), "PF", must_trip="PF")
+    assert found(line, P=definite(near_s), F=definite(far_s), X=definite(1.06)) == [("sympathetic", "X")]
 
 
 def test_an_end_with_no_source_behind_it_does_not_make_the_fault_endless(seen):

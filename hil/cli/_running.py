@@ -72,8 +72,8 @@ async def _run(
 ) -> Summary:
     if mqtt is None:
         return await run_campaign(campaign, folder, observers=[progress], **options)
-    from hil.service.mqtt import publishing
-    from hil.service.mqtt_config import read_broker
+    from hil.service.mqtt.config import read_broker
+    from hil.service.mqtt.publisher import publishing
 
     async with publishing(read_broker(mqtt), campaign.bench.name) as publisher:
         return await run_campaign(campaign, folder, observers=[progress, publisher], **options)

@@ -28,7 +28,7 @@ def command(
     from hil.common.config import validate
     from hil.service.assembly import Blueprint
     from hil.service.config import ServiceConfig, read_config
-    from hil.service.server import serving
+    from hil.service.web.server import serving
 
     given = {key: value for key, value in {"host": host, "port": port, "data": data}.items() if value is not None}
     validate(ServiceConfig, given, "options")

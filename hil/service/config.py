@@ -13,7 +13,7 @@ from hil.campaign.execution.batches import MOST_JOBS
 from hil.common.config import Document, Model, load
 from hil.drivers.sel.config import Host, Variable
 from hil.report import Thresholds
-from hil.service.mqtt_config import MqttConfig
+from hil.service.mqtt.config import MqttConfig
 
 _CRON_FIELDS = 5
 

@@ -19,7 +19,7 @@ from hil.service import dispatcher, worker
 from hil.service.assembly import Blueprint
 from hil.service.config import ServiceConfig
 from hil.service.process import WorkerProcess
-from hil.service.server import serving
+from hil.service.web.server import serving
 
 TOKEN = "correct-horse-battery-staple"
 SMALL = {"bench": "line-150kv", "sweep": {"fault_type": "AG", "position": [0.3, 0.6]}}

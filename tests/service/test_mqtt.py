@@ -15,8 +15,8 @@ from pwdlib import PasswordHash
 
 from hil.campaign import Observer, run_campaign
 from hil.common import InputError
-from hil.service.mqtt import publishing
-from hil.service.mqtt_config import MqttConfig, read_broker
+from hil.service.mqtt.config import MqttConfig, read_broker
+from hil.service.mqtt.publisher import publishing
 from tests.campaign.campaigns import campaign, campaign_file
 from tests.report.runs import ASSUMED, NO_CONTACT, injected
 from tests.test_docs import ROOT, blocks

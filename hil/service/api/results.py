@@ -19,8 +19,8 @@ from hil.report.pages import REPORT
 from hil.service.api.parameters import JSON, LARGEST_PAGE, Parameters, ShotNumber, TheFolder, TheRun
 from hil.service.api.streams import HoldingResponse
 from hil.service.errors import RefusalError
-from hil.service.folders import open_run, own_file, shot_files
 from hil.service.models import Answer, ShotRow
+from hil.service.web.folders import open_run, own_file, shot_files
 from hil.service.worker import COMPARISON
 
 _BYTES = "application/octet-stream"

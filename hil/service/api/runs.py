@@ -19,9 +19,9 @@ from hil.service.api.parameters import (
     media_type,
     read_body,
 )
-from hil.service.guard import API
 from hil.service.history import LARGEST_ID
 from hil.service.models import Answer, RunRecord, RunState
+from hil.service.web.guard import API
 
 router = APIRouter(tags=["runs"])
 

@@ -8,8 +8,8 @@ from typing import Any
 from urllib.parse import quote
 
 from hil.campaign import Observer, RunInfo, ShotResult, Summary
-from hil.service.mqtt_config import MqttConfig
-from hil.service.mqtt_link import Link, Message
+from hil.service.mqtt.config import MqttConfig
+from hil.service.mqtt.link import Link, Message
 
 FORMAT_VERSION = 1
 

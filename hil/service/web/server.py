@@ -10,8 +10,8 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 
 from hil.common import InputError
-from hil.service.app import create_app
 from hil.service.assembly import Blueprint, open_service
+from hil.service.web.app import create_app
 
 MOST_CONNECTIONS = 256
 

@@ -14,7 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from hil.service.mqtt_config import MqttConfig
+from hil.service.mqtt.config import MqttConfig
 
 MOST_WAITING = 10_000
 """Messages held for a broker that is away or slow. Beyond that the oldest are dropped."""

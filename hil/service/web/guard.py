@@ -10,8 +10,8 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hil.bench.lock import is_loopback
-from hil.service.access import Access
 from hil.service.errors import RefusalError
+from hil.service.web.access import Access
 
 API = "/api/v1"
 LARGEST_BODY = 256 * 1024

@@ -1,0 +1,1 @@
+"""Publishing runs over MQTT: the broker's address, the connection to it, and the messages."""

@@ -130,6 +130,8 @@ def _opened(run: Run, changes: Mapping[str, Mapping[str, Any]]) -> Iterator[_Reo
 
 def _carried_over(stored: _ReopenedRun, old: ShotResult, writer: RunWriter) -> ShotResult:
     result, files = stored.judged_again(old)
+    if result.attempts < old.attempts:  # its records were replayed since, in one firing
+        result = result.model_copy(update={"attempts": old.attempts, "repeat_reasons": old.repeat_reasons})
     if files:
         writer.keep(old.number, files)
     elif result.has_records:

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hil.campaign import Run, load_campaign, run_campaign
+from hil.campaign.storage.writer import RunWriter
 from tests.campaign.campaigns import campaign_file
 from tests.campaign.storage import edits
 from tests.report.runs import flip, search, shot, stored, words
@@ -100,6 +101,15 @@ def test_the_analysis_of_a_run_that_lost_a_row_is_completed_by_resuming(labs, co
     assert cli("analyze", folder, "--out", tmp_path / "again", "--json").json["status"] == "stopped"
     resumed = cli("run", labs[2] / "wired.toml", "--out", tmp_path / "again", "--resume", "--direct", "--json")
     assert (resumed.status, resumed.json["passed"]) == (0, 2)
+
+
+def test_a_replay_and_an_analysis_hide_no_repeated_firing(copy, cli, tmp_path):
+    with RunWriter(folder := copy(2)) as writer:
+        writer.commit([writer.result(2).model_copy(update={"attempts": 2, "repeat_reasons": ("no contact",)})])
+    edits.delete_raw(folder)
+    assert cli("replay", folder, 2).status == 0
+    analysed = cli("analyze", folder, "--out", tmp_path / "again", "--json")
+    assert analysed.json["repeated_firings"] == [{"shot": 2, "firing": 1, "reason": "no contact"}]
 
 
 def damage(folder):

@@ -49,7 +49,7 @@ def test_one_run_a_bench_and_benches_at_once(tmp_path, held):
             api.submit(bench=bench)
         assert [(b["running"], b["queued"]) for b in api.get("/benches").json()["benches"]] == [(1, [2, 4, 5]), (3, [])]
         assert api.get("/runs/1/report").status_code == 409
-        assert api.get("/runs/2/shots").json() == {"shots": [], "next": None}
+        assert api.get("/runs/2/shots").json() == {"simulated": True, "shots": [], "next": None}
         assert api.post("/runs/2/cancel").json()["state"] == "cancelled"
         assert api.post("/runs/1/cancel").json()["state"] == "cancelling"
         api.ended(1)

@@ -2,7 +2,7 @@
 
 from hil.coordination.checking.checker import check
 from hil.coordination.checking.findings import CoordinationCheck, Violation
-from hil.coordination.model.elements import SettingGroups
+from hil.coordination.model.elements import StudySettings
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import InfeasibleError
 from hil.coordination.optimizing.groups import optimize
@@ -16,7 +16,7 @@ from hil.coordination.topology.analysis import Topology, analyze_topology
 
 # The names under which these were first released.
 Check = CoordinationCheck
-Scheme = SettingGroups
+Scheme = StudySettings
 
 __all__ = [
     "Check",
@@ -25,9 +25,9 @@ __all__ = [
     "Optimum",
     "Scheme",
     "Search",
-    "SettingGroups",
     "StateReview",
     "Study",
+    "StudySettings",
     "Swarm",
     "Topology",
     "Violation",

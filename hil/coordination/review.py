@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hil.common import InputError
 from hil.coordination.checking.checker import check
 from hil.coordination.checking.findings import Violation
-from hil.coordination.model.elements import SettingGroups
+from hil.coordination.model.elements import StudySettings
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.coordination.optimizing.groups import MOST_GROUPS, optimize
@@ -58,7 +58,7 @@ class StateReview:
 
 
 def review_state(
-    study: Study, state: "NetworkState", scheme: SettingGroups | None = None, search: Search | None = None
+    study: Study, state: "NetworkState", scheme: StudySettings | None = None, search: Search | None = None
 ) -> StateReview:
     """Check the settings in a state of the study's network, and find or propose a setting group for that state.
 
@@ -84,7 +84,7 @@ def review_state(
     alone = replace(study, scenarios=(scenario,))
     active = scheme.active.get(study.scenarios[0].name, min(scheme.groups))
     found = {
-        number: check(alone, SettingGroups(scheme.groups, {_NAME: number})).violations
+        number: check(alone, StudySettings(scheme.groups, {_NAME: number})).violations
         for number in (active, *scheme.groups)
     }
     clear = next((number for number, violations in found.items() if not violations), None)
@@ -96,7 +96,7 @@ def review_state(
     except InfeasibleError as error:
         return replace(review, conflicts=error.conflicts)
     number = next((number for number in range(1, MOST_GROUPS) if number not in scheme.groups), MOST_GROUPS)
-    numbered = SettingGroups({**scheme.groups, number: optimum.scheme.groups[1]}, {_NAME: number})
+    numbered = StudySettings({**scheme.groups, number: optimum.scheme.groups[1]}, {_NAME: number})
     return replace(review, proposal=replace(optimum, check=replace(optimum.check, scheme=numbered)))
 
 

@@ -13,7 +13,7 @@ from hil.network.files.reading import find_case, is_document, network_from
 from hil.network.files.writing import relative_path, with_scenario
 
 if TYPE_CHECKING:
-    from hil.coordination import SettingGroups, StateReview, Study
+    from hil.coordination import StateReview, Study, StudySettings
 
 STUDY_FILE = "study.toml"
 
@@ -28,7 +28,7 @@ class SwitchingCase:
     network: Network
     study: "Study | None" = None
     """None where the case has no relays."""
-    scheme: "SettingGroups | None" = None
+    scheme: "StudySettings | None" = None
     """The relays' present settings, if all are known."""
 
     @property
@@ -109,7 +109,7 @@ def save_state(
 
 
 def _save_groups(case: SwitchingCase, name: str, review: "StateReview", file: Path) -> list[Path]:
-    from hil.coordination import SettingGroups, check, read_study, write_scheme
+    from hil.coordination import StudySettings, check, read_study, write_scheme
 
     assert case.scheme
     chosen = review.proposal.scheme if review.proposal else case.scheme
@@ -117,12 +117,12 @@ def _save_groups(case: SwitchingCase, name: str, review: "StateReview", file: Pa
     if number is None:
         return []
     study = read_study(file)
-    scheme = SettingGroups(chosen.groups, {**case.scheme.active, name: number})
+    scheme = StudySettings(chosen.groups, {**case.scheme.active, name: number})
     study = study.within([each.name for each in study.scenarios if each.name in scheme.active])
     if failing := {violation.scenario for violation in check(study, scheme).violations}:
         log.warning("left out of the event table, since their groups have violations: %s", ", ".join(sorted(failing)))
     sound = {scenario: group for scenario, group in scheme.active.items() if scenario not in failing}
-    return write_scheme(study.within(list(sound)), SettingGroups(scheme.groups, sound), file.parent)
+    return write_scheme(study.within(list(sound)), StudySettings(scheme.groups, sound), file.parent)
 
 
 def _without_nulls(value: Any) -> Any:

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from hil.common import InputError
 from hil.coordination.checking.findings import CoordinationCheck
 from hil.coordination.checking.scenario import ScenarioCheck
-from hil.coordination.model.elements import Element, Group, SettingGroups
+from hil.coordination.model.elements import Element, Group, StudySettings
 from hil.coordination.model.study import Scenario, SettingBounds, Study
 
 TOLERANCE_S = 1e-6
 """By default a margin may fall this far short of the CTI: above the optimisers' rounding, far below a relay's error."""
 
 
-def check(study: Study, scheme: SettingGroups | None = None, *, tolerance_s: float = TOLERANCE_S) -> CoordinationCheck:
+def check(study: Study, scheme: StudySettings | None = None, *, tolerance_s: float = TOLERANCE_S) -> CoordinationCheck:
     """Check settings against every fault, and the load, of every scenario of a study.
 
     Args:
@@ -78,7 +78,7 @@ def _broken_bounds(element: Element, bounds: SettingBounds) -> Iterator[str]:
             yield f"{what} of {value:g} is above its highest, {highest:g}"
 
 
-def _active_group(study: Study, scheme: SettingGroups, scenario: Scenario) -> Group:
+def _active_group(study: Study, scheme: StudySettings, scenario: Scenario) -> Group:
     if scenario.name not in scheme.active:
         raise InputError("the settings name no group for it", study.source, f"scenario {scenario.name}")
     group = scheme.groups[scheme.active[scenario.name]]

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
-from hil.coordination.model.elements import Group, Quantity, SettingGroups
+from hil.coordination.model.elements import Group, Quantity, StudySettings
 from hil.coordination.model.study import Study
 
 Kind = Literal["cti", "blinded", "sympathetic", "pickup_under_load"]
@@ -65,7 +65,7 @@ class CoordinationCheck:
     """Holds what `check` found for the settings `scheme` in a study. They are coordinated if there is no violation."""
 
     study: Study
-    scheme: SettingGroups
+    scheme: StudySettings
     violations: tuple[Violation, ...]
     margins: tuple[Margin, ...]
     warnings: tuple[str, ...]

@@ -127,7 +127,7 @@ Group = Mapping[str, RelaySetting]
 
 
 @dataclass(frozen=True)
-class SettingGroups:
+class StudySettings:
     """Holds the settings of all the relays of a study, and says which setting group is active when.
 
     Args:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.coordination.model.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Seen, SettingGroups
+from hil.coordination.model.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Seen, StudySettings
 from hil.power import Curve, FaultType
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ class Study:
     labels: Mapping[str, Label]
     """Each id, phantoms' too, as the file spells it."""
     scenarios: tuple[Scenario, ...]
-    scheme: SettingGroups
+    scheme: StudySettings
     """The present settings, of those relays that have any."""
     places: tuple[Place, ...] = ()
     """In branch order; empty where the study names no buses."""

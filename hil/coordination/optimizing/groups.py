@@ -6,7 +6,7 @@ from itertools import combinations
 
 from hil.common import InputError
 from hil.coordination.checking.checker import check, require_currents
-from hil.coordination.model.elements import Group, SettingGroups
+from hil.coordination.model.elements import Group, StudySettings
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing.conflicts import Conflict, InfeasibleError
 from hil.coordination.optimizing.exact import lower_bound
@@ -49,7 +49,7 @@ def optimize(study: Study, search: Search | None = None, *, groups: int | None =
         if (group := optimum.scheme.groups[1]) not in distinct:
             distinct.append(group)
         active |= dict.fromkeys(part, distinct.index(group) + 1)
-    checked = check(study, SettingGroups(dict(enumerate(distinct, 1)), active))
+    checked = check(study, StudySettings(dict(enumerate(distinct, 1)), active))
     # Only a scenario that has a group to itself bounds every other way of sharing the groups out.
     bounds = [each.lower_bound_s for each in optima] if len(parts) == len(study.scenarios) else merger.lone_bounds()
     known = [bound_s for bound_s in bounds if bound_s is not None]
@@ -58,7 +58,7 @@ def optimize(study: Study, search: Search | None = None, *, groups: int | None =
     return Optimum(checked, method, bound_s, tuple(dict.fromkeys(text for each in optima for text in each.warnings)))
 
 
-def cleared_by(study: Study, scheme: SettingGroups) -> dict[int, list[str]]:
+def cleared_by(study: Study, scheme: StudySettings) -> dict[int, list[str]]:
     """Check every group in every scenario, and return for each group's number the scenarios with no violation.
 
     Raises:
@@ -68,7 +68,7 @@ def cleared_by(study: Study, scheme: SettingGroups) -> dict[int, list[str]]:
         number: [
             scenario.name
             for scenario in study.scenarios
-            if not check(study.within([scenario.name]), SettingGroups({1: group}, {scenario.name: 1})).violations
+            if not check(study.within([scenario.name]), StudySettings({1: group}, {scenario.name: 1})).violations
         ]
         for number, group in scheme.groups.items()
     }

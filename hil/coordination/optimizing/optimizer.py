@@ -8,7 +8,7 @@ from typing import Any
 from hil.common import InputError
 from hil.coordination.checking.checker import check, require_currents
 from hil.coordination.checking.findings import CoordinationCheck
-from hil.coordination.model.elements import SettingGroups
+from hil.coordination.model.elements import StudySettings
 from hil.coordination.model.rules import step_up
 from hil.coordination.model.study import Study
 from hil.coordination.optimizing import milp, swarm
@@ -66,7 +66,7 @@ class Optimum:
     warnings: tuple[str, ...] = ()
 
     @property
-    def scheme(self) -> SettingGroups:
+    def scheme(self) -> StudySettings:
         """Return the settings."""
         return self.check.scheme
 
@@ -149,7 +149,7 @@ def _near_miss(problem: SettingProblem, bound: LowerBound) -> list[Conflict]:
 
 def _check(problem: SettingProblem, settings: UnitSettings) -> CoordinationCheck:
     study = problem.study
-    scheme = SettingGroups({1: problem.group(settings)}, {scenario.name: 1 for scenario in study.scenarios})
+    scheme = StudySettings({1: problem.group(settings)}, {scenario.name: 1 for scenario in study.scenarios})
     return replace(check(replace(study, cti_s=problem.cti_s), scheme), study=study)
 
 

@@ -6,7 +6,7 @@ import re
 from cmath import phase
 
 from hil.common import InputError
-from hil.coordination.model.elements import Element, RelaySetting, SettingGroups
+from hil.coordination.model.elements import Element, RelaySetting, StudySettings
 from hil.coordination.model.study import Study, StudyRelay
 from hil.coordination.study_files.relays import PREFIXES
 from hil.coordination.study_files.sel_input import tripping_elements
@@ -18,7 +18,7 @@ _ALL_GROUPS = range(1, 7)
 log = logging.getLogger(__name__)
 
 
-def sel_settings(study: Study, scheme: SettingGroups) -> dict[str, RelaySettings]:
+def sel_settings(study: Study, scheme: StudySettings) -> dict[str, RelaySettings]:
     """Turn setting groups into the settings of SEL relays.
 
     A relay's own file is changed in its pickups and time dials only. New settings have all six groups, the spare ones

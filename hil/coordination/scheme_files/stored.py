@@ -8,7 +8,7 @@ from hil.common import InputError
 from hil.common.config import Document, Model, load, suggest
 from hil.common.files import safe_name, write_output
 from hil.coordination.checking.checker import check
-from hil.coordination.model.elements import RelaySetting, SettingGroups
+from hil.coordination.model.elements import RelaySetting, StudySettings
 from hil.coordination.model.study import Label, Study
 from hil.coordination.optimizing.conflicts import InfeasibleError, conflict_of
 from hil.coordination.scheme_files.sel_output import sel_settings
@@ -31,7 +31,7 @@ class _Groups(Document):
     groups: dict[GroupNumber, list[Values]]
 
 
-def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path]:
+def write_scheme(study: Study, scheme: StudySettings, folder: Path) -> list[Path]:
     """Write setting groups to a folder: `groups.json`, and an SEL file for each relay that has a model.
 
     Returns:
@@ -46,7 +46,7 @@ def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path
         number: {**group, **{relay: setting_of(settings.group(number)) for relay, settings in held.items()}}
         for number, group in scheme.groups.items()
     }
-    if violations := check(study, SettingGroups(as_set, scheme.active)).violations:
+    if violations := check(study, StudySettings(as_set, scheme.active)).violations:
         raise InfeasibleError([conflict_of(each) for each in violations], proven=False)
     files = {relay: folder / f"{safe_name(relay)}.txt" for relay in held}
     if len({file.name.lower() for file in files.values()}) < len(files):
@@ -68,7 +68,7 @@ def write_scheme(study: Study, scheme: SettingGroups, folder: Path) -> list[Path
     ]
 
 
-def read_scheme(study: Study, path: Path) -> SettingGroups:
+def read_scheme(study: Study, path: Path) -> StudySettings:
     """Read the setting groups of a study's relays from the disk.
 
     Args:
@@ -94,7 +94,7 @@ def read_scheme(study: Study, path: Path) -> SettingGroups:
                 group[relay] = setting_of(held.group(number))
         elif any(relay not in group for group in groups.values()):
             raise InputError(f"holds no settings for relay {relay}", path)
-    return SettingGroups(groups, active)
+    return StudySettings(groups, active)
 
 
 def read_events(path: Path) -> dict[str, int]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
 from hil.common.shipped import resolve
-from hil.coordination.model.elements import RelaySetting, SettingGroups
+from hil.coordination.model.elements import RelaySetting, StudySettings
 from hil.coordination.model.study import Place, Scenario, Study
 from hil.coordination.study_files.given import given_places, given_scenarios, warn_of_missing_pairs
 from hil.coordination.study_files.relays import build_relay
@@ -88,7 +88,7 @@ def _study(tables: StudyTables, places: Sequence[Place], scenarios: Sequence[Sce
         relays,
         {str(table.id): table.id for table in tables.relays},
         tuple(scenarios),
-        SettingGroups(groups, active),
+        StudySettings(groups, active),
         tuple(places),
         cti_reserve_s=tables.cti_reserve_s,
         breaker_s=tables.breaker_s,

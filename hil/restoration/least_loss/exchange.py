@@ -18,7 +18,7 @@ _THRESHOLD = 0.004
 """A restart may go on from a state this much worse than the last, which lets the search cross ridges."""
 _PENALTIES = (3.0, 30.0, 10.0, 100.0)
 """What a violation of 1 pu costs, as a multiple of the loss. Each round takes the next."""
-_SCREENED = 40
+_SHORTLISTED = 40
 """How many exchanges of least loss are also held against the limits, on the linear model."""
 _CHECKED = 120
 """How many of a round's best states get a load flow."""
@@ -69,7 +69,7 @@ def _round(assessor: Assessor, start: int, restarts: int, penalty: float, genera
             feeder, cost = candidate, candidate_cost
     proposed = sorted(found, key=found.__getitem__)[:_CHECKED]
     leaders = sorted(zip(assessor.score(proposed), proposed, strict=True))[:_POLISHED]
-    return assessor.best([start, *(descend(assessor, closed, _SCREENED // 2) for _, closed in leaders)])
+    return assessor.best([start, *(descend(assessor, closed, _SHORTLISTED // 2) for _, closed in leaders)])
 
 
 def _kicked(feeder: LinearFeeder, generator: random.Random) -> LinearFeeder:
@@ -95,6 +95,6 @@ def _cheapest(feeder: LinearFeeder, moves: Exchanges, weight_kw: float) -> tuple
     if not weight_kw:
         index = int(moves.loss_kw.argmin())
         return index, float(moves.loss_kw[index])
-    chosen = np.argsort(moves.loss_kw, kind="stable")[:_SCREENED]
+    chosen = np.argsort(moves.loss_kw, kind="stable")[:_SHORTLISTED]
     costs = moves.loss_kw[chosen] + weight_kw * feeder.excess(moves, chosen)
     return int(chosen[costs.argmin()]), float(costs.min())

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from hil.common import InputError
-from hil.coordination import SettingGroups, Study, Violation, check
+from hil.coordination import Study, StudySettings, Violation, check
 from hil.coordination.checking.findings import Margin
 from hil.coordination.model.elements import Element, RelaySetting, Seen
 from hil.coordination.model.fault_readings import Columns, FaultReadings
@@ -49,7 +49,7 @@ def group(**elements):
 def study(groups, *scenarios, active=None, bounds=None, labels=None):
     names = dict.fromkeys(name for each in groups.values() for name in each)
     relays = {name: StudyRelay(name, 100, bounds or {}) for name in names}
-    scheme = SettingGroups(groups, active or {each.name: 1 for each in scenarios})
+    scheme = StudySettings(groups, active or {each.name: 1 for each in scenarios})
     return Study("study", 0.3, relays, labels or {}, scenarios, scheme, breaker_s=0.0625)
 
 
@@ -440,7 +440,7 @@ def test_the_document_has_the_files_own_ids_and_null_for_what_is_missing():
 
 def test_settings_that_are_given_are_checked_in_place_of_the_studys_own():
     whole = study({1: group(P=definite(0.5), B=definite(1))}, scenario(THROUGH_BOTH))
-    other = SettingGroups({1: group(P=definite(0.5), B=definite(0.6))}, {"normal": 1})
+    other = StudySettings({1: group(P=definite(0.5), B=definite(0.6))}, {"normal": 1})
     assert (len(check(whole).violations), len(check(whole, other).violations)) == (0, 1)
 
 

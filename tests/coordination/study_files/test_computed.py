@@ -96,7 +96,7 @@ def test_a_line_without_a_relay_is_cleared_by_the_one_behind_it(tmp_path, caplog
     assert "no relay looks into AD" in caplog.text
 
 
-def test_a_relay_with_only_load_behind_it_has_no_duty(tmp_path):
+def test_a_relay_with_only_load_behind_it_need_not_trip(tmp_path):
     study = study_of(
         tmp_path, feeders(relay("AB", 6, 0.15), relay("BA", 2, 0.05, "AB"), relay("BC", 2, 0.05), short_circuit={})
     )

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from hil.bench import load_bench
 from hil.campaign import Campaign, Observer, Run, RunInfo, Summary, run_campaign
-from hil.campaign.description import parse_campaign
+from hil.campaign.config import CampaignConfig
+from hil.common.config import parse_document
 from hil.drivers.rscad.case import load_case
 from hil.twin.serve import Twin, serve_twin
 
@@ -39,7 +40,7 @@ class _Stopwatch(Observer):
         self.most_bytes = max(now - before for now, before in zip(self._bytes(), self._before, strict=True))
 
     def _bytes(self) -> list[int]:
-        return [server.wire_bytes for server in self._twin.relays.values()]
+        return [server.station.tally.sent_bytes for server in self._twin.relays.values()]
 
 
 def measure() -> Iterator[tuple[str, float, float]]:
@@ -53,7 +54,9 @@ async def _measure(folder: str) -> tuple[str, float, float]:
     relays = [relay.model_copy(update={"link": link}) for relay in bench.config.relays]
     async with serve_twin(bench.changed(relays=relays, twin={"pace": "real"})) as twin:
         watch = _Stopwatch(twin)
-        campaign = Campaign(parse_campaign(_CAMPAIGN), twin.bench.changed(twin=None))
+        campaign = Campaign(
+            CampaignConfig.model_validate(parse_document(_CAMPAIGN, "paced")), twin.bench.changed(twin=None)
+        )
         summary = await run_campaign(campaign, folder, observers=[watch])
     with Run(folder) as run:
         faults_s = sum(max(relay.trip_time_s or 0.3 for relay in result.relays) for result in run.results())

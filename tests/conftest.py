@@ -16,6 +16,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_lock_folder(tmp_path_factory):
+    """The locks and group records of the tests stay apart from those of a real bench on this computer."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HIL_LOCK_DIR", str(tmp_path_factory.mktemp("locks")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference figures and other people's sample files, which the repository does not hold."""

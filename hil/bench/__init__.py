@@ -1,32 +1,82 @@
-"""The bench: its description, the `Simulator` and `Relay` interfaces, their drivers, and the preflight."""
+"""The bench: its file, the capabilities that the core asks for, the base classes of drivers, and the preflight."""
 
-from hil.bench.description import Bench, load_bench
+import pkgutil
+from typing import Any
+
+from hil.bench.capabilities import (
+    Connection,
+    DeliversRecords,
+    GivesClock,
+    GivesEvents,
+    GivesIdentity,
+    GivesMetering,
+    GivesSer,
+    GivesSettings,
+    HasGroups,
+    Relay,
+    Simulator,
+    Triggers,
+)
+from hil.bench.config import RelayConfig, SimulatorConfig
+from hil.bench.drivers import Address, KeptFiles, RelayDriver, SettingsReview, SimulatorDriver
+from hil.bench.equipment import Bench, load_bench
 from hil.bench.interfaces import (
     ContactChange,
     Download,
     Event,
+    EventLostError,
+    EventMeaning,
     FatalBenchError,
     Firing,
     Identity,
-    Relay,
+    Metering,
     SerRow,
     Setup,
-    Simulator,
+    Stimulus,
 )
-from hil.drivers.sel.driver import SelRelay
+
+SelRelay: Any
+"""It lives in `hil.drivers.sel`, and is loaded when it is first asked for."""
 
 __all__ = [
+    "Address",
     "Bench",
+    "Connection",
     "ContactChange",
+    "DeliversRecords",
     "Download",
     "Event",
+    "EventLostError",
+    "EventMeaning",
     "FatalBenchError",
     "Firing",
+    "GivesClock",
+    "GivesEvents",
+    "GivesIdentity",
+    "GivesMetering",
+    "GivesSer",
+    "GivesSettings",
+    "HasGroups",
     "Identity",
+    "KeptFiles",
+    "Metering",
     "Relay",
+    "RelayConfig",
+    "RelayDriver",
     "SelRelay",
     "SerRow",
+    "SettingsReview",
     "Setup",
     "Simulator",
+    "SimulatorConfig",
+    "SimulatorDriver",
+    "Stimulus",
+    "Triggers",
     "load_bench",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "SelRelay":
+        return pkgutil.resolve_name("hil.drivers.sel.driver:SelRelay")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,11 +4,10 @@ import cmath
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, SerializeAsAny, model_validator
 
+from hil.bench.registry import RELAYS, SIMULATORS, driver_named
 from hil.common.config import Document, Model
-from hil.drivers.rscad.config import SimulatorConfig
-from hil.drivers.sel.config import SelConfig
 from hil.power import Source
 
 MOST_RELAYS = 200
@@ -18,12 +17,15 @@ Impedance = tuple[NonNegativeFloat, PositiveFloat]
 
 
 class SourceConfig(Model):
+    """A voltage source behind its impedances, which are `[R, X]` in primary ohms."""
+
     z1_ohm: Impedance
     z0_ohm: Impedance
     voltage_pu: PositiveFloat = 1.0
     angle_deg: float = 0.0
 
     def source(self, voltage_kv: float) -> Source:
+        """Gives the source in a system whose nominal line-to-line voltage is `voltage_kv`."""
         emf_v = cmath.rect(self.voltage_pu * voltage_kv * 1000 / math.sqrt(3), math.radians(self.angle_deg))
         return Source(emf_v, complex(*self.z1_ohm), complex(*self.z0_ohm))
 
@@ -47,18 +49,45 @@ class SignalConfig(Model):
     damage_peak_to_peak_v: PositiveFloat = 9.0
 
 
-class RelayConfig(SelConfig):
+class SimulatorConfig(Model):
+    """The `[simulator]` table. A driver adds its own keys in a subclass."""
+
+    driver: str = "rscad"
+
+
+class RelayConfig(Model):
+    """The keys of a `[[relays]]` table that every relay has. A driver adds its own in a subclass."""
+
+    driver: str = "sel"
     name: Name
     end: Literal["S", "R"] | None = None
     """On a bench of one line. On a network, `name` is the relay's id in the study."""
-    settings: str | None = None
-    """The settings that the relay should hold: a file, or a folder of them."""
     ct_ratio: PositiveFloat
-    """As scaled in the simulator's case. The relay's CTR and PTR must agree."""
+    """As scaled in the simulator's case. The relay's own ratios must agree."""
     pt_ratio: PositiveFloat
 
 
+def _by_driver(group: str, base: type[SimulatorConfig] | type[RelayConfig]) -> BeforeValidator:
+    """Makes the validator that hands a table to the model of the driver that it names."""
+
+    def validate(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        name = table.get("driver", base.model_fields["driver"].default)
+        if not isinstance(name, str):
+            raise ValueError(f"driver: is a name in quotes, not {name!r:.60}")
+        return driver_named(group, name).config_type.model_validate(table)
+
+    return BeforeValidator(validate)
+
+
+AnySimulator = Annotated[SerializeAsAny[SimulatorConfig], _by_driver(SIMULATORS, SimulatorConfig)]
+AnyRelay = Annotated[SerializeAsAny[RelayConfig], _by_driver(RELAYS, RelayConfig)]
+
+
 class BenchConfig(Document):
+    """A whole bench file."""
+
     name: Name | None = None
     description: str = ""
     line: str | None = None
@@ -68,10 +97,12 @@ class BenchConfig(Document):
     """The `groups.json` whose event table gives each scenario's setting group, in place of the study's own."""
     system: SystemConfig | None = None
     signal: SignalConfig = Field(default_factory=SignalConfig)
-    simulator: SimulatorConfig
-    relays: list[RelayConfig] = Field(min_length=1, max_length=MOST_RELAYS)
+    simulator: AnySimulator
+    relays: list[AnyRelay] = Field(min_length=1, max_length=MOST_RELAYS)
     twin: dict[str, Any] | None = None
     """Present on a simulated bench, which the harness then starts itself. `hil.twin` reads it."""
+    served_twin: dict[str, Any] | None = None
+    """Present where the addresses are those of a twin that runs already. It is that twin's `[twin]` table."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

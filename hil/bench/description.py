@@ -1,29 +1,33 @@
-"""A bench file with the files that it names."""
+"""A bench file with its power system. Drivers are made from this, so it knows none of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.bench.config import BenchConfig, RelayConfig
+from hil.bench.interfaces import Setup
+from hil.bench.system.zone import ProtectionZone
 from hil.common import InputError
-from hil.common.config import load, suggest
+from hil.common.config import suggest
 from hil.common.shipped import resolve
 from hil.power import Line
-from hil.settings import RelaySettings, read_line, read_settings
+from hil.settings import read_line
 
 if TYPE_CHECKING:
-    from hil.bench.network import BenchNetwork
-    from hil.drivers.rscad.case import RscadCase
+    from hil.bench.system.network import BenchNetwork
 
 
 @dataclass(frozen=True)
-class Bench:
+class BenchDescription:
+    """The tables of the bench file at `path`, and the line or the network that they name."""
+
     path: Path
     config: BenchConfig
 
     @property
     def name(self) -> str:
+        """The bench's name, or else that of its file."""
         return self.config.name or self.path.stem
 
     @property
@@ -31,64 +35,57 @@ class Bench:
         """Whether the harness starts a twin in place of connecting to equipment."""
         return self.config.twin is not None
 
+    @property
+    def is_equipment(self) -> bool:
+        """Whether real equipment answers, and neither a twin that the harness starts nor one that `hil twin` serves."""
+        return not self.simulated and self.config.served_twin is None
+
     @cached_property
     def line(self) -> Line | None:
-        """None on a network."""
+        """The protected line. It is None on a network."""
         return read_line(resolve("lines", self.config.line, self.path.parent)) if self.config.line else None
 
     @cached_property
     def network(self) -> "BenchNetwork | None":
-        """None on a bench of one line."""
+        """The network. It is None on a bench of one line, which then need not load the solvers."""
         config = self.config
         if config.network is None:
             return None
-        from hil.bench.network import BenchNetwork
+        from hil.bench.system.network import BenchNetwork
 
         path = resolve("studies", config.network, self.path.parent)
         groups = None if config.groups is None else self.file(config.groups)
         return BenchNetwork(path, [relay.name for relay in config.relays], groups)
 
-    @cached_property
-    def case(self) -> "RscadCase":
-        from hil.drivers.rscad.case import load_case
-
-        return load_case(self)
-
-    @cached_property
-    def settings(self) -> dict[str, RelaySettings]:
-        """What each relay that has a settings file should hold."""
-        return {r.name: read_settings(self.file(r.settings)) for r in self.config.relays if r.settings}
-
     @property
     def frequency_hz(self) -> float:
+        """The system's nominal frequency."""
         plant = self.line or self.network
         assert plant is not None
         return plant.frequency_hz
 
     @property
     def breaker_time_s(self) -> float:
-        """From a trip to the parting of the contacts. Only for a bench with a model."""
+        """The time from a trip to the parting of the contacts. Only a bench with `[system]` or a network has it."""
         if self.network:
             return self.network.study.breaker_s
         assert self.config.system is not None
         return self.config.system.breaker_time_s
 
     def file(self, name: str) -> Path:
-        """A file that the bench file names, relative to its own folder."""
+        """Gives the path of a file that the bench file names, relative to its own folder."""
         return self.path.parent / name
 
     def relay(self, name: str) -> RelayConfig:
+        """Gives the table of the relay `name`. Raises `InputError` if there is none."""
         relays = {relay.name: relay for relay in self.config.relays}
         if name not in relays:
             raise InputError(f"no relay is named {name!r}; {suggest(name, relays)}", self.path)
         return relays[name]
 
-    def changed(self, **tables: object) -> "Bench":
-        """This bench with some top-level tables replaced by validated models."""
-        return replace(self, config=self.config.model_copy(update=tables))
-
-
-def load_bench(name: str | Path, beside: Path | None = None) -> Bench:
-    """A bench by its path or its shipped name. `beside` is the folder of the file that names it."""
-    path = resolve("benches", name, beside).resolve()
-    return Bench(path, load(BenchConfig, path))
+    def zone(self, setup: Setup) -> ProtectionZone:
+        """Gives the relays that are there to clear a fault. On one line these are all of them, with S first."""
+        if self.network:
+            return self.network.zone(setup.scenario, str(setup.fault.line))
+        by_end = sorted(self.config.relays, key=lambda relay: relay.end != "S")
+        return ProtectionZone(tuple(relay.name for relay in by_end))

@@ -5,12 +5,13 @@ import os
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
-from hil.bench.config import RelayConfig
+from hil.bench.drivers import RelayDriver
 from hil.bench.interfaces import FatalBenchError
-from hil.bench.lock import link_addresses
+from hil.bench.lock import spellings
 from hil.bench.lock_folder import FOLDER_VARIABLE, file_stem, lock_folder, make_lock_folder, open_plain_file
 from hil.common import InputError
 from hil.common.config import Document, parse_document, validate
@@ -33,8 +34,8 @@ class GroupChange(Document):
 class GroupRecord:
     """Keeps the `GroupChange` of `relay` beside the bench's lock, by the address of the relay's link."""
 
-    def __init__(self, relay: RelayConfig) -> None:
-        self._addresses = sorted(link_addresses(relay))
+    def __init__(self, relay: RelayDriver[Any]) -> None:
+        self._addresses = sorted(name for link in relay.addresses()[:1] for name in spellings(link))
 
     def read(self) -> GroupChange | None:
         """Return the record, or None if there is none. Raises `InputError` for one that cannot be read."""

@@ -10,7 +10,8 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
-from hil.bench.description import Bench
+from hil.bench.capabilities import HasGroups
+from hil.bench.equipment import Bench
 from hil.bench.group_record import GroupRecord
 from hil.bench.interfaces import FatalBenchError
 from hil.bench.signals import uninterrupted
@@ -19,16 +20,6 @@ from hil.common import BenchError, InputError
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
-
-
-class GroupRelay(Protocol):
-    """A relay whose active setting group can be read and changed."""
-
-    async def active_group(self) -> int:
-        """Return the number of the active group."""
-
-    async def select_group(self, group: int) -> None:
-        """Make `group` active and confirm it. Raises `BenchError` if that fails."""
 
 
 class Equipment(Protocol):
@@ -107,7 +98,7 @@ class SettingGroups:
     A group is changed only with no fault on, and only once the relay's own group is recorded on the disk.
     """
 
-    def __init__(self, bench: Bench, relays: Mapping[str, GroupRelay], equipment: Equipment) -> None:
+    def __init__(self, bench: Bench, relays: Mapping[str, HasGroups], equipment: Equipment) -> None:
         self.own: dict[str, int] = {}
         """By relay, the group in which it is to be left. It is empty until `begin`."""
         self.active: dict[str, int | None] = {}
@@ -161,7 +152,7 @@ class SettingGroups:
 
     def resume(self, own: Mapping[str, int]) -> None:
         """Take as the relays' `own` groups those in which a resumed run first found them. Raises `FatalBenchError`."""
-        self.own.update(own)
+        self.own.update({name: group for name, group in own.items() if name in self._relays})
         for name, group in self.active.items():
             if group is not None and group != self.own[name]:
                 self._record(name, group)
@@ -238,4 +229,6 @@ class SettingGroups:
 
 def _records(bench: Bench) -> dict[str, GroupRecord]:
     # A twin that the harness started ends with the command, and its groups with it.
-    return {} if bench.simulated else {relay.name: GroupRecord(relay) for relay in bench.config.relays}
+    if bench.simulated:
+        return {}
+    return {name: GroupRecord(driver) for name, driver in bench.relay_drivers.items() if driver.offers(HasGroups)}

@@ -1,6 +1,6 @@
-"""What the orchestrator asks of a simulator and of a relay. A failure of either raises `BenchError`."""
+"""The values that pass between the core and the drivers: what a simulator is told, and what comes back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, Protocol
@@ -8,7 +8,6 @@ from typing import Literal, Protocol
 from hil.common import BenchError
 from hil.power import Fault, Phasors
 from hil.records import Record
-from hil.settings import Settings
 
 CONDITIONS = (
     "load_angle_deg",  # how far the EMF at R lags that at S
@@ -26,9 +25,25 @@ class FatalBenchError(BenchError):
     """A failure that trying again cannot mend or would make worse, such as a refused password."""
 
 
+class EventLostError(BenchError):
+    """The event is no longer in the relay's history, so asking again cannot help."""
+
+
+class Stimulus(Protocol):
+    """What a simulator applies to the relays in one shot. Times are seconds from its start."""
+
+    @property
+    def duration_s(self) -> float:
+        """How long it lasts, unless breakers end it sooner."""
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """The later instants at which it changes by itself. Each may start an event in a relay."""
+
+
 @dataclass(frozen=True)
 class Setup:
-    """All that the simulator is told for one shot."""
+    """The stimulus of a fault on the bench's power system. It starts at the fault's inception."""
 
     fault: Fault
     scenario: str | None = None
@@ -37,6 +52,16 @@ class Setup:
     """The relay whose breaker ignores its trip."""
     conditions: Mapping[str, float] = field(default_factory=dict)
     """By the names in `CONDITIONS`. One left out has the bench's own value, whatever the shot before had."""
+
+    @property
+    def duration_s(self) -> float:
+        """How long the fault is applied, unless breakers clear it first."""
+        return self.fault.duration_s
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """A fault of one stage does not change."""
+        return ()
 
 
 @dataclass(frozen=True)
@@ -53,10 +78,29 @@ class ContactChange:
 
 @dataclass(frozen=True)
 class Firing:
-    """What the simulator saw of a shot."""
+    """What the simulator saw of a shot: a timeline of contact changes, and the trip times that follow from it.
+
+    `Firing.of` makes one from a timeline. A simulator that has only a meter of each first trip gives `trip_times_s`.
+    """
 
     trip_times_s: Mapping[str, float | None] = field(default_factory=dict)
-    """From inception, on the simulator's clock. None: no trip. A relay with no meter is left out."""
+    """Each relay's first trip, on the simulator's clock. None: no trip. A relay that is not timed is left out."""
+    timeline: tuple[ContactChange, ...] = ()
+    """In order of time."""
+
+    def __post_init__(self) -> None:
+        if not self.timeline:
+            trips = [(time_s, relay) for relay, time_s in self.trip_times_s.items() if time_s is not None]
+            timeline = tuple(ContactChange(time_s, relay, "trip", True) for time_s, relay in sorted(trips))
+            object.__setattr__(self, "timeline", timeline)
+
+    @classmethod
+    def of(cls, changes: Iterable[ContactChange], timed_relays: Iterable[str]) -> "Firing":
+        """Makes a firing from the `changes` that were seen while the contacts of `timed_relays` were watched."""
+        timeline = tuple(sorted(changes, key=lambda change: change.time_s))
+        trips = [change for change in timeline if change.signal == "trip" and change.value]
+        first_s = {relay: next((each.time_s for each in trips if each.relay == relay), None) for relay in timed_relays}
+        return cls(first_s, timeline)
 
 
 @dataclass(frozen=True)
@@ -66,12 +110,23 @@ class Event:
     number: int
     time: datetime
     kind: str
-    """As the relay prints it: `AG T`, `ER`, `TRIG`."""
+    """As the relay prints it. Its driver's `meaning_of` interprets it."""
     location: float | None = None
-    """The relay's own estimate, in the unit of its LL setting; None where it gave none."""
+    """The relay's own estimate, in the unit of its line length; None where it gave none."""
     current_a: float | None = None
     group: int | None = None
     targets: str = ""
+
+
+@dataclass(frozen=True)
+class EventMeaning:
+    """What a row of a relay's history says, in words that name no maker."""
+
+    commanded: bool = False
+    """Whether a command started the record, and not the relay's own logic."""
+    tripped: bool = False
+    fault_type: str | None = None
+    """The relay's own verdict on the type."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +140,8 @@ class Metering:
 
 @dataclass(frozen=True, eq=False)
 class Download:
+    """An event with its record."""
+
     event: Event
     record: Record
     files: Mapping[str, bytes] = field(default_factory=dict)
@@ -103,58 +160,8 @@ class SerRow:
 
 @dataclass(frozen=True)
 class Identity:
+    """What a relay says that it is."""
+
     firmware: str
-    """The FID string."""
+    """The model and the firmware's version, as the relay gives them."""
     details: Mapping[str, str] = field(default_factory=dict)
-
-
-class Simulator(Protocol):
-    async def connect(self) -> None:
-        """Open the link, closing an old one. Nothing remembered of the controls is trusted afterwards."""
-
-    async def prepare(self, setup: Setup) -> None:
-        """Set and read back every control, recompile if a draft variable changed, and let the case settle."""
-
-    async def fire(self) -> Firing:
-        """Apply the prepared fault once, and return when it is over and the relays have had time to record it.
-
-        After an error the fault may or may not have been applied. The driver never fires again by itself.
-        """
-
-    async def wait(self, seconds: float) -> None:
-        """Let time pass on the simulator's clock."""
-
-    async def make_safe(self) -> None:
-        """Remove any fault and leave the case safe, reconnecting if need be."""
-
-    async def close(self) -> None: ...
-
-
-class Relay(Protocol):
-    """All of this works at access level 1 and changes nothing in the relay."""
-
-    name: str
-
-    async def connect(self) -> None:
-        """Open the link and log in, closing an old one."""
-
-    async def identity(self) -> Identity: ...
-
-    async def settings(self) -> Settings:
-        """The active group's settings, with its logic, the global and the report settings."""
-
-    async def active_group(self) -> int: ...
-
-    async def clock(self) -> datetime:
-        """The relay's time now, truncated to a second at worst."""
-
-    async def events(self) -> list[Event]:
-        """The history, newest first."""
-
-    async def download(self, event: Event) -> Download:
-        """The unfiltered record of `event`, with its checksums and its time stamp verified."""
-
-    async def sequence_of_events(self, since: datetime) -> list[SerRow]:
-        """The rows at or after `since`, oldest first."""
-
-    async def close(self) -> None: ...

@@ -1,15 +1,14 @@
 """One command a bench at a time, whatever its account. The operating system frees the locks of a process that dies."""
 
 import contextlib
-import ipaddress
 import os
 import socket
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.bench.config import RelayConfig
-from hil.bench.description import Bench
+from hil.bench.drivers import Address
+from hil.bench.equipment import Bench
 from hil.bench.interfaces import FatalBenchError
 from hil.bench.lock_folder import (
     FOLDER_VARIABLE,
@@ -19,35 +18,22 @@ from hil.bench.lock_folder import (
     make_lock_folder,
     open_plain_file,
 )
+from hil.common.addresses import is_loopback
 
 _OPEN_TO_ALL = 0o666
 
 
-def is_loopback(host: str) -> bool:
-    """Return whether `host` is this computer, by its spelling alone: no name is looked up."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower().rstrip(".") == "localhost"
-
-
 def addresses(bench: Bench) -> set[str]:
     """Return the sockets and serial ports at which the equipment of `bench` is reached, each in one spelling."""
-    simulator = bench.config.simulator
-    found = _sockets(simulator.host, simulator.port)
-    for relay in bench.config.relays:
-        found |= link_addresses(relay)
-        if relay.modbus and relay.modbus.device:
-            found.add(_serial_port(relay.modbus.device))
-    return found
+    drivers = [bench.simulator, *bench.relay_drivers.values()]
+    return {each for driver in drivers for address in driver.addresses() for each in spellings(address)}
 
 
-def link_addresses(relay: RelayConfig) -> set[str]:
-    """Return the addresses of the link of `relay`: its serial port, or its socket by name and by number."""
-    link = relay.link
-    if link.transport != "serial":
-        return _sockets(link.host, link.port)
-    return {_serial_port(link.device)} if link.device else set()
+def spellings(address: Address) -> set[str]:
+    """Return the names under which `address` is locked: its serial port, or its socket by name and by number."""
+    if not address.exclusive:
+        return set()
+    return {_serial_port(address.device)} if address.device else _sockets(address.host, address.port)
 
 
 @contextlib.contextmanager

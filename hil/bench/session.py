@@ -6,21 +6,18 @@ import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from hil.bench.description import Bench
+from hil.bench.capabilities import Connection, HasGroups
+from hil.bench.equipment import Bench
 from hil.bench.groups import SettingGroups
-from hil.bench.interfaces import FatalBenchError, Firing, Relay, Simulator
+from hil.bench.interfaces import EventLostError, FatalBenchError, Firing
 from hil.bench.lock import bench_lock
 from hil.bench.signals import uninterrupted
 from hil.bench.trace import Trace
 from hil.common import BenchError
-from hil.drivers.rscad.driver import RscadSimulator
-from hil.drivers.sel.driver import SelRelay
-from hil.drivers.sel.errors import EventLostError
 
 T = TypeVar("T")
-Device = Simulator | Relay
 
 log = logging.getLogger(__name__)
 
@@ -45,24 +42,28 @@ class BenchSession:
     def __init__(self, bench: Bench, trace: Trace | None, policy: RetryPolicy) -> None:
         self.bench = bench
         self.policy = policy
-        self.simulator = RscadSimulator(bench, trace)
-        self.case = self.simulator.case
-        self.relays = {relay.name: SelRelay(relay, bench, trace) for relay in bench.config.relays}
-        self.groups = SettingGroups(bench, self.relays, self)
+        self.simulator = bench.in_process.simulator or bench.simulator.open(trace)
+        self.relays: dict[str, Any] = {
+            name: bench.in_process.relays.get(name) or driver.open(trace)
+            for name, driver in bench.relay_drivers.items()
+        }
+        """Each relay's connection. Its driver says which capabilities it has."""
+        grouped = {name: relay for name, relay in self.relays.items() if bench.relay_drivers[name].offers(HasGroups)}
+        self.groups = SettingGroups(bench, grouped, self)
         self.retries: Counter[str] = Counter()
         """How many attempts were repeats, by device."""
-        self._connected: set[Device] = set()
-        self._refused: dict[Device, FatalBenchError] = {}
+        self._connected: set[Connection] = set()
+        self._refused: dict[Connection, FatalBenchError] = {}
         self._simulator_turn = asyncio.Lock()
         """Removing the fault of a cancelled shot may overlap with leaving, and the simulator has one link."""
         self._unsafe_because: str | None = "leaving was cut short"
 
     @property
-    def devices(self) -> list[Device]:
+    def devices(self) -> list[Connection]:
         """The simulator, and then the relays."""
         return [self.simulator, *self.relays.values()]
 
-    async def retry(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+    async def retry(self, device: Connection, call: Callable[[], Awaitable[T]]) -> T:
         """Return the result of `call()`. After a `BenchError`, reconnect `device` and try again, within the policy.
 
         Not for `fire`, which must never be repeated blindly. An error that cannot be mended is raised at once.
@@ -74,16 +75,16 @@ class BenchSession:
                 raise
             except BenchError as error:
                 log.info("%s; trying again", error)
-            self.retries[getattr(device, "name", "simulator")] += 1
+            self.retries[next((name for name, relay in self.relays.items() if relay is device), "simulator")] += 1
             await asyncio.sleep(pause_s)
         return await self.once(device, call)
 
-    async def reconnect(self, device: Device) -> None:
+    async def reconnect(self, device: Connection) -> None:
         """Open a new connection to `device`, within the policy. Raises `BenchError`."""
         self._connected.discard(device)
         await self.retry(device, lambda: asyncio.sleep(0))
 
-    async def once(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+    async def once(self, device: Connection, call: Callable[[], Awaitable[T]]) -> T:
         """Return the result of `call()`, reconnecting `device` first if its last call failed. Raises `BenchError`."""
         async with self._simulator_turn if device is self.simulator else contextlib.nullcontext():
             return await self._attempt(device, call)
@@ -112,7 +113,7 @@ class BenchSession:
         """Remove any fault, also one that a killed command left on. Raises `BenchError` if that fails."""
         await self.retry(self.simulator, self.simulator.ensure_no_fault)
 
-    async def _attempt(self, device: Device, call: Callable[[], Awaitable[T]]) -> T:
+    async def _attempt(self, device: Connection, call: Callable[[], Awaitable[T]]) -> T:
         # A refused password is never sent again: the third one would lock the relay.
         if device in self._refused:
             raise self._refused[device]

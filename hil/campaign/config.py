@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Parser, Span, axis_of, name, number, refuse_long_ranges, whole
-from hil.common.config import Document, Model, suggest
+from hil.common.config import Document, Model, suggest, validate
 from hil.power import FaultType
 
 Keep = Literal["all", "failures", "none"]
@@ -17,6 +17,32 @@ PRIMARIES = "primaries"
 ADAPTIVE = "adaptive"
 AUTO = "auto"
 
+MOST_NAMED_SHOTS = 10_000
+
+_NUMBERING_ORDER = (
+    "fault_type",
+    "position",
+    "resistance_ohm",
+    "pickup_multiple",
+    "ground_resistance_ohm",
+    "inception_deg",
+    "duration_s",
+    "line",
+    "scenario",
+    "failed_breaker",
+    "setting_group",
+    "load_angle_deg",
+    "source_impedance_scale",
+    "frequency_hz",
+    "noise_mv",
+    "clock_error_s",
+    "ct_knee_v",
+    "line_error_pct",
+)
+"""The axes of format version 1, slowest first. Any later axis follows them, so that stored shots keep their numbers."""
+
+_MOST_GROUPS = 99
+"""No relay has more. A relay's driver says how many it has."""
 _OHMS = number(0, 1e6)
 
 
@@ -34,6 +60,8 @@ def _fault_type(value: Any) -> str:
 
 
 class SweepConfig(Model):
+    """The `[sweep]` table. Each axis is a value, a list or a range."""
+
     fault_type: Annotated[AnyAxis, axis_of(_fault_type)]
     position: Annotated[AnyAxis, axis_of(number(0, 1, " (per unit of the line)"))]
     resistance_ohm: Annotated[AnyAxis, axis_of(_OHMS)] = (0.0,)
@@ -45,7 +73,7 @@ class SweepConfig(Model):
     line: Annotated[AnyAxis, axis_of(name)] = None
     scenario: Annotated[AnyAxis, axis_of(name)] = None
     failed_breaker: Annotated[AnyAxis, axis_of(name)] = None
-    setting_group: Annotated[AnyAxis, axis_of(_or_word(whole(1, 6), ADAPTIVE))] = None
+    setting_group: Annotated[AnyAxis, axis_of(_or_word(whole(1, _MOST_GROUPS), ADAPTIVE))] = None
     load_angle_deg: Annotated[AnyAxis, axis_of(number(-90, 90))] = None
     source_impedance_scale: Annotated[AnyAxis, axis_of(number(0.01, 100))] = None
     frequency_hz: Annotated[AnyAxis, axis_of(number(40, 70))] = None
@@ -66,7 +94,8 @@ class SweepConfig(Model):
     def axes(self) -> dict[str, Axis]:
         """The axes that have values, slowest first."""
         solved = "resistance_ohm" if self.pickup_multiple else None
-        return {key: value for key, value in self if isinstance(value, tuple | Span) and key != solved}
+        ordered = dict.fromkeys(_NUMBERING_ORDER) | dict(self)
+        return {key: axis for key, axis in ordered.items() if isinstance(axis, tuple | Span) and key != solved}
 
     @model_validator(mode="before")
     @classmethod
@@ -81,6 +110,23 @@ class SweepConfig(Model):
             raise ValueError('`samples` and sampling = "random" or "sobol" go together')
         if self.pickup_multiple and "resistance_ohm" in self.model_fields_set:
             raise ValueError("`pickup_multiple` decides the resistance; leave out `resistance_ohm`")
+        return self
+
+
+class NamedShot(SweepConfig):
+    """A `[[shots]]` table: one value of each axis, under a name, with checks of its own."""
+
+    name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")
+    checks: dict[str, Any] = Field(default_factory=dict)
+    """The keys that take the place of the campaign's."""
+
+    @model_validator(mode="after")
+    def _is_one_shot(self) -> Self:
+        for key in sorted(self.model_fields_set & {"sampling", "samples"}):
+            raise ValueError(f"`{key}` belongs to [sweep]")
+        for key, axis in self.axes.items():
+            if isinstance(axis, Span) or len(axis) > 1:
+                raise ValueError(f"{key}: a named shot takes one value; a list or a range belongs to [sweep]")
         return self
 
 
@@ -100,6 +146,8 @@ class SearchConfig(Model):
 
 
 class AnalysisConfig(Model):
+    """The `[analysis]` table."""
+
     method: str | None = None
     """None lets the locator recommend one."""
     estimator: str | None = None
@@ -107,13 +155,19 @@ class AnalysisConfig(Model):
 
 
 class ChecksConfig(Model):
+    """The `[checks]` table."""
+
+    settings: Literal["issued", "as-found"] = "issued"
+    """Whether each relay must hold its settings file, or is tested with whatever it holds."""
     fault_type: bool | None = None
     location_error_pct: NonNegativeFloat | None = None
     relay_location_error_pct: NonNegativeFloat | None = None
     measurement: bool = True
     measurement_error_pct: PositiveFloat = 5.0
     trip: bool | Literal["settings"] | None = None
-    trip_time_max_s: PositiveFloat | None = None
+    trip_time_min_s: float | dict[str, float] | None = None
+    trip_time_max_s: float | dict[str, float] | None = None
+    """Either limit is one time, or a time for each relay that it names."""
     pickup: bool | None = None
     operate_time: bool = False
     contact_delay_s: float = Field(default=0.005, ge=0, le=1)
@@ -134,6 +188,24 @@ class ChecksConfig(Model):
         word = '"settings"' if is_trip else "a relay's name in quotes"
         raise ValueError(f"is true, false or {word}, not {value!r:.60}")
 
+    @field_validator("trip_time_min_s", "trip_time_max_s", mode="before")
+    @classmethod
+    def _times(cls, limit: Any) -> Any:
+        if limit == {}:
+            raise ValueError("names no relay")
+        for time_s in () if limit is None else limit.values() if isinstance(limit, dict) else [limit]:
+            if isinstance(time_s, bool) or not isinstance(time_s, int | float):
+                raise ValueError(f"is a time in seconds, or a table of them by relay, not {time_s!r:.60}")
+            if not 0 < time_s < math.inf:
+                raise ValueError(f"should be greater than 0, not {time_s!r}")
+        return limit
+
+    @property
+    def longest_limit_s(self) -> float:
+        """The longest stated trip time, for which a fault must last. It is 0 if none is stated."""
+        limits = (self.trip_time_min_s or 0.0, self.trip_time_max_s or 0.0)
+        return max(max(limit.values()) if isinstance(limit, dict) else limit for limit in limits)
+
     @property
     def predicting(self) -> list[str]:
         """The checks that work out what each relay should do."""
@@ -144,12 +216,14 @@ class ChecksConfig(Model):
     def asked(self) -> list[str]:
         """All but `measurement`, which checks the bench and not the relays."""
         limits = ("location_error_pct", "relay_location_error_pct")
-        keys = [*self._of_tripping, *(key for key in limits if getattr(self, key) is not None)]
+        keys = [*self.of_tripping, *(key for key in limits if getattr(self, key) is not None)]
         return [*keys, "fault_type"] if self.checks_fault_type else keys
 
     @property
-    def _of_tripping(self) -> list[str]:
-        stated = [key for key in ("trip", "trip_time_max_s", "pickup") if getattr(self, key) is not None]
+    def of_tripping(self) -> list[str]:
+        """The checks of whether and when the relays pick up and trip."""
+        keys = ("trip", "trip_time_min_s", "trip_time_max_s", "pickup")
+        stated = [key for key in keys if getattr(self, key) is not None]
         return stated + [key for key in ("operate_time", "direction", "first", "cti") if getattr(self, key)]
 
     @property
@@ -157,12 +231,14 @@ class ChecksConfig(Model):
         """Unless it is stated: yes, but not in a campaign that checks only how the relays trip."""
         if self.fault_type is not None:
             return self.fault_type
-        return self.location_error_pct is not None or not self._of_tripping
+        return self.location_error_pct is not None or not self.of_tripping
 
 
 class RunConfig(Model):
+    """The `[run]` table."""
+
     attempts: int = Field(default=5, ge=1, le=50)
-    """Firings of one shot whose evidence is in doubt, before it is an ERROR."""
+    """Firings of one shot whose evidence is ambiguous, before it is an ERROR."""
     retries: int = Field(default=4, ge=0, le=100)
     """Of one exchange with a device, each on a new connection."""
     retry_pause_s: float = Field(default=0.5, ge=0, le=30)
@@ -174,31 +250,43 @@ class RunConfig(Model):
 
 
 class CampaignConfig(Document):
+    """A whole campaign file."""
+
     name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     bench: str | None = None
-    sweep: SweepConfig
+    sweep: SweepConfig | None = None
+    shots: list[NamedShot] = Field(default_factory=list, max_length=MOST_NAMED_SHOTS)
     search: SearchConfig | None = None
     analysis: AnalysisConfig = Field(default_factory=AnalysisConfig)
     checks: ChecksConfig = Field(default_factory=ChecksConfig)
     run: RunConfig = Field(default_factory=RunConfig)
 
-    @property
-    def swept_axes(self) -> dict[str, Axis]:
-        """The sweep's axes, less the one that is searched. A campaign that times the relays waits for them."""
-        axes = self.sweep.axes
-        if self.checks.predicting or self.checks.first:
-            axes.setdefault("duration_s", (AUTO,))
-        return {key: axis for key, axis in axes.items() if not self.search or key != self.search.axis}
+    def checks_of(self, shot: NamedShot) -> ChecksConfig:
+        """Gives the campaign's checks with those of one named shot in their place. Raises `ValidationError`."""
+        return ChecksConfig.model_validate(self.checks.model_dump(exclude_unset=True) | shot.checks)
 
     @model_validator(mode="after")
-    def _element_has_a_use(self) -> Self:
-        if (self.sweep.relay or self.sweep.element) and not self.sweep.pickup_multiple and self.checks.pickup is None:
-            raise ValueError("sweep: `relay` and `element` go with `pickup_multiple`, or with the check `pickup`")
+    def _has_shots(self) -> Self:
+        if self.sweep is None and not self.shots:
+            raise ValueError("sweep: is required, unless there are [[shots]]")
+        if self.search and self.shots:
+            raise ValueError("[search] is judged by where its verdict flips, so it cannot stand beside [[shots]]")
+        places: dict[str, int] = {}
+        for place, shot in enumerate(self.shots, 1):
+            if (first := places.setdefault(shot.name, place)) != place:
+                raise ValueError(f"shots[{place}].name: {shot.name!r:.60} is the name of shots[{first}] too")
+            own = validate(
+                ChecksConfig, self.checks.model_dump(exclude_unset=True) | shot.checks, "", f"shots[{place}].checks"
+            )
+            _refuse_unused_element(shot, own, f"shots[{place}]")
         return self
 
     @model_validator(mode="after")
-    def _ranges_have_a_use(self) -> Self:
+    def _sweep_is_usable(self) -> Self:
+        if self.sweep is None:
+            return self
+        _refuse_unused_element(self.sweep, self.checks, "sweep")
         spans = [key for key, axis in self.sweep.axes.items() if isinstance(axis, Span)]
         if self.search and self.search.axis not in spans:
             raise ValueError(
@@ -206,9 +294,20 @@ class CampaignConfig(Document):
                 f"with no step; {suggest(self.search.axis, spans)}"
             )
         if self.sweep.sampling == "grid":
-            for key in self.swept_axes.keys() & spans:
-                raise ValueError(f"sweep.{key}: on a grid, a range needs `step` or `count`")
-            size = math.prod(len(axis) for axis in self.swept_axes.values() if isinstance(axis, tuple))
+            for key in spans:
+                if not self.search or key != self.search.axis:
+                    raise ValueError(f"sweep.{key}: on a grid, a range needs `step` or `count`")
+            size = math.prod(len(axis) for axis in self.sweep.axes.values() if isinstance(axis, tuple))
             if size > MOST_SHOTS:
                 raise ValueError(f"sweep: {size:,} shots; the limit is {MOST_SHOTS:,}")
         return self
+
+
+def _refuse_unused_element(sweep: SweepConfig, checks: ChecksConfig, place: str) -> None:
+    if (sweep.relay or sweep.element) and not sweep.pickup_multiple and checks.pickup is None:
+        raise ValueError(f"{place}: `relay` and `element` go with `pickup_multiple`, or with the check `pickup`")
+
+
+def limit_of(limit: float | dict[str, float] | None, relay: str) -> float | None:
+    """Gives the time in seconds that a limit of the trip time sets for `relay`. It is None if it sets none."""
+    return limit.get(relay) if isinstance(limit, dict) else limit

@@ -1,17 +1,52 @@
 """A campaign file with its bench."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from hil.bench import Bench, load_bench
-from hil.campaign.config import CampaignConfig
+from hil.campaign.axes import DECIMALS, Axis
+from hil.campaign.config import AUTO, CampaignConfig, ChecksConfig, SearchConfig, SweepConfig
 from hil.common import InputError
-from hil.common.config import load, parse_document, validate
+from hil.common.config import load
 from hil.common.shipped import resolve
+
+DEFAULT_DURATION_S = 1.0
+"""For how long a fault is applied unless the campaign says, or its checks need longer. It is that of the NTUA bench."""
+DURATION_MARGIN = 1.5
+"""A fault whose duration is worked out lasts this many times the latest right trip, so that a slow relay is timed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Shots that share their checks: the `[sweep]` table, or one named shot as a sweep of a single point."""
+
+    bench: Bench
+    table: SweepConfig
+    checks: ChecksConfig
+    search: SearchConfig | None = None
+    name: str = ""
+    """That of the named shot."""
+    place: str = "sweep"
+    """Where the campaign file has it, for messages."""
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The table's axes, less the one that is searched, and with the duration that the checks need."""
+        axes = self.table.axes
+        if self.checks.predicting or self.checks.first:
+            axes.setdefault("duration_s", (AUTO,))
+        elif self.checks.longest_limit_s > DEFAULT_DURATION_S:
+            shortest_s, longest_s = self.bench.simulator.duration_range_s
+            wanted_s = round(DURATION_MARGIN * self.checks.longest_limit_s, DECIMALS)
+            axes.setdefault("duration_s", (min(max(wanted_s, shortest_s), longest_s),))
+        return {key: axis for key, axis in axes.items() if not self.search or key != self.search.axis}
 
 
 @dataclass(frozen=True)
 class Campaign:
+    """The tables of a campaign file, with the bench that it is to run on."""
+
     config: CampaignConfig
     bench: Bench
     source: str = "campaign"
@@ -19,11 +54,24 @@ class Campaign:
 
     @property
     def name(self) -> str:
+        """The campaign's name, or else that of its file."""
         return self.config.name or Path(self.source).stem
+
+    @cached_property
+    def sweeps(self) -> dict[str, Sweep]:
+        """The sweep under the empty name, and then each named shot under its own. Shots are numbered in this order."""
+        config = self.config
+        sweeps = {"": Sweep(self.bench, config.sweep, config.checks, config.search)} if config.sweep else {}
+        for place, shot in enumerate(config.shots, 1):
+            sweeps[shot.name] = Sweep(self.bench, shot, config.checks_of(shot), None, shot.name, f"shots[{place}]")
+        return sweeps
 
 
 def load_campaign(name: str | Path, bench: str | Path | Bench | None = None) -> Campaign:
-    """A campaign by its path or its shipped name. `bench` takes the place of the one that it names."""
+    """Reads a campaign by its path or its shipped name. `bench` takes the place of the one that it names.
+
+    Raises `InputError` if there is no such campaign or bench, or either file has a mistake.
+    """
     path = resolve("campaigns", name)
     config = load(CampaignConfig, path)
     if bench is None:
@@ -34,8 +82,3 @@ def load_campaign(name: str | Path, bench: str | Path | Bench | None = None) -> 
         except InputError as error:
             raise InputError(str(error), path, "bench") from None
     return Campaign(config, bench if isinstance(bench, Bench) else load_bench(bench), str(path))
-
-
-def parse_campaign(text: str, source: str = "campaign") -> CampaignConfig:
-    """The tables of a campaign given as TOML text. No file is opened: the caller finds the bench."""
-    return validate(CampaignConfig, parse_document(text, source), source)

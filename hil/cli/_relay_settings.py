@@ -211,7 +211,15 @@ def _how_far(name: str, plan: "Push", progress: "PushProgress", backup: Path) ->
 
 
 def _chosen(bench: "Bench", names: list[str] | None) -> list[str]:
-    return list(dict.fromkeys(relay.name for relay in (map(bench.relay, names) if names else bench.config.relays)))
+    """Names the relays that the user named, or else all that have settings to read. These commands are for SEL's."""
+    known = [name for name, driver in bench.relay_drivers.items() if driver.config.driver == "sel"]
+    chosen = list(dict.fromkeys(bench.relay(name).name for name in names or known))
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"relay {name} has the driver {bench.relay(name).driver!r}, and not 'sel'", bench.path)
+    if not chosen:
+        raise InputError("no relay has the driver 'sel', so there are no settings to read or to change", bench.path)
+    return chosen
 
 
 def _wanted(bench: "Bench", names: list[str], source: Path | None, held: str | None) -> dict[str, "RelaySettings"]:
@@ -221,7 +229,7 @@ def _wanted(bench: "Bench", names: list[str], source: Path | None, held: str | N
         raise InputError("--from is for one relay; name it with --relay")
     wanted = {}
     for name in names:
-        own = bench.relay(name).settings
+        own = bench.relay_drivers[name].config.settings
         if not (path := source or (own and bench.file(own))):
             raise InputError(f"relay {name} has no `settings`; give --from", bench.path)
         wanted[name] = read_settings(path, relay=held)

@@ -33,9 +33,9 @@ def command(
 
     Exit status: 0 no error, 1 an error was found, 2 bad input, 3 a device could not be reached.
     """
+    from hil.bench.findings import LINK, errors_in
     from hil.bench.groups import recorded_changes
     from hil.bench.preflight import check_offline
-    from hil.bench.preflight.findings import LINK, errors_in
     from hil.bench.signals import run_until_stopped
     from hil.common import InputError
     from hil.twin.serve import refuse_equipment
@@ -51,11 +51,16 @@ def command(
     errors = errors_in(findings)
     warnings = sum(finding.severity == "warning" for finding in findings)
     if as_json:
-        counts = {"bench": loaded.name, "simulated": loaded.simulated, "errors": len(errors), "warnings": warnings}
+        counts = {
+            "bench": loaded.name,
+            "simulated": not loaded.is_equipment,
+            "errors": len(errors),
+            "warnings": warnings,
+        }
         print_json(counts | {"findings": [finding.to_dict() for finding in findings]})
     else:
         _show(findings)
-        scope = (" (simulated)" if loaded.simulated else "") + (", with no connection" if offline else "")
+        scope = (" (simulated)" if not loaded.is_equipment else "") + (", with no connection" if offline else "")
         say(f"\n{loaded.name}{scope}: errors {len(errors)}, warnings {warnings}")
     if any(error.subject.endswith(f": {LINK}") for error in errors):
         raise typer.Exit(3)
@@ -68,10 +73,10 @@ def _load(bench: str | None, campaign: str | None) -> "tuple[Bench, list[Setup]]
     if campaign is None:
         return load_bench(bench or _DEFAULT_BENCH), []
     from hil.campaign.description import load_campaign
-    from hil.campaign.planning.plan import preflight_setups
+    from hil.campaign.planning.plan import Plan
 
     loaded = load_campaign(campaign, bench)
-    return loaded.bench, preflight_setups(loaded)
+    return loaded.bench, Plan(loaded).setups
 
 
 async def _examine(bench: "Bench", setups: "list[Setup]", trigger: bool, trace_path: Path | None) -> "list[Finding]":

@@ -49,7 +49,7 @@ def command(
 def _show(blueprint: "Blueprint", url: str | None, as_json: bool) -> None:
     from datetime import UTC, datetime
 
-    from hil.bench.lock import is_loopback
+    from hil.common.addresses import is_loopback
 
     config, catalogue, now = blueprint.config, blueprint.catalogue, datetime.now(UTC)
     if not is_loopback(config.host) and not config.cert_file:
@@ -64,7 +64,7 @@ def _show(blueprint: "Blueprint", url: str | None, as_json: bool) -> None:
         listed = [dict(zip(columns, row, strict=True)) for row in schedules]
         print_json({"url": url, "data": str(config.data), **names, "schedules": listed})
     else:
-        benches = (name if bench.simulated else f"{name} (equipment)" for name, bench in catalogue.benches.items())
+        benches = (f"{name} (equipment)" if bench.is_equipment else name for name, bench in catalogue.benches.items())
         say(f"Benches: {', '.join(benches)}")
         say(f"Campaigns: {', '.join(catalogue.campaigns) or 'none'}")
         say(f"Data: {config.data}")

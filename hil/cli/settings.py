@@ -11,6 +11,7 @@ from hil.cli._relay_settings import active_group, pull, push
 from hil.common import InputError
 
 if TYPE_CHECKING:
+    from hil.protection import Element
     from hil.settings import Difference, RelaySettings, Settings
 
 command = group("Show, compare, pull and push SEL relay settings, and change the active group.")
@@ -118,31 +119,36 @@ def _print_settings(whole: "RelaySettings", shown: list[str]) -> None:
 
 
 def _print_elements(settings: "Settings") -> None:
-    from hil.settings import DefiniteTime, overcurrent_elements
-    from hil.settings.overcurrent import has_known_elements, trips
+    from hil.settings import scheme_of
+    from hil.settings.overcurrent import has_known_elements
 
     if not has_known_elements(settings) or "TR" not in settings:
         return
     try:
-        rows = [
-            (
-                element.name,
-                element.quantity,
-                f"{element.pickup_a:g}",
-                f"{element.delay_s:.3f} s"
-                if isinstance(element, DefiniteTime)
-                else f"{element.curve.name}, dial {element.time_dial:g}",
-                element.direction,
-                trips(settings, element),
-            )
-            for element in overcurrent_elements(settings)
-        ]
+        scheme = scheme_of(settings)
     except InputError as error:
         warn(f"the overcurrent elements are not listed: {error}")
         return
+    rows = [
+        (each.name, each.quantity, f"{each.pickup_a:g}", _timing(each), each.direction, scheme.trips(each))
+        for each in scheme.elements
+    ]
     if rows:
         say()
         print_table(["element", "current", ">pickup, A secondary", "time", "direction", "trips"], rows)
+
+
+def _timing(element: "Element") -> str:
+    from hil.protection import DefiniteTime
+
+    if isinstance(element, DefiniteTime):
+        return f"{element.delay_s:.3f} s"
+    parts = [element.curve.name, f"dial {element.time_dial:g}"]
+    if element.adder_s:
+        parts.append(f"plus {element.adder_s:g} s")
+    if element.minimum_s:
+        parts.append(f"at least {element.minimum_s:g} s")
+    return ", ".join(parts)
 
 
 def _print_differences(found: list["Difference"], before: "RelaySettings", after: "RelaySettings") -> None:

@@ -27,6 +27,7 @@ def command(
 
     from hil.bench import load_bench
     from hil.bench.signals import run_until_stopped
+    from hil.common import InputError
     from hil.common.files import write_output
     from hil.twin.bench_file import bench_file, refuse_to_replace
     from hil.twin.serve import serve_twin
@@ -36,6 +37,10 @@ def command(
 
     async def serve() -> None:
         async with serve_twin(load_bench(bench), own_ports=not free_ports) as twin:
+            if twin.bench.in_process.simulator:
+                raise InputError(
+                    "its simulator has no server to connect to; `hil run` starts this twin by itself", bench
+                )
             if write_bench:
                 write_output(write_bench, bench_file(twin.bench))
             _show(twin.bench, as_json)
@@ -46,13 +51,8 @@ def command(
 
 
 def _show(bench: "Bench", as_json: bool) -> None:
-    simulator = bench.config.simulator
-    rows = [("simulator", "RunTime script", "tcp", f"{simulator.host}:{simulator.port}")]
-    for relay in bench.config.relays:
-        for protocol, door in (("SEL ASCII", relay.link), ("FTP", relay.ftp), ("Modbus", relay.modbus)):
-            if door:
-                address = getattr(door, "device", None) or f"{door.host or relay.link.host}:{door.port}"
-                rows.append((relay.name, protocol, getattr(door, "transport", "tcp"), address))
+    drivers = [("simulator", bench.simulator), *bench.relay_drivers.items()]
+    rows = [(name, each.protocol, each.transport, str(each)) for name, driver in drivers for each in driver.addresses()]
     columns = ("device", "protocol", "transport", "address")
     if as_json:
         print_json({"bench": bench.name, "servers": [dict(zip(columns, row, strict=True)) for row in rows]})

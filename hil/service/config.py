@@ -10,8 +10,8 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from hil.bench.config import Name
 from hil.campaign.execution.batches import MOST_JOBS
+from hil.common.addresses import Host, Variable
 from hil.common.config import Document, Model, load
-from hil.drivers.sel.config import Host, Variable
 from hil.report import Thresholds
 from hil.service.mqtt.config import MqttConfig
 

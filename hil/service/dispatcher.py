@@ -86,7 +86,7 @@ class Dispatcher:
             vetted.tables,
             campaign=vetted.name,
             bench=vetted.bench.name,
-            simulated=vetted.bench.simulated,
+            simulated=not vetted.bench.is_equipment,
             direct=direct,
             schedule=schedule,
             search=bool(vetted.tables.get("search")),
@@ -195,7 +195,7 @@ class Dispatcher:
 
     def _order(self, run: RunRecord) -> Order:
         history, bench = self._runs.history, self._catalogue.bench(run.bench)
-        if bench.simulated != run.simulated:
+        if bench.is_equipment == run.simulated:
             was = "simulated" if run.simulated else "equipment"
             raise InputError(f"the bench {run.bench} was {was} when this run was submitted, and is not now")
         last = self._runs.newest(1, run.id, schedule=run.schedule, state="complete") if run.schedule else []

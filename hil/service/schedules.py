@@ -121,7 +121,7 @@ class Scheduler:
         except Exception as error:
             note = str(error) if isinstance(error, HilError) else f"a fault in relay-hil: {error!r}"
             log.warning("schedule %s: %s", config.name, note)
-            what = {"campaign": config.campaign, "bench": bench.name, "simulated": bench.simulated}
+            what = {"campaign": config.campaign, "bench": bench.name, "simulated": not bench.is_equipment}
             how = {"state": "stopped", "verdict": Verdict.ERROR, "note": note, "ended": datetime.now(UTC)}
             self._runs.add({}, **what, **how, direct=config.direct, schedule=config.name)
 

@@ -1,12 +1,13 @@
 """SEL settings: files, names, ranges and differences; and the line that they or a line file describe."""
 
+from hil.protection import DefiniteTime, InverseTime
 from hil.settings.compare import Difference, differences
-from hil.settings.elements import DefiniteTime, InverseTime
 from hil.settings.files import edit_settings, read_settings, write_settings
 from hil.settings.line import read_line
 from hil.settings.model import RelaySettings, Settings
 from hil.settings.overcurrent import overcurrent_elements
 from hil.settings.ranges import Problem, check_ranges
+from hil.settings.scheme import scheme_of
 
 __all__ = [
     "DefiniteTime",
@@ -21,5 +22,6 @@ __all__ = [
     "overcurrent_elements",
     "read_line",
     "read_settings",
+    "scheme_of",
     "write_settings",
 ]

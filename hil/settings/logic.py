@@ -1,60 +1,16 @@
 """SELOGIC control equations, in the symbols of the 300 series or the words of the 700 series."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, Literal
+from functools import lru_cache
 
 from hil.common import InputError
+from hil.protection import Equation
 from hil.settings.model import Settings
 from hil.settings.values import LONGEST_VALUE
-
-Operator = Literal["0", "1", "bit", "rise", "fall", "not", "and", "or"]
 
 _DEEPEST = 32
 _WORDS = {"OR": "+", "AND": "*", "NOT": "!", "R_TRIG": "/", "F_TRIG": "\\"}
 _BIT = re.compile(r"\d*[A-Z][A-Z0-9_]*|\d{2,5}")
-
-
-@dataclass(frozen=True)
-class Equation:
-    """A node of the tree. `bit`, `rise` and `fall` name a Relay Word bit; `not`, `and` and `or` have operands."""
-
-    operator: Operator
-    bit: str = ""
-    operands: tuple["Equation", ...] = ()
-
-    @cached_property
-    def bits(self) -> frozenset[str]:
-        """Every bit that the equation reads."""
-        return frozenset([self.bit] if self.bit else (bit for operand in self.operands for bit in operand.bits))
-
-    def evaluate(self, now: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> Any:
-        """The value for bits given as bools, or as arrays of them. A bit that is not given is 0.
-
-        `before` holds the bits one processing interval earlier; without it there are no edges.
-        """
-        match self.operator:
-            case "bit":
-                return now.get(self.bit, False)
-            case "or" | "and":
-                value = self.operands[0].evaluate(now, before)
-                for operand in self.operands[1:]:
-                    other = operand.evaluate(now, before)
-                    value = value | other if self.operator == "or" else value & other
-                return value
-            case "not":
-                return self.operands[0].evaluate(now, before) ^ True
-            case "rise" | "fall":
-                new, old = now.get(self.bit, False), (now if before is None else before).get(self.bit, False)
-                return (new ^ old) & (new if self.operator == "rise" else old)
-        return self.operator == "1"
-
-    def asserted_by(self, *bits: str, given: Iterable[str] = ()) -> bool:
-        """Whether the rise of `bits` turns the equation from 0 to 1, while `given` are 1 and all others 0."""
-        before = dict.fromkeys(given, True)
-        return not self.evaluate(before) and bool(self.evaluate(before | dict.fromkeys(bits, True), before))
 
 
 @lru_cache(maxsize=1024)

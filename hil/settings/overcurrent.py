@@ -3,12 +3,13 @@
 import logging
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from hil.common import InputError
 from hil.power import CURVES
-from hil.settings.elements import DefiniteTime, Direction, InverseTime, Quantity
-from hil.settings.logic import Equation, equation_of
+from hil.protection.elements import DefiniteTime, Direction, Element, InverseTime, Quantity
+from hil.protection.logic import ALWAYS
+from hil.settings.logic import equation_of
 from hil.settings.model import Settings
 
 _PICKUP = re.compile(r"(50[PGNQ][1-6]|51[PGNQ][12]?|51[ABC])P")
@@ -22,33 +23,45 @@ _QUANTITIES: dict[str, Quantity] = {
     "C": "phase_c",
 }
 _DIRECTIONS: dict[str, Direction | None] = {"F": "forward", "R": "reverse", "N": None}
-_ALWAYS = Equation("1")
+_WIDER_FREQUENCY_HZ = 50.0
+"""A 751 counts seconds, so its frequency only sets the tolerances. Those in cycles are wider at 50 Hz."""
 
 log = logging.getLogger(__name__)
 
 
 def overcurrent_elements(
     settings: Settings, *, nominal_a: float | None = None, frequency_hz: float | None = None
-) -> tuple[DefiniteTime | InverseTime, ...]:
-    """The elements that are enabled and not OFF, of a relay of the 351 family or a 751.
+) -> tuple[Element, ...]:
+    """Finds the elements that are enabled and not OFF, in one group of a relay of the 351 family or a 751.
 
-    `frequency_hz` serves where the global settings are absent. `nominal_a`, the 5 A or 1 A rating, only sets the
-    pickup's tolerance; without it that is the 5 A model's, the wider.
+    Args:
+        settings: The group, with its logic and the global settings if there are any.
+        nominal_a: The 5 A or 1 A rating. It only sets the pickup's tolerance, which is the 5 A model's without it.
+        frequency_hz: The nominal frequency, where the global settings are absent.
+
+    Raises:
+        InputError: The model is another, or a setting of an enabled element is missing or cannot be read.
     """
     if not has_known_elements(settings):
         raise InputError(f"the elements of an SEL-{settings.model} are not known, only 351 and 751", settings.source)
-    frequency_hz = settings.frequency_hz or frequency_hz
+    frequency_hz = settings.frequency_hz or frequency_hz or (_WIDER_FREQUENCY_HZ if is_751(settings) else None)
     if not frequency_hz:
         raise InputError("the frequency (NFREQ, a global setting) is missing; give all the settings", settings.source)
-    is_751 = settings.model.startswith("751") if settings.model else "50P1D" in settings
-    reader = _Reader(settings, is_751, nominal_a or 5, frequency_hz)
-    elements: list[DefiniteTime | InverseTime] = []
+    reader = _Reader(settings, is_751(settings), nominal_a or 5, frequency_hz)
+    elements: list[Element] = []
     for name in sorted(found[1] for key in settings if (found := _PICKUP.fullmatch(key.upper()))):
         if is_enabled(settings, name) and settings.optional_number(f"{name}P") is not None:
             elements += reader.definite(name) if name.startswith("50") else [reader.inverse(name)]
     if elements and "TR" not in settings:
         log.warning("%s: no logic settings; torque control is taken as 1", settings.source or "settings")
     return tuple(elements)
+
+
+def is_751(settings: Settings) -> bool:
+    """Tells whether these are a 751's settings. Settings that name no model are judged by their names."""
+    if settings.model:
+        return settings.model.startswith("751")
+    return any(name in settings for name in ("50P1D", "51P1CT", "ULTRIP", "FNOM"))
 
 
 def has_known_elements(settings: Settings) -> bool:
@@ -64,28 +77,6 @@ def is_enabled(settings: Settings, element: str) -> bool:
     if not re.fullmatch("[NY0-6]", count):
         raise InputError(f"must be N, Y or a count of levels, not {count!r:.40}", settings.source, enable)
     return int({"N": 0, "Y": 1}.get(count, count)) >= (2 if single_phase else int(element[3:] or 1))
-
-
-def trips(settings: Settings, element: DefiniteTime | InverseTime) -> Literal["yes", "depends", "no"]:
-    """Whether the element alone asserts TR; `depends` if its way to a trip passes torque control or other logic."""
-    control = element.torque_control
-    free = {element.raw_bit} if isinstance(element, DefiniteTime) and element.pickup_bit != element.raw_bit else set()
-    bits = free | {element.pickup_bit, element.timeout_bit}
-    if element.timeout_bit.startswith(("50", "51")):
-        bits.add(f"ORED{element.name[:2]}T")
-    if not control.bits and not control.evaluate({}):
-        bits = free
-    if equation_of(settings, "TR").asserted_by(*(free if control.bits else bits)):
-        return "yes"
-    reached: set[str] = set()
-    waiting = {"TR", "TRQUAL", "TRCOMM", "TRSOTF"}
-    while waiting:
-        reached.add(name := waiting.pop())
-        # A timer's output SV1T follows the setting SV1, and the latch LT1 follows SET1.
-        holder = re.sub(r"^LT(?=\d)", "SET", re.sub(r"(?<=\d)T$", "", name))
-        if re.fullmatch(r"TR[A-Z]*|(SV|LV|SET)\d+", holder):
-            waiting |= set(re.findall(r"\w+", settings.get(holder, "").partition("#")[0].upper())) - reached
-    return "depends" if bits & reached else "no"
 
 
 @dataclass(frozen=True)
@@ -141,7 +132,7 @@ class _Reader:
             "pickup_a": pickup_a,
             "pickup_tolerance_a": of_nominal * self.nominal_a + of_pickup * pickup_a,
             "direction": direction,
-            "torque_control": equation_of(self.settings, control) if control in self.settings else _ALWAYS,
+            "torque_control": equation_of(self.settings, control) if control in self.settings else ALWAYS,
             "frequency_hz": self.frequency_hz,
         }
 

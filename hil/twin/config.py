@@ -1,5 +1,6 @@
 """The `[twin]` table of a bench file."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -56,6 +57,12 @@ class RelayOptions(Model):
     clock_error_s: float = Field(default=0.0, ge=-LONGEST_CLOCK_ERROR_S, le=LONGEST_CLOCK_ERROR_S)
     settings: dict[str, str] = Field(default_factory=dict)
     """What the relay holds in place of the values in its settings file, in every group."""
+    acts_as: dict[str, str] = Field(default_factory=dict)
+    """What the relay acts on in every group, while it still reports the values that it holds."""
+    acts_as_group: int | None = Field(default=None, ge=1, le=6)
+    """The group that the relay acts on, whichever it reports as active."""
+    contact_failure_chance: float = Field(default=0.0, ge=0, le=1)
+    """The chance, at each firing, that the relay logs its trip and its contact stays open."""
     chain: ChainConfig = Field(default_factory=ChainConfig)
     """Only the keys given here replace those of `[twin.chain]`."""
 
@@ -81,10 +88,19 @@ class TwinConfig(Model):
 
 
 def twin_config(bench: Bench) -> TwinConfig:
-    """The bench's `[twin]` table; the defaults where it has none."""
-    config = validate(TwinConfig, bench.config.twin or {}, bench.path, "twin")
+    """Reads the bench's `[twin]` table, or else its `[served_twin]`. Raises `InputError` for a mistake in it."""
+    config = validate(TwinConfig, bench.config.twin or bench.config.served_twin or {}, bench.path, "twin")
     known = [relay.name for relay in bench.config.relays]
     for name in config.relays:
         if name not in known:
             raise InputError(f"no relay is named {name!r:.80}; {suggest(name, known)}", bench.path, "twin.relays")
     return config
+
+
+def ct_knees_v(bench: Bench, conditions: Mapping[str, float]) -> dict[str, float]:
+    """Gives the knee of each relay's CTs on the twin, in a shot with these `conditions`. It is 0 for ideal CTs."""
+    config = twin_config(bench)
+    # A relay with a chain of its own keeps it, unless the shot departs from the bench's value.
+    if (knee_v := conditions.get("ct_knee_v", config.chain.ct_knee_v)) != config.chain.ct_knee_v:
+        return dict.fromkeys(bench.relay_drivers, knee_v)
+    return {name: config.options(name).chain.ct_knee_v for name in bench.relay_drivers}

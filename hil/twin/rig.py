@@ -1,12 +1,13 @@
 """The simulated bench without its sockets: a plant, its relays and a clock."""
 
+import asyncio
 from dataclasses import replace
 
 from hil.bench import Bench, Firing, Setup
 from hil.bench.config import RelayConfig
 from hil.common import BenchError, InputError
 from hil.common.config import suggest
-from hil.settings import RelaySettings, read_settings
+from hil.settings import RelaySettings
 from hil.twin.chain import Chain
 from hil.twin.circuit import Transient
 from hil.twin.clock import Clock
@@ -23,11 +24,12 @@ class Rig:
     """Each shot starts from steady load with the breakers closed and the timers reset, so its outcome depends on the
     bench, the relays' settings and the `Setup`, and on nothing else."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, *, paced: bool = True) -> None:
+        """Without `paced`, time is virtual whatever the bench's `pace` says."""
         self.bench = bench
         self.config = config = twin_config(bench)
         self._plant = plant_of(bench, config)
-        self._clock = Clock(real=config.pace == "real")
+        self._clock = Clock(real=paced and config.pace == "real")
         chain = {name: getattr(config.chain, name) for name in _CHAIN_CONDITIONS}
         self.conditions = rounded({**self._plant.conditions, **chain, "clock_error_s": 0, "seed": 0})
         """The bench's own value of each condition that a setup may vary."""
@@ -45,10 +47,11 @@ class Rig:
             feeds = self._feeds(idle, self._plant.start(idle))
         except InputError as error:
             raise InputError(str(error), bench.path) from None
-        self.relays = {
-            relay.name: RelayDevice(relay, options[relay.name], self._settings(relay), self._clock, feeds[relay.name])
-            for relay in bench.config.relays
-        }
+        self.relays: dict[str, RelayDevice] = {}
+        for relay in bench.config.relays:
+            name, settings = relay.name, self._settings(relay)
+            output = bench.relay_drivers[name].trip_output
+            self.relays[name] = RelayDevice(relay, options[name], settings, self._clock, feeds[name], output)
 
     @property
     def now(self) -> float:
@@ -57,6 +60,12 @@ class Rig:
     def advance(self, seconds: float) -> None:
         """Let virtual time pass. At the real pace this does nothing: the caller waits."""
         self._clock.advance_to(self.now + seconds)
+
+    async def pass_time(self, seconds: float) -> None:
+        """Lets time pass at either pace."""
+        if self._clock.real:
+            await asyncio.sleep(seconds)
+        self.advance(seconds)
 
     def prepare(self, setup: Setup) -> None:
         """Raises `InputError`, and changes nothing, for a setup that the twin cannot play."""
@@ -150,12 +159,15 @@ class Rig:
         }
 
     def _settings(self, relay: RelayConfig) -> RelaySettings:
-        if relay.settings is None:
+        if (settings := self.bench.settings.get(relay.name)) is None:
             raise InputError(f"the twin needs a settings file for {relay.name}", self.bench.path, "relays.settings")
-        settings = read_settings(self.bench.file(relay.settings))
-        try:
-            for group in settings.groups:
-                settings = settings.changed(self.config.options(relay.name).settings, group)
-        except InputError as error:
-            raise InputError(str(error), self.bench.path, f"twin.relays.{relay.name}.settings") from None
+        options = self.config.options(relay.name)
+        for key, changes in (("acts_as", options.acts_as), ("settings", options.settings)):
+            try:
+                for group in settings.groups:
+                    settings.changed(changes, group)
+            except InputError as error:
+                raise InputError(str(error), self.bench.path, f"twin.relays.{relay.name}.{key}") from None
+        for group in settings.groups:
+            settings = settings.changed(options.settings, group)
         return settings

@@ -3,61 +3,71 @@
 import contextlib
 from collections import Counter
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from hil.bench import Bench
-from hil.bench.lock import is_loopback
+from hil.bench.equipment import InProcess
 from hil.common import BenchError, InputError
+from hil.common.addresses import is_loopback
 from hil.twin.rig import Rig
-from hil.twin.runtime.server import ScriptServer, serve_runtime
-from hil.twin.sel.server import RelayServer, serve_relay
-
-_HOST = "127.0.0.1"
+from hil.twin.stand_ins import Served, relay_stand_ins, simulator_stand_in
 
 
 @dataclass(frozen=True)
 class Twin:
+    """A simulated bench that is running."""
+
     bench: Bench
     """The bench with the servers' addresses."""
     rig: Rig
-    runtime: ScriptServer
-    relays: Mapping[str, RelayServer]
+    served_simulator: Served
+    served_relays: Mapping[str, Served]
+
+    @property
+    def runtime(self) -> Any:
+        """The simulator's server."""
+        return self.served_simulator.server
+
+    @property
+    def relays(self) -> dict[str, Any]:
+        """Each relay's server, by the relay's name."""
+        return {name: served.server for name, served in self.served_relays.items()}
 
     @property
     def played(self) -> Counter[str]:
-        """How often each mishap struck, as `runtime.garble` or `sel.reboot`."""
-        played = Counter({f"runtime.{mishap}": count for mishap, count in self.runtime.played.items()})
-        for server in self.relays.values():
-            played.update({f"sel.{mishap}": count for mishap, count in server.played.items()})
+        """How often each disturbance was played, as `runtime.garble` or `sel.reboot`."""
+        played = Counter({f"runtime.{kind}": count for kind, count in self.served_simulator.played.items()})
+        for served in self.served_relays.values():
+            played.update({f"{served.config.driver}.{kind}": count for kind, count in served.played.items()})
         return played
 
 
 @contextlib.asynccontextmanager
 async def serve_twin(bench: Bench, *, own_ports: bool = False) -> AsyncIterator[Twin]:
-    """On free loopback ports and pseudo-terminals; with `own_ports`, RunTime and the relays' links on the file's."""
+    """Runs the twin of `bench` on free loopback ports and pseudo-terminals, or with `own_ports` on the file's ports.
+
+    Raises `InputError` for a bench that the twin cannot play, and `BenchError` if a server cannot listen.
+    """
     refuse_equipment(bench)
     rig = Rig(bench)
-    simulator = bench.config.simulator
     async with contextlib.AsyncExitStack() as stack:
         try:
-            runtime = await stack.enter_async_context(serve_runtime(rig, _HOST, simulator.port if own_ports else 0))
-            relays = {}
-            for relay in bench.config.relays:
-                port, paced = relay.link.port if own_ports else 0, rig.config.pace == "real"
-                serving = serve_relay(rig.relays[relay.name], relay, bench, rig.config.sel, paced=paced, port=port)
-                relays[relay.name] = await stack.enter_async_context(serving)
+            simulator = await stack.enter_async_context(simulator_stand_in(rig).serve(own_ports=own_ports))
+            relays = {
+                name: await stack.enter_async_context(stand_in.serve(own_ports=own_ports))
+                for name, stand_in in relay_stand_ins(rig).items()
+            }
         except OSError as error:
             raise BenchError(f"the twin cannot listen ({error.strerror})") from None
-        served = bench.changed(
-            simulator=simulator.model_copy(update={"host": _HOST, "port": runtime.port}),
-            relays=[server.config for server in relays.values()],
-        )
-        yield Twin(served, rig, runtime, relays)
+        reached = bench.changed(simulator=simulator.config, relays=[served.config for served in relays.values()])
+        unlinked = {name: served.connection for name, served in relays.items() if served.connection}
+        yield Twin(replace(reached, in_process=InProcess(simulator.connection, unlinked)), rig, simulator, relays)
 
 
 @contextlib.asynccontextmanager
 async def reachable(bench: Bench) -> AsyncIterator[Bench]:
-    """The bench to connect to: itself if it is real, and otherwise its twin, started for this use."""
+    """Gives the bench to connect to: itself if it is real, and otherwise its twin, started for this use."""
     if bench.simulated:
         async with serve_twin(bench) as twin:
             yield twin.bench
@@ -69,13 +79,12 @@ def refuse_equipment(bench: Bench) -> None:
     """Raises `InputError` for a simulated bench that names real equipment, which its user would believe tested."""
     if not bench.simulated:
         return
-    found = {"simulator.host": bench.config.simulator.host}
-    for relay in bench.config.relays:
-        for table in ("link", "ftp", "modbus"):
-            for key in ("host", "device"):
-                if address := getattr(getattr(relay, table), key, None):
-                    found[f"relay {relay.name}: {table}.{key}"] = address
-    for place, address in found.items():
-        if not is_loopback(address):
-            cause = f"{address!r} is real equipment, but [twin] makes this bench a simulation; delete one or the other"
-            raise InputError(cause, bench.path, place)
+    devices = [("simulator.", bench.simulator), *((f"relay {n}: ", each) for n, each in bench.relay_drivers.items())]
+    for device, driver in devices:
+        for address in driver.addresses():
+            key, value = ("device", address.device) if address.device else ("host", address.host)
+            if not is_loopback(value):
+                cause = (
+                    f"{value!r} is real equipment, but [twin] makes this bench a simulation; delete one or the other"
+                )
+                raise InputError(cause, bench.path, device + ".".join(filter(None, (address.key, key))))

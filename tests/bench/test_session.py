@@ -98,12 +98,12 @@ async def test_cancelling_again_and_again_during_a_fault_still_removes_it(name):
 
     async with serve_twin(load_bench(name)) as twin:
         task = asyncio.create_task(work())
-        while not twin.runtime.rack.fault_on and not task.done():  # noqa: ASYNC110
+        while not twin.runtime.rack.timers_run and not task.done():  # noqa: ASYNC110
             await asyncio.sleep(0)
         while task.cancel():  # noqa: ASYNC110
             await asyncio.sleep(0)
         assert task.cancelled()
-        assert not twin.runtime.rack.fault_on
+        assert not twin.runtime.rack.timers_run
         with bench_lock(twin.bench.changed(twin=None)):
             pass
 

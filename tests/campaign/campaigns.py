@@ -34,4 +34,4 @@ def results(folder):
 
 def outcomes(folder):
     """All that must not depend on the way a campaign was run."""
-    return [result.model_dump(exclude={"attempts", "has_records"}) for result in results(folder)]
+    return [result.model_dump(exclude={"attempts", "repeat_reasons", "has_records"}) for result in results(folder)]

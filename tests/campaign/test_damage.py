@@ -68,7 +68,7 @@ async def test_resuming_a_finished_run_changes_nothing(stored):
     assert (stored / "results.sqlite").read_bytes() == before
 
 
-@pytest.mark.parametrize(("step", "direct"), [("responses", False), ("result", False), ("responses", True)])
+@pytest.mark.parametrize(("step", "direct"), [("responses", False), ("_result", False), ("responses", True)])
 async def test_a_failing_analysis_costs_one_shot_until_it_is_resumed(step, direct, whole, tmp_path, monkeypatch):
     sound = getattr(Judge, step)
     with monkeypatch.context() as patch:

@@ -47,19 +47,19 @@ async def test_a_run_is_the_same_over_the_wire_and_stands_alone(tmp_path):
     assert reanalyse(tmp_path / "wired", tmp_path / "stricter", checks={"cti_s": 0.5}).failed == 1
 
 
-async def test_openings_elsewhere_explain_events_but_a_second_fault_is_still_doubted(tmp_path):
+async def test_openings_elsewhere_explain_events_but_a_second_fault_is_still_noticed(tmp_path):
     campaign = timing("mesh", CHECKS, line="AB", failed_breaker="AB", repeats=2)
     config = campaign.config.model_copy(update={"run": campaign.config.run.model_copy(update={"keep_records": "all"})})
     await run_campaign(replace(campaign, config=config), tmp_path, direct=True, jobs=1)
     with Run(tmp_path) as run:
         judge, shot = Judge(campaign, run.info.relays), make_shot(campaign, 1, run.result(1).parameters)
         own, other = run.evidence(1), run.evidence(2)
-    assert judge.doubt(shot, judge.responses(shot, own)) is None
+    assert judge.ambiguity(shot, own, judge.responses(shot, own)) is None
     for name in (name for name, relay in other.relays.items() if relay.downloads):
         mine, stray = own.relays[name], other.relays[name]
         mixed = replace(mine, downloads=mine.downloads + stray.downloads[:1], ser=mine.ser + stray.ser)
-        doubt = judge.doubt(shot, judge.responses(shot, replace(own, relays={**own.relays, name: mixed})))
-        assert doubt.startswith(f"{name}: the event of")
+        both = replace(own, relays={**own.relays, name: mixed})
+        assert judge.ambiguity(shot, both, judge.responses(shot, both)).startswith(f"{name}: the event of")
 
 
 @pytest.mark.parametrize("base", ["nested", "csv", "matpower"])
@@ -133,7 +133,11 @@ async def test_optimised_settings_are_pushed_and_proved_and_a_spoiled_dial_is_na
     margins = [check for result in results(tmp_path / "sound") for check in named(result, "cti").values()]
     assert min(check.measured for check in margins) >= study.cti_s
     assert {check.subject for check in margins} == ({">".join(each) for each in study.pairs} if whole else {pair})
-    assert {miss for result in results(tmp_path / "spoiled") for miss in misses(result)} == {("cti", pair)}
+    assert {miss for result in results(tmp_path / "spoiled") for miss in misses(result)} == {
+        ("cti", pair),
+        ("settings", backup),
+        ("operate_time", backup),
+    }
 
 
 @pytest.mark.soak

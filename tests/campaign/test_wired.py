@@ -170,7 +170,7 @@ async def test_with_no_fault_counter_one_dead_press_does_not_fail_the_relays(tmp
     await run_campaign(campaign(bench, sweep), tmp_path / "run")
     seen, unseen = results(tmp_path / "run")
     assert (seen.verdict, seen.attempts, unseen.verdict, unseen.attempts) == (Verdict.PASS, 2, Verdict.FAIL, 2)
-    assert "no fault counter" in seen.warnings[-1]
+    assert "no fault counter" in seen.repeat_reasons[0]
 
 
 @pytest.mark.parametrize("meters", [True, False])

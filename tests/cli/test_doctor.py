@@ -39,7 +39,7 @@ def test_ntua_is_warned_of_and_what_cannot_be_checked_is_said(cli):
         ({"pt_ratio": 1200}, "error", "R: voltages: wrong PT ratio"),
         ({"settings": {"CTR": "100"}}, "error", "R: settings: wrong ratio: CTR is 100, but `ct_ratio` is 120"),
         ({"settings": {"LER": "60"}}, "error", "R: settings: a report runs 1.12 s past its trigger"),
-        ({"settings": {"51PTD": "0.77"}}, "warning", "R: settings: group 1 differs from R.txt: 51PTD is 0.77"),
+        ({"settings": {"51PTD": "0.77"}}, "warning", "R: settings: group 1 differs from its settings file"),
         ({"settings": {"Z0MAG": "5.00"}}, "warning", "R: settings: Z0 is 5 ohm"),
         ({"clock_error_s": 90.25}, "warning", "R: clock: +90.250 s from S"),
     ],

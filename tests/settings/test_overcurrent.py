@@ -3,8 +3,7 @@ import math
 import pytest
 
 from hil.common import InputError
-from hil.settings import Settings, overcurrent_elements, read_settings
-from hil.settings.overcurrent import trips
+from hil.settings import Settings, overcurrent_elements, read_settings, scheme_of
 
 BASE = {
     "NFREQ": "50",
@@ -82,15 +81,20 @@ def test_definite_time():
 
 
 def test_which_elements_trip():
-    assert [trips(Settings(BASE), element) for element in elements().values()] == ["no", "depends", "depends", "yes"]
-    assert trips(Settings(BASE), elements({"51PTC": "0"})["51P"]) == "no"
-    assert trips(Settings({"TR": "50P1"}), elements({"67P1TC": "SH0"})["50P1"]) == "yes"
+    def trips(changes):
+        scheme = scheme_of(Settings(BASE | changes))
+        return {element.name: scheme.trips(element) for element in scheme.elements}
+
+    assert list(trips({}).values()) == ["no", "depends", "depends", "yes"]
+    assert trips({"51PTC": "0"})["51P"] == "no"
+    assert trips({"TR": "50P1", "67P1TC": "SH0"})["50P1"] == "yes"
 
 
 def test_a_751_counts_seconds_and_has_its_67_beside_its_50():
     values = {"FNOM": "60", "50P1P": "5", "50P1D": "0.5", "EDIR": "Y", "DIR1": "R", "TR": "ORED50T"}
     settings = Settings(values, info={"FID": "SEL-751-R112"})
-    found = [(e.timeout_bit, e.delay_s, e.direction, trips(settings, e)) for e in overcurrent_elements(settings)]
+    scheme = scheme_of(settings)
+    found = [(e.timeout_bit, e.delay_s, e.direction, scheme.trips(e)) for e in scheme.elements]
     assert found == [("50P1T", 0.5, None, "yes"), ("67P1T", 0.5, "reverse", "no")]
 
 

@@ -1,6 +1,6 @@
 """What is checked before a campaign, and by `hil doctor`."""
 
-from hil.bench.preflight.findings import Finding, refuse_errors
+from hil.bench.findings import Finding, refuse_errors
 from hil.bench.preflight.levels import signal_problem
 from hil.bench.preflight.offline import check_offline
 from hil.bench.preflight.online import preflight

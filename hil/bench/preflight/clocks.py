@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from hil.bench.interfaces import Relay
-from hil.bench.preflight.findings import Finding
+from hil.bench.capabilities import GivesClock
+from hil.bench.findings import Finding
 
 _NOTABLE_S = 0.02
 """A cycle: beyond it, time stamps no longer tell which cycle of one record belongs to which of the other."""
@@ -19,7 +19,7 @@ class ClockReading:
     answered_s: float
 
 
-async def read_clock(relay: Relay) -> ClockReading:
+async def read_clock(relay: GivesClock) -> ClockReading:
     asked_s = time.monotonic()
     return ClockReading(await relay.clock(), asked_s, time.monotonic())
 

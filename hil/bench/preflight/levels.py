@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench.config import RelayConfig, SignalConfig
-from hil.bench.description import Bench
+from hil.bench.equipment import Bench
+from hil.bench.findings import Finding
 from hil.bench.interfaces import Setup
-from hil.bench.preflight.findings import Finding
-from hil.bench.preflight.prediction import Prediction
-from hil.bench.preflight.predictors import predictor_for
+from hil.bench.system.models import system_model
+from hil.bench.system.phasors import ExpectedPhasors
 from hil.power import Floats
 
 CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
@@ -43,7 +43,7 @@ class Level:
         return CHANNELS[self.peaks_v.index(self.peak_v)]
 
 
-def peak_currents(prediction: Prediction, inception_deg: float | None) -> Floats:
+def peak_currents(prediction: ExpectedPhasors, inception_deg: float | None) -> Floats:
     """`i = sqrt 2 Re(I e^j(x + x0) - (I - Ipre) e^j(x0) e^(-x R/X))`: one time constant, and no travelling waves.
 
     Without an inception angle, the worst one is taken.
@@ -58,13 +58,15 @@ def peak_currents(prediction: Prediction, inception_deg: float | None) -> Floats
     return math.sqrt(2) * np.maximum(waves.max(axis=1), abs(current))
 
 
-def highest_currents(prediction: Prediction, inception_deg: float | None) -> Floats:
+def highest_currents(prediction: ExpectedPhasors, inception_deg: float | None) -> Floats:
     """`peak_currents`, or the worst after the other breakers have opened first."""
     later = peak_currents(prediction.fed_alone(), None) if prediction.fed_alone else 0.0
     return np.maximum(peak_currents(prediction, inception_deg), later)
 
 
-def level_of(setup: Setup, prediction: Prediction, peaks_a: Floats, relay: RelayConfig, signal: SignalConfig) -> Level:
+def level_of(
+    setup: Setup, prediction: ExpectedPhasors, peaks_a: Floats, relay: RelayConfig, signal: SignalConfig
+) -> Level:
     amperes_per_volt, volts_per_volt = relay.ct_ratio * signal.amperes_per_volt, relay.pt_ratio * signal.volts_per_volt
     voltages = math.sqrt(2) * np.maximum(abs(prediction.prefault.voltage), abs(prediction.fault.voltage))
     weakest_a, phase = min((abs(prediction.fault.current[phase]), phase) for phase in setup.fault.type.phases)
@@ -75,7 +77,7 @@ def level_of(setup: Setup, prediction: Prediction, peaks_a: Floats, relay: Relay
 
 def signal_problem(bench: Bench, setup: Setup) -> str | None:
     """Why the bench cannot give this shot sound signals; None if it can, or if its signals cannot be predicted."""
-    predict, signal = predictor_for(bench), bench.config.signal
+    predict, signal = system_model(bench), bench.config.signal
     problems = []
     for name, prediction in predict(setup).items() if predict else ():
         peaks_a = peak_currents(prediction, setup.fault.inception_deg)
@@ -96,7 +98,7 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
         )
         change = f"Set the case's limiters, and `limiter_v`, below {signal.damage_peak_to_peak_v / 2:g} V"
         yield Finding("warning", "bench: limiter", f"{seen} a relay", change)
-    if (predict := predictor_for(bench)) is None:
+    if (predict := system_model(bench)) is None:
         seen = "not checked: they can be predicted only for a line with a [system] table"
         yield Finding("warning", "bench: signal levels", seen, "Describe the case's sources under [system]")
         return
@@ -107,7 +109,7 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
 
 
 def _levels(
-    shots: list[tuple[Setup, Prediction]], relay: RelayConfig, signal: SignalConfig, timed: bool
+    shots: list[tuple[Setup, ExpectedPhasors]], relay: RelayConfig, signal: SignalConfig, timed: bool
 ) -> list[Level]:
     angles = [setup.fault.inception_deg if timed else None for setup, _ in shots]
     peaks_a = [peak_currents(prediction, angle) for (_, prediction), angle in zip(shots, angles, strict=True)]

@@ -1,150 +1,156 @@
-"""The checks on a connected bench. They start the case and set its controls, but apply no fault."""
+"""The checks on a connected bench. They start the simulation and set its controls, but apply no fault."""
 
 import asyncio
-import contextlib
-from collections.abc import Awaitable, Callable, Sequence
+import math
+from collections.abc import Awaitable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any
 
-from hil.bench.config import RelayConfig
-from hil.bench.interfaces import Event, Relay, Setup
-from hil.bench.preflight.clocks import check_clocks, read_clock
-from hil.bench.preflight.findings import LINK, Finding, errors_in
+from hil.bench.capabilities import (
+    GivesClock,
+    GivesEvents,
+    GivesIdentity,
+    GivesMetering,
+    GivesSettings,
+    HasGroups,
+    Triggers,
+)
+from hil.bench.drivers import RelayDriver, SettingsReview, SimulatorDriver
+from hil.bench.findings import LINK, Finding, errors_in, listed
+from hil.bench.interfaces import Setup
+from hil.bench.preflight.clocks import ClockReading, check_clocks, read_clock
 from hil.bench.preflight.offline import check_offline
-from hil.bench.preflight.predictors import predictor_for
-from hil.bench.preflight.settings import check_record_time, check_settings
 from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
-from hil.bench.session import BenchSession, Device
+from hil.bench.session import BenchSession
+from hil.bench.system.models import system_model
 from hil.common import BenchError
-from hil.drivers.sel.errors import EventLostError
-
-T = TypeVar("T")
-
-_SIMULATOR = "simulator"
 
 
-class _Unanswered(Exception):
-    def __init__(self, finding: Finding) -> None:
-        self.finding = finding
+async def preflight(
+    session: BenchSession, setups: Sequence[Setup] = (), *, trigger: bool = False, as_issued: bool = False
+) -> list[Finding]:
+    """Gives all findings, those of `check_offline` first. After an error among these the simulation is not started.
 
-
-async def preflight(session: BenchSession, setups: Sequence[Setup] = (), *, trigger: bool = False) -> list[Finding]:
-    """All findings, those of `check_offline` first. After an error among these the case is not started.
-
-    `trigger` records and fetches an event in each relay, which pushes the oldest out of a full history.
+    Args:
+        session: The bench. Its devices need not be connected yet.
+        setups: The shots whose signal levels are predicted.
+        trigger: Whether to record and fetch an event in each relay, which pushes the oldest out of a full history.
+        as_issued: Whether a campaign follows that fails a relay for any difference from its issued settings. A wrong
+            ratio in the relay is then the relay's failure, and does not stop the campaign as a fault of the bench.
     """
-    findings = check_offline(session.bench, setups)
+    bench = session.bench
+    findings = check_offline(bench, setups)
     # The first shot's draft values save the campaign a compile; the bench's own load is the one to meter.
-    setup = replace((setups or session.case.survey())[0], failed_breaker=None, conditions={})
-    findings += await _guarded(_check_simulator(session, None if errors_in(findings) else setup))
-    running = not errors_in(findings)
-    relays = session.bench.config.relays
-    checks = (_check_relay(session, relay, setup if running else None, trigger) for relay in relays)
-    outcomes = await asyncio.gather(*map(_guarded, checks))
+    setup = replace((setups or bench.simulator.survey())[0], failed_breaker=None, conditions={})
+    retry = partial(session.retry, session.simulator)
+    of_simulator = bench.simulator.check_online(session.simulator, retry, None if errors_in(findings) else setup)
+    findings += await _or_failed_link("simulator", of_simulator)
+
+    running = None if errors_in(findings) else setup
+    checks = [_RelayCheck(session, driver, trigger, as_issued) for driver in bench.relay_drivers.values()]
+    outcomes = await asyncio.gather(*(_or_failed_link(check.name, check.run(running)) for check in checks))
     findings += [finding for outcome in outcomes for finding in outcome]
-    reached = [name for name, outcome in zip(session.relays, outcomes, strict=True) if outcome[0].severity == "ok"]
-    return findings + await _guarded(_check_clocks(session, reached))
+    reached = [check for check, outcome in zip(checks, outcomes, strict=True) if outcome[0].severity == "ok"]
+    # All clocks are read at once, since the time between two readings adds to their uncertainty.
+    for failure in await asyncio.gather(*(_or_failed_link(check.name, check.read_clock()) for check in reached)):
+        findings += failure
+    return [*findings, *check_clocks({check.name: check.clock for check in reached if check.clock})]
 
 
-async def _guarded(check: Awaitable[list[Finding]]) -> list[Finding]:
+async def _or_failed_link(name: str, check: Awaitable[list[Finding]]) -> list[Finding]:
     try:
         return await check
-    except _Unanswered as failure:
-        return [failure.finding]
-
-
-async def _ask(session: BenchSession, device: Device, call: Callable[[], Awaitable[T]]) -> T:
-    try:
-        return await session.retry(device, call)
     except BenchError as error:
-        name = getattr(device, "name", _SIMULATOR)
         seen = str(error).removeprefix(f"{name}: ")
         change = "Check the device, and its address in the bench file"
         if "password" in seen:
             change = "Put the right password in the environment variable that `password_env` names"
-        raise _Unanswered(Finding("error", f"{name}: {LINK}", seen, change)) from None
+        return [Finding("error", f"{name}: {LINK}", seen, change)]
 
 
-async def _check_simulator(session: BenchSession, setup: Setup | None) -> list[Finding]:
-    config = session.bench.config.simulator
-    await _ask(session, session.simulator, partial(session.simulator.wait, 0))
-    peer = "the twin" if session.bench.simulated else "RunTime"
-    link = Finding("ok", f"{_SIMULATOR}: {LINK}", f"{peer} answers at {config.host}:{config.port}")
-    return [link, *(await _check_controls(session, setup) if setup else ())]
+class _RelayCheck:
+    """Makes those checks of one relay that its capabilities allow."""
+
+    def __init__(self, session: BenchSession, driver: RelayDriver[Any], trigger: bool, as_issued: bool) -> None:
+        self.name = driver.name
+        self.clock: ClockReading | None = None
+        self._session = session
+        self._driver = driver
+        self._relay: Any = session.relays[driver.name]
+        self._retry = partial(session.retry, self._relay)
+        self._triggering = trigger and driver.offers(Triggers)
+        self._as_issued = as_issued
+
+    async def run(self, setup: Setup | None) -> list[Finding]:
+        """`setup` is what the running simulation was prepared for. The first finding is that of the link."""
+        driver = self._driver
+        findings = [await self._check_link()]
+        findings += await driver.check_online(self._relay, self._retry, triggering=self._triggering)
+        of_scaling, review = [], None
+        if driver.offers(GivesSettings):
+            group = await self._retry(self._relay.active_group) if driver.offers(HasGroups) else driver.groups[0]
+            found = await self._retry(self._relay.settings)
+            review = driver.review(found, group)
+            of_scaling = list(driver.check_settings(found, group))
+            findings += _check_review(self.name, review, group, self._session.bench.simulator, agrees=not of_scaling)
+        of_scaling += await self._check_inputs(setup)
+        if self._as_issued and review and review.scaling_differs:
+            of_scaling = [replace(each, severity="warning") if errors_in([each]) else each for each in of_scaling]
+        return findings + of_scaling
+
+    async def read_clock(self) -> list[Finding]:
+        if self._driver.offers(GivesClock):
+            self.clock = await self._retry(partial(read_clock, self._relay))
+        return []
+
+    async def _check_link(self) -> Finding:
+        await self._retry(lambda: asyncio.sleep(0))
+        seen = f"the driver {self._driver.config.driver} is ready"
+        if self._driver.offers(GivesIdentity):
+            seen = (await self._retry(self._relay.identity)).firmware
+        if self._driver.offers(GivesEvents):
+            seen += f", with {len(await self._retry(self._relay.events))} events in its history"
+        return Finding("ok", f"{self.name}: {LINK}", seen)
+
+    async def _check_inputs(self, setup: Setup | None) -> list[Finding]:
+        bench, subject = self._session.bench, f"{self.name}: wiring"
+        if not self._driver.offers(GivesMetering):
+            seen = "not checked: the relay gives no metering"
+            return [Finding("warning", subject, seen, "Compare its display with the simulator's load flow")]
+        if setup is None:
+            seen = "not checked: the case is not known to run"
+            return [Finding("warning", subject, seen, "Mend the errors above, and check again")]
+        metering = await self._retry(self._relay.metering)
+        model = system_model(bench)
+        expected = model(setup)[self.name].prefault if model else None
+        voltages, currents = metering.voltages_v.tolist(), metering.currents_a.tolist()
+        findings = check_wiring(self._driver.config, bench.config.signal, voltages, currents, expected)
+        if self._triggering:
+            event = await self._retry(self._relay.trigger)
+            download = await self._retry(partial(self._relay.download, event))
+            findings.append(check_triggered(self.name, download.record, metering))
+        return findings
 
 
-async def _check_controls(session: BenchSession, setup: Setup) -> list[Finding]:
-    simulator, case, subject = session.simulator, session.case, f"{_SIMULATOR}: controls"
-    controls = [control for control in case.panel if not control.twin_only]
-    try:
-        await session.retry(simulator, partial(simulator.prepare, setup))
-        seen = f"the case runs and reads back, and none of its {len(controls)} names is refused; no fault was applied"
-        outcome = Finding("ok", subject, seen)
-    except BenchError as error:
-        outcome = Finding("error", subject, str(error), f"Make the case and {case.path} agree")
-    # Preparing ends at the first wrong name, and never touches the fault button.
-    unknown = []
-    for control in controls:
-        if not await _ask(session, simulator, partial(simulator.finds, control)):
-            seen = f"{control.place}: RunTime has no {control.kind} {control.name!r}"
-            unknown.append(Finding("error", subject, seen, f"Correct it in {case.path}, or put it on the panel"))
-    return unknown or [outcome]
-
-
-async def _check_relay(session: BenchSession, config: RelayConfig, setup: Setup | None, trigger: bool) -> list[Finding]:
-    """`setup` is what the running case was prepared for."""
-    bench, relay = session.bench, session.relays[config.name]
-    identity = await _ask(session, relay, relay.identity)
-    events = await _ask(session, relay, relay.events)
-    findings = [
-        Finding("ok", f"{relay.name}: {LINK}", f"{identity.firmware}, with {len(events)} events in its history")
-    ]
-    if config.ftp and not trigger:
-        findings += await _check_ftp(session, relay, events)
-    group = await _ask(session, relay, relay.active_group)
-    settings = await _ask(session, relay, relay.settings)
-    findings += [
-        *check_settings(bench, config, settings, group),
-        *check_record_time(session.case, relay.name, settings),
-    ]
-    if setup is None:
-        seen = "not checked: the case is not known to run"
-        return [*findings, Finding("warning", f"{relay.name}: wiring", seen, "Mend the errors above, and check again")]
-    metering = await _ask(session, relay, relay.metering)
-    predict = predictor_for(bench)
-    expected = predict(setup)[relay.name].prefault if predict else None
-    voltages, currents = metering.voltages_v.tolist(), metering.currents_a.tolist()
-    findings += check_wiring(config, bench.config.signal, voltages, currents, expected)
-    if trigger:
-        event = await _ask(session, relay, relay.trigger)
-        download = await _ask(session, relay, partial(relay.download, event))
-        findings.append(check_triggered(relay.name, download.record, metering))
-    return findings
-
-
-async def _check_ftp(session: BenchSession, relay: Relay, events: list[Event]) -> list[Finding]:
-    """It has a login of its own, which nothing else here uses."""
-    subject = f"{relay.name}: FTP"
-    if not events:
-        untried = Finding("warning", subject, "not checked: there is no event to fetch", "Use `hil doctor --trigger`")
-        return [] if session.bench.simulated else [untried]
-
-    async def fetch() -> None:
-        with contextlib.suppress(EventLostError):
-            await relay.download(events[0])
-
-    await _ask(session, relay, fetch)
-    return [Finding("ok", subject, "the files of its events can be reached")]
-
-
-async def _check_clocks(session: BenchSession, names: list[str]) -> list[Finding]:
-    relays = [session.relays[name] for name in names]
-    asked = (_ask(session, relay, partial(read_clock, relay)) for relay in relays)
-    readings = {}
-    for name, outcome in zip(names, await asyncio.gather(*asked, return_exceptions=True), strict=True):
-        if isinstance(outcome, BaseException):
-            raise outcome
-        readings[name] = outcome
-    return list(check_clocks(readings))
+def _check_review(
+    name: str, review: SettingsReview, group: int, simulator: SimulatorDriver[Any], *, agrees: bool
+) -> Iterator[Finding]:
+    """`agrees` says that the settings were found to fit the bench file."""
+    subject = f"{name}: settings"
+    renew = "Send the file with `hil settings push`, or renew it with `pull`"
+    if review.differences:
+        seen = f"group {group} differs from its settings file, which fails a campaign: {listed(review.differences)}"
+        yield Finding("warning", subject, seen, renew)
+    if review.harmless_differences:
+        yield Finding("warning", subject, f"in group {group}, {listed(review.harmless_differences)}", renew)
+    # A record that is still being made when the shot ends would be missed, or taken for the next shot's.
+    needed_s = review.held.recording.after_trigger_s or 0.0
+    if needed_s > simulator.record_wait_s:
+        seen = f"a report runs {needed_s:.2f} s past its trigger, but a shot waits only {simulator.record_wait_s:g} s"
+        change = f"Set {simulator.record_wait_key} to {math.ceil(needed_s + 0.5)}, or shorten the relay's reports"
+        yield Finding("error", subject, seen, change)
+    elif agrees and not review.differences and not review.harmless_differences:
+        compared = f", but {listed(review.unverified)}" if review.unverified else " and its settings file"
+        yield Finding("ok", subject, f"group {group} agrees with the bench file{compared}")

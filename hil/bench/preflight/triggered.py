@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from hil.bench.findings import Finding
 from hil.bench.interfaces import Metering
-from hil.bench.preflight.findings import Finding
 from hil.common import InputError
 from hil.power import Floats
 from hil.records import Record, find_waveforms

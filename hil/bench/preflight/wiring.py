@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hil.bench.config import RelayConfig, SignalConfig
-from hil.bench.preflight.findings import Finding, Severity
+from hil.bench.findings import Finding, Severity
 from hil.power import Terminal
 
 _LEAST_MV = 2.0

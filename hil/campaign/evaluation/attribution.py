@@ -1,181 +1,139 @@
-"""Whether a relay's events are those of this shot and of nothing else, and what they say of its trip.
+"""Whether a relay's events are those of this shot and of nothing else. If that is ambiguous, the shot is repeated.
 
-Only the evidence is consulted, and how long the fault was applied: never its type or place.
+Only the evidence is consulted, and the timing of the stimulus: never a fault's type or place.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
 from hil.analysis import Analysis, analyse
-from hil.bench import Download, SerRow
-from hil.campaign.expected.protection import logged_bits
-from hil.campaign.storage.evidence import Evidence, RelayEvidence
-from hil.settings import Settings
-from hil.settings.logic import equation_of
+from hil.bench import Download
+from hil.campaign.evaluation.response import (
+    LAST_CURRENT_ZERO_S,
+    STAMP_TOLERANCE_S,
+    RelayResponse,
+    coincide,
+    instant_in,
+)
+from hil.protection import ProtectionScheme
 
-_COMMANDED = ("TRI", "TRIG", "TRIGGER", "PULSE")
-_SLACK_S = 0.04
-"""Two cycles, for the relay's filter, its output contact and the rounding of its stamps."""
-_LAST_ZERO_S = 0.15
-"""How long a fault may outlast its duration: an offset current has no zero for some cycles."""
-_SAME_STATE = 0.1
+_SAME_STATE_SHARE = 0.1
+"""Two states are the same where no phasor differs by this share of the voltage, or of the fault's own current. It is
+our choice, well above the error of a phasor and well below the change that a breaker's opening makes."""
 
 
 @dataclass(frozen=True)
-class RelayResponse:
-    """One relay's view of a shot."""
+class Switchings:
+    """What is known to have changed a relay's inputs during a shot. Times are seconds from its start."""
 
-    evidence: RelayEvidence
-    analysis: Analysis | None
-    """Of the first event, which holds the inception if any does."""
-    inception: datetime | None
-    tripped: bool
-    trip_time_s: float | None
-    """None if it did not trip, or nothing shows when the fault began."""
-    trip_clock: Literal["simulator", "relay"] | None
+    duration_s: float
+    """When the stimulus ended at the latest."""
+    changes_s: Sequence[float] = ()
+    """When another relay's breaker opened, and when the stimulus changed by itself. Each may start one event."""
+    reclosed_s: float | None = None
+    """When a breaker first closed again. From then on the fault may begin anew at any time."""
 
 
-def relay_response(evidence: Evidence, name: str, estimator: str, nominal_hz: float | None) -> RelayResponse:
-    relay = evidence.relays[name]
-    analysis = inception = None
-    if relay.downloads:
-        analysis = analyse(relay.downloads[0].record, estimator=estimator, nominal_hz=nominal_hz)
-        inception = _instant(relay.downloads[0], analysis.inception_s)
-    if name in evidence.trip_times_s:
-        metered = evidence.trip_times_s[name]
-        return RelayResponse(relay, analysis, inception, metered is not None, metered, "simulator")
-    trip = _own_trip(relay)
-    if trip and inception:
-        return RelayResponse(relay, analysis, inception, True, round((trip - inception).total_seconds(), 6), "relay")
-    return RelayResponse(relay, analysis, inception, trip is not None or _marked_tripped(relay), None, None)
-
-
-def doubts(
-    response: RelayResponse, settings: Settings, duration_s: float, openings_s: Sequence[float] = ()
-) -> Iterator[str]:
-    """Each reason not to credit the shot with these events. `openings_s` says when other breakers parted."""
-    relay = response.evidence
-    if relay.doubt:
-        yield relay.doubt
-    for row in relay.ser:
+def ambiguities(response: RelayResponse, switchings: Switchings) -> Iterator[str]:
+    """Yields each reason not to credit the shot with this relay's events."""
+    evidence = response.evidence
+    if evidence.ambiguity:
+        yield evidence.ambiguity
+    for row in evidence.ser:
         if row.asserted is None:
             yield f"its SER reads {row.element!r}"
-    for download in relay.downloads:
-        if download.event.kind.strip().upper() in _COMMANDED:
+    for download, meaning in zip(evidence.downloads, response.meanings, strict=True):
+        time = download.event.time
+        if meaning.commanded:
             yield "an event was triggered by command during the shot"
-        elif _logs_its_triggers(settings) and not any(_near(row, download) for row in relay.ser):
-            yield f"its SER has no cause for the event of {download.event.time.time()}"
+        elif _logs_its_triggers(response.scheme) and not any(coincide(row.time, time) for row in evidence.ser):
+            yield f"its SER has no cause for the event of {time.time()}"
     if response.analysis:
-        yield from _strangers(relay.downloads, response.analysis, duration_s, _explained(response, openings_s))
-    if response.trip_clock == "simulator":
-        yield from _disagreement(response, settings)
+        yield from _other_faults(response, response.analysis, switchings)
 
 
-def _explained(response: RelayResponse, openings_s: Sequence[float]) -> list[Download]:
-    """The later events that came with another breaker's opening, or with the relay's own metered trip.
+def _logs_its_triggers(scheme: ProtectionScheme) -> bool:
+    """Tells whether everything that starts a record also makes a row of the SER."""
+    trigger = scheme.recording.trigger
+    return trigger is not None and trigger.bits | {scheme.trip_bit} <= set(scheme.recording.logged_bits)
 
-    Any opening may look like a new fault, or like the end of this one, to a relay that sees little of it.
-    """
-    first, *later = response.evidence.downloads
-    if not openings_s:
-        return []
-    origin, trip = _metered_inception(response), _own_trip(response.evidence)
-    # With no trip to tie its clock to the simulator's, the first event came with the inception or with an opening.
-    origins = [(origin, 0.0)] if origin else [(first.event.time, time_s) for time_s in (0.0, *openings_s)]
 
-    def explained(time: datetime) -> bool:
-        if origin and trip and abs((time - trip).total_seconds()) <= _SLACK_S:
+def _other_faults(response: RelayResponse, first: Analysis, switchings: Switchings) -> Iterator[str]:
+    """Names the later events that nothing explains, and that do not merely continue the `first`."""
+    opening, *later = response.evidence.downloads
+    began = response.inception or opening.event.time
+    latest_end = began + timedelta(seconds=switchings.duration_s + LAST_CURRENT_ZERO_S)
+    unexplained = [each for each in later if not _is_explained(each.event.time, response, switchings, latest_end)]
+    if not unexplained:
+        return
+    ended = instant_in(opening, first.clearing_s) or latest_end
+    for download in later:
+        analysis = analyse(download.record, estimator=first.estimator, nominal_hz=first.frequency_hz)
+        if download in unexplained:
+            yield from _new_fault(download, analysis, first, ended)
+        ended = min(ended, instant_in(download, analysis.clearing_s) or ended)
+
+
+def _new_fault(download: Download, analysis: Analysis, first: Analysis, ended: datetime) -> Iterator[str]:
+    """`ended` is when the shot's fault is known to have been over."""
+    time = download.event.time
+    start = download.record.start or time
+    if analysis.inception_s is not None and _starts_from_load(analysis, first):
+        yield f"the event of {time.time()} shows a second fault"
+    elif analysis.fault_type and start > ended + timedelta(seconds=STAMP_TOLERANCE_S):
+        yield f"the event of {time.time()} shows a fault after this one had ended"
+
+
+def _is_explained(time: datetime, response: RelayResponse, switchings: Switchings, latest_end: datetime) -> bool:
+    """Tells whether an event came with the relay's own timed trip, with a known switching, or after a reclosure."""
+    trip = response.logged_trip
+    if trip and response.metered_trip_s is not None and coincide(time, trip):
+        return True
+    own_reclosures = (row.time for row in response.evidence.ser if _is_reclosure(row.element, row.asserted, response))
+    if any(reclosed <= time <= latest_end for reclosed in own_reclosures):
+        return True
+    for start in _possible_starts(response, switchings):
+        time_s = (time - start).total_seconds()
+        # The poles open up to a cycle after the contacts part, so an event may come later than it may come early.
+        if any(-STAMP_TOLERANCE_S <= time_s - each_s <= 2 * STAMP_TOLERANCE_S for each_s in switchings.changes_s):
             return True
-        times_s = ((time - instant).total_seconds() + at_s for instant, at_s in origins)
-        return any(-_SLACK_S <= time_s - each_s <= 2 * _SLACK_S for time_s in times_s for each_s in openings_s)
-
-    return [download for download in later if explained(download.event.time)]
-
-
-def _metered_inception(response: RelayResponse) -> datetime | None:
-    """On the relay's clock, by its trip."""
-    if response.trip_clock != "simulator" or response.trip_time_s is None:
-        return None
-    trip = _own_trip(response.evidence)
-    return trip and trip - timedelta(seconds=response.trip_time_s)
+        if (
+            switchings.reclosed_s is not None
+            and time_s >= switchings.reclosed_s - STAMP_TOLERANCE_S
+            and time <= latest_end
+        ):
+            return True
+    return False
 
 
-def _strangers(
-    downloads: Sequence[Download], first: Analysis, duration_s: float, explained: Sequence[Download]
-) -> Iterator[str]:
-    """Later events must continue the first: they show neither a new inception nor a fault that had ended."""
-    began = _instant(downloads[0], first.inception_s) or downloads[0].event.time
-    over = began + timedelta(seconds=duration_s + _LAST_ZERO_S)
-    over = _instant(downloads[0], first.clearing_s) or over
-    for download in downloads[1:]:
-        later = analyse(download.record, estimator=first.estimator, nominal_hz=first.frequency_hz)
-        start = download.record.start or download.event.time
-        suspect = download not in explained
-        if suspect and later.inception_s is not None and _starts_healthy(later, first):
-            yield f"the event of {download.event.time.time()} shows a second fault"
-        elif suspect and later.fault_type and start > over + timedelta(seconds=_SLACK_S):
-            yield f"the event of {download.event.time.time()} shows a fault after this one had ended"
-        over = min(over, _instant(download, later.clearing_s) or over)
+def _is_reclosure(bit: str, asserted: bool | None, response: RelayResponse) -> bool:
+    """The breakers are closed when a shot begins, so a closing within it is a reclosure."""
+    return bit == response.scheme.breaker_bit and bool(asserted)
 
 
-def _starts_healthy(later: Analysis, first: Analysis) -> bool:
-    """A breaker opening elsewhere looks like an inception too, but from a state that is not the load's."""
+def _possible_starts(response: RelayResponse, switchings: Switchings) -> list[datetime]:
+    """Gives the instants, on the relay's clock, at which the stimulus may have started.
+
+    A timed trip ties the two clocks. Without one, the relay's first event came with the start or with a switching.
+    """
+    if response.logged_trip and response.metered_trip_s is not None:
+        return [response.logged_trip - timedelta(seconds=response.metered_trip_s)]
+    first = response.evidence.downloads[0].event.time
+    return [first - timedelta(seconds=time_s) for time_s in (0.0, *switchings.changes_s)]
+
+
+def _starts_from_load(later: Analysis, first: Analysis) -> bool:
+    """A breaker that opens elsewhere looks like an inception too, but from a state that is not the load's."""
     if later.prefault is None:
         return False
-    now = np.abs(later.prefault.voltage), np.abs(later.prefault.current)
-    if first.prefault is None:
-        return all(np.ptp(phases) <= _SAME_STATE * phases.max() for phases in now)
-    was = np.abs(first.prefault.voltage), np.abs(first.prefault.current)
-    scales = was[0].max(), np.abs((first.fault or first.prefault).current - first.prefault.current).max()
-    return all(np.abs(a - b).max() <= _SAME_STATE * scale for a, b, scale in zip(now, was, scales, strict=True))
-
-
-def _disagreement(response: RelayResponse, settings: Settings) -> Iterator[str]:
-    relay = response.evidence
-    trip = _own_trip(relay)
-    if response.trip_time_s is None:
-        if trip or _marked_tripped(relay):
-            yield "it reports a trip that the simulator's meter did not see; check the trip wiring"
-    elif trip is None:
-        if "TRIP" in logged_bits(settings):
-            yield "the simulator's meter saw a trip that is not in its SER"
-    elif response.inception:
-        own_s = (trip - response.inception).total_seconds()
-        if own_s - response.trip_time_s > _SLACK_S:
-            yield f"it tripped after {own_s:.3f} s by its own records, but {response.trip_time_s:.3f} s by the meter"
-
-
-def _own_trip(relay: RelayEvidence) -> datetime | None:
-    """By the SER, or else by the TRIP bit of a record."""
-    for row in relay.ser:
-        if row.element == "TRIP" and row.asserted:
-            return row.time
-    for download in relay.downloads:
-        for channel in download.record.status:
-            if channel.name == "TRIP" and channel.values.any() and not channel.values[0]:
-                return _instant(download, float(download.record.time_s[channel.values.argmax()]))
-    return None
-
-
-def _marked_tripped(relay: RelayEvidence) -> bool:
-    return any(download.event.kind.split()[-1:] in (["T"], ["TRIP"]) for download in relay.downloads)
-
-
-def _instant(download: Download, time_s: float | None) -> datetime | None:
-    start = download.record.start
-    return start + timedelta(seconds=time_s) if start and time_s is not None else None
-
-
-def _near(row: SerRow, download: Download) -> bool:
-    return abs((row.time - download.event.time).total_seconds()) <= _SLACK_S
-
-
-@lru_cache(maxsize=1024)
-def _logs_its_triggers(settings: Settings) -> bool:
-    """Whether everything that starts an event report also makes a row of the SER."""
-    return "ER" in settings and equation_of(settings, "ER").bits | {"TRIP"} <= logged_bits(settings)
+    volts, amperes = np.abs(later.prefault.voltage), np.abs(later.prefault.current)
+    if first.prefault is None:  # the load is not known, so any balanced state is taken for it
+        return all(np.ptp(phases) <= _SAME_STATE_SHARE * phases.max() for phases in (volts, amperes))
+    load_volts, load_amperes = np.abs(first.prefault.voltage), np.abs(first.prefault.current)
+    fault_a = np.abs((first.fault or first.prefault).current - first.prefault.current).max()
+    same_voltages = np.abs(volts - load_volts).max() <= _SAME_STATE_SHARE * load_volts.max()
+    same_currents = np.abs(amperes - load_amperes).max() <= _SAME_STATE_SHARE * fault_a
+    return bool(same_voltages and same_currents)

@@ -1,80 +1,104 @@
 """From a shot's evidence to its result. The same code judges over the wire, directly, and from a stored run."""
 
+import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
-from hil.bench.preflight import signal_problem
-from hil.bench.preflight.predictors import predictor_for
+from hil.bench import ContactChange, Setup
+from hil.bench.system.models import system_model
+from hil.campaign.check_names import CONTACT
 from hil.campaign.description import Campaign
-from hil.campaign.evaluation.attribution import RelayResponse, doubts, relay_response
+from hil.campaign.evaluation.attribution import Switchings, ambiguities
 from hil.campaign.evaluation.checks import run_checks
-from hil.campaign.evaluation.checks.measurement import MEASUREMENT
-from hil.campaign.evaluation.checks.observed import UNDECIDED, ObservedShot
-from hil.campaign.evaluation.locating import locate_shot, own_fault_type, own_position, protected_line
-from hil.campaign.expected import Window
-from hil.campaign.planning.choices import kinds_of_shot
-from hil.campaign.planning.refusals import protections_of, refuse_unfit_elements
+from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.coverage import never_faulted_behind, untimed_elements
+from hil.campaign.evaluation.locating import NOT_LOCATED, locate_shot, own_position, protected_line
+from hil.campaign.evaluation.relay_settings import FoundSettings, unfit_settings
+from hil.campaign.evaluation.response import RelayResponse, relay_response
+from hil.campaign.evaluation.verdict import TRIP_CHECKS, rule, told, unmodelled_on_the_twin
+from hil.campaign.planning.fault_sizing import named_element, named_relay
+from hil.campaign.planning.refusals import refuse
 from hil.campaign.planning.shot import Shot
-from hil.campaign.results import Check, Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
+from hil.campaign.results import Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
 from hil.campaign.storage.evidence import Evidence
+from hil.common import HilError
 from hil.power import Phasors, Terminal
-from hil.settings import Settings
+from hil.prediction import TripWindow
+from hil.twin.config import ct_knees_v
 
-_CYCLES_TO_MEASURE = 2
+Responses = Mapping[str, RelayResponse]
 
 
 class Judge:
-    """Raises `InputError` where the relays' settings do not allow the campaign's checks."""
+    """Judges the shots of `campaign` by the relays' settings as they were `found` when its run began.
+
+    Raises `InputError`, with every cause, where those settings do not allow the campaign's checks.
+    """
 
     def __init__(self, campaign: Campaign, found: Sequence[RelayFound]) -> None:
-        self._config = campaign.config
+        self._campaign = campaign
         self._bench = campaign.bench
-        self._predict = predictor_for(campaign.bench)
-        self._active = {relay.name: relay.active_group for relay in found}
-        self._settings = {
-            (relay.name, group): Settings(values, info=relay.identity | {"FID": relay.firmware}, source=relay.name)
-            for relay in found
-            for group, values in relay.settings.items()
-        }
-        used = {group for _, group in kinds_of_shot(campaign)}
-        held = {key: self._settings[key] for group in used for key in self._keys(group)}
-        self._protections = protections_of(campaign, held)
-        refuse_unfit_elements(campaign, self._settings_in)
+        self._model = system_model(campaign.bench)
+        self._found = FoundSettings(campaign.bench, found)
+        self._knees_v: dict[float | None, dict[str, float]] = {}
+        sweeps = campaign.sweeps.values()
+        refuse(campaign, ((sweep, cause) for sweep in sweeps for cause in unfit_settings(sweep, self._found)))
+
+    def refuse_untimed(self, shots: Iterable[Shot]) -> None:
+        """Raises `InputError` if a timing test would time nothing in `shots`, which are those of a whole campaign."""
+        refuse(self._campaign, untimed_elements(shots, self._found))
 
     def responses(self, shot: Shot, evidence: Evidence) -> dict[str, RelayResponse]:
-        estimator = self._config.analysis.estimator or DEFAULT_ESTIMATOR
-        settings = self._settings_in(shot.setting_group)
+        """Reads each relay's evidence. It raises whatever the analysis of a record does."""
+        estimator = self._campaign.config.analysis.estimator or DEFAULT_ESTIMATOR
+        reviews, drivers = self._found.reviews(shot.setting_group), self._bench.relay_drivers
         return {
-            name: relay_response(evidence, name, estimator, settings[name].frequency_hz) for name in evidence.relays
+            name: relay_response(evidence, drivers[name], reviews[name].held, estimator) for name in evidence.relays
         }
 
-    def doubt(self, shot: Shot, responses: Mapping[str, RelayResponse]) -> str | None:
-        """Why the evidence may not be this shot's. The shot must then be fired again."""
-        settings, duration_s = self._settings_in(shot.setting_group), shot.setup.fault.duration_s
-        openings_s = self._openings_s(shot, responses)
-        for name, seen in responses.items():
-            others_s = [time_s for other, time_s in openings_s.items() if other != name]
-            for why in doubts(seen, settings[name], duration_s, others_s):
-                return f"{name}: {why}"
+    def ambiguity(self, shot: Shot, evidence: Evidence, responses: Responses) -> str | None:
+        """Says why the evidence may not be this shot's, which must then be fired again. It is None if it is sound."""
+        reclosures_s = [each.time_s for each in evidence.timeline or () if each.signal != "trip" and each.value]
+        openings_s = self._openings_s(shot, evidence, responses)
+        for name, response in responses.items():
+            changes_s = [time_s for other, time_s in openings_s if other != name] + list(shot.stimulus.changes_s)
+            switchings = Switchings(shot.stimulus.duration_s, changes_s, min(reclosures_s, default=None))
+            for cause in ambiguities(response, switchings):
+                return f"{name}: {cause}"
         return None
 
-    def result(self, shot: Shot, responses: Mapping[str, RelayResponse], attempts: int = 1) -> ShotResult:
-        located = locate_shot(protected_line(self._bench, shot), responses, self._config.analysis)
-        config, settings = self._config, self._settings_in(shot.setting_group)
-        keys = self._keys(shot.setting_group) if self._protections else ()
-        protections = {key[0]: self._protections[key] for key in keys}
-        observed = ObservedShot(
-            config.checks, config.sweep, self._bench, self._predict, shot, settings, protections, responses, located
-        )
-        checks, warnings = _less_foreseen(observed, run_checks(observed))
-        verdict, reason = _verdict(observed, checks)
+    def timed_misses(self, shot: Shot, evidence: Evidence, responses: Responses) -> list[str]:
+        """Gives the checks that a firing with ambiguous records failed all the same, by the simulator's own timing."""
+        if not all(response.metered for response in responses.values()):
+            names: tuple[str, ...] = (CONTACT,)
+        else:
+            names = (CONTACT, *TRIP_CHECKS)
+        result = self.result(shot, evidence, responses)
+        return [told(check) for check in result.checks if not check.passed and check.name in names]
+
+    def result(self, shot: Shot, evidence: Evidence, responses: Responses | None = None) -> ShotResult:
+        """Judges evidence that is known to be the shot's. `responses` spare reading it again.
+
+        A record that the analysis fails on makes its own shot an ERROR, and does not cost the rest of the night.
+        """
+        try:
+            return self._result(shot, evidence, self.responses(shot, evidence) if responses is None else responses)
+        except Exception as error:
+            return unjudged(shot, why_unanalysed(error), evidence.attempts, evidence.repeat_reasons)
+
+    def _result(self, shot: Shot, evidence: Evidence, responses: Responses) -> ShotResult:
+        observed = self._observed(shot, responses)
+        ruling = rule(observed, run_checks(observed), evidence.earlier_misses)
+        located = observed.located
         location = located.location
         return ShotResult(
             number=shot.number,
+            name=shot.name,
             parameters=shot.parameters,
-            verdict=verdict,
-            reason=reason,
+            verdict=ruling.verdict,
+            reason=ruling.reason,
             estimated_position=located.position,
             estimated_fault_type=located.fault_type and located.fault_type.value,
             estimated_resistance_ohm=_rounded(location.resistance_ohm, 3) if location else None,
@@ -82,80 +106,120 @@ class Judge:
             uncertainty=_rounded(location.uncertainty, 6) if location else None,
             estimates=located.estimates,
             relays=tuple(_relay_result(observed, name) for name in responses),
-            checks=checks,
-            warnings=(*warnings, *(location.warnings if location else ())),
-            attempts=attempts,
+            checks=ruling.checks,
+            warnings=(*ruling.warnings, *_warnings(observed), *(location.warnings if location else ())),
+            attempts=evidence.attempts,
             has_records=True,
+            timeline=_timeline(evidence, responses),
+            repeat_reasons=evidence.repeat_reasons,
+            assumptions=tuple(self._assumptions(observed)),
         )
 
-    def _keys(self, group: int | None) -> list[tuple[str, int]]:
-        """Each relay with the group that it is in for a shot."""
-        return [(name, group or active) for name, active in self._active.items()]
+    def _observed(self, shot: Shot, responses: Responses) -> ObservedShot:
+        reviews, setup = self._found.reviews(shot.setting_group), shot.stimulus
+        if not isinstance(setup, Setup):
+            return ObservedShot(shot, None, reviews, responses, NOT_LOCATED, {})
+        protected = protected_line(self._bench, setup, shot.parameters.get("line_error_pct"))
+        located = locate_shot(protected, responses, self._campaign.config.analysis)
+        return ObservedShot(shot, self._model, reviews, responses, located, self._saturating(setup))
 
-    def _settings_in(self, group: int | None) -> dict[str, Settings]:
-        return {key[0]: self._settings[key] for key in self._keys(group)}
+    def _saturating(self, setup: Setup) -> dict[str, float]:
+        """Gives the knee of each relay's CTs that the shot, the simulator or the twin lets saturate."""
+        conditions = {**self._bench.simulator.own_conditions, **setup.conditions}
+        knee_v = conditions.get("ct_knee_v")
+        if knee_v not in self._knees_v:
+            self._knees_v[knee_v] = {name: each for name, each in ct_knees_v(self._bench, conditions).items() if each}
+        return self._knees_v[knee_v]
 
-    def _openings_s(self, shot: Shot, responses: Mapping[str, RelayResponse]) -> dict[str, float]:
-        """Each of them can start an event in any relay. Only a bench with a model says how long its breakers take."""
-        if self._predict is None:
-            return {}
-        trips_s = {name: seen.trip_time_s for name, seen in responses.items() if name != shot.setup.failed_breaker}
-        return {name: trip_s + self._bench.breaker_time_s for name, trip_s in trips_s.items() if trip_s is not None}
+    def _assumptions(self, observed: ObservedShot) -> Iterator[str]:
+        limits = observed.limits
+        if limits.settings == "as-found":
+            yield "the relays are tested with their settings as found, which are not compared with those issued"
+        for name, review in observed.reviews.items():
+            yield from review.unverified if limits.settings == "issued" else ()
+            yield from review.assumptions
+            driver = self._bench.relay_drivers[name]
+            if observed.shot.setting_group is None and (group := self._found.own_groups[name]) != driver.groups[0]:
+                yield f"{name} is tested in setting group {group}, in which it was found"
+            if set(limits.of_tripping) - {"pickup"} and not observed.responses[name].metered:
+                yield f"the simulator does not time the contact of {name}, so its trip is taken from its own records"
+            if not driver.gives_records:
+                yield f"{name} gives no records, so nothing shows that its inputs carried what was injected"
+        for name, unmodelled in unmodelled_on_the_twin(observed):
+            yield f"the twin takes as 0 what it does not work out of {name}: {unmodelled}"
+        if limits.direction and self._never_faulted_behind:
+            relays = ", ".join(self._never_faulted_behind)
+            yield f"no shot puts a fault behind {relays}, so `direction` never tried the reverse direction"
+
+    @cached_property
+    def _never_faulted_behind(self) -> list[str]:
+        return never_faulted_behind(self._campaign, self._found)
+
+    def _openings_s(self, shot: Shot, evidence: Evidence, responses: Responses) -> list[tuple[str, float]]:
+        """Gives each breaker's opening. Where the simulator does not time it, the bench's model says when it comes."""
+        seen = [
+            (each.relay, each.time_s) for each in evidence.timeline or () if each.signal == "breaker" and not each.value
+        ]
+        if self._model is None:
+            return seen
+        failed = getattr(shot.stimulus, "failed_breaker", None)
+        trips_s = ((name, each.trip_time_s) for name, each in responses.items() if name != failed)
+        return seen + [(name, trip_s + self._bench.breaker_time_s) for name, trip_s in trips_s if trip_s is not None]
 
 
-def undelivered(shot: Shot, reason: str, attempts: int) -> ShotResult:
-    """The result of a shot for which the bench gave no evidence that can be trusted."""
+def unjudged(shot: Shot, reason: str, attempts: int, repeat_reasons: tuple[str, ...] = ()) -> ShotResult:
+    """Makes the result of a shot for which the bench gave no evidence that can be trusted."""
     return ShotResult(
-        number=shot.number, parameters=shot.parameters, verdict=Verdict.ERROR, reason=reason, attempts=attempts
+        number=shot.number,
+        name=shot.name,
+        parameters=shot.parameters,
+        verdict=Verdict.ERROR,
+        reason=reason,
+        attempts=attempts,
+        repeat_reasons=repeat_reasons,
     )
 
 
-def _less_foreseen(observed: ObservedShot, checks: tuple[Check, ...]) -> tuple[tuple[Check, ...], list[str]]:
-    """The preflight has warned of weak or clipped signals. Where they spoil no other check, they stay a warning."""
-    failed = [check for check in checks if not check.passed]
-    if not failed or any(check.name != MEASUREMENT for check in failed):
-        return checks, []
-    problem = signal_problem(observed.bench, observed.shot.setup)
-    if problem is None:
-        return checks, []
-    return tuple(check for check in checks if check.passed), [*map(_told, failed), problem]
+def why_unanalysed(error: Exception) -> str:
+    """Gives the reason of a shot on whose records the analysis raised `error`."""
+    return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
 
 
-def _verdict(observed: ObservedShot, checks: Sequence[Check]) -> tuple[Verdict, str]:
-    failed = [check for check in checks if not check.passed]
-    if not failed:
-        checked = any(check.name != MEASUREMENT or not observed.limits.asked for check in checks)
-        return (Verdict.PASS, "") if checked else (Verdict.ERROR, "nothing was checked")
-    reason = "; ".join(map(_told, failed))
-    if all(check.name == UNDECIDED for check in failed):
-        return Verdict.ERROR, reason
-    if all(check.name != MEASUREMENT for check in failed):
-        return Verdict.FAIL, reason
-    if (duration_s := observed.shot.setup.fault.duration_s) * observed.bench.frequency_hz < _CYCLES_TO_MEASURE:
-        return Verdict.ERROR, f"a fault of {duration_s:g} s is too short to measure well: {reason}"
-    cause = signal_problem(observed.bench, observed.shot.setup) or "check the wiring, the ratios and the bench file"
-    return Verdict.ERROR, f"the bench spoiled the shot ({cause}): {reason}"
+def _warnings(observed: ObservedShot) -> Iterator[str]:
+    sweep = observed.shot.sweep
+    for name, review in observed.reviews.items() if observed.limits.settings == "issued" else ():
+        yield from (f"{name}: {difference}" for difference in review.harmless_differences)
+    if observed.limits.operate_time and sweep.table.pickup_multiple and not observed.untimed():
+        name = named_relay(sweep, observed.setup)
+        element, first = named_element(sweep, observed.setup, observed.schemes[name]), observed.windows[name].element
+        if first not in (None, element.name):
+            yield f"{name}: this shot times {first}, which trips before {element.name}"
 
 
-def _told(check: Check) -> str:
-    return f"{check.name}{f' of {check.subject}' if check.subject else ''}: {check.message}"
+def _timeline(evidence: Evidence, responses: Responses) -> tuple[ContactChange, ...] | None:
+    """Gives the simulator's timeline, with the trips that only the relays' own records time."""
+    if evidence.timeline is None:
+        return None
+    own_s = ((name, response.trip_time_s) for name, response in responses.items() if not response.metered)
+    own = [ContactChange(time_s, name, "trip", True) for name, time_s in own_s if time_s is not None]
+    return tuple(sorted([*evidence.timeline, *own], key=lambda change: change.time_s))
 
 
 def _relay_result(observed: ObservedShot, name: str) -> RelayResult:
     response = observed.responses[name]
     seen = observed.located.ends.get(name) or response.analysis
     window = seen.window if seen else None
-    expected = observed.windows.get(name) if observed.protections and not observed.untimed() else None
-    if expected is None or not (expected.must_trip or response.tripped):
-        expected = Window()
+    expected = observed.windows[name] if observed.is_predicted and not observed.untimed() else TripWindow()
+    if not (expected.must_trip or response.tripped):
+        expected = TripWindow()
     return RelayResult(
         name=name,
         events=tuple(download.event.kind for download in response.evidence.downloads),
         window_s=(round(window.start_s, 6), round(window.end_s, 6)) if window else None,
         prefault=_end_phasors(seen.prefault) if seen else None,
         fault=_end_phasors(seen.fault) if seen else None,
-        own_fault_type=own_fault_type(response),
-        own_position=own_position(name, observed.located.protected, response, observed.settings[name]),
+        own_fault_type=next((meaning.fault_type for meaning in response.meanings if meaning.fault_type), None),
+        own_position=own_position(name, observed.located.protected, response),
         tripped=response.tripped,
         trip_time_s=response.trip_time_s,
         trip_clock=response.trip_clock,
@@ -170,9 +234,9 @@ def _end_phasors(terminal: Terminal | None) -> EndPhasors | None:
 
 
 def _pairs(phasors: Phasors) -> tuple[Complex, ...]:
-    """Empty for channels that the record lacks."""
+    """Gives nothing for channels that the record lacks, whose phasors are NaN."""
     values = phasors.round(1).tolist()
-    return tuple((value.real, value.imag) for value in values) if all(value == value for value in values) else ()
+    return () if any(map(cmath.isnan, values)) else tuple((value.real, value.imag) for value in values)
 
 
 def _rounded(value: float | None, decimals: int) -> float | None:

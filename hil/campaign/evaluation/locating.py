@@ -3,17 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from hil.bench import Bench
+from hil.bench import Bench, Setup
 from hil.campaign.config import AnalysisConfig
-from hil.campaign.evaluation.attribution import RelayResponse
-from hil.campaign.planning.shot import Shot
+from hil.campaign.evaluation.response import RelayResponse
 from hil.location import End, Location, locate
 from hil.power import FaultType, Line, Source
-from hil.settings import Settings
 
 
 @dataclass(frozen=True)
-class Protected:
+class ProtectedLine:
     """The faulted line, as the analysis is told of it."""
 
     line: Line | None
@@ -26,9 +24,9 @@ class Protected:
 
 @dataclass(frozen=True)
 class Located:
-    """Positions are per unit from the line's first end, whichever relay had a record."""
+    """What the analysis found. Positions are per unit from the line's first end, whichever relay had a record."""
 
-    protected: Protected
+    protected: ProtectedLine
     location: Location | None = None
     position: float | None = None
     reason: str = ""
@@ -38,19 +36,24 @@ class Located:
     fault_type: FaultType | None = None
 
 
-def protected_line(bench: Bench, shot: Shot) -> Protected:
+NOT_LOCATED = Located(ProtectedLine(None, (None, None)), reason="the stimulus is no fault on a line")
+
+
+def protected_line(bench: Bench, setup: Setup, line_error_pct: object = None) -> ProtectedLine:
+    """Gives the faulted line of `setup`, with its impedances `line_error_pct` too high if that is a number."""
     if network := bench.network:
-        line = str(shot.setup.fault.line)
+        line = str(setup.fault.line)
         ends = network.relays_on(line)
-        behind = () if any(ends) else network.zone(shot.setup.scenario, line).primaries
-        return Protected(_as_misstated(network.network.branch(line).line, shot), ends, behind=behind)
+        behind = () if any(ends) else network.zone(setup.scenario, line).primaries
+        return ProtectedLine(_as_misstated(network.network.branch(line).line, line_error_pct), ends, behind=behind)
     names = {relay.end: relay.name for relay in bench.config.relays}
     system = bench.config.system
     sources = (system.source_s.source(system.voltage_kv), system.source_r.source(system.voltage_kv)) if system else None
-    return Protected(_as_misstated(bench.line, shot), (names.get("S"), names.get("R")), sources)
+    return ProtectedLine(_as_misstated(bench.line, line_error_pct), (names.get("S"), names.get("R")), sources)
 
 
-def locate_shot(protected: Protected, responses: Mapping[str, RelayResponse], config: AnalysisConfig) -> Located:
+def locate_shot(protected: ProtectedLine, responses: Mapping[str, RelayResponse], config: AnalysisConfig) -> Located:
+    """Locates the fault from the first record of each relay at an end of the line."""
     names = [name for name in protected.relays[: 2 if config.ends == "both" else 1] if name]
     analyses = {name: analysis for name in names if (analysis := responses[name].analysis)}
     if not analyses:
@@ -72,28 +75,21 @@ def locate_shot(protected: Protected, responses: Mapping[str, RelayResponse], co
     return Located(protected, location, position, location.reason or "", estimates, ends, location.fault_type)
 
 
-def own_position(name: str, protected: Protected, response: RelayResponse, settings: Settings) -> float | None:
-    """The relay's own estimate, from the first of its events that has one."""
+def own_position(name: str, protected: ProtectedLine, response: RelayResponse) -> float | None:
+    """Gives the relay's own estimate in per unit from the line's first end, by the first of its events that has one."""
     found = [download.event.location for download in response.evidence.downloads]
     distance = next((location for location in found if location is not None), None)
-    length = settings.optional_number("LL")
+    length = response.scheme.locator and response.scheme.locator.length
     if distance is None or not length or name not in protected.relays:
         return None
     return _from_first_end(distance / length, name != protected.relays[0])
-
-
-def own_fault_type(response: RelayResponse) -> str | None:
-    """As the relay names it, in the first of its events that has one."""
-    words = (word for download in response.evidence.downloads for word in download.event.kind.split()[:1])
-    return next((word for word in words if word in FaultType.__members__), None)
 
 
 def _from_first_end(position: float, turned: bool) -> float:
     return round(1 - position if turned else position, 6)
 
 
-def _as_misstated(line: Line | None, shot: Shot) -> Line | None:
-    error_pct = shot.parameters.get("line_error_pct")
+def _as_misstated(line: Line | None, error_pct: object) -> Line | None:
     if line is None or not isinstance(error_pct, float):
         return line
     scale = 1 + error_pct / 100

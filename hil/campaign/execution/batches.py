@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from hil.bench.preflight import check_offline, refuse_errors
-from hil.campaign.execution.direct import Batch, DirectBench, Outcome
+from hil.campaign.execution.direct import Batch, BatchOutcome, DirectBench
 from hil.campaign.execution.run_recorder import RunRecorder, open_run_recorder
 from hil.campaign.execution.workers import Job, Workers, in_processes, in_this_process, on_cluster
 from hil.campaign.observer import Observer
@@ -34,6 +34,7 @@ async def run_direct(
     bench = DirectBench(plan.campaign, plan.setting_groups)
     findings = check_offline(plan.campaign.bench, plan.setups)
     refuse_errors(findings)
+    bench.judge.refuse_untimed(plan.surveyed)
     async with _workers(plan, bench, jobs, scheduler) as workers:
         with open_run_recorder(plan, folder, observers, bench.found, findings, direct=True) as recorder:
             await _drain(_batches(recorder), workers, recorder)
@@ -60,7 +61,7 @@ def _batches(recorder: RunRecorder) -> Iterator[Batch]:
 
 
 async def _drain(batches: Iterator[Batch], workers: Workers, recorder: RunRecorder) -> None:
-    running: set[asyncio.Future[Outcome]] = set()
+    running: set[asyncio.Future[BatchOutcome]] = set()
     idle_s = 0.0
     try:
         while True:
@@ -89,7 +90,7 @@ def _wait_for_workers(idle_s: float) -> float:
     return idle_s + _LOOK_S
 
 
-async def _store(outcome: Outcome, recorder: RunRecorder) -> None:
+async def _store(outcome: BatchOutcome, recorder: RunRecorder) -> None:
     for number, files in outcome.files.items():
         await asyncio.to_thread(recorder.writer.keep, number, files)
     await recorder.commit(outcome.results)

@@ -1,31 +1,33 @@
-"""Shots on the twin with no sockets: the same rig, relays, rounding, analysis and checks as over the wire."""
+"""Shots on the twin with no sockets. Only the connections differ from a run over the wire."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+import asyncio
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
-from hil.bench import Firing
+from hil.bench.equipment import InProcess
+from hil.bench.session import BenchSession, RetryPolicy
 from hil.campaign.config import Keep
 from hil.campaign.description import Campaign
-from hil.campaign.evaluation.judge import Judge
-from hil.campaign.execution.shot_runner import judged, relay_found
+from hil.campaign.execution.shot_runner import ShotRunner, survey
 from hil.campaign.planning.series import Point, Series
 from hil.campaign.planning.shot import Shot
-from hil.campaign.results import RelayFound, ShotResult, Verdict
-from hil.campaign.storage.evidence import Evidence, RelayEvidence, evidence_files
+from hil.campaign.results import ShotResult, Verdict
+from hil.campaign.storage.evidence import Evidence, evidence_files
 from hil.common import InputError
-from hil.drivers.rscad.case import load_case
 from hil.twin.rig import Rig
-from hil.twin.sel.direct import DirectRelay
 from hil.twin.serve import refuse_equipment
+from hil.twin.stand_ins import DirectSimulator, relay_stand_ins
 
+T = TypeVar("T")
 Batch = list[tuple[Point, list[ShotResult]]]
 """Points to take, each with its results so far."""
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Of a batch."""
+class BatchOutcome:
+    """What a batch gave."""
 
     results: list[ShotResult] = field(default_factory=list)
     files: dict[int, dict[str, bytes]] = field(default_factory=dict)
@@ -33,63 +35,73 @@ class Outcome:
 
 
 class DirectBench:
+    """Fires the shots of `campaign` on a twin of its own. `groups` are the setting groups that the shots select.
+
+    Raises `InputError` for a bench that is not simulated, or whose relays do not allow the campaign's checks.
+    """
+
     def __init__(self, campaign: Campaign, groups: Sequence[int]) -> None:
         bench = campaign.bench
         if not bench.simulated:
             raise InputError("only a simulated bench can be run directly, and this one has no [twin]", bench.path)
         refuse_equipment(bench)
         self._campaign = campaign
-        self._case = load_case(bench)
-        self._rig = rig = Rig(bench)
-        self._relays = [DirectRelay(rig.relays[r.name], r, rig.config.sel.variants) for r in bench.config.relays]
-        self.found = [_survey(relay, groups) for relay in self._relays]
-        self._judge = Judge(campaign, self.found)
+        rig = Rig(bench, paced=False)
+        self._stand_ins = relay_stand_ins(rig)
+        relays = {name: stand_in.direct() for name, stand_in in self._stand_ins.items()}
+        unlinked = replace(bench, in_process=InProcess(DirectSimulator(rig, clears_relays=True), relays))
+        self._runner = _finish(self._start(BenchSession(unlinked, None, RetryPolicy(attempts=1)), groups))
+        self.found = self._runner.found
+        self.judge = self._runner.judge
 
-    def run(self, batch: Batch) -> Outcome:
-        outcome = Outcome()
+    def run(self, batch: Batch) -> BatchOutcome:
+        """Fires and judges what is left of each point of `batch`."""
+        return _finish(self._run(batch))
+
+    def take(self, shot: Shot, keep: Keep) -> tuple[ShotResult, dict[str, bytes]]:
+        """Fires and judges one shot, and gives the files of its evidence too if `keep` asks for them."""
+        return _finish(self._take(shot, keep))
+
+    async def _start(self, session: BenchSession, groups: Sequence[int]) -> ShotRunner:
+        await session.groups.begin()
+        runner = ShotRunner(session, self._campaign.config.run, await survey(session))
+        await runner.load(self._campaign, groups)
+        return runner
+
+    async def _run(self, batch: Batch) -> BatchOutcome:
+        outcome = BatchOutcome()
         for point, earlier in batch:
             series, results = Series(self._campaign, point), list(earlier)
             while shot := series.next_shot(results):
-                result, files = self.take(shot, self._campaign.config.run.keep_records)
+                result, files = await self._take(shot, self._campaign.config.run.keep_records)
                 results.append(result)
                 outcome.results.append(result)
                 if files:
                     outcome.files[shot.number] = files
         return outcome
 
-    def take(self, shot: Shot, keep: Keep) -> tuple[ShotResult, dict[str, bytes]]:
-        """The result, and the files of its evidence if they are to be kept."""
-        rig = self._rig
-        for relay, found in zip(self._relays, self.found, strict=True):
-            if relay.active_group() != (group := shot.setting_group or found.active_group):
-                relay.device.change_group(group)
-        rig.prepare(self._case.as_wired(shot.setup))
-        rig.advance(self._case.map.timing.settle_s)
-        for relay in self._relays:  # nobody else reads this rig, so all that they then hold is this shot's
-            relay.device.clear_history()
-            relay.device.clear_ser()
-        firing = self._case.as_metered(rig.fire())
-        rig.advance(rig.busy_s)
-        result = judged(self._judge, shot, self._evidence(firing, whole=False))
-        if keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS):
-            files = evidence_files(shot.number, self._evidence(firing, whole=True))
-            return result.model_copy(update={"has_records": True}), files
-        return result.model_copy(update={"has_records": False}), {}
+    async def _take(self, shot: Shot, keep: Keep) -> tuple[ShotResult, dict[str, bytes]]:
+        fired = await self._runner.take(shot)
+        result = fired.judged_by(self.judge)
+        kept = result.was_judged and (keep == "all" or (keep == "failures" and result.verdict != Verdict.PASS))
+        files = evidence_files(shot.number, self._completed(fired.evidence)) if kept else {}
+        return result.model_copy(update={"has_records": kept}), files
 
-    def _evidence(self, firing: Firing, *, whole: bool) -> Evidence:
-        """Unless `whole`, the records lack the relay word where a meter times the trip."""
-        relays = {}
-        for relay in self._relays:
-            status = whole or relay.name not in firing.trip_times_s
-            downloads = tuple(relay.download(event, status=status) for event in reversed(relay.events()))
-            relays[relay.name] = RelayEvidence(downloads, tuple(relay.sequence_of_events(datetime.min)))
-        return Evidence(relays, firing.trip_times_s)
+    def _completed(self, evidence: Evidence) -> Evidence:
+        relays = {
+            name: replace(relay, downloads=tuple(map(self._stand_ins[name].complete, relay.downloads)))
+            for name, relay in evidence.relays.items()
+        }
+        return replace(evidence, relays=relays)
 
 
-def _survey(relay: DirectRelay, groups: Sequence[int]) -> RelayFound:
-    active, identity = relay.active_group(), relay.identity()
-    settings = {active: relay.settings()}
-    for group in groups:
-        relay.device.change_group(group)
-        settings[group] = relay.settings()
-    return relay_found(relay.name, identity, active, settings)
+def _finish(work: Coroutine[Any, Any, T]) -> T:
+    """Runs `work` to its end in a loop of its own, also for a caller that is inside a loop, as in a notebook."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(asyncio.run, work).result()
+    return asyncio.run(work)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hil.bench import Bench, load_bench
 from hil.bench.preflight import check_offline, refuse_errors
+from hil.bench.signals import stop_signals_as_interrupts
 from hil.campaign.config import CampaignConfig, RunConfig
 from hil.campaign.description import Campaign
 from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, open_shot_runner
@@ -25,11 +26,11 @@ log = logging.getLogger(__name__)
 
 
 class LiveBench:
-    """Made by `open_bench`."""
+    """A connected bench that fires one shot at a time. `open_bench` makes it."""
 
     def __init__(self, bench: Bench, shooter: ShotRunner, portal: "BlockingPortal") -> None:
         self.name = bench.name
-        self.simulated = bench.simulated
+        self.simulated = not bench.is_equipment
         self.records: dict[str, list[Record]] = {}
         """Of the last shot: by relay, its events, oldest first."""
         self._bench = bench
@@ -58,18 +59,18 @@ class LiveBench:
             raise InputError(f"takes one shot, not {plan.planned}; a sweep is for `run_campaign`", "fire")
         refuse_errors(check_offline(self._bench, plan.setups))
         self.records = {}
-        taken = self._take(plan)
-        for name, response in (taken.responses or {}).items():
-            self.records[name] = [download.record for download in response.evidence.downloads]
+        fired = self._take(plan)
+        for name, relay in fired.evidence.relays.items():
+            self.records[name] = [download.record for download in relay.downloads]
         self._fired += 1
-        result = taken.judged_by(self._runner.judge).model_copy(update={"number": self._fired})
+        result = fired.judged_by(self._runner.judge).model_copy(update={"number": self._fired})
         if result.verdict == Verdict.ERROR:
             raise BenchError(result.reason)
         return result
 
     def _take(self, plan: Plan) -> FiredShot:
         async def take() -> FiredShot:
-            await self._runner.load_plan(plan)
+            await self._runner.load(plan.campaign, plan.setting_groups)
             return await self._runner.take(next(Series(plan.campaign, plan.points[0]).outermost()))
 
         taking = self._portal.start_task_soon(take)
@@ -86,6 +87,7 @@ def open_bench(bench: str | Path | Bench = "line-150kv") -> Iterator[LiveBench]:
 
     loaded = bench if isinstance(bench, Bench) else load_bench(bench)
     with (
+        stop_signals_as_interrupts(),
         start_blocking_portal() as portal,
         portal.wrap_async_context_manager(open_shot_runner(loaded, RunConfig())) as runner,
     ):

@@ -11,7 +11,6 @@ from hil import __version__
 from hil.campaign.description import Campaign
 from hil.campaign.evaluation.judge import Judge
 from hil.campaign.execution.direct import DirectBench
-from hil.campaign.execution.shot_runner import judged
 from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.shot import make_shot
 from hil.campaign.results import SAME_TIME_S, ShotResult, Summary, Verdict
@@ -33,12 +32,16 @@ class _ReopenedRun:
     def __init__(self, run: Run, campaign: Campaign) -> None:
         self.run = run
         self.campaign = campaign
-        self._plan = Plan(campaign)
+        self._plan = Plan(campaign, fired_already=True)
         self._judge = Judge(campaign, run.info.relays)
 
     @cached_property
     def twin(self) -> DirectBench:
         return DirectBench(self.campaign, self._plan.setting_groups)
+
+    def refuse_untimed(self) -> None:
+        """Raise `InputError` if the checks time an element that none of the run's shots made trip."""
+        self._judge.refuse_untimed(self._plan.surveyed)
 
     def judged_again(self, old: ShotResult) -> tuple[ShotResult, dict[str, bytes]]:
         """Give the new result of a shot, and new evidence if it had to be played again."""
@@ -52,9 +55,9 @@ class _ReopenedRun:
         if evidence is None and (old.has_records or not self.campaign.bench.simulated):
             missing = f"{shot_folder(self.run.folder, old.number) / INDEX}: the records of this shot are missing"
             return _unjudged(old, missing), {}
-        shot = make_shot(self.campaign, old.number, old.parameters)
+        shot = make_shot(self.campaign, old.number, old.parameters, old.name)
         if evidence:
-            return judged(self._judge, shot, evidence), {}
+            return self._judge.result(shot, evidence), {}
         return self.twin.take(shot, self.campaign.config.run.keep_records)
 
 
@@ -78,6 +81,7 @@ def reanalyse(
         config, info = stored.campaign.config, run.info
         if config.search:
             raise InputError("a search chose its shots by their verdicts, so it must be run again", folder)
+        stored.refuse_untimed()
         update = {"campaign": config.model_dump(mode="json", exclude_unset=True), "release": __version__}
         update["defaults"] = info.defaults | {"campaign": defaults_of(config)}
         begun = info.model_copy(update=update | {"status": "running"})
@@ -104,7 +108,7 @@ def replay(folder: str | Path, number: int) -> ShotResult:
         if not stored.campaign.bench.simulated:
             where = "a twin that `hil twin` served" if run.info.simulated else "equipment"
             raise InputError(f"was run on {where}, whose shots cannot be replayed", folder)
-        new, files = stored.twin.take(make_shot(stored.campaign, number, old.parameters), "all")
+        new, files = stored.twin.take(make_shot(stored.campaign, number, old.parameters, old.name), "all")
         if not _alike(old, new):
             raise NoAnswerError(
                 f"shot {number} was {_outcome(old)} with release {run.info.release}, "

@@ -133,7 +133,7 @@ def _writer(
     info = RunInfo(
         name=campaign.name,
         bench=campaign.bench.name,
-        simulated=campaign.bench.simulated,
+        simulated=not campaign.bench.is_equipment,
         direct=direct,
         release=__version__,
         campaign=campaign.config.model_dump(mode="json", exclude_unset=True),
@@ -149,6 +149,9 @@ def _writer(
 def _refuse_changed_relays(plan: Plan, run: Run, found: Sequence[RelayFound]) -> None:
     for was, now in zip(run.info.relays, found, strict=True):
         for group in plan.setting_groups or [was.active_group]:
-            if (was.firmware, was.settings[group]) != (now.firmware, now.settings.get(group)):
+            held = now.settings.get(group, {})
+            # A later twin may show further settings, for which its file has no value.
+            compared = {name: held.get(name) for name in was.settings[group]} if run.info.simulated else held
+            if (was.firmware, was.settings[group]) != (now.firmware, compared):
                 cause = f"cannot be resumed: relay {was.name} has other firmware or settings than when the run began"
                 raise InputError(cause, run.folder)

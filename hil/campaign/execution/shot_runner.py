@@ -1,34 +1,33 @@
-"""Taking shots on a connected bench, each until its evidence is beyond doubt."""
+"""The one firing sequence: over the wire, directly on the twin, and for a script's single shots."""
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
-from hil.bench import Bench, FatalBenchError, Identity, Setup
+from hil.bench import Bench, FatalBenchError, GivesIdentity, GivesSettings, HasGroups, Identity, Setup
 from hil.bench.preflight import Finding, check_offline, preflight, refuse_errors
 from hil.bench.session import BenchSession, RetryPolicy, open_session
 from hil.bench.trace import Trace
 from hil.campaign.config import RunConfig
-from hil.campaign.evaluation.attribution import RelayResponse
-from hil.campaign.evaluation.judge import Judge, undelivered
+from hil.campaign.description import Campaign
+from hil.campaign.evaluation.judge import Judge, Responses, unjudged, why_unanalysed
 from hil.campaign.execution.collecting import Collector
-from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.shot import Shot
 from hil.campaign.results import RelayFound, ShotResult
 from hil.campaign.storage.evidence import Evidence, RelayEvidence
-from hil.common import BenchError, HilError
-from hil.drivers.sel.driver import SelRelay
-from hil.settings import Settings
+from hil.common import BenchError
 from hil.twin.serve import reachable
 
 T = TypeVar("T")
 Keeper = Callable[[Shot, Evidence], Awaitable[None]]
 
-_NO_TRACE = "no relay saw a firing, and the case has no fault counter to show that the fault was applied"
+_UNCONFIRMED = "no relay saw a firing, and the simulator has no fault counter to show that the fault was applied"
+_MOST_NAMED = 5
+"""Of the settings that someone changed during a run."""
 
 log = logging.getLogger(__name__)
 
@@ -38,158 +37,193 @@ class FiredShot:
     """A shot that is over, and waits to be judged."""
 
     shot: Shot
-    attempts: int
-    responses: dict[str, RelayResponse] | None
+    evidence: Evidence
+    """Of its last firing. Without `responses` it only counts the firings and says why each was repeated."""
+    responses: Responses | None = None
     failure: str = ""
     """Why there are no responses."""
-    warnings: tuple[str, ...] = ()
 
     def judged_by(self, judge: Judge) -> ShotResult:
+        """Gives the shot's result."""
         if self.responses is None:
-            return undelivered(self.shot, self.failure, self.attempts)
-        try:
-            result = judge.result(self.shot, self.responses, self.attempts)
-        except Exception as error:
-            return undelivered(self.shot, _unjudged(error), self.attempts)
-        return result.model_copy(update={"warnings": result.warnings + self.warnings}) if self.warnings else result
-
-
-def examined(judge: Judge, shot: Shot, evidence: Evidence) -> FiredShot:
-    """A record that the analysis fails on costs its own shot, and not the rest of the night."""
-    try:
-        return FiredShot(shot, evidence.attempts, judge.responses(shot, evidence))
-    except Exception as error:
-        return FiredShot(shot, evidence.attempts, None, _unjudged(error))
-
-
-def judged(judge: Judge, shot: Shot, evidence: Evidence) -> ShotResult:
-    """Of evidence that is known to be the shot's."""
-    return examined(judge, shot, evidence).judged_by(judge)
-
-
-def _unjudged(error: Exception) -> str:
-    return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
+            return unjudged(self.shot, self.failure, self.evidence.attempts, self.evidence.repeat_reasons)
+        return judge.result(self.shot, self.evidence, self.responses)
 
 
 class ShotRunner:
+    """Fires shots through a `session`, each again and again until its evidence is surely its own.
+
+    `found` holds the relays as `survey` found them, and `findings` those of the preflight.
+    """
+
     judge: Judge
-    """Of the plan that it was last turned to."""
+    """Of the campaign that was last loaded."""
 
     def __init__(
-        self, session: BenchSession, limits: RunConfig, findings: list[Finding], found: list[RelayFound]
+        self, session: BenchSession, limits: RunConfig, found: list[RelayFound], findings: Sequence[Finding] = ()
     ) -> None:
-        self.findings = findings
-        self.found = found
-        self._attempts = limits.attempts
         self.session = session
-        self._collectors = {name: Collector(session, relay) for name, relay in session.relays.items()}
+        self.found = found
+        self.findings = findings
+        self._attempts = limits.attempts
+        self._collectors = {name: Collector(session, name) for name in session.relays}
 
-    async def load_plan(self, plan: Plan) -> None:
-        """Get ready for the shots of `plan`, reading the setting groups that it selects."""
+    async def load(self, campaign: Campaign, groups: Sequence[int]) -> None:
+        """Gets ready for the shots of `campaign`, reading the setting `groups` that it selects.
+
+        Raises `InputError` if the relays' settings do not allow its checks, and `BenchError` if a relay fails.
+        """
 
         async def with_groups(found: RelayFound) -> RelayFound:
-            if not (missing := [group for group in plan.setting_groups if group not in found.settings]):
+            if not (missing := [group for group in groups if group not in found.settings]):
                 return found
             relay = self.session.relays[found.name]
             held = await self.session.retry(relay, relay.pull)
             settings = found.settings | {group: dict(held.group(group)) for group in missing}
             return found.model_copy(update={"settings": settings})
 
-        self.found = await _together(map(with_groups, self.found))
-        self.judge = Judge(plan.campaign, self.found)
+        self.found = await self._of_each_relay(map(with_groups, self.found))
+        self.judge = Judge(campaign, self.found)
 
     async def take(self, shot: Shot, keep: Keeper | None = None) -> FiredShot:
-        """`keep` gets the evidence of each firing before anything is computed from it."""
-        warnings: tuple[str, ...] = ()
-        for attempt in range(1, self._attempts + 1):
+        """Fires a shot. `keep` gets the evidence of each firing before anything is computed from it.
+
+        A firing is repeated only for what the bench or a link did to it, and never for what a relay's contact did.
+        Raises `FatalBenchError` if the run cannot go on.
+        """
+        so_far = Evidence({}, attempts=0)
+        while True:
+            so_far = replace(so_far, attempts=so_far.attempts + 1)
             try:
-                evidence = await self._fire(shot, attempt)
+                evidence = await self._fire(shot, so_far)
             except FatalBenchError:
                 raise
             except BenchError as error:
-                return FiredShot(shot, attempt, None, str(error))
+                return FiredShot(shot, so_far, failure=str(error))
+            misses: list[str] = []
             if isinstance(evidence, str):
-                doubt: str | None = evidence
+                reason: str | None = evidence
             else:
                 if keep:
                     await keep(shot, evidence)
-                taken = examined(self.judge, shot, evidence)
-                doubt = taken.failure if taken.responses is None else self.judge.doubt(shot, taken.responses)
-                if doubt is None and not warnings and self.may_be_a_dead_press(evidence):
-                    doubt, warnings = _NO_TRACE, (f"fired again: {_NO_TRACE}",)
-                if doubt is None:
-                    return replace(taken, warnings=warnings)
-            log.info("shot %d, firing %d: %s", shot.number, attempt, doubt)
-        return FiredShot(shot, self._attempts, None, f"in doubt at each of {self._attempts} firings; last: {doubt}")
+                fired, reason = self.examine(shot, evidence)
+                if reason is None:
+                    return fired
+                if fired.responses is not None and not self._is_unconfirmed(evidence):
+                    misses = self.judge.timed_misses(shot, evidence, fired.responses)
+            log.info("shot %d, firing %d: %s", shot.number, so_far.attempts, reason)
+            earlier_misses = tuple(dict.fromkeys([*so_far.earlier_misses, *misses]))
+            if so_far.attempts == self._attempts:
+                missed = f"; it also missed {'; '.join(earlier_misses)}" if earlier_misses else ""
+                return FiredShot(
+                    shot, so_far, failure=f"ambiguous at each of {self._attempts} firings; last: {reason}{missed}"
+                )
+            so_far = replace(
+                so_far, repeat_reasons=(*so_far.repeat_reasons, str(reason)), earlier_misses=earlier_misses
+            )
 
-    def may_be_a_dead_press(self, evidence: Evidence) -> bool:
-        """Whether nothing shows that a fault was applied. Only a second such firing is held against the relays."""
+    def examine(self, shot: Shot, evidence: Evidence) -> tuple[FiredShot, str | None]:
+        """Reads the evidence of one firing, and says why it must be repeated. That is None if it stands."""
+        try:
+            responses = self.judge.responses(shot, evidence)
+            reason = self.judge.ambiguity(shot, evidence, responses)
+        except Exception as error:
+            return FiredShot(shot, evidence, failure=why_unanalysed(error)), why_unanalysed(error)
+        # Only a second firing that nothing confirms is held against the relays.
+        if reason is None and self._is_unconfirmed(evidence) and _UNCONFIRMED not in evidence.repeat_reasons:
+            reason = _UNCONFIRMED
+        return FiredShot(shot, evidence, responses), reason
+
+    def _is_unconfirmed(self, evidence: Evidence) -> bool:
+        """Tells whether nothing shows that the stimulus was applied."""
         seen = any(relay.downloads or relay.ser for relay in evidence.relays.values())
-        return not (seen or any(evidence.trip_times_s.values()) or self.session.case.map.meters.fault_count)
+        return not (seen or evidence.timeline or self.session.bench.simulator.confirms_firing)
 
-    async def _fire(self, shot: Shot, attempt: int) -> Evidence | str:
-        """The evidence, or why it is not known whether the fault was applied."""
+    async def _fire(self, shot: Shot, so_far: Evidence) -> Evidence | str:
+        """Gives the evidence of one firing, or why it is not known whether the stimulus was applied."""
         session, simulator = self.session, self.session.simulator
         await session.groups.select(shot.setting_group)
-        await session.retry(simulator, partial(simulator.prepare, shot.setup))
-        await _together(collector.mark() for collector in self._collectors.values())
+        await session.retry(simulator, partial(simulator.prepare, shot.stimulus))
+        await self._of_each_relay(collector.mark() for collector in self._collectors.values())
         try:
             firing = await session.fire()
         except FatalBenchError:
             raise
         except BenchError as error:
             return str(error)
-        collected = await _together(collector.collect() for collector in self._collectors.values())
-        await _together(map(self._refuse_new_settings, self.found, collected))
-        return Evidence(dict(zip(self._collectors, collected, strict=True)), firing.trip_times_s, attempt)
+        collected = await self._of_each_relay(collector.collect(firing) for collector in self._collectors.values())
+        for found, evidence in zip(self.found, collected, strict=True):
+            await self._refuse_new_settings(found, evidence)
+        relays = dict(zip(self._collectors, collected, strict=True))
+        return replace(so_far, relays=relays, trip_times_s=firing.trip_times_s, timeline=firing.timeline)
 
     async def _refuse_new_settings(self, found: RelayFound, collected: RelayEvidence) -> None:
         """Shots are judged by the settings as found. They are read again at any sign that someone was at the relay."""
-        collector, relay = self._collectors[found.name], self.session.relays[found.name]
-        group = self.session.groups.active[found.name]
-        if not collector.noted and all(each.event.group in (None, group) for each in collected.downloads):
+        name, session = found.name, self.session
+        collector, group = self._collectors[name], session.groups.active.get(name, found.active_group)
+        if not collector.saw_a_notice and all(each.event.group in (None, group) for each in collected.downloads):
             return
-        if (active := await self.session.retry(relay, relay.active_group)) != group:
-            raise FatalBenchError(f"{found.name}: went from setting group {group} to {active} during the run")
-        held, now = found.settings[active], dict(await self.session.retry(relay, relay.settings))
-        if changed := [name for name in held | now if held.get(name) != now.get(name)]:
-            raise FatalBenchError(f"{found.name}: its settings were changed during the run: {', '.join(changed[:5])}")
-        collector.noted = False
+        now = await _survey_relay(session, name)
+        if now.active_group != group:
+            raise FatalBenchError(f"{name}: went from setting group {group} to {now.active_group} during the run")
+        before, after = found.settings[now.active_group], now.settings[now.active_group]
+        if changed := [key for key in before | after if before.get(key) != after.get(key)]:
+            raise FatalBenchError(
+                f"{name}: its settings were changed during the run: {', '.join(changed[:_MOST_NAMED])}"
+            )
+        collector.saw_a_notice = False
+
+    async def _of_each_relay(self, works: Iterable[Awaitable[T]]) -> list[T]:
+        """Relays on links are asked all at once. Those of a direct run never wait, so they are asked in turn."""
+        if len(self.session.bench.in_process.relays) == len(self._collectors):
+            return [await work for work in works]
+        return await _together(works)
 
 
 @contextlib.asynccontextmanager
 async def open_shot_runner(
-    bench: Bench, limits: RunConfig, setups: Sequence[Setup] = (), trace: Trace | None = None
+    bench: Bench,
+    limits: RunConfig,
+    setups: Sequence[Setup] = (),
+    trace: Trace | None = None,
+    *,
+    as_issued: bool = False,
 ) -> AsyncIterator[ShotRunner]:
-    """Connect, starting the twin if the bench is simulated, and pass the preflight. The bench is left as found."""
+    """Connects, starting the twin if the bench is simulated, and passes the preflight. The bench is left as found.
+
+    `setups` and `as_issued` are those of `preflight`. Raises `BenchError` if the bench is not reached or not fit.
+    """
     refuse_errors(check_offline(bench, setups))
     policy = RetryPolicy(limits.retries + 1, 0.0 if bench.simulated else limits.retry_pause_s)
     async with reachable(bench) as target, open_session(target, trace, policy) as session:
         await session.groups.begin()
-        findings = await preflight(session, setups)
+        findings = await preflight(session, setups, as_issued=as_issued)
         refuse_errors(findings)
-        found = await _together(_survey(session, relay) for relay in session.relays.values())
-        yield ShotRunner(session, limits, findings, found)
+        yield ShotRunner(session, limits, await survey(session), findings)
 
 
-def relay_found(name: str, identity: Identity, active_group: int, settings: dict[int, Settings]) -> RelayFound:
+async def survey(session: BenchSession) -> list[RelayFound]:
+    """Reads each relay's identity, active group and settings, as far as it gives them. Raises `BenchError`."""
+    return await _together(_survey_relay(session, name) for name in session.relays)
+
+
+async def _survey_relay(session: BenchSession, name: str) -> RelayFound:
+    driver, relay = session.bench.relay_drivers[name], session.relays[name]
+    ask = partial(session.retry, relay)
+    group = await ask(relay.active_group) if driver.offers(HasGroups) else driver.groups[0]
+    settings: Mapping[str, str] = await ask(relay.settings) if driver.offers(GivesSettings) else {}
+    identity = await ask(relay.identity) if driver.offers(GivesIdentity) else Identity("")
     return RelayFound(
         name=name,
         firmware=identity.firmware,
         identity=dict(identity.details),
-        active_group=active_group,
-        settings={group: dict(values) for group, values in sorted(settings.items())},
+        active_group=group,
+        settings={group: dict(settings)},
     )
 
 
-async def _survey(session: BenchSession, relay: SelRelay) -> RelayFound:
-    active = await session.retry(relay, relay.active_group)
-    settings = {active: await session.retry(relay, relay.settings)}
-    return relay_found(relay.name, await session.retry(relay, relay.identity), active, settings)
-
-
 async def _together(works: Iterable[Awaitable[T]]) -> list[T]:
-    """All at once. None is left running when one fails, and a failure that ends the run comes first."""
+    """Awaits all at once. None is left running when one fails, and a failure that ends the run comes first."""
     outcomes = await asyncio.gather(*works, return_exceptions=True)
     failures = [outcome for outcome in outcomes if isinstance(outcome, BaseException)]
     if failures:

@@ -5,9 +5,10 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from hil.bench.signals import uninterrupted
 from hil.bench.trace import Trace
 from hil.campaign.execution.run_recorder import RunRecorder, open_run_recorder
-from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, examined, open_shot_runner
+from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, open_shot_runner
 from hil.campaign.observer import Observer
 from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.series import Series
@@ -20,9 +21,14 @@ TRACE = "wire.trace"
 
 
 async def run_wired(plan: Plan, folder: Path, observers: Sequence[Observer], *, trace: bool) -> None:
+    """Fires `plan` through the bench's drivers into the claimed `folder`. With `trace` the wire is kept there too."""
+    campaign = plan.campaign
+    as_issued = all(sweep.checks.settings == "issued" for sweep in campaign.sweeps.values())
     with Trace(folder / TRACE) if trace else contextlib.nullcontext() as transcript:
-        async with open_shot_runner(plan.campaign.bench, plan.campaign.config.run, plan.setups, transcript) as runner:
-            await runner.load_plan(plan)
+        opening = open_shot_runner(campaign.bench, campaign.config.run, plan.setups, transcript, as_issued=as_issued)
+        async with opening as runner:
+            await runner.load(campaign, plan.setting_groups)
+            runner.judge.refuse_untimed(plan.surveyed)
             with open_run_recorder(plan, folder, observers, runner.found, runner.findings, direct=False) as recorder:
                 if plan.setting_groups:  # a run that was killed could not put them back
                     runner.session.groups.resume({each.name: each.active_group for each in recorder.writer.info.relays})
@@ -44,17 +50,19 @@ class _Pipeline:
                     Series(self._campaign, point), await asyncio.to_thread(self._recorder.done, point)
                 )
         finally:
-            await self._runner.session.remove_fault()  # before any wait for judging or storing
-            if self._judging:
-                await asyncio.shield(self._judging)
+            try:
+                await self._runner.session.remove_fault()  # before any wait for judging or storing
+            finally:
+                if self._judging:
+                    await uninterrupted(self._judging)
 
     async def _run_series(self, series: Series, results: list[ShotResult]) -> None:
         while shot := series.next_shot(results):
-            taken = self._left_unjudged(shot) or await self._runner.take(shot, self._keep)
+            fired = self._left_unjudged(shot) or await self._runner.take(shot, self._keep)
             if self._judging:
                 await asyncio.shield(self._judging)
-            self._judging = asyncio.create_task(self._conclude(taken))
-            self._stop_if_hopeless(taken)
+            self._judging = asyncio.create_task(self._conclude(fired))
+            self._stop_if_hopeless(fired)
             if shot.number == series.numbers[-1]:
                 return
             results.append(await asyncio.shield(self._judging))
@@ -65,24 +73,24 @@ class _Pipeline:
             evidence = self._recorder.writer.evidence(shot.number)
         except InputError:
             return None
-        if evidence is None or self._runner.may_be_a_dead_press(evidence):
+        if evidence is None:
             return None
-        taken = examined(self._runner.judge, shot, evidence)
-        return None if taken.responses is None or self._runner.judge.doubt(shot, taken.responses) else taken
+        fired, reason_to_repeat = self._runner.examine(shot, evidence)
+        return None if reason_to_repeat else fired
 
     async def _keep(self, shot: Shot, evidence: Evidence) -> None:
         durable = not self._campaign.bench.simulated
         files = evidence_files(shot.number, evidence)
         await asyncio.to_thread(self._recorder.writer.keep, shot.number, files, durable=durable)
 
-    async def _conclude(self, taken: FiredShot) -> ShotResult:
-        result = await asyncio.to_thread(taken.judged_by, self._runner.judge)
-        if not result.delivered:
-            self._recorder.writer.set_aside(taken.shot.number)
+    async def _conclude(self, fired: FiredShot) -> ShotResult:
+        result = await asyncio.to_thread(fired.judged_by, self._runner.judge)
+        if not result.was_judged:
+            self._recorder.writer.set_aside(fired.shot.number)
         await self._recorder.commit([result])
         return result
 
-    def _stop_if_hopeless(self, taken: FiredShot) -> None:
-        self._failures = self._failures + 1 if taken.responses is None else 0
+    def _stop_if_hopeless(self, fired: FiredShot) -> None:
+        self._failures = self._failures + 1 if fired.responses is None else 0
         if self._failures >= self._campaign.config.run.stop_after_errors:
-            raise BenchError(f"the bench failed {self._failures} shots in a row; last: {taken.failure}")
+            raise BenchError(f"the bench failed {self._failures} shots in a row; last: {fired.failure}")

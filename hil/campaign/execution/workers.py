@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from hil import __version__
 from hil.campaign.config import CampaignConfig
 from hil.campaign.description import Campaign
-from hil.campaign.execution.direct import Batch, DirectBench, Outcome
+from hil.campaign.execution.direct import Batch, BatchOutcome, DirectBench
 from hil.campaign.planning.plan import Plan
 from hil.campaign.storage.inputs import pack, unpacked
 from hil.common import BenchError, InputError
@@ -33,7 +33,7 @@ _MOST_ON_WINDOWS = 61
 
 @dataclass(frozen=True)
 class Workers:
-    run: Callable[[Batch], Awaitable[Outcome]]
+    run: Callable[[Batch], Awaitable[BatchOutcome]]
     count: Callable[[], Awaitable[int]]
     """How many batches can run at once now."""
 
@@ -58,7 +58,7 @@ class Job:
 _held = threading.local()
 
 
-def run_batch(job: Job, batch: Batch) -> Outcome:
+def run_batch(job: Job, batch: Batch) -> BatchOutcome:
     """In a worker. A rig has state, so each thread builds its own, once a job."""
     if getattr(_held, "key", None) != job.key:
         if job.release != __version__:
@@ -90,7 +90,7 @@ async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
         count = min(count, _MOST_ON_WINDOWS)
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
 
-    def run(batch: Batch) -> Awaitable[Outcome]:
+    def run(batch: Batch) -> Awaitable[BatchOutcome]:
         with _ctrl_c_held():
             return asyncio.wrap_future(pool.submit(run_batch, job, batch))
 
@@ -119,7 +119,7 @@ async def on_cluster(job: Job, address: str) -> AsyncIterator[Workers]:
     except OSError:
         raise BenchError(f"no Dask scheduler answers at {address}") from None
 
-    async def run(batch: Batch) -> Outcome:
+    async def run(batch: Batch) -> BatchOutcome:
         try:
             return await client.submit(run_batch, job, batch, pure=False)
         except KilledWorker:

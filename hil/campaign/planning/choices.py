@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from hil.bench import Bench, Setup
-from hil.bench.zone import zone_of
 from hil.campaign.axes import Axis
 from hil.campaign.config import ADAPTIVE, ALL, NO_BREAKER, PRIMARIES
-from hil.campaign.description import Campaign
+from hil.campaign.description import Sweep
 from hil.campaign.results import Value
 from hil.common import InputError
 from hil.common.config import suggest
@@ -18,9 +17,9 @@ JOINT_AXES = ("scenario", "line", "failed_breaker", "setting_group")
 _OF_ONE_LINE = ("load_angle_deg", "source_impedance_scale", "frequency_hz", "clock_error_s")
 
 
-def choices_of(campaign: Campaign) -> list[Choice]:
-    """Each combination of those of `JOINT_AXES` that the sweep has. Raises `InputError` for one that cannot be."""
-    bench, axes = campaign.bench, campaign.config.sweep.axes
+def choices_of(sweep: Sweep) -> list[Choice]:
+    """Gives each combination of the `JOINT_AXES` that the sweep has. Raises `InputError` for one that cannot be."""
+    bench, axes = sweep.bench, sweep.table.axes
     if bench.network:
         for key in axes.keys() & _OF_ONE_LINE:
             raise InputError("belongs to a bench of one line; a network varies by its scenarios", place=key)
@@ -30,7 +29,7 @@ def choices_of(campaign: Campaign) -> list[Choice]:
         dict(zip(JOINT_AXES, (scenario, line, failed, group), strict=True))
         for scenario in _scenarios(bench, _names(axes.get("scenario")))
         for line in _lines(bench, scenario, _names(axes.get("line")))
-        for failed in _failed_breakers(campaign, scenario, line, _names(axes.get("failed_breaker")))
+        for failed in _failed_breakers(sweep, scenario, line, _names(axes.get("failed_breaker")))
         for group in _groups(bench, scenario, axes.get("setting_group"))
     ]
     if not choices:
@@ -38,10 +37,10 @@ def choices_of(campaign: Campaign) -> list[Choice]:
     return [{key: value for key, value in choice.items() if key in axes} for choice in choices]
 
 
-def kinds_of_shot(campaign: Campaign) -> Iterator[tuple[Setup, int | None]]:
-    """A setup and its setting group for each choice and fault type: all that decides who answers, and by what."""
-    fault_types = [FaultType(str(name)) for name in dict.fromkeys(_names(campaign.config.sweep.fault_type))]
-    for choice in choices_of(campaign):
+def kinds_of_shot(sweep: Sweep) -> Iterator[tuple[Setup, int | None]]:
+    """Yields a setup and its setting group for each choice and fault type. These decide who clears a fault, and how."""
+    fault_types = [FaultType(str(name)) for name in dict.fromkeys(_names(sweep.table.fault_type))]
+    for choice in choices_of(sweep):
         scenario, line, failed = (None if choice.get(key) is None else str(choice[key]) for key in JOINT_AXES[:3])
         group = choice.get("setting_group")
         for fault_type in fault_types:
@@ -79,15 +78,15 @@ def _lines(bench: Bench, scenario: str | None, names: Sequence[str | None]) -> I
 
 
 def _failed_breakers(
-    campaign: Campaign, scenario: str | None, line: str | None, names: Sequence[str | None]
+    sweep: Sweep, scenario: str | None, line: str | None, names: Sequence[str | None]
 ) -> Iterator[str | None]:
-    relays = [relay.name for relay in campaign.bench.config.relays]
+    relays = [relay.name for relay in sweep.bench.config.relays]
     for name in names:
         if name in (None, NO_BREAKER, *relays):
             yield name
         elif name == PRIMARIES:
-            zone = zone_of(campaign.bench, Setup(Fault(FaultType.ABC, 0.0, line=line), scenario))
-            yield from (each for each in zone.primaries if zone.backups_of(each) or not campaign.config.checks.cti)
+            zone = sweep.bench.zone(Setup(Fault(FaultType.ABC, 0.0, line=line), scenario))
+            yield from (each for each in zone.primaries if zone.backups_of(each) or not sweep.checks.cti)
         else:
             hint = suggest(str(name), [*relays, NO_BREAKER, PRIMARIES])
             raise InputError(f"no relay is named {name!r}; {hint}", place="failed_breaker")

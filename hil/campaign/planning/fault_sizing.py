@@ -1,82 +1,84 @@
 """The parts of a fault that a campaign leaves to be worked out: its resistance, and how long it must last.
 
-Both come from the bench's settings files, since a plan is made before any relay is asked.
+Both come from the issued settings, since a plan is made before any relay is asked.
 """
 
 import math
 from dataclasses import replace
 
-from hil.bench import Bench, Setup
-from hil.bench.preflight.predictors import Predictor, predictor_for
-from hil.bench.zone import zone_of
+from hil.bench import Setup
+from hil.bench.system.models import SystemModel, system_model
 from hil.campaign.axes import DECIMALS
-from hil.campaign.config import SweepConfig
-from hil.campaign.expected import Expectation, protection_of
-from hil.campaign.expected.protection import Element
-from hil.campaign.expected.sense import Secondary
+from hil.campaign.description import DEFAULT_DURATION_S, DURATION_MARGIN, Sweep
+from hil.campaign.expected import Expectation
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.settings import InverseTime, Settings, overcurrent_elements
+from hil.prediction import TripWindow, predictable
+from hil.prediction.inputs import Secondary
+from hil.protection import Element, InverseTime, ProtectionScheme
 
-LONGEST_S = 60.0
-UNKNOWN_S = 10.0
-"""Where the bench has no model, no settings files, or logic that cannot be predicted."""
 NEAR_PICKUP = 1.1
-"""Below this multiple, a shot does not wait for the slowest relay that its maker allows."""
-
-_SHORTEST_S = 1.0
-_PATIENCE = 1.5
-"""So that a slow relay is timed, and not only found late."""
+"""Below this multiple of pickup, a relay within tolerance may take minutes, so a shot does not wait for it."""
+_LONGEST_S = 60.0
+"""No duration that is worked out from a curve is longer, so that one shot near pickup cannot hold up a night."""
+_UNPREDICTED_S = 10.0
+"""The duration where no trip time can be predicted. Feeder protection is usually set well within it."""
 _HIGHEST_OHM = 1e6
+"""A sweep takes no higher resistance."""
 
 
-def aimed_relay(bench: Bench, sweep: SweepConfig, setup: Setup) -> str:
-    """The relay whose pickup `pickup_multiple` refers to."""
-    if sweep.relay is not None:
-        return bench.relay(sweep.relay).name
-    if primaries := zone_of(bench, setup).primaries:
+def named_relay(sweep: Sweep, setup: Setup) -> str:
+    """Names the relay whose pickup the sweep means: its `relay`, or else the first primary. Raises `InputError`."""
+    if sweep.table.relay is not None:
+        return sweep.bench.relay(sweep.table.relay).name
+    if primaries := sweep.bench.zone(setup).primaries:
         return primaries[0]
     raise InputError(f"no relay of the bench protects {setup.fault.line}")
 
 
-def aimed_element(bench: Bench, sweep: SweepConfig, setup: Setup, settings: Settings) -> Element:
-    """Unless the sweep names one: the ground 51 element in a ground fault, and otherwise the phase one."""
-    elements = overcurrent_elements(settings, frequency_hz=bench.frequency_hz)
+def named_element(sweep: Sweep, setup: Setup, scheme: ProtectionScheme) -> Element:
+    """Gives the element whose pickup the sweep means. Raises `InputError` if `scheme` has no such element.
+
+    Unless the sweep names one, it is the ground 51 element in a ground fault, and otherwise the phase one.
+    """
+    wanted = sweep.table.element
     fitting: list[Element]
-    if sweep.element is None:
+    if wanted is None:
+        curves = [element for element in scheme.elements if isinstance(element, InverseTime)]
         quantities = ("ground", "phase") if setup.fault.type.grounded else ("phase",)
-        fitting = [
-            e for quantity in quantities for e in elements if isinstance(e, InverseTime) and e.quantity == quantity
-        ]
+        fitting = [element for quantity in quantities for element in curves if element.quantity == quantity]
     else:
-        fitting = [element for element in elements if element.name == sweep.element.upper()]
-    if not fitting:
-        wanted = sweep.element or "51P"
-        hint = suggest(wanted, [element.name for element in elements])
-        raise InputError(f"has no element {wanted} enabled; {hint}", settings.source)
-    return fitting[0]
+        fitting = [element for element in scheme.elements if element.name.upper() == wanted.upper()]
+    if fitting:
+        return fitting[0]
+    if scheme.unmodelled and not scheme.elements:
+        raise InputError(str(scheme.unmodelled[0]), scheme.source)
+    hint = suggest(wanted or "51P", [element.name for element in scheme.elements])
+    raise InputError(f"has no element {wanted or '51P'} enabled; {hint}", scheme.source)
 
 
-def filed_settings(bench: Bench, relay: str, group: int | None) -> Settings:
-    if relay not in bench.settings:
+def issued_scheme(sweep: Sweep, relay: str, group: int | None) -> ProtectionScheme:
+    """Gives what the bench's files say of a relay's protection. Raises `InputError` if they say nothing."""
+    if (scheme := sweep.bench.relay_drivers[relay].issued_scheme(group)) is None:
         cause = f"needs the settings file of {relay}; save it with `hil settings pull`, and name it in the bench file"
         raise InputError(cause, place="pickup_multiple")
-    held = bench.settings[relay]
-    # A file of one group stands for all, as on the twin.
-    return held.group(group if len(held.groups) > 1 else None)
+    return scheme
 
 
-def resistance_for(bench: Bench, sweep: SweepConfig, setup: Setup, group: int | None, multiple: float) -> float:
-    """The fault resistance at which the element's steady current is that multiple of its pickup."""
+def resistance_for(sweep: Sweep, setup: Setup, group: int | None, multiple: float) -> float:
+    """Finds the fault resistance in ohms at which the named element's steady current is `multiple` times its pickup.
+
+    Raises `InputError` if no resistance gives it.
+    """
     from scipy.optimize import brentq
 
-    predict, relay = predictor_for(bench), bench.relay(aimed_relay(bench, sweep, setup))
-    if predict is None:
+    model, relay = system_model(sweep.bench), sweep.bench.relay(named_relay(sweep, setup))
+    if model is None:
         raise InputError("needs the bench's [system] table, to work out the currents", place="pickup_multiple")
-    element = aimed_element(bench, sweep, setup, filed_settings(bench, relay.name, group))
+    element = named_element(sweep, setup, issued_scheme(sweep, relay.name, group))
 
     def multiple_at(resistance_ohm: float) -> float:
-        flow = predict.flow(replace(setup, fault=replace(setup.fault, resistance_ohm=resistance_ohm)), ())
+        flow = model.flow(replace(setup, fault=replace(setup.fault, resistance_ohm=resistance_ohm)), ())
         seen = Secondary.of(flow.terminals[relay.name], relay.ct_ratio, relay.pt_ratio)
         return seen.amperes(element.quantity) / element.pickup_a
 
@@ -91,32 +93,35 @@ def resistance_for(bench: Bench, sweep: SweepConfig, setup: Setup, group: int | 
     return round(float(brentq(lambda ohm: multiple_at(ohm) - multiple, low_ohm, high_ohm, xtol=1e-7)), DECIMALS)
 
 
-def duration_for(bench: Bench, setup: Setup, group: int | None) -> float:
-    """Long enough for every relay that answers the fault, as far as the case allows. Breakers end it sooner."""
-    control_map, predict = bench.case.map, predictor_for(bench)
-    if (slider := control_map.duration_s) is None:
-        return control_map.fixed["duration_s"]
+def duration_for(sweep: Sweep, setup: Setup, group: int | None) -> float:
+    """Gives a duration in seconds that covers every clearing relay's trip and every stated limit, as far as it can."""
+    model = system_model(sweep.bench)
     try:
-        needed_s = _PATIENCE * _last_trip_s(bench, predict, setup, group) if predict else UNKNOWN_S
+        needed_s = DURATION_MARGIN * _last_trip_s(sweep, model, setup, group) if model else _UNPREDICTED_S
     except InputError:
-        needed_s = UNKNOWN_S
-    rounded_s = math.ceil(10 * min(max(needed_s, _SHORTEST_S), LONGEST_S)) / 10
-    return min(max(rounded_s, slider.min / slider.scale), slider.max / slider.scale)
+        needed_s = _UNPREDICTED_S
+    needed_s = min(max(needed_s, DEFAULT_DURATION_S), _LONGEST_S)
+    if sweep.checks.longest_limit_s > needed_s:
+        needed_s = DURATION_MARGIN * sweep.checks.longest_limit_s
+    shortest_s, longest_s = sweep.bench.simulator.duration_range_s
+    return min(max(math.ceil(10 * needed_s) / 10, shortest_s), longest_s)
 
 
-def _last_trip_s(bench: Bench, predict: Predictor, setup: Setup, group: int | None) -> float:
+def _last_trip_s(sweep: Sweep, model: SystemModel, setup: Setup, group: int | None) -> float:
     """The relays trip one by one, each as late as it may, and each opening changes the currents of the rest."""
-    waiting = zone_of(bench, setup).answering(setup.failed_breaker)
-    protections = {r: protection_of(filed_settings(bench, r, group), group or 1, bench.frequency_hz) for r in waiting}
-    expectation = Expectation(bench, predict, setup, protections, 0.0)
+    waiting = sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
+    protections = {name: predictable(issued_scheme(sweep, name, group)) for name in waiting}
+    expectation = Expectation(sweep.bench, model, setup, protections, 0.0)
     trips_s: dict[str, float] = {}
     while True:
-        windows = {name: expectation.window(name, trips_s, math.inf) for name in waiting if name not in trips_s}
         times_s = {
-            name: window.latest_s if window.must_trip and window.highest_multiple >= NEAR_PICKUP else window.nominal_s
-            for name, window in windows.items()
+            name: _awaited_s(expectation.window(name, trips_s, math.inf)) for name in waiting if name not in trips_s
         }
         first = min(times_s, key=times_s.__getitem__, default=None)
         if first is None or times_s[first] == math.inf:
             return max(trips_s.values(), default=0.0)
         trips_s[first] = times_s[first]
+
+
+def _awaited_s(window: TripWindow) -> float:
+    return window.latest_s if window.must_trip and window.highest_multiple >= NEAR_PICKUP else window.nominal_s

@@ -1,5 +1,6 @@
 """The order of a campaign's shots, and what they will cost."""
 
+import contextlib
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,25 +9,23 @@ from itertools import groupby
 from hil.analysis.estimators import estimator_named
 from hil.bench import Setup
 from hil.campaign.axes import MOST_SHOTS, Axis, Span
-from hil.campaign.description import Campaign
+from hil.campaign.description import DEFAULT_DURATION_S, Campaign, Sweep
 from hil.campaign.planning.choices import choices_of
-from hil.campaign.planning.refusals import refuse_impossible_checks
-from hil.campaign.planning.sampling import Points
+from hil.campaign.planning.refusals import refuse, unfit_shots, unservable_checks
+from hil.campaign.planning.sampling import CampaignPoints, Points
 from hil.campaign.planning.series import Point, Series, shots_a_point
 from hil.campaign.planning.shot import Shot
 from hil.common import InputError
 from hil.location.methods.table import check_method
 
 _SURVEYED = 1000
-"""A sweep of more points is vetted by this many of its own, and as many of its corners."""
-
-_EVENT_BYTES = {"legacy": 25_000, "ethernet": 70_000}
-_EVENTS_A_SHOT = 2
-_BITS_A_BYTE = 10
+"""A sweep of more points is vetted by this many of its own, and as many of its corners. They take about a second."""
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """What a campaign will cost."""
+
     shots: int
     recompiles: int
     duration_s: float
@@ -34,79 +33,98 @@ class Forecast:
 
 
 class Plan:
-    """Raises `InputError` for a campaign that its bench cannot run."""
+    """The shots of a campaign. Raises `InputError` for one that its bench cannot run.
 
-    def __init__(self, campaign: Campaign) -> None:
-        config = campaign.config
+    With `fired_already` the campaign is that of a stored run, whose shots are judged as they were fired.
+    """
+
+    def __init__(self, campaign: Campaign, *, fired_already: bool = False) -> None:
         self.campaign = campaign
-        try:
-            self._choices = choices_of(campaign)
-        except InputError as error:
-            raise InputError(str(error), campaign.source, "sweep") from None
-        self.points = Points(config.sweep, config.swept_axes, self._choices, seeded=campaign.bench.simulated)
-        self.planned = len(self.points) * shots_a_point(config)
+        self._simulator = campaign.bench.simulator
+        self._choices, self._points = {}, {}
+        for name, sweep in campaign.sweeps.items():
+            with self._placed(sweep):
+                self._choices[name] = choices = choices_of(sweep)
+                if name and len(choices) > 1:
+                    raise InputError(f"stands for {len(choices)} shots; name one line, scenario and failed breaker")
+            self._points[name] = Points(sweep.table, sweep.axes, choices, seeded=campaign.bench.simulated)
+        self.points = CampaignPoints(self._points)
+        self.planned = len(self.points) * shots_a_point(campaign.config)
         if self.planned > MOST_SHOTS:
             raise InputError(f"{self.planned:,} shots; the limit is {MOST_SHOTS:,}", campaign.source, "sweep")
-        self._case = campaign.bench.case
         _refuse_unknown_analysis(campaign)
-        refuse_impossible_checks(campaign)
-        try:
-            shots = (shot for point in self._survey() for shot in Series(campaign, point).outermost())
-            self.setups = sorted((self._case.as_wired(shot.setup) for shot in shots), key=self._case.draft_key)
-            """For the preflight: every shot of a small sweep; of a large one, a sample and the corners."""
-        except InputError as error:
-            raise InputError(str(error), campaign.source, "sweep") from None
+        refuse(campaign, unservable_checks(campaign))
+
+        self.surveyed: list[Shot] = []
+        """Every shot of a small sweep; of a large one, a sample and the corners."""
+        applied = []
+        for sweep in campaign.sweeps.values():
+            with self._placed(sweep):
+                shots = [shot for point in self._survey(sweep) for shot in Series(campaign, point).outermost()]
+                applied += [self._simulator.as_applied(shot.stimulus) for shot in shots]
+            self.surveyed += shots
+        self.setups = [each for each in sorted(applied, key=self._simulator.change_key) if isinstance(each, Setup)]
+        """The faults among them as the simulator would apply them, for the preflight."""
+        if not fired_already:
+            refuse(campaign, unfit_shots(self.surveyed))
 
     @property
     def setting_groups(self) -> list[int]:
-        """Those that the sweep selects."""
-        return sorted({group for choice in self._choices if isinstance(group := choice.get("setting_group"), int)})
+        """The groups that the shots select."""
+        groups = (choice.get("setting_group") for choices in self._choices.values() for choice in choices)
+        return sorted({group for group in groups if isinstance(group, int)})
 
     def in_firing_order(self) -> Iterator[Point]:
-        """Points that share their draft values follow one another, and among them those of one setting group."""
+        """Yields the points so that the simulator needs the fewest costly changes, and then the relays' groups do."""
         kinds: dict[tuple[tuple[float, ...], int], list[int]] = {}
         for index in range(len(self.points)):
-            shot = self._first_shot(self.points[index])
-            kinds.setdefault((self._case.draft_key(shot.setup), shot.setting_group or 0), []).append(index)
+            shot = next(Series(self.campaign, self.points[index]).outermost())
+            kinds.setdefault((self._simulator.change_key(shot.stimulus), shot.setting_group or 0), []).append(index)
         return (self.points[index] for kind in sorted(kinds) for index in kinds[kind])
 
     def forecast(self) -> Forecast:
+        """Counts the shots and the recompiles, and estimates the duration on equipment."""
         steps = shots_a_point(self.campaign.config)
         keys: list[tuple[float, ...]] = []
         firing_s = 0.0
         for point in self.in_firing_order():
-            ends = [shot.setup for shot in Series(self.campaign, point).outermost()]
-            setups = [ends[step % len(ends)] for step in range(steps)]
-            keys += map(self._case.draft_key, setups)
-            firing_s += sum(map(self._case.shot_s, setups))
+            ends = [shot.stimulus for shot in Series(self.campaign, point).outermost()]
+            stimuli = [ends[step % len(ends)] for step in range(steps)]
+            keys += map(self._simulator.change_key, stimuli)
+            firing_s += sum(map(self._simulator.shot_s, stimuli))
         recompiles = sum(1 for key, _ in groupby(keys) if key)
-        duration_s = firing_s + recompiles * self._case.compile_s + self.planned * self._download_s()
+        # The relays are read at once, so the slowest counts.
+        download_s = max(driver.download_s() for driver in self.campaign.bench.relay_drivers.values())
+        duration_s = firing_s + recompiles * self._simulator.change_s + self.planned * download_s
         return Forecast(self.planned, recompiles, duration_s)
 
-    def _first_shot(self, point: Point) -> Shot:
-        return next(Series(self.campaign, point).outermost())
+    def _survey(self, sweep: Sweep) -> Iterator[Point]:
+        points = self._points[sweep.name]
+        yield from _some(points, sweep.name)
+        if len(points) > _SURVEYED:
+            grid = sweep.table.model_copy(update={"sampling": "grid", "samples": None, "repeats": 1})
+            corners = {key: _extremes(axis) for key, axis in sweep.axes.items()}
+            yield from _some(Points(grid, corners, self._choices[sweep.name], seeded=False), sweep.name)
 
-    def _download_s(self) -> float:
-        """Of the slowest relay. Only a serial line is slow enough to count."""
-        serial = [relay for relay in self.campaign.bench.config.relays if relay.link.transport == "serial"]
-        bits = _EVENTS_A_SHOT * _BITS_A_BYTE
-        return max((bits * _EVENT_BYTES[r.profile] / r.link.baud for r in serial if not r.ftp), default=0.0)
-
-    def _survey(self) -> Iterator[Point]:
-        config = self.campaign.config
-        yield from _some(self.points)
-        if len(self.points) > _SURVEYED:
-            grid = config.sweep.model_copy(update={"sampling": "grid", "samples": None, "repeats": 1})
-            corners = {key: _extremes(axis) for key, axis in config.swept_axes.items()}
-            yield from _some(Points(grid, corners, self._choices, seeded=False))
-
-
-def preflight_setups(campaign: Campaign) -> list[Setup]:
-    return Plan(campaign).setups
+    @contextlib.contextmanager
+    def _placed(self, sweep: Sweep) -> Iterator[None]:
+        """Gives an `InputError` the campaign's file and the sweep's place in it."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(str(error), self.campaign.source, sweep.place) from None
 
 
-def _some(points: Points) -> Iterator[Point]:
-    return (points[index] for index in sorted(random.Random(0).sample(range(len(points)), min(len(points), _SURVEYED))))
+def unsized_shots(campaign: Campaign, sweep: Sweep) -> Iterator[Shot]:
+    """Yields a sample of a sweep's shots, each with the default duration, which spares working out their own."""
+    axes = sweep.axes | {"duration_s": (DEFAULT_DURATION_S,)}
+    for point in _some(Points(sweep.table, axes, choices_of(sweep), seeded=False), sweep.name):
+        yield from Series(campaign, point).outermost()
+
+
+def _some(points: Points, name: str) -> Iterator[Point]:
+    for index in sorted(random.Random(0).sample(range(len(points)), min(len(points), _SURVEYED))):
+        yield Point(index, points[index], name)
 
 
 def _extremes(axis: Axis) -> Axis:

@@ -1,112 +1,165 @@
-"""Checks that cannot be made are refused before anything is fired: by the bench's files, then by its relays."""
+"""What the bench's files show that a campaign cannot do. All the causes are given in one message, before any firing."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
-from hil.bench import Bench, Setup
-from hil.bench.preflight.predictors import predictor_for
-from hil.bench.zone import zone_of
-from hil.campaign.config import ChecksConfig
-from hil.campaign.description import Campaign
-from hil.campaign.expected import Protection, protection_of
-from hil.campaign.expected.protection import logged_bits
+from hil.bench import GivesEvents, GivesSer, HasGroups, Setup
+from hil.bench.findings import MOST_LISTED
+from hil.bench.system.models import system_model
+from hil.campaign.config import ChecksConfig, limit_of
+from hil.campaign.description import Campaign, Sweep
 from hil.campaign.planning.choices import kinds_of_shot
-from hil.campaign.planning.fault_sizing import aimed_element, aimed_relay, filed_settings
+from hil.campaign.planning.fault_sizing import named_relay
+from hil.campaign.planning.shot import Shot
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.settings import Settings
+from hil.prediction.trip_window import FILTER_CYCLES
+from hil.twin.conditions import LONGEST_SATURATING_FAULT_S
+from hil.twin.config import ct_knees_v
+
+STEADY_CYCLES = 3
+"""A pickup that is shorter may be the transient of a switching: a cycle for the poles, and two for the filter."""
+
+Cause = tuple[Sweep, str]
 
 
-def refuse_impossible_checks(campaign: Campaign) -> None:
-    """Raises `InputError` where the checks could never be made on this bench, or contradict one another."""
-    setups = [setup for setup, _ in kinds_of_shot(campaign)]
-    limits, bench = campaign.config.checks, campaign.bench
-    causes = [*_contradictions(limits), *_lacks(limits, bench)]
-    if limits.cti and not causes and not any(zone_of(bench, s).backups_of(s.failed_breaker) for s in setups):
-        causes.append('`cti` needs a primary with a backup to fail: sweep failed_breaker = "primaries"')
-    for cause in causes or (cause for setup in setups for cause in _unfit_for(limits, bench, setup)):
-        raise InputError(cause, campaign.source, "checks")
+def refuse(campaign: Campaign, causes: Iterable[Cause]) -> None:
+    """Raises `InputError` with each different cause, under the first place that has it, if there is any."""
+    places: dict[str, str] = {}
+    for sweep, cause in causes:
+        places.setdefault(cause, f"{sweep.place}.checks" if sweep.name else "checks")
+    lines = [f"{place}: {cause}" for cause, place in places.items()]
+    if len(lines) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED} more"]
+    if lines:
+        raise InputError("\n  ".join(lines), campaign.source)
 
 
-def protections_of(campaign: Campaign, held: Mapping[tuple[str, int], Settings]) -> dict[tuple[str, int], Protection]:
-    """By relay and group. Raises `InputError` where the relays' settings do not allow the checks."""
-    limits = campaign.config.checks
-    if not limits.predicting and not (limits.first and predictor_for(campaign.bench)):
-        return {}
-    try:
-        protections = {key: protection_of(each, key[1], campaign.bench.frequency_hz) for key, each in held.items()}
-    except InputError as error:
-        if not limits.predicting:  # `first` goes by the trips alone
-            return {}
-        cause = f"`{limits.predicting[0]}` cannot be checked: relay {error}"
-        raise InputError(cause, campaign.source, "checks") from None
-    if limits.direction:
-        if not any(protection.sense.enabled for protection in protections.values()):
-            raise InputError("`direction` cannot be checked: E32 is N in every relay", campaign.source, "checks")
-        for key, protection in protections.items():
-            for path in protection.paths:
-                _refuse_unlogged(campaign, "direction", held[key], path.element.pickup_bit)
-    return protections
+def unservable_checks(campaign: Campaign) -> Iterator[Cause]:
+    """Yields why checks could never be made on this bench, or contradict one another."""
+    for sweep in campaign.sweeps.values():
+        kinds = list(kinds_of_shot(sweep))
+        causes = [
+            *_contradictions(sweep.checks, sweep.bench.relay_drivers),
+            *_unknown_relays(sweep),
+            *_lacks_of_the_bench(sweep),
+        ]
+        causes += [cause for setup, group in kinds for cause in _lacks_of_the_relays(sweep, setup, group)]
+        zones = ((sweep.bench.zone(setup), setup.failed_breaker) for setup, _ in kinds)
+        if sweep.checks.cti and not causes and not any(zone.backups_of(failed) for zone, failed in zones):
+            causes.append('`cti` needs a primary with a backup to fail: sweep failed_breaker = "primaries"')
+        causes = causes or [cause for setup, _ in kinds for cause in _unfit_for_the_network(sweep, setup)]
+        yield from ((sweep, cause) for cause in causes)
 
 
-def refuse_unfit_elements(campaign: Campaign, held: Callable[[int | None], Mapping[str, Settings]]) -> None:
-    """`held` gives the relays' settings for a shot's setting group."""
-    if campaign.config.sweep.pickup_multiple or campaign.config.checks.pickup is not None:
-        for setup, group in kinds_of_shot(campaign):
-            _refuse_unfit_element(campaign, setup, group, held(group))
+def unfit_shots(shots: Sequence[Shot]) -> Iterator[Cause]:
+    """Yields why `shots` could not show what their checks ask, so that a sound relay would fail them."""
+    for sweep, of_sweep in groupby(shots, key=lambda shot: shot.sweep):
+        own = list(of_sweep)
+        if not (sweep.search and sweep.search.axis == "duration_s"):
+            shortest_s = min(shot.stimulus.duration_s for shot in own)
+            yield from ((sweep, cause) for cause in _too_short(sweep, shortest_s))
+        for shot in own:
+            if shot.stimulus.duration_s > LONGEST_SATURATING_FAULT_S and _saturates_the_twin(shot):
+                yield (
+                    sweep,
+                    f"with CTs that saturate, the twin's `duration_s` is at most {LONGEST_SATURATING_FAULT_S:g}",
+                )
 
 
-def _refuse_unfit_element(campaign: Campaign, setup: Setup, group: int | None, held: Mapping[str, Settings]) -> None:
-    """`pickup_multiple` goes by the settings file, so the relay must hold the same pickup."""
-    bench, sweep = campaign.bench, campaign.config.sweep
-    name = aimed_relay(bench, sweep, setup)
-    element = aimed_element(bench, sweep, setup, held[name])
-    if campaign.config.checks.pickup is not None:
-        _refuse_unlogged(campaign, "pickup", held[name], element.pickup_bit)
-    if sweep.pickup_multiple:
-        filed = aimed_element(bench, sweep, setup, filed_settings(bench, name, group))
-        if (filed.name, filed.pickup_a) != (element.name, element.pickup_a):
-            cause = (
-                f"{name} holds {element.pickup_a:g} A for {element.name}, but its settings file has "
-                f"{filed.pickup_a:g} A for {filed.name}; use `hil settings push` or `pull`"
-            )
-            raise InputError(cause, campaign.source, "sweep.pickup_multiple")
+def _too_short(sweep: Sweep, duration_s: float) -> Iterator[str]:
+    limits = sweep.checks
+    if duration_s < limits.longest_limit_s:
+        advice = "lengthen `duration_s`, or leave it out"
+        if duration_s >= sweep.bench.simulator.duration_range_s[1]:
+            advice = "the simulator cannot apply it for longer"
+        yield f"a trip time of {limits.longest_limit_s:g} s cannot be checked on a fault of {duration_s:g} s; {advice}"
+    needed_s = (STEADY_CYCLES + FILTER_CYCLES) / sweep.bench.frequency_hz
+    if limits.pickup is not None and duration_s < needed_s:
+        yield f"`pickup` needs a fault of {needed_s:.3g} s or more, and `duration_s` is {duration_s:g}"
 
 
-def _refuse_unlogged(campaign: Campaign, check: str, settings: Settings, bit: str) -> None:
-    if bit not in logged_bits(settings):
-        cause = f"`{check}` cannot be checked: the SER of {settings.source} does not record {bit}; add it to SER1"
-        raise InputError(cause, campaign.source, "checks")
+def _saturates_the_twin(shot: Shot) -> bool:
+    bench, setup = shot.sweep.bench, shot.stimulus
+    return bench.simulated and isinstance(setup, Setup) and any(ct_knees_v(bench, setup.conditions).values())
 
 
-def _contradictions(limits: ChecksConfig) -> Iterator[str]:
+def _contradictions(limits: ChecksConfig, relays: Iterable[str]) -> Iterator[str]:
     if limits.trip is False:
         for key in ("trip_time_max_s", "first", "cti"):
             if getattr(limits, key):
                 yield f"`trip = false` contradicts `{key}`"
     if limits.cti_s is not None and not limits.cti:
         yield "`cti_s` is the limit of `cti`, which is not true"
+    for name in relays:
+        least_s, most_s = limit_of(limits.trip_time_min_s, name), limit_of(limits.trip_time_max_s, name)
+        if least_s and most_s and least_s > most_s:
+            yield f"`trip_time_min_s` of {least_s:g} is above `trip_time_max_s` of {most_s:g}"
 
 
-def _lacks(limits: ChecksConfig, bench: Bench) -> Iterator[str]:
-    relays = [relay.name for relay in bench.config.relays]
-    if limits.predicting and predictor_for(bench) is None:
+def _unknown_relays(sweep: Sweep) -> Iterator[str]:
+    relays, limits = list(sweep.bench.relay_drivers), sweep.checks
+    named = [("first", limits.first)] if isinstance(limits.first, str) else []
+    for key in ("trip_time_min_s", "trip_time_max_s"):
+        if isinstance(limit := getattr(limits, key), dict):
+            named += [(key, name) for name in limit]
+    for key, name in named:
+        if name not in relays:
+            yield f"{key}: no relay is named {name!r:.60}; {suggest(name, relays)}"
+
+
+def _lacks_of_the_bench(sweep: Sweep) -> Iterator[str]:
+    limits, bench = sweep.checks, sweep.bench
+    if Setup not in bench.simulator.applies:
+        yield f"the simulator's driver {bench.config.simulator.driver!r} cannot apply faults"
+    if limits.predicting and system_model(bench) is None:
         yield f"`{limits.predicting[0]}` needs the bench's [system] table, to work out the currents"
     if limits.cti and not bench.network:
         yield "`cti` needs a bench of a network: a line's relays have no backups"
-    if isinstance(limits.first, str) and limits.first not in relays:
-        yield f"first: no relay is named {limits.first!r:.60}; {suggest(limits.first, relays)}"
-    timed = [*limits.predicting, *(key for key in ("first", "trip_time_max_s") if getattr(limits, key))]
+    of_trips = [key for key in limits.of_tripping if key != "pickup"]
+    timed = [*limits.predicting, *(key for key in of_trips if key not in ("trip", *limits.predicting))]
+    unmetered = [driver for name, driver in bench.relay_drivers.items() if name not in bench.simulator.timed_relays]
     # A relay may first see a fault when another breaker opens, so its own clock cannot tell when the fault began.
-    if bench.network and timed and (unmetered := [name for name in relays if name not in bench.case.trip_meters]):
-        yield f"on a network `{timed[0]}` needs a trip meter for every relay, and {unmetered[0]} has none"
+    if bench.network and timed and unmetered:
+        yield f"on a network `{timed[0]}` needs a trip meter for every relay, and {unmetered[0].name} has none"
+    for driver in unmetered:
+        if of_trips and not driver.reports_trips:
+            yield f"`{of_trips[0]}` needs a trip meter for {driver.name}, since the relay does not report its trips"
+        elif timed and not driver.gives_records:
+            yield f"`{timed[0]}` needs a trip meter for {driver.name}, or its records to show when the fault began"
 
 
-def _unfit_for(limits: ChecksConfig, bench: Bench, setup: Setup) -> Iterator[str]:
-    if bench.network is None:
+def _lacks_of_the_relays(sweep: Sweep, setup: Setup, group: int | None) -> Iterator[str]:
+    limits, drivers = sweep.checks, sweep.bench.relay_drivers
+    primaries = [drivers[name] for name in sweep.bench.zone(setup).primaries]
+
+    def lacking(check: str, capability: str, name: str) -> str:
+        return f"`{check}` needs {capability} of {name}, which its driver {drivers[name].config.driver!r} does not give"
+
+    located = [key for key in ("location_error_pct", "fault_type") if key in limits.asked]
+    if located and primaries and not any(driver.gives_records for driver in primaries):
+        yield lacking(located[0], "the records", primaries[0].name)
+    for driver in primaries if limits.relay_location_error_pct is not None else ():
+        if not driver.offers(GivesEvents):
+            yield lacking("relay_location_error_pct", "the history of events", driver.name)
+    if limits.pickup is not None and primaries and not drivers[name := named_relay(sweep, setup)].offers(GivesSer):
+        yield lacking("pickup", "the sequence of events", name)
+    for name, driver in drivers.items():
+        if limits.direction and not driver.offers(GivesSer):
+            yield lacking("direction", "the sequence of events", name)
+        if group is not None and not driver.offers(HasGroups):
+            yield lacking("setting_group", "the setting groups", name)
+        elif group is not None and group not in driver.groups:
+            yield f"setting_group: {name} has the groups {driver.groups[0]} to {driver.groups[-1]}, not {group}"
+
+
+def _unfit_for_the_network(sweep: Sweep, setup: Setup) -> Iterator[str]:
+    limits, network = sweep.checks, sweep.bench.network
+    if network is None:
         return
-    line, zone = str(setup.fault.line), zone_of(bench, setup)
+    line, zone = str(setup.fault.line), sweep.bench.zone(setup)
     locating = [key for key in ("location_error_pct", "relay_location_error_pct") if getattr(limits, key) is not None]
-    if locating and not (bench.network.network.branch(line).line and any(bench.network.relays_on(line))):
+    if locating and not (network.network.branch(line).line and any(network.relays_on(line))):
         yield f"`{locating[0]}` needs a relay at an end of {line}, and that line's data per kilometre"
     if not zone.primaries and (limits.checks_fault_type or limits.trip is True or limits.trip_time_max_s):
         yield f"no relay of the bench protects {line}"

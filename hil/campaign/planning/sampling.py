@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,7 +19,7 @@ _CHOICE = "choice"
 
 
 class Points:
-    """On a grid the first axis is the slowest. Repeats follow one another."""
+    """The values of the axes at each point of one sweep. On a grid the first axis is the slowest."""
 
     def __init__(self, sweep: SweepConfig, axes: dict[str, Axis], choices: Sequence[Choice], *, seeded: bool) -> None:
         """`choices` stand for the joint axes, as one.
@@ -37,7 +39,7 @@ class Points:
     def __len__(self) -> int:
         return self._combinations * self._sweep.repeats
 
-    def __getitem__(self, index: int) -> Point:
+    def __getitem__(self, index: int) -> dict[str, Value]:
         if not 0 <= index < len(self):
             raise IndexError(index)
         combination, repeat = divmod(index, self._sweep.repeats)
@@ -55,7 +57,25 @@ class Points:
             parameters["repeat"] = repeat + 1
         if self._seeded:
             parameters["seed"] = self._sweep.seed + repeat
-        return Point(index, parameters)
+        return parameters
+
+
+class CampaignPoints:
+    """The points of all of a campaign's sweeps, numbered through in the order of `by_name`."""
+
+    def __init__(self, by_name: Mapping[str, Points]) -> None:
+        self._sweeps = list(by_name.items())
+        self._starts = list(accumulate((len(points) for points in by_name.values()), initial=0))
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, index: int) -> Point:
+        if not 0 <= index < len(self):
+            raise IndexError(index)
+        place = bisect_right(self._starts, index) - 1
+        name, points = self._sweeps[place]
+        return Point(index, points[index - self._starts[place]], name)
 
 
 def _draw(sweep: SweepConfig, dimensions: int) -> Floats:

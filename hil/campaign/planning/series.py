@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hil.campaign.axes import Span
+from hil.campaign.check_names import DEFECT_CHECKS
 from hil.campaign.config import CampaignConfig
 from hil.campaign.description import Campaign
 from hil.campaign.planning.shot import Shot, make_shot
@@ -17,10 +18,15 @@ class Point:
 
     index: int
     parameters: dict[str, Value]
+    name: str = ""
+    """That of the named shot to which it belongs."""
 
 
 def shots_a_point(config: CampaignConfig) -> int:
-    """1 on a sweep. A search takes both ends, then halves until its bracket is within the tolerance everywhere."""
+    """Counts the most shots at one point: 1 on a sweep.
+
+    A search takes both ends, then halves until its bracket is within the tolerance everywhere.
+    """
     if config.search is None:
         return 1
     span = _searched(config)
@@ -41,10 +47,13 @@ class Series:
         self.numbers = range(point.index * count + 1, (point.index + 1) * count + 1)
 
     def next_shot(self, results: Sequence[ShotResult]) -> Shot | None:
+        """Gives the shot that follows `results`. It is None when the series is finished."""
         if len(results) == len(self.numbers):
             return None
         if self._search is None:
-            return make_shot(self._campaign, self.numbers[0], self._point.parameters)
+            return make_shot(self._campaign, self.numbers[0], self._point.parameters, self._point.name)
+        if any(map(_shows_a_defect, results)):
+            return None
         if len(results) < 2 and not _any_error(results):
             return self._at(len(results), float(len(results)))
         bracket = _bracket(results)
@@ -54,19 +63,21 @@ class Series:
         return self._at(len(results), sum(bracket) / 2) if abs(high - low) > self._search.tolerance else None
 
     def outermost(self) -> Iterator[Shot]:
-        """The shots known before any is fired: the only one, or both ends of the search."""
+        """Yields the shots that are known before any is fired: the only one, or both ends of the search."""
         if self._search is None:
-            yield make_shot(self._campaign, self.numbers[0], self._point.parameters)
+            yield make_shot(self._campaign, self.numbers[0], self._point.parameters, self._point.name)
         else:
             yield from (self._at(0, 0.0), self._at(1, 1.0))
 
     def flip(self, results: Sequence[ShotResult]) -> Flip:
-        """What a finished search found."""
+        """Tells what a finished search found."""
         assert self._search is not None
         span, axis, expect = _searched(self._campaign.config), self._search.axis, self._search.expect
         passes_at = fails_at = None
         if _any_error(results):
             verdict, message = Verdict.ERROR, f"cut short by a bench error in shot {results[-1].number}"
+        elif defective := next(filter(_shows_a_defect, results), None):
+            verdict, message = Verdict.FAIL, f"shot {defective.number}: {defective.reason}"
         elif (bracket := _bracket(results)) is None:
             verdict = Verdict.FAIL
             message = f"no flip: {results[0].verdict} at both {axis} = {span.start:g} and {span.stop:g}"
@@ -91,10 +102,15 @@ class Series:
 
 
 def _searched(config: CampaignConfig) -> Span:
-    assert config.search is not None
+    assert config.search is not None and config.sweep is not None
     span = config.sweep.axes[config.search.axis]
     assert isinstance(span, Span)
     return span
+
+
+def _shows_a_defect(result: ShotResult) -> bool:
+    """A search fails shots on purpose. One that fails for a defect must not be taken for the far side of the flip."""
+    return any(check.name in DEFECT_CHECKS and not check.passed for check in result.checks)
 
 
 def _any_error(results: Sequence[ShotResult]) -> bool:

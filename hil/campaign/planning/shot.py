@@ -4,41 +4,57 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hil.bench import Setup
+from hil.bench import Setup, Stimulus
 from hil.bench.interfaces import CONDITIONS
-from hil.campaign.config import AUTO, NO_BREAKER
-from hil.campaign.description import Campaign
+from hil.campaign.config import AUTO, NO_BREAKER, ChecksConfig
+from hil.campaign.description import DEFAULT_DURATION_S, Campaign, Sweep
 from hil.campaign.planning.fault_sizing import duration_for, resistance_for
 from hil.campaign.results import Value
 from hil.power import Fault
 
-DEFAULT_DURATION_S = 1.0
-
 
 @dataclass(frozen=True)
 class Shot:
+    """A stimulus with its name and its checks."""
+
     number: int
     parameters: dict[str, Value]
-    setup: Setup
+    """What the results show of the stimulus, and what it is made again from."""
+    stimulus: Stimulus
+    sweep: Sweep
+
+    @property
+    def name(self) -> str:
+        """The name that the campaign gives it. The shots of a sweep have none."""
+        return self.sweep.name
+
+    @property
+    def checks(self) -> ChecksConfig:
+        """What is expected of the relays."""
+        return self.sweep.checks
 
     @property
     def setting_group(self) -> int | None:
+        """The group that the relays are put in. It is None for their own."""
         group = self.parameters.get("setting_group")
         return group if isinstance(group, int) else None
 
 
-def make_shot(campaign: Campaign, number: int, parameters: Mapping[str, Any]) -> Shot:
-    """What is left to be worked out joins the shot's parameters, so a stored shot is made again as it was fired."""
-    bench, values = campaign.bench, dict(parameters)
+def make_shot(campaign: Campaign, number: int, parameters: Mapping[str, Any], name: str = "") -> Shot:
+    """Makes the shot of one point of the campaign's sweep, or of its named shot `name`. Raises `InputError`.
+
+    What is left to be worked out joins the shot's parameters, so a stored shot is made again as it was fired.
+    """
+    sweep, values = campaign.sweeps[name], dict(parameters)
     group, automatic = values.get("setting_group"), values.get("duration_s") == AUTO
     if automatic:
         values["duration_s"] = DEFAULT_DURATION_S
     if "resistance_ohm" not in values:
-        bolted, multiple = _setup(values | {"resistance_ohm": 0.0}), values["pickup_multiple"]
-        values["resistance_ohm"] = resistance_for(bench, campaign.config.sweep, bolted, group, multiple)
+        bolted = _setup(values | {"resistance_ohm": 0.0})
+        values["resistance_ohm"] = resistance_for(sweep, bolted, group, values["pickup_multiple"])
     if automatic:
-        values["duration_s"] = duration_for(bench, _setup(values), group)
-    return Shot(number, values, _setup(values))
+        values["duration_s"] = duration_for(sweep, _setup(values), group)
+    return Shot(number, values, _setup(values), sweep)
 
 
 def _setup(parameters: Mapping[str, Any]) -> Setup:

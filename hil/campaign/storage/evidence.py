@@ -30,7 +30,7 @@ class RelayEvidence:
     downloads: tuple[Download, ...]
     """The events stamped while the shot ran, oldest first."""
     ser: tuple[SerRow, ...] = ()
-    doubt: str = ""
+    ambiguity: str = ""
     """Why these may not be the shot's events, or not all of them."""
 
 
@@ -45,6 +45,8 @@ class Evidence:
     """None where the run did not record it."""
     repeat_reasons: tuple[str, ...] = ()
     """Why each earlier firing was repeated."""
+    earlier_misses: tuple[str, ...] = ()
+    """The checks that the simulator's own timing failed in those firings."""
 
 
 class _IndexPart(BaseModel):
@@ -64,6 +66,7 @@ class _StoredRelay(_IndexPart):
     events: list[_StoredEvent]
     ser: tuple[SerRow, ...]
     doubt: str
+    """The `ambiguity` of `RelayEvidence`, under the key that format version 1 gave it."""
 
 
 class _Index(_IndexPart):
@@ -76,6 +79,7 @@ class _Index(_IndexPart):
     """Of each file, by name."""
     timeline: tuple[ContactChange, ...] | None = None
     repeat_reasons: tuple[str, ...] = ()
+    earlier_misses: tuple[str, ...] = ()
 
 
 def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
@@ -99,7 +103,7 @@ def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
                     warnings=record.warnings,
                 )
             )
-        relays[name] = _StoredRelay(events=events, ser=relay.ser, doubt=relay.doubt)
+        relays[name] = _StoredRelay(events=events, ser=relay.ser, doubt=relay.ambiguity)
     index = _Index(
         shot=number,
         attempts=evidence.attempts,
@@ -107,6 +111,7 @@ def evidence_files(number: int, evidence: Evidence) -> dict[str, bytes]:
         relays=relays,
         timeline=evidence.timeline,
         repeat_reasons=evidence.repeat_reasons,
+        earlier_misses=evidence.earlier_misses,
         sha256={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     )
     return files | {INDEX: json.dumps(index.model_dump(mode="json"), indent=1).encode()}
@@ -145,7 +150,9 @@ def read_evidence(folder: Path, number: int) -> Evidence | None:
         name: RelayEvidence(tuple(_download(folder, each) for each in relay.events), relay.ser, relay.doubt)
         for name, relay in index.relays.items()
     }
-    return Evidence(relays, index.trip_times_s, index.attempts, index.timeline, index.repeat_reasons)
+    return Evidence(
+        relays, index.trip_times_s, index.attempts, index.timeline, index.repeat_reasons, index.earlier_misses
+    )
 
 
 def _verified_index(folder: Path, number: int, sha256: str | None) -> _Index:

@@ -13,18 +13,15 @@ from typing import Any
 from hil.bench import Bench, load_bench
 from hil.campaign.storage.defaults import Tables, defaults_of, with_recorded_defaults
 from hil.common.config import read_document
-from hil.common.files import safe_name
 from hil.common.shipped import resolve
-from hil.drivers.rscad.case import map_path
 from hil.power import Line
 from hil.settings import read_line
-from hil.settings.text import render_file
 from hil.twin.config import RelayOptions, twin_config
 
 BENCH_FILE = "bench.json"
 _STUDY = "study.json"
-_RELAY_KEYS = {"name", "end", "ct_ratio", "pt_ratio", "profile", "driver", "trip_output"}
-_NOT_PACKED_AS_STATED = {"format_version", "name", "description", "simulator"}
+_NOT_PACKED_AS_STATED = {"format_version", "name", "description", "simulator", "relays"}
+"""Drivers keep the tables of their devices with every value that a result depends on."""
 
 
 def pack(bench: Bench) -> dict[str, bytes]:
@@ -32,8 +29,9 @@ def pack(bench: Bench) -> dict[str, bytes]:
     config = bench.config
     tables = config.model_dump(mode="json", exclude_unset=True, exclude={"description"})
     tables["name"] = bench.name
-    files = {"controls.json": _json(read_document(map_path(bench)))}
-    tables["simulator"] = {"case": "controls.json"}
+    simulator, relays = bench.simulator.kept(), [driver.kept() for driver in bench.relay_drivers.values()]
+    tables["simulator"], tables["relays"] = simulator.table, [relay.table for relay in relays]
+    files = {name: content for device in (simulator, *relays) for name, content in device.files.items()}
     if bench.line:
         tables["line"], files["line.toml"] = "line.toml", _line_file(bench.line)
     if bench.network:
@@ -44,21 +42,12 @@ def pack(bench: Bench) -> dict[str, bytes]:
     if true_line := (config.twin or {}).get("true_line"):
         tables["twin"]["true_line"] = "true-line.toml"
         files["true-line.toml"] = _line_file(read_line(resolve("lines", true_line, bench.path.parent)))
-    tables["relays"] = [relay.model_dump(include=_RELAY_KEYS, exclude_unset=True) for relay in config.relays]
-    for relay, table in zip(config.relays, tables["relays"], strict=True):
-        if (settings := bench.settings.get(relay.name)) is not None:
-            table["settings"] = f"settings-{safe_name(relay.name)}.txt"
-            files[table["settings"]] = render_file(settings, settings.classes)
     return files | {BENCH_FILE: _json(tables)}
 
 
 def bench_defaults(bench: Bench) -> Tables:
     """Give the keys that the packed bench file leaves out, the twin's among them, with the values that they take."""
     defaults = {key: value for key, value in defaults_of(bench.config).items() if key not in _NOT_PACKED_AS_STATED}
-    defaults["relays"] = {
-        relay.name: relay.model_dump(mode="json", include=_RELAY_KEYS - relay.model_fields_set)
-        for relay in bench.config.relays
-    }
     if bench.config.twin is not None:
         twin = twin_config(bench)
         relays = {relay.name: defaults_of(twin.relays.get(relay.name, RelayOptions())) for relay in bench.config.relays}
@@ -81,7 +70,7 @@ def unpacked(files: Mapping[str, bytes], defaults: Mapping[str, Any] | None = No
         if defaults:
             path.write_bytes(_json(with_recorded_defaults(read_document(path), defaults, bench_defaults(bench))))
             bench = load_bench(path)
-        _ = bench.line, bench.network, bench.case, bench.settings
+        _ = bench.line, bench.network, bench.simulator, bench.settings
         yield bench
 
 

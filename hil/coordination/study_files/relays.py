@@ -12,8 +12,8 @@ from hil.coordination.model.study import Scenario, SettingBounds, StudyRelay
 from hil.coordination.study_files.sel_input import setting_of
 from hil.coordination.study_files.tables import Defaults, RelayTable, StudyTables, Values
 from hil.power import CURVES
+from hil.protection.elements import HIGHEST_MULTIPLE
 from hil.settings import read_settings
-from hil.settings.elements import HIGHEST_MULTIPLE
 from hil.settings.ranges import pickup_range, time_dial_range
 
 PREFIXES: dict[Quantity, str] = {"phase": "", "ground": "ground_"}

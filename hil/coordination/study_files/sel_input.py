@@ -4,67 +4,80 @@ import logging
 
 from hil.common import InputError
 from hil.coordination.model.elements import Direction, Element, Quantity, RelaySetting
-from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
-from hil.settings.elements import HIGHEST_MULTIPLE
-from hil.settings.logic import equation_of
-from hil.settings.overcurrent import trips
+from hil.protection import DefiniteTime, InverseTime, ProtectionScheme
+from hil.protection import Element as SchemeElement
+from hil.settings import Settings, scheme_of
 
 _QUANTITIES: dict[str, Quantity] = {"phase": "phase", "ground": "ground", "negative": "negative"}
-_BITS: dict[Direction, set[str]] = {
-    "forward": {"32PF", "32QF", "32GF", "52A"},
-    "reverse": {"32PR", "32QR", "32GR", "52A"},
-}
+_WAYS: tuple[Direction, ...] = ("forward", "reverse")
+_ANY_FREQUENCY_HZ = 50
+"""The frequency only turns delays into seconds, so a file that has no delays needs none."""
 
 log = logging.getLogger(__name__)
 
 
-def tripping_elements(settings: Settings) -> list[DefiniteTime | InverseTime]:
-    """Those that can reach the trip equation; without logic settings, all that are enabled."""
-    # The frequency only turns delays into seconds, so a file of inverse-time elements needs none.
-    delays = any(name.upper().startswith("67") and name.upper().endswith("D") for name in settings)
-    elements = overcurrent_elements(settings, frequency_hz=None if delays else 50)
-    return [element for element in elements if "TR" not in settings or trips(settings, element) != "no"]
+def tripping_elements(settings: Settings) -> list[SchemeElement]:
+    """Gives the elements that can reach the trip equation; without logic settings, all that are enabled."""
+    return _tripping(_scheme(settings))
 
 
 def setting_of(settings: Settings) -> RelaySetting:
-    """What cannot be modelled is refused, or left out with a warning."""
+    """Gives one group as a study models it.
+
+    An element whose current is not part of a study is left out with a warning. Raises `InputError` for one that cannot
+    be modelled.
+    """
     if (ct_ratio := settings.number("CTR")) <= 0:
         raise InputError(f"must be above 0, not {ct_ratio:g}", settings.source, "CTR")
+    scheme = _scheme(settings)
     elements: list[Element] = []
-    for element in tripping_elements(settings):
+    for element in _tripping(scheme):
         if element.quantity in _QUANTITIES:
-            elements += _modelled(settings, element, _QUANTITIES[element.quantity])
+            elements += _modelled(scheme, element, _QUANTITIES[element.quantity])
         else:
             log.warning("%s: %s is left out: its current is not part of a study", settings.source, element.name)
     elements.sort(key=lambda each: (each.curve is None, each.quantity != "phase"))
     return RelaySetting(ct_ratio, tuple(elements))
 
 
-def _modelled(settings: Settings, element: DefiniteTime | InverseTime, quantity: Quantity) -> list[Element]:
-    trip = equation_of(settings, "TR") if "TR" in settings else None
-    if (
-        isinstance(element, DefiniteTime)
-        and element.raw_bit != element.pickup_bit
-        and trip
-        and trip.asserted_by(element.raw_bit)
-    ):
+def _scheme(settings: Settings) -> ProtectionScheme:
+    has_delays = any(name.upper().startswith("67") and name.upper().endswith("D") for name in settings)
+    return scheme_of(settings, frequency_hz=None if has_delays else _ANY_FREQUENCY_HZ)
+
+
+def _tripping(scheme: ProtectionScheme) -> list[SchemeElement]:
+    return [element for element in scheme.elements if scheme.trip is None or scheme.trips(element) != "no"]
+
+
+def _modelled(scheme: ProtectionScheme, element: SchemeElement, quantity: Quantity) -> list[Element]:
+    trip = scheme.trip
+    has_raw_bit = isinstance(element, DefiniteTime) and element.raw_bit != element.pickup_bit
+    if isinstance(element, DefiniteTime) and has_raw_bit and trip and trip.asserted_by(element.raw_bit):
         return [Element(quantity, element.pickup_a, direction=None)]
-    control = element.torque_control
-    other_logic = control.bits - _BITS["forward"] - _BITS["reverse"]
-    if other_logic or (trip and not control.bits and trips(settings, element) == "depends"):
-        log.warning("%s: %s trips through logic that is taken to let it pass", settings.source, element.name)
-    ways = [
-        way
-        for way, bits in _BITS.items()
-        if element.direction in (None, way) and (other_logic or control.evaluate(dict.fromkeys(bits, True)))
-    ]
+    ways = _released_ways(scheme, element)
     if not ways:
         return []
     direction = ways[0] if len(ways) == 1 else None
     if trip and trip.asserted_by(element.pickup_bit):
         return [Element(quantity, element.pickup_a, direction=direction)]
-    if isinstance(element, DefiniteTime):
+    if not isinstance(element, InverseTime):
         return [Element(quantity, element.pickup_a, delay_s=element.delay_s, direction=direction)]
     if element.adder_s or element.minimum_s:
-        raise InputError("a time adder or minimum response time is not modelled", settings.source, element.name)
-    return [Element(quantity, element.pickup_a, element.curve, element.time_dial, 0.0, direction, HIGHEST_MULTIPLE)]
+        raise InputError("a time adder or minimum response time is not modelled", scheme.source, element.name)
+    curve, highest = element.curve, element.highest_multiple
+    return [Element(quantity, element.pickup_a, curve, element.time_dial, 0.0, direction, highest)]
+
+
+def _released_ways(scheme: ProtectionScheme, element: SchemeElement) -> list[Direction]:
+    """Gives the directions of a fault for which torque control lets the element run, with the breaker closed."""
+    decisions = scheme.directional.bits if scheme.directional else {}
+    control = element.torque_control
+    other_logic = control.bits - decisions.keys() - {scheme.breaker_bit}
+    if other_logic or (scheme.trip and not control.bits and scheme.trips(element) == "depends"):
+        log.warning("%s: %s trips through logic that is taken to let it pass", scheme.source, element.name)
+    ways = []
+    for way in _WAYS:
+        bits = {bit: decided == way for bit, (_, decided) in decisions.items()} | {scheme.breaker_bit: True}
+        if element.direction in (None, way) and (other_logic or control.evaluate(bits)):
+            ways.append(way)
+    return ways

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import CONDITIONS, Firing, Setup
 from hil.common import InputError
 from hil.common.config import load, suggest
 from hil.common.shipped import shipped_root
 from hil.drivers.rscad.conditions import conditions_of
+from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.control_map import CHOICES, FAULT_QUANTITIES, ControlMap
 from hil.drivers.rscad.controls import DECIMALS, Choice, Control, Quantity, Values
 from hil.drivers.rscad.numbered import with_numbers
@@ -38,7 +39,7 @@ class RscadCase:
     Raises `InputError` if the map does not fit the bench.
     """
 
-    def __init__(self, bench: Bench, control_map: ControlMap, path: Path) -> None:
+    def __init__(self, bench: BenchDescription, control_map: ControlMap, path: Path) -> None:
         self.map = control_map
         self.path = path
         self._network = bench.network
@@ -226,7 +227,7 @@ class RscadCase:
         except ValueError as error:
             raise InputError(str(error), self.path, name) from None
 
-    def _by_relay(self, place: str, meters: dict[str, str], bench: Bench) -> dict[str, str]:
+    def _by_relay(self, place: str, meters: dict[str, str], bench: BenchDescription) -> dict[str, str]:
         for key in meters:
             if bench.config.line and key not in ("S", "R"):
                 raise InputError(f"on a line the keys are its ends, S and R, not {key!r}", self.path, place)
@@ -240,12 +241,18 @@ class RscadCase:
                 raise InputError(f"{control.name!r} serves for {first.place} already", self.path, control.place)
 
 
-def map_path(bench: Bench) -> Path:
+def rscad_config(bench: BenchDescription) -> RscadConfig:
+    """Return the `[simulator]` table of a bench whose driver is `rscad`."""
+    assert isinstance(bench.config.simulator, RscadConfig)
+    return bench.config.simulator
+
+
+def map_path(bench: BenchDescription) -> Path:
     """Return the control map that `bench` names: a path, else a copy made by `hil init`, else a shipped case.
 
     Raises `InputError` if there is none.
     """
-    name = bench.config.simulator.case
+    name = rscad_config(bench).case
     folders = [bench.file(name)]
     bare = Path(name).name == name and not Path(name).suffix
     if bare:
@@ -261,7 +268,7 @@ def map_path(bench: Bench) -> Path:
     raise InputError(f"{name!r} is no file{hint}", bench.path, "simulator.case")
 
 
-def load_case(bench: Bench) -> RscadCase:
+def load_case(bench: BenchDescription) -> RscadCase:
     """Return the case of `bench`. Raises `InputError` if its control map is missing, wrong or for another bench."""
     path = map_path(bench)
     control_map = load(ControlMap, path)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import CONDITIONS
 from hil.drivers.rscad.control_map import LARGEST_VALUE, ConditionConfig
 from hil.drivers.rscad.controls import Control, Quantity
@@ -31,7 +31,7 @@ class Condition:
     """Whether that is known to be the bench's own value."""
 
 
-def conditions_of(bench: Bench, mapped: dict[str, ConditionConfig]) -> dict[str, Condition]:
+def conditions_of(bench: BenchDescription, mapped: dict[str, ConditionConfig]) -> dict[str, Condition]:
     """Return by name the `mapped` conditions and, if `bench` is simulated, all others on the twin's own sliders.
 
     Raises `ValueError` for a mapped one whose value in other shots is not known.
@@ -58,7 +58,7 @@ def _mapped(name: str, slider: ConditionConfig, own: float | None) -> Condition:
         raise ValueError(f"{place}: the default {error}") from None
 
 
-def _own_value(bench: Bench, name: str) -> float | None:
+def _own_value(bench: BenchDescription, name: str) -> float | None:
     system = bench.config.system
     if name == "load_angle_deg" and system:
         return system.source_s.angle_deg - system.source_r.angle_deg

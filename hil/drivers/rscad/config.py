@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from hil.common.config import Model
-from hil.drivers.sel.config import Host, Port
+from hil.bench.config import SimulatorConfig
+from hil.common.addresses import Host, Port
 
 
-class SimulatorConfig(Model):
+class RscadConfig(SimulatorConfig):
     """Holds the `[simulator]` table of a bench file."""
 
     case: str

@@ -2,11 +2,11 @@
 
 import contextlib
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import FatalBenchError, Firing, Setup
 from hil.bench.trace import Trace
 from hil.common import BenchError
-from hil.drivers.rscad.case import INCEPTION_S, POLL_S, load_case
+from hil.drivers.rscad.case import INCEPTION_S, POLL_S, load_case, rscad_config
 from hil.drivers.rscad.controls import Control, Values
 from hil.drivers.rscad.link import ScriptError, ScriptLink
 from hil.drivers.rscad.panel import Panel
@@ -20,11 +20,11 @@ class RscadSimulator:
     Making one raises `InputError` for a bad control map. A failure of any call raises `BenchError`.
     """
 
-    def __init__(self, bench: Bench, trace: Trace | None = None) -> None:
+    def __init__(self, bench: BenchDescription, trace: Trace | None = None) -> None:
         self.case = load_case(bench)
         self.compiles = 0
         """How often the case was stopped, compiled and started."""
-        self._config = bench.config.simulator
+        self._config = rscad_config(bench)
         self._link = ScriptLink(self._config, trace)
         self._panel = Panel(self._link, self.case, self._config)
         self._held: Values = {}

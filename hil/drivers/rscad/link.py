@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.rscad import script
-from hil.drivers.rscad.config import SimulatorConfig
+from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.controls import Kind
 
 Capture = tuple[Kind, str]
@@ -54,7 +54,7 @@ class ScriptError(BenchError):
 class ScriptLink:
     """Talks to the script server that `config` names. `trace` gets a transcript."""
 
-    def __init__(self, config: SimulatorConfig, trace: Trace | None) -> None:
+    def __init__(self, config: RscadConfig, trace: Trace | None) -> None:
         self.title = f"simulator at {config.host}:{config.port}"
         self._config = config
         self._trace = trace

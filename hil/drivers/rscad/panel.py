@@ -7,7 +7,7 @@ from hil.bench.interfaces import FatalBenchError
 from hil.common import BenchError
 from hil.drivers.rscad import script
 from hil.drivers.rscad.case import RscadCase
-from hil.drivers.rscad.config import SimulatorConfig
+from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.controls import Control, Values
 from hil.drivers.rscad.link import Capture, Reply, ScriptError, ScriptLink
 
@@ -26,7 +26,7 @@ class Panel:
     A failure raises `BenchError`, and a name that RunTime does not know `FatalBenchError`.
     """
 
-    def __init__(self, link: ScriptLink, case: RscadCase, config: SimulatorConfig) -> None:
+    def __init__(self, link: ScriptLink, case: RscadCase, config: RscadConfig) -> None:
         self._link = link
         self._case = case
         self._config = config

@@ -1,27 +1,14 @@
 """Where a SEL relay is, and how to talk to it."""
 
-import re
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
+from hil.bench.config import Name, RelayConfig
+from hil.common.addresses import Baud, Device, Host, Port, Variable
 from hil.common.config import Model
 
 _BITS_PER_BYTE = 10  # with the start and the stop bit
-
-
-def _variable_name(name: str) -> str:
-    # The message leaves the value out: it may be a password typed in the wrong place.
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,99}", name):
-        raise ValueError("give the name of an environment variable, such as RELAY_PASSWORD, and not the password")
-    return name
-
-
-Variable = Annotated[str, AfterValidator(_variable_name)]
-Host = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:%-]{1,253}$")]
-Port = Annotated[int, Field(ge=1, le=65535)]
-Baud = Annotated[int, Field(ge=300, le=1_000_000)]
-Device = Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,250}$")]
 
 
 class LinkConfig(Model):
@@ -126,3 +113,12 @@ class SelConfig(Model):
         if self.ftp and self.profile != "ethernet":
             raise ValueError('`ftp` needs profile = "ethernet": a legacy relay has no files')
         return self
+
+
+class SelRelayConfig(SelConfig, RelayConfig):
+    """The `[[relays]]` table of a SEL relay."""
+
+    settings: str | None = None
+    """The settings that the relay should hold: a file, or a folder of them."""
+    trip_output: Name | None = None
+    """The output that is wired to the breaker. By default it is the first that holds TRIP in the settings file."""

@@ -8,12 +8,12 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from hil.bench.config import RelayConfig
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import Download, Event, FatalBenchError, Identity, Metering, SerRow
 from hil.bench.trace import Trace
 from hil.common import BenchError, InputError
 from hil.drivers.sel import dialogues, readings, replies
+from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.ftp import FtpFiles
 from hil.drivers.sel.history import History
 from hil.drivers.sel.login import Login
@@ -35,7 +35,7 @@ class SelRelay:
     recovers from any state.
     """
 
-    def __init__(self, relay_config: RelayConfig, bench: Bench, trace: Trace | None = None) -> None:
+    def __init__(self, relay_config: SelRelayConfig, bench: BenchDescription, trace: Trace | None = None) -> None:
         self.name = name = relay_config.name
         self._config = config = relay_config
         self._turn = asyncio.Lock()

@@ -3,10 +3,6 @@
 from hil.common import BenchError
 
 
-class EventLostError(BenchError):
-    """The event is no longer in the relay's history, so asking again cannot help."""
-
-
 class RefusedError(BenchError):
     """The relay understood the line and declined it: an unknown command, a missing file."""
 

@@ -1,10 +1,10 @@
 """A relay's history, read in full only when its newest event has changed."""
 
-from hil.bench.interfaces import Event
+from hil.bench.interfaces import Event, EventLostError
 from hil.common import BenchError
 from hil.drivers.sel import replies
 from hil.drivers.sel.agreement import agreed
-from hil.drivers.sel.errors import EventLostError, RefusedError
+from hil.drivers.sel.errors import RefusedError
 from hil.drivers.sel.login import Login
 from hil.drivers.sel.modbus import ModbusRelay
 

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.bench.config import RelayConfig
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import Event, FatalBenchError, Metering
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.sel import registers
-from hil.drivers.sel.config import ModbusConfig
+from hil.drivers.sel.config import ModbusConfig, SelRelayConfig
 from hil.drivers.sel.errors import RefusedError
 from hil.drivers.sel.replies import full_year
 
@@ -39,7 +38,9 @@ class ModbusRelay:
     Making one raises `InputError` for a bad map. A failure of any call raises `BenchError`.
     """
 
-    def __init__(self, relay: RelayConfig, config: ModbusConfig, bench: Bench, trace: Trace | None = None) -> None:
+    def __init__(
+        self, relay: SelRelayConfig, config: ModbusConfig, bench: BenchDescription, trace: Trace | None = None
+    ) -> None:
         self._name = relay.name
         self._config = config
         self._host = config.host or relay.link.host

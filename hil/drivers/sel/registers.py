@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.common import InputError
 from hil.common.config import suggest
 from hil.drivers.sel.config import ModbusConfig
@@ -46,7 +46,7 @@ class Register:
         return [count >> 16 * place & 0xFFFF for place in reversed(range(self.words))]
 
 
-def register_map(name: str, config: ModbusConfig, bench: Bench) -> dict[str, Register]:
+def register_map(name: str, config: ModbusConfig, bench: BenchDescription) -> dict[str, Register]:
     """Return by label the registers of `config` that the harness uses, for the relay `name` of `bench`.
 
     Raises `InputError` for an unknown label, an overlap, an unsafe selector or a map that serves no purpose.
@@ -68,7 +68,7 @@ def has(registers: Mapping[str, Register], labels: Sequence[str]) -> bool:
     return all(label in registers for label in labels)
 
 
-def _from_file(name: str, bench: Bench) -> dict[str, Register]:
+def _from_file(name: str, bench: BenchDescription) -> dict[str, Register]:
     """`MOD_001` is address 0, and `RESERVED` is the second half of the value before it."""
     path = bench.file(name)
     classes = read_settings(path).classes

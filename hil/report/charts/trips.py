@@ -9,12 +9,12 @@ import numpy as np
 
 from hil.campaign import RelayResult, RunInfo
 from hil.common import InputError
+from hil.protection.elements import STATED_FROM_MULTIPLE
 from hil.report.charts.canvas import Chart, Point, bin_scale, log_scale
 from hil.report.survey.timing import Dot, Dots, PairMargin
 from hil.report.survey.whole import Survey
 from hil.report.wording import counted, shortened
 from hil.settings import DefiniteTime, InverseTime, Settings, overcurrent_elements
-from hil.settings.elements import CURVE_CYCLES, CURVE_SHARE, STATED_FROM_MULTIPLE
 
 MOST_CURVES = 12
 MOST_PAIRS = 12
@@ -122,7 +122,8 @@ def _soonest_s(element: Element, multiple: float) -> float:
     if isinstance(element, DefiniteTime) or multiple >= STATED_FROM_MULTIPLE:
         return element.operate_time(current_a) - element.time_tolerance_s(current_a)
     keenest = element.pickup_a / max(element.pickup_a - element.pickup_tolerance_a, 1e-9)
-    return (1 - CURVE_SHARE) * element.operate_time(keenest * current_a) - CURVE_CYCLES / element.frequency_hz
+    time_s = element.operate_time(keenest * current_a)
+    return (1 - element.tolerance.share) * time_s - element.tolerance.cycles / element.frequency_hz
 
 
 def _draw_dot(chart: Chart, dot: Dot, element: Element | None, *, whisker: bool) -> None:

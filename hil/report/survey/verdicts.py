@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hil.campaign import Check, ShotResult, Verdict
-from hil.campaign.evaluation.checks.measurement import MEASUREMENT
-from hil.campaign.evaluation.checks.observed import UNDECIDED
+from hil.campaign.check_names import MEASUREMENT, UNDECIDED
 from hil.report.survey.spread import Spread
 
 MISSES_SHOWN = 10

@@ -35,7 +35,7 @@ async def list_benches(service: TheService) -> Benches:
             BenchStatus(
                 name=name,
                 description=bench.config.description,
-                simulated=bench.simulated,
+                simulated=not bench.is_equipment,
                 relays=[relay.name for relay in bench.config.relays],
                 running=next((run.id for run in runs if run.bench == name and run.state != "queued"), None),
                 queued=[run.id for run in runs if run.bench == name and run.state == "queued"],

@@ -8,8 +8,8 @@ from urllib.parse import unquote, urlsplit
 from pydantic import Field
 
 from hil.common import InputError
+from hil.common.addresses import Host, Port, Variable
 from hil.common.config import Model, load, validate
-from hil.drivers.sel.config import Host, Port, Variable
 
 PASSWORD_VARIABLE = "HIL_MQTT_PASSWORD"
 

@@ -9,8 +9,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Self
 
-from hil.bench.lock import is_loopback
 from hil.common import InputError
+from hil.common.addresses import is_loopback
 from hil.common.text import read_text
 from hil.service.config import ServiceConfig
 

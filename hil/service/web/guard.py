@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from hil.bench.lock import is_loopback
+from hil.common.addresses import is_loopback
 from hil.service.errors import RefusalError
 from hil.service.web.access import Access
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench import Setup
-from hil.bench.network import BenchNetwork, is_fed
-from hil.bench.preflight.network import reference_rad
+from hil.bench.system.network import BenchNetwork, is_fed
+from hil.bench.system.network_model import reference_rad
 from hil.network import Solution
 from hil.power import Phasors
 from hil.twin.circuit import Piece

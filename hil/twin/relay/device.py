@@ -2,6 +2,7 @@
 
 import logging
 import math
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -16,11 +17,11 @@ from hil.twin.circuit import Piece
 from hil.twin.clock import Clock
 from hil.twin.config import RelayOptions
 from hil.twin.relay.groups import all_groups
+from hil.twin.relay.model import GROUPS, RelayModel
 from hil.twin.relay.observation import Observation
 from hil.twin.relay.phasors import WARM_UP_CYCLES
 from hil.twin.relay.recorder import FIRST_SERIAL, Recorder
 from hil.twin.relay.report import EventReport
-from hil.twin.relay.scheme import GROUPS, Scheme
 
 _POWERED_UP = "Relay newly powered up"
 _SETTINGS_CHANGED = "Relay settings changed"
@@ -42,8 +43,15 @@ class Feed:
 
 class RelayDevice:
     def __init__(
-        self, config: RelayConfig, options: RelayOptions, settings: RelaySettings, clock: Clock, feed: Feed
+        self,
+        config: RelayConfig,
+        options: RelayOptions,
+        settings: RelaySettings,
+        clock: Clock,
+        feed: Feed,
+        trip_output: str | None = None,
     ) -> None:
+        self._trip_output = trip_output
         self.name = config.name
         self.config = config
         self.feed = feed
@@ -53,6 +61,7 @@ class RelayDevice:
         self._recorder = Recorder(clock)
         self._shot: tuple[float, Observation] | None = None
         self._adopt(settings, min(settings.groups, default=1))
+        self.change_group(self.group_held_by_logic or self.active_group)
 
     @property
     def fid(self) -> str:
@@ -60,12 +69,18 @@ class RelayDevice:
 
     @property
     def active_group(self) -> int:
-        return self._scheme.group
+        return self._model.group
 
     @property
     def active(self) -> Settings:
         """The active group with its logic, the global and the report settings."""
-        return self._scheme.settings
+        return self._model.settings
+
+    @property
+    def group_held_by_logic(self) -> int | None:
+        """The group that a constant SS1 to SS6 selects. No command changes the group while there is one."""
+        held = [number for number in GROUPS if self.active.get(f"SS{number}", "0").strip() == "1"]
+        return self.active_group if self.active_group in held else next(iter(held), None)
 
     def now(self) -> datetime:
         return self._date(self._clock.now)
@@ -81,7 +96,7 @@ class RelayDevice:
     def change_group(self, group: int) -> None:
         if group not in GROUPS:
             raise InputError(f"the groups are 1 to {GROUPS[-1]}, not {group}")
-        self._scheme = self._schemes[group]
+        self._model = self._models[group]
 
     def history(self) -> list[EventReport]:
         """Newest first."""
@@ -116,7 +131,7 @@ class RelayDevice:
 
     def word(self) -> dict[str, bool]:
         seen, step = self._present()
-        return {bit: bool(seen.word[bit][step]) for bit in seen.scheme.bits}
+        return {bit: bool(seen.word[bit][step]) for bit in seen.model.bits}
 
     def trigger(self) -> None:
         """Record a report of the load. Virtual time moves on until it can be read."""
@@ -137,21 +152,23 @@ class RelayDevice:
 
     def sampler(self) -> Sampler:
         """For one shot, from early enough to fill a report."""
-        lead_cycles = WARM_UP_CYCLES + self._scheme.prefault_cycles + 1
+        lead_cycles = WARM_UP_CYCLES + self._model.prefault_cycles + 1
         return Sampler(self.feed.chain, self.feed.frequency_hz, lead_cycles, self.feed.seed)
 
     @property
     def tail_s(self) -> float:
         """How long after the last switching the relay may still be recording, or holding its trip."""
-        scheme = self._scheme
-        cycles = max(scheme.report_cycles - scheme.prefault_cycles, min(scheme.trip_cycles, _LONGEST_TAIL_CYCLES))
+        model = self._model
+        cycles = max(model.report_cycles - model.prefault_cycles, min(model.trip_cycles, _LONGEST_TAIL_CYCLES))
         return (cycles + 3) / self.feed.frequency_hz + self._options.trip_delay_s
 
     def observe(
         self, sampler: Sampler, signal: Sequence[Piece], until_s: float, opened_s: float = math.inf
     ) -> Observation:
         """What the relay would make of a signal. It remembers nothing of it."""
-        return Observation(self._scheme, self._options, sampler, signal, until_s, opened_s)
+        chance = self._options.contact_failure_chance
+        contact_fails = chance > 0 and random.Random(f"contact {self.feed.seed}").random() < chance
+        return Observation(self._model, self._options, sampler, signal, until_s, opened_s, contact_fails)
 
     def live_through(self, seen: Observation, inception_s: float) -> None:
         """Make `seen` what happens to the relay, with its inception at that instant of the twin's clock."""
@@ -166,14 +183,18 @@ class RelayDevice:
 
     def _adopt(self, settings: RelaySettings, group: int) -> None:
         settings = all_groups(settings)
-        schemes: dict[int, Scheme] = {}
-        for n in GROUPS:
-            same = n > 1 and all(settings.classes[f"{c}{n}"] is settings.classes[f"{c}{n - 1}"] for c in ("", "L"))
-            schemes[n] = replace(schemes[n - 1], group=n) if same else Scheme.of(settings.group(n), n, self._nominal_hz)
-        if unmodelled := sorted(set().union(*(scheme.unmodelled_bits() for scheme in schemes.values()))):
-            log.warning("%s: the twin does not model %s, and takes each as 0", self.name, ", ".join(unmodelled))
-        self.settings, self._schemes = settings, schemes
+        models = {number: self._model_of(settings, number) for number in GROUPS}
+        causes = dict.fromkeys(str(each) for model in models.values() for each in model.scheme.unmodelled)
+        if causes:
+            log.warning("%s: the twin takes as 0 what it does not work out: %s", self.name, "; ".join(causes))
+        self.settings, self._models = settings, models
         self.change_group(group)
+
+    def _model_of(self, settings: RelaySettings, group: int) -> RelayModel:
+        """Gives what the relay acts on in a group, with its hidden defects."""
+        acting = settings.group(self._options.acts_as_group or group).changed(self._options.acts_as)
+        model = RelayModel.of(acting, group, self._nominal_hz, self._trip_output)
+        return replace(model, settings=settings.group(group))
 
     def _date(self, instant_s: float) -> datetime:
         return self._clock.date(instant_s) + self._clock_offset + timedelta(seconds=self.feed.clock_error_s)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hil.common import InputError
 from hil.settings import RelaySettings, Settings
-from hil.twin.relay.scheme import GROUPS
+from hil.twin.relay.model import GROUPS
 
 _FID = "SEL-351A-R516-V2-Z106105-D20190111"
 _REPORT_SETTINGS = {"G": {"LER": "15", "PRE": "4", "DATE_F": "MDY"}, "R": {"SER1": "0"}}

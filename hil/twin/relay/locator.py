@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hil.power import FaultType
 from hil.power.phasors import A
-from hil.twin.relay.scheme import LineSettings
+from hil.twin.relay.model import LineSettings
 
 _ONE_PHASE = (FaultType.AG, FaultType.BG, FaultType.CG)
 _TWO_PHASES = (FaultType.BC, FaultType.CA, FaultType.AB)

@@ -11,8 +11,8 @@ from hil.power import Floats, Phasors
 from hil.twin.chain import SAMPLES_PER_CYCLE, Sampler
 from hil.twin.circuit import Piece
 from hil.twin.config import RelayOptions
+from hil.twin.relay.model import RelayModel
 from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured
-from hil.twin.relay.scheme import Scheme
 from hil.twin.relay.timers import Bits, rises
 from hil.twin.relay.word import Word
 
@@ -25,22 +25,24 @@ class Observation:
 
     def __init__(
         self,
-        scheme: Scheme,
+        model: RelayModel,
         options: RelayOptions,
         sampler: Sampler,
         signal: Sequence[Piece],
         until_s: float,
         opened_s: float = math.inf,
+        contact_fails: bool = False,
     ) -> None:
-        self.scheme = scheme
+        self.model = model
+        self._contact_fails = contact_fails
         self.frequency_hz = sampler.frequency_hz
         self.step_s = sampler.step_s * SAMPLES_PER_STEP
         self._first_s = sampler.first_s + WARM_UP_CYCLES / sampler.frequency_hz
         self._sampler, self._signal = sampler, signal
         self._samples = sampler.samples(signal, until_s)
-        self.measured = Measured(self._samples, acb=scheme.acb)
+        self.measured = Measured(self._samples, acb=model.acb)
         closed = np.arange(self.measured.steps) < (opened_s - self._first_s) / self.step_s
-        self.word = Word(scheme, options, self.measured, self.step_s, closed)
+        self.word = Word(model, options, self.measured, self.step_s, closed)
 
     def time_s(self, step: int) -> float:
         return self._first_s + step * self.step_s
@@ -50,21 +52,22 @@ class Observation:
 
     @property
     def trip_s(self) -> float | None:
-        wanted = self.word.trip_wanted
-        step = int(wanted.argmax())
-        return self.time_s(step) if wanted[step] else None
+        """When the trip contact first closes. It is None if it stays open."""
+        closed = self.word.contact
+        step = int(closed.argmax())
+        return self.time_s(step) if closed[step] and not self._contact_fails else None
 
     @cached_property
     def fault_seen(self) -> Bits:
         """Whether any overcurrent element is above its pickup."""
         seen = np.zeros(self.measured.steps, dtype=bool)
-        for element in self.scheme.elements:
+        for element in self.model.elements:
             seen |= self.word.detector(element)
         return seen
 
     def report_steps(self, trigger: int) -> range:
-        first = trigger - self.scheme.prefault_cycles * STEPS_PER_CYCLE
-        return range(first, first + self.scheme.report_cycles * STEPS_PER_CYCLE)
+        first = trigger - self.model.prefault_cycles * STEPS_PER_CYCLE
+        return range(first, first + self.model.report_cycles * STEPS_PER_CYCLE)
 
     def holds_report(self, trigger: int) -> bool:
         steps = self.report_steps(trigger)
@@ -91,4 +94,4 @@ class Observation:
         reference = step if reference is None else reference
         va = self.measured.phasors[3, reference] * 1j ** ((step - reference) % 4)
         turned: Phasors = self.measured.phasors[:, step] * np.exp(-1j * np.angle(va))
-        return Metering(turned[:3] * self.scheme.ct_ratio, turned[3:] * self.scheme.pt_ratio, self.frequency_hz)
+        return Metering(turned[:3] * self.model.ct_ratio, turned[3:] * self.model.pt_ratio, self.frequency_hz)

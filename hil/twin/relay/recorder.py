@@ -54,7 +54,7 @@ class Recorder:
         `inception_s` and `after_s` are on the twin's clock, and `inception` is the first of them on the relay's.
         """
         coming: list[tuple[float, EventReport | SerRow]] = []
-        for name in seen.scheme.ser_bits:
+        for name in seen.model.scheme.recording.logged_bits:
             for step, _, asserted in runs(seen.word[name]):
                 if step:
                     time_s = seen.time_s(step)

@@ -56,7 +56,7 @@ class EventReport:
 
     @property
     def locator_enabled(self) -> bool:
-        return self.seen.scheme.line is not None
+        return self.seen.model.line is not None
 
     @property
     def targets(self) -> str:
@@ -72,11 +72,11 @@ class EventReport:
         """Primary RMS IA, IB, IC, IN, IG and 3I2."""
         amperes, step = self.seen.measured.amperes, self._summary.fault_step
         quantities = ("phase_a", "phase_b", "phase_c", "neutral", "ground", "negative")
-        return tuple(float(amperes[quantity][step]) * self.seen.scheme.ct_ratio for quantity in quantities)
+        return tuple(float(amperes[quantity][step]) * self.seen.model.ct_ratio for quantity in quantities)
 
     @property
     def current_a(self) -> float:
-        return float(self.seen.measured.amperes["phase"][self._summary.fault_step]) * self.seen.scheme.ct_ratio
+        return float(self.seen.measured.amperes["phase"][self._summary.fault_step]) * self.seen.model.ct_ratio
 
     @property
     def prefault(self) -> Metering:
@@ -94,15 +94,15 @@ class EventReport:
 
     @property
     def group(self) -> int:
-        return self.seen.scheme.group
+        return self.seen.model.group
 
     @property
     def settings(self) -> Settings:
-        return self.seen.scheme.settings
+        return self.seen.model.settings
 
     @property
     def cycles(self) -> int:
-        return self.seen.scheme.report_cycles
+        return self.seen.model.report_cycles
 
     def event(self, number: int) -> Event:
         """As a row of the history."""
@@ -152,7 +152,7 @@ class EventReport:
         return values[:, : len(steps) * taken // STEPS_PER_CYCLE : taken // per_cycle]
 
     def _analog(self, secondary: Floats, resolution: Mapping[str, float] | None) -> tuple[AnalogChannel, ...]:
-        ratios = {"A": self.seen.scheme.ct_ratio, "kV": self.seen.scheme.pt_ratio}
+        ratios = {"A": self.seen.model.ct_ratio, "kV": self.seen.model.pt_ratio}
         values = np.zeros((len(_CHANNELS), secondary.shape[1]))
         values[:3], values[5:8] = secondary[:3] * ratios["A"], secondary[3:] * (ratios["kV"] / 1000)
         values[4], values[9], values[10] = values[0] + values[1] + values[2], _STATION_BATTERY_V, self.frequency_hz
@@ -165,4 +165,4 @@ class EventReport:
 
     def _status(self, steps: range, per_cycle: int) -> tuple[StatusChannel, ...]:
         rows = np.maximum(np.arange(steps.start, steps.stop), 0).repeat(per_cycle // STEPS_PER_CYCLE)
-        return tuple(StatusChannel(bit, self.seen.word[bit][rows]) for bit in self.seen.scheme.bits)
+        return tuple(StatusChannel(bit, self.seen.word[bit][rows]) for bit in self.seen.model.bits)

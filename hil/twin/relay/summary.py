@@ -23,7 +23,7 @@ class Summary:
 
 
 def summarise(seen: Observation, trigger: int, *, manual: bool) -> Summary:
-    steps, line = seen.report_steps(trigger), seen.scheme.line
+    steps, line = seen.report_steps(trigger), seen.model.line
     tripping = seen.word["TRIP"][trigger : steps.stop]
     trip_step = trigger + int(tripping.argmax()) if tripping.any() else None
     pickup = _pickup(seen, trigger, steps)
@@ -37,7 +37,7 @@ def summarise(seen: Observation, trigger: int, *, manual: bool) -> Summary:
         phasors = seen.measured.phasors
         kind = locator.fault_type((phasors[:3, settled] - phasors[:3, settled % 4]).tolist())
         if line:
-            place = locator.position(kind, phasors[:, fault_step].tolist(), line, acb=seen.scheme.acb)
+            place = locator.position(kind, phasors[:, fault_step].tolist(), line, acb=seen.model.acb)
     targets = "" if trip_step is None else _targets(seen, trip_step, pickup, kind)
     if line and place is not None:
         return Summary(
@@ -59,10 +59,10 @@ def _pickup(seen: Observation, trigger: int, steps: range) -> range | None:
 
 
 def _targets(seen: Observation, trip_step: int, pickup: range | None, kind: FaultType | None) -> str:
-    read = seen.scheme.equations["TR"].bits
+    read = seen.model.equations["TR"].bits
     operated = {
         "50" if isinstance(element, DefiniteTime) else "51"
-        for element in seen.scheme.elements
+        for element in seen.model.elements
         if any(seen.word[bit][trip_step] for bit in read & {element.timeout_bit, element.pickup_bit, element.name})
     }
     instant = ["INST"] if pickup and trip_step - pickup.start < _INSTANT_STEPS else []

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from hil.power import Floats
+from hil.protection import Equation
 from hil.settings import DefiniteTime, InverseTime
-from hil.settings.logic import Equation
 from hil.twin.config import RelayOptions
 from hil.twin.relay import directional
+from hil.twin.relay.model import RelayModel
 from hil.twin.relay.phasors import STEPS_PER_CYCLE, Measured
-from hil.twin.relay.scheme import Scheme
 from hil.twin.relay.timers import Bits, delayed, disk_travel, held_for, trip_latch
 
 _DIRECTION_BITS = {"ground": "32G", "neutral": "32G", "negative": "32Q"}
@@ -19,10 +19,12 @@ _DIRECTION_BITS = {"ground": "32G", "neutral": "32G", "negative": "32Q"}
 class Word:
     """`word["51PT"]` is that bit at every step. Each is worked out when it is first asked for."""
 
-    def __init__(self, scheme: Scheme, options: RelayOptions, measured: Measured, step_s: float, closed: Bits) -> None:
-        self._scheme, self._options, self._measured, self._step_s = scheme, options, measured, step_s
+    def __init__(
+        self, model: RelayModel, options: RelayOptions, measured: Measured, step_s: float, closed: Bits
+    ) -> None:
+        self._model, self._options, self._measured, self._step_s = model, options, measured, step_s
         self._never = np.zeros(measured.steps, dtype=bool)
-        self._bits = {"IN101": closed, f"SG{scheme.group}": ~self._never}
+        self._bits = {"IN101": closed, f"SG{model.group}": ~self._never}
 
     def __getitem__(self, name: str) -> Bits:
         if name not in self._bits:
@@ -30,24 +32,30 @@ class Word:
         return self._bits[name]
 
     @property
-    def trip_wanted(self) -> Bits:
+    def _trip_wanted(self) -> Bits:
         """The trip equation, as late as the relay is slow."""
         return delayed(self["TR"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
+
+    @property
+    def contact(self) -> Bits:
+        """The output that is wired to the breaker and to the simulator's meter."""
+        contact = self._model.scheme.contact
+        return self["TRIP"] if contact is None else self._evaluate(contact)
 
     def detector(self, element: DefiniteTime | InverseTime) -> Bits:
         """The element's comparison alone."""
         return self._measured.amperes[element.quantity] > element.pickup_a
 
     def _work_out(self, name: str) -> Bits:
-        scheme = self._scheme
-        if name in scheme.equations:
-            return self._evaluate(scheme.equations[name])
+        model = self._model
+        if name in model.equations:
+            return self._evaluate(model.equations[name])
         if name == "TRIP":
-            return trip_latch(self.trip_wanted, self["ULTR"], round(scheme.trip_cycles * STEPS_PER_CYCLE))
-        if scheme.directional and name in directional.BITS:
-            self._bits |= scheme.directional.decide(self._measured)
+            return trip_latch(self._trip_wanted, self["ULTR"], round(model.trip_cycles * STEPS_PER_CYCLE))
+        if model.directional and name in directional.BITS:
+            self._bits |= model.directional.decide(self._measured)
             return self._bits[name]
-        element = scheme.owners.get(name)
+        element = model.owners.get(name)
         if element is None:
             return self._never
         if name == element.pickup_bit:
@@ -62,7 +70,7 @@ class Word:
         now = {bit: self[bit] for bit in equation.bits}
         if equation.operator == "bit":
             return now[equation.bit]
-        before = {bit: delayed(now[bit], 1) for bit in self._scheme.edge_bits & equation.bits}
+        before = {bit: delayed(now[bit], 1) for bit in self._model.edge_bits & equation.bits}
         return self._never | equation.evaluate(now, before)
 
     def _picked_up(self, element: DefiniteTime | InverseTime) -> Bits:

@@ -1,6 +1,5 @@
 """The loaded case as RunTime shows it: controls, buttons and meters in front of a `Rig`."""
 
-import asyncio
 import contextlib
 from collections.abc import Callable
 
@@ -36,7 +35,8 @@ class Rack:
         self._pushed: set[str] = set()
         self._starts_at: float | None = None
         self._running_since: float | None = None
-        self._timers_run = False
+        self.timers_run = False
+        """Whether the fault's timer may still run: no reset or stop has followed the last press."""
         self._may_be_open = False
         self._failed_breaker: str | None = None
 
@@ -44,19 +44,12 @@ class Rack:
     def running(self) -> bool:
         return self._running_since is not None
 
-    @property
-    def fault_on(self) -> bool:
-        """Whether the fault's timer may still run: no reset or stop has followed the last press."""
-        return self._timers_run
-
     async def suspend(self, seconds: float) -> None:
         if self.running:
             # The relays' metering follows the load angle and the like, once the controls stand for a shot.
             with contextlib.suppress(ValueError):
                 self._prepare()
-        if self._rig.config.pace == "real":
-            await asyncio.sleep(seconds)
-        self._rig.advance(seconds)
+        await self._rig.pass_time(seconds)
         if self._starts_at is not None and self._rig.now >= self._starts_at:
             self._run()
 
@@ -80,7 +73,7 @@ class Rack:
     def stop(self) -> None:
         self._rig.end_fault()
         self._running_since = self._starts_at = None
-        self._timers_run = self._may_be_open = False
+        self.timers_run = self._may_be_open = False
 
     def set(self, kind: str, name: str, value: float) -> None:
         control = self._find(kind, name)
@@ -104,7 +97,7 @@ class Rack:
             self._fire()
         elif button.place == "buttons.reset":
             self._rig.end_fault()
-            self._timers_run = False
+            self.timers_run = False
         else:
             self._may_be_open = False
 
@@ -152,7 +145,7 @@ class Rack:
             self._rig.fire()
             self._prepared = None
             self.faults += 1
-            self._timers_run = self._may_be_open = True
+            self.timers_run = self._may_be_open = True
             self._failed_breaker = setup.failed_breaker
         self._chaos.drop_if("drop_after_button")
 
@@ -174,4 +167,4 @@ class Rack:
         return next(value for control, value in self._in_force().items() if control.meter == name)
 
     def _timer(self, time_s: float | None) -> float:
-        return self._case.time_reading(time_s) if self._timers_run and time_s is not None else 0.0
+        return self._case.time_reading(time_s) if self.timers_run and time_s is not None else 0.0

@@ -6,9 +6,8 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import takewhile
 
-from hil.bench.config import RelayConfig
-from hil.bench.interfaces import Download, Event, Identity, SerRow
-from hil.drivers.sel.errors import EventLostError
+from hil.bench.interfaces import Download, Event, EventLostError, Identity, SerRow
+from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.readings import settings_info
 from hil.drivers.sel.reports import record_name
 from hil.records import Record
@@ -25,7 +24,7 @@ _DEVICE_CODE = "51"
 class DirectRelay:
     """The methods of `Relay` as plain functions. Give the `variants` of `[twin.sel]`: a few change what is read."""
 
-    def __init__(self, device: RelayDevice, relay_config: RelayConfig, variants: Collection[Variant] = ()) -> None:
+    def __init__(self, device: RelayDevice, relay_config: SelRelayConfig, variants: Collection[Variant] = ()) -> None:
         self.name = relay_config.name
         self.device = device
         self.ethernet = relay_config.profile == "ethernet"
@@ -38,9 +37,11 @@ class DirectRelay:
         return Identity(self.device.fid, details | {"DEVID": terminal, "DEVCODE": _DEVICE_CODE})
 
     def settings(self) -> Settings:
-        held, group = self.device.settings, self.active_group()
-        classes = {name: self.shown(held.classes[name]) for name in held.classes_of(group)}
-        return RelaySettings.of(classes, settings_info(self.identity()), self.name).group(group)
+        return self.all_settings().group(self.active_group())
+
+    def all_settings(self) -> RelaySettings:
+        classes = {name: self.shown(settings) for name, settings in self.device.settings.classes.items()}
+        return RelaySettings.of(classes, settings_info(self.identity()), self.name)
 
     def active_group(self) -> int:
         return self.device.active_group

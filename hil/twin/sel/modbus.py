@@ -7,7 +7,7 @@ import math
 from collections.abc import AsyncIterator, Mapping
 from typing import Any, cast
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.common import BenchError
 from hil.drivers.sel import registers
 from hil.drivers.sel.config import ModbusConfig, RegisterConfig
@@ -76,7 +76,7 @@ class _Registers:
 
 @contextlib.asynccontextmanager
 async def serve_modbus(
-    station: Station, config: ModbusConfig, bench: Bench, host: str, *, paced: bool
+    station: Station, config: ModbusConfig, bench: BenchDescription, host: str, *, paced: bool
 ) -> AsyncIterator[ModbusConfig]:
     """Gives `config` with the server's address, and with the twin's own map and codes where it had none."""
     from pymodbus import FramerType
@@ -106,7 +106,7 @@ async def serve_modbus(
         await server.shutdown()  # type: ignore[no-untyped-call]
 
 
-def _completed(config: ModbusConfig, bench: Bench) -> ModbusConfig:
+def _completed(config: ModbusConfig, bench: BenchDescription) -> ModbusConfig:
     own, address = {}, 0
     for label in registers.LABELS:
         own[label] = RegisterConfig(address=address, words=2 if label in ("VA", "VB", "VC") else 1)

@@ -7,11 +7,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hil.bench.config import RelayConfig
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.common import BenchError
 from hil.drivers.sel import telnet
-from hil.drivers.sel.config import LinkConfig
+from hil.drivers.sel.config import LinkConfig, SelRelayConfig
 from hil.drivers.sel.link import cause_of
 from hil.twin.relay import RelayDevice
 from hil.twin.sel.commands import command_table
@@ -32,7 +31,7 @@ Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]
 
 @dataclass(frozen=True)
 class RelayServer:
-    config: RelayConfig
+    config: SelRelayConfig
     """For a driver that is to reach these servers."""
     station: Station
 
@@ -41,17 +40,12 @@ class RelayServer:
         """How often each mishap has happened."""
         return self.station.chaos.played
 
-    @property
-    def wire_bytes(self) -> int:
-        """What the relay has sent, which includes its echo of each command."""
-        return self.station.tally.sent_bytes
-
 
 @contextlib.asynccontextmanager
 async def serve_relay(
     device: RelayDevice,
-    relay: RelayConfig,
-    bench: Bench,
+    relay: SelRelayConfig,
+    bench: BenchDescription,
     config: SelTwinConfig,
     *,
     paced: bool = False,

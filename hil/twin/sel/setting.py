@@ -32,7 +32,7 @@ async def group(terminal: CommandTerminal, arguments: list[str]) -> Text:
             raise Refusal("Invalid Parameter")
         if not is_yes(await terminal.ask(f"Change to Group {arguments[0]}", "Are you sure (Y/N) ? ")):
             return ["Command Aborted"]
-        if any(device.active.get(f"SS{number}", "0").strip() == "1" for number in range(1, 7)):
+        if device.group_held_by_logic:
             lines.append("No group change (see manual)")
         else:
             if "changing-line" in terminal.station.variants:

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from hil.bench.config import RelayConfig
+from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.passwords import FACTORY_PASSWORDS
 from hil.twin.relay import RelayDevice
 from hil.twin.sel.chaos import Chaos
@@ -21,7 +21,7 @@ _LARGEST_HISTORY = 100
 
 
 class Station:
-    def __init__(self, device: RelayDevice, relay: RelayConfig, config: SelTwinConfig) -> None:
+    def __init__(self, device: RelayDevice, relay: SelRelayConfig, config: SelTwinConfig) -> None:
         self.device = device
         self.variants = config.variants
         self.view = DirectRelay(device, relay, config.variants)

@@ -70,7 +70,7 @@ class Lab:
         setattr(owner, method, noted)
 
     def _note_fault(self, *_):
-        if self._fault_on != self.twin.runtime.rack.fault_on:
+        if self._fault_on != self.twin.runtime.rack.timers_run:
             self._fault_on = not self._fault_on
             self._note("fault on" if self._fault_on else "fault off")
 

@@ -58,7 +58,7 @@ def test_two_accounts_exclude_each_other_and_take_turns(bench, sticky):
 
 
 def test_one_account_reads_replaces_and_removes_the_record_of_another(bench, sticky):
-    record = GroupRecord(bench.relay("S"))
+    record = GroupRecord(bench.relay_drivers["S"])
     record.write(1, (2,)), record.read(), record.remove(), lock_folder().rmdir()  # root imports what these need
     with account(SERVICE):
         record.write(1, (2,))
@@ -99,7 +99,7 @@ def test_a_link_in_place_of_a_lock_or_a_record_is_not_followed(bench, tmp_path):
     with pytest.raises(FatalBenchError, match=f"{LOCK}: cannot lock"), bench_lock(bench):
         pass
     (lock_folder() / LOCK.replace(".lock", ".group.json")).symlink_to(private)
-    GroupRecord(bench.relay("S")).write(1, (2,))
+    GroupRecord(bench.relay_drivers["S"]).write(1, (2,))
     assert (private.read_text(), stat.S_IMODE(private.stat().st_mode)) == ("mine", 0o600)
 
 

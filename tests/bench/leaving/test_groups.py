@@ -20,7 +20,7 @@ SAID = "relay S is left in setting group 2 in place of its own group 1. Put it b
 
 
 def leave_in_group_2(lab):
-    GroupRecord(lab.bench.relay("S")).write(1, (2,))
+    GroupRecord(lab.bench.relay_drivers["S"]).write(1, (2,))
     lab.twin.rig.relays["S"].change_group(2)
 
 
@@ -28,7 +28,7 @@ def test_after_kill_9_each_command_says_so_and_a_run_puts_the_groups_back(cli, l
     lab.on("fault on", lambda: (killed.kill(), killed.wait()))
     with started("-m", "hil", "run", lab.campaign(**LONG_FAULT, setting_group=2), "--out", "killed") as killed:
         killed.communicate(timeout=120)
-    assert lab.groups == AWAY and lab.twin.runtime.rack.fault_on
+    assert lab.groups == AWAY and lab.twin.runtime.rack.timers_run
     assert f"{SAID}{lab.path} --relay S --to 1" in cli("settings", "pull", lab.path, "--out", "found").err
     shown = cli("settings", "group", lab.path, "--json")
     assert (shown.status, shown.json["relays"][1]) == (1, {"name": "R", "active_group": 2, "own_group": 1})
@@ -121,7 +121,7 @@ def test_an_unusable_record_stops_a_run_until_the_group_is_named(cli, lab, tmp_p
 async def test_the_record_is_written_before_the_change_and_removed_after_the_return(lab):
     seen = []
     for event in ("S to 2", "S to 1"):
-        lab.on(event, lambda: seen.append(GroupRecord(lab.bench.relay("S")).read().own_group))
+        lab.on(event, lambda: seen.append(GroupRecord(lab.bench.relay_drivers["S"]).read().own_group))
     async with open_session(lab.bench) as session:
         await session.groups.begin()
         await session.groups.select(2)

@@ -197,7 +197,7 @@ def test_signals_at_seeded_moments_leave_no_fault_on_and_no_group_changed(tmp_pa
             output = command.communicate(timeout=120)[0]
     assert "Traceback" not in output
     assert lab.groups == HOME and not recorded_changes(lab.bench)
-    assert not lab.twin.runtime.rack.fault_on
+    assert not lab.twin.runtime.rack.timers_run
     fault_after_s = max([0, *(when - sent[0] for event, when in lab.log if event == "fault off")])
     record_property("fault_after_s", fault_after_s)
     assert fault_after_s < 1

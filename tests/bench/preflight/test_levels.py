@@ -7,9 +7,9 @@ import pytest
 from hil.bench import FatalBenchError, load_bench
 from hil.bench.preflight import check_offline, preflight, refuse_errors, signal_problem
 from hil.bench.preflight.levels import highest_currents, peak_currents
-from hil.bench.preflight.prediction import Prediction
-from hil.bench.preflight.predictors import predictor_for
 from hil.bench.session import open_session
+from hil.bench.system.models import system_model
+from hil.bench.system.phasors import ExpectedPhasors
 from hil.common import InputError
 from hil.power import Terminal
 from hil.twin.rig import Rig
@@ -26,7 +26,7 @@ def with_signal(bench, **keys):
 @pytest.mark.parametrize("r_over_x", [0.02, 0.1, 0.3])
 def test_the_peak_agrees_with_the_kappa_of_iec_60909(r_over_x):
     current = np.array([cmath.rect(1, -math.atan(1 / r_over_x)), 0, 0])
-    prediction = Prediction(Terminal(np.zeros(3), np.zeros(3)), Terminal(np.zeros(3), current), r_over_x)
+    prediction = ExpectedPhasors(Terminal(np.zeros(3), np.zeros(3)), Terminal(np.zeros(3), current), r_over_x)
     kappa = 1.02 + 0.98 * math.exp(-3 * r_over_x)
     for inception_deg in (0, None):
         assert peak_currents(prediction, inception_deg)[0] == pytest.approx(kappa * math.sqrt(2), rel=0.015)
@@ -47,7 +47,7 @@ def test_predicted_peaks_agree_with_the_transient_solution(setup):
     rig.prepare(setup)
     rig.fire()
     rig.advance(3)
-    for name, prediction in predictor_for(LINE)(setup).items():
+    for name, prediction in system_model(LINE)(setup).items():
         record = rig.relays[name].history()[-1].record(128, status=False)
         recorded = max(abs(channel.values).max() for channel in record.analog[:3])
         assert highest_currents(prediction, setup.fault.inception_deg).max() > 0.95 * recorded

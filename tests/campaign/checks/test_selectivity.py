@@ -5,6 +5,7 @@ from hil.common import InputError
 from tests.campaign.protection import fired, misses, named, one, spoiled, timing, with_study
 
 EVERYTHING = {"trip": True, "cti": True, "first": True, "direction": True, "operate_time": True}
+AS_FOUND = {"settings": "as-found"}
 AB_FAILS = {"line": "AB", "failed_breaker": "AB"}
 
 
@@ -26,7 +27,7 @@ def test_the_backups_wait_for_a_primary_whose_breaker_fails():
 
 
 def test_a_spoiled_time_dial_fails_and_names_the_pair():
-    result = one(spoiled("two-feeders", "SA", settings={"51PTD": "0.05"}), EVERYTHING, **AB_FAILS)
+    result = one(spoiled("two-feeders", "SA", settings={"51PTD": "0.05"}), EVERYTHING | AS_FOUND, **AB_FAILS)
     assert misses(result) == [("cti", "AB>SA")]
     assert result.reason.startswith("cti of AB>SA: SA tripped after")
 
@@ -44,7 +45,7 @@ def test_a_backup_that_does_not_operate_fails():
 def test_a_blinded_backup_fails_within_the_reach_that_the_study_asks(tmp_path, reach, verdict):
     bench = with_study("two-feeders", tmp_path, backup_reach=reach)
     blinded = bench.changed(twin={"relays": {"SA": {"settings": {"51PP": "60.00"}}}})
-    assert one(blinded, {"cti": True}, **AB_FAILS).verdict == verdict
+    assert one(blinded, {"cti": True} | AS_FOUND, **AB_FAILS).verdict == verdict
 
 
 def test_a_fault_that_ends_before_the_backup_could_trip_proves_nothing():
@@ -59,12 +60,12 @@ def test_the_wrong_relay_first_fails():
 
 def test_a_relay_that_has_no_direction_trips_needlessly():
     bench = spoiled("mesh", "BA", settings={"DIR1": "N", "51PTD": "0.25"})
-    result = one(bench, {"first": True, "direction": True, "operate_time": True}, line="BC", position=0.5)
+    result = one(bench, {"first": True, "direction": True, "operate_time": True} | AS_FOUND, line="BC", position=0.5)
     assert misses(result) == [("first", "BA"), ("direction", "BA")]
 
 
 def test_a_relay_that_looks_backwards_fails_on_direction():
-    result = one(spoiled("two-feeders", "AB", settings={"DIR1": "R"}), {"direction": True}, line="AB")
+    result = one(spoiled("two-feeders", "AB", acts_as={"DIR1": "R"}), {"direction": True}, line="AB")
     assert result.reason == "direction of AB: the fault is in front of it, and 51P did not pick up"
 
 

@@ -36,8 +36,8 @@ def test_a_relay_that_never_trips_fails():
     assert "no trip; 51P at 5 times pickup should take" in result.reason
 
 
-def test_the_settings_in_the_relay_count_and_not_those_of_the_file():
-    result = one(spoiled("curve", "S", settings={"51PTD": "0.10"}), TIME, pickup_multiple=5)
+def test_as_found_the_settings_in_the_relay_count_and_not_those_of_the_file():
+    result = one(spoiled("curve", "S", settings={"51PTD": "0.10"}), TIME | {"settings": "as-found"}, pickup_multiple=5)
     assert (result.verdict, result.relays[0].expected_trip_time_s) == ("PASS", pytest.approx(0.428, abs=1e-3))
 
 
@@ -134,14 +134,14 @@ def test_a_bench_with_no_model_cannot_be_timed():
     ("settings", "checks", "message"),
     [
         ({"TR": "51PT+SV1T"}, TIME, "`operate_time` cannot be checked: relay S: TR: .* reads SV1T"),
-        ({"51PP": "3.00"}, TIME, "S holds 3 A for 51P, but its settings file has 2.5 A"),
+        ({"51PP": "3.00"}, TIME, "has 2.5 A for 51P, but S holds 3 A"),
         ({"SER1": "51G"}, {"pickup": True}, "does not record 51P"),
-        ({}, {"direction": True}, "E32 is N in every relay"),
+        ({}, {"direction": True}, "no relay has its directional elements enabled"),
     ],
 )
 def test_what_the_relays_settings_do_not_allow_is_refused_before_a_shot(settings, checks, message):
     with pytest.raises(InputError, match=message):
-        fired(timing(spoiled("curve", "S", settings=settings), checks, pickup_multiple=2))
+        fired(timing(spoiled("curve", "S", settings=settings), checks | {"settings": "as-found"}, pickup_multiple=2))
 
 
 @pytest.mark.soak

@@ -9,7 +9,7 @@ from hil.common import InputError
 from hil.coordination import check, optimize, read_scheme, read_study, review_state, sel_settings, write_scheme
 from hil.network import End, NetworkState
 from hil.settings import check_ranges, read_settings
-from hil.twin.relay.scheme import Scheme
+from hil.twin.relay.model import RelayModel
 from tests.coordination.studies import curve_s, study_of
 
 PHASE_V = 20e3 / math.sqrt(3)
@@ -154,7 +154,7 @@ def test_the_mesh_optimises_to_valid_351a_files(mesh, tmp_path):
     group = held.group(2)
     assert group.number("Z1MAG") == round(6 * abs(0.16 + 0.36j) * 120 / 200, 2)
     assert (group["E32"], group["DIR1"], group["TR"]) == ("AUTO", "F", "51PT+51GT")
-    assert Scheme.of(group, 2, 50).directional is not None
+    assert RelayModel.of(group, 2, 50).directional is not None
     assert read_scheme(study, tmp_path) == optimum.scheme
 
 

@@ -155,9 +155,9 @@ async def test_a_fault_whose_end_was_not_seen_is_removed_over_a_new_connection(n
         await simulator.prepare(shot())
         with pytest.raises(BenchError):
             await simulator.fire()
-        assert server.rack.fault_on
+        assert server.rack.timers_run
         await simulator.make_safe()
-        assert (server.rack.fault_on, server.rack.running) == (False, left_running)
+        assert (server.rack.timers_run, server.rack.running) == (False, left_running)
 
 
 @pytest.mark.parametrize("stop_on_exit", [False, True])

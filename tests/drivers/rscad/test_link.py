@@ -6,7 +6,7 @@ import contextlib
 import pytest
 
 from hil.common import BenchError
-from hil.drivers.rscad.config import SimulatorConfig
+from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.link import ScriptLink
 
 METER = ("meter", "T")
@@ -30,7 +30,7 @@ async def answering(*answers, timeout_s=5):
             await reader.read()
 
     async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
-        link = ScriptLink(SimulatorConfig(case="", port=server.sockets[0].getsockname()[1], timeout_s=timeout_s), None)
+        link = ScriptLink(RscadConfig(case="", port=server.sockets[0].getsockname()[1], timeout_s=timeout_s), None)
         await link.open()
         yield link, heard
         link.close()
@@ -51,7 +51,7 @@ async def test_no_single_garbled_byte_gives_a_wrong_reading():
     lines = b"HIL2.0 41.250000 HIL2.0 41.250000 END\r\nHIL2.1 -7.000000 HIL2.1 -7.000000 END\r\n"
     for at in range(len(lines)):
         for byte in (b"0", b"1", b"-", b"\n", b""):
-            link = ScriptLink(SimulatorConfig(case=""), None)
+            link = ScriptLink(RscadConfig(case=""), None)
             reader = asyncio.StreamReader()
             reader.feed_data(lines[:at] + byte + lines[at + 1 :] + done(2) + b"".join(map(done, range(3, 6))))
             link._streams, link._batch = (reader, Deaf()), 1

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hil.bench import Setup, load_bench
-from hil.bench.config import RelayConfig
+from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.driver import SelRelay
 from hil.power import Fault, FaultType
 from hil.twin.rig import Rig
@@ -22,7 +22,7 @@ def bench_named(name="line-150kv"):
 
 
 def relay_config(bench=None, **keys):
-    return RelayConfig.model_validate((bench or bench_named()).config.relays[0].model_dump() | keys)
+    return SelRelayConfig.model_validate((bench or bench_named()).config.relays[0].model_dump() | keys)
 
 
 def shoot(rig, kind="AG", position=0.3, resistance_ohm=0, **conditions):

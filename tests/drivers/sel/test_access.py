@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from hil.bench import FatalBenchError
-from hil.bench.config import RelayConfig
 from hil.bench.trace import Trace, read_trace
 from hil.common import BenchError, InputError
 from hil.common.config import validate
+from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.driver import SelRelay
 from tests.drivers.sel.rigs import bench_named, pair, relay_config, shoot
 from tests.drivers.sel.scripted import ID, scripted
@@ -80,7 +80,7 @@ async def test_a_password_cannot_add_a_command(monkeypatch):
 def test_a_password_typed_in_the_bench_file_is_not_repeated():
     for keys in ({"password": "s3cr#t"}, {"password_env": "s3cr#t"}):
         with pytest.raises(InputError, match="password") as error:
-            validate(RelayConfig, relay_config().model_dump() | keys, "bench.toml")
+            validate(SelRelayConfig, relay_config().model_dump() | keys, "bench.toml")
         assert "s3cr#t" not in str(error.value)
 
 

@@ -6,8 +6,8 @@ from typing import get_args
 
 import pytest
 
+from hil.bench.interfaces import EventLostError
 from hil.common import BenchError
-from hil.drivers.sel.errors import EventLostError
 from hil.twin.sel.config import Variant
 from tests.drivers.sel.rigs import assert_same, pair, shoot
 
@@ -129,9 +129,9 @@ async def test_polling_an_unchanged_history_costs_one_row():
         for _ in range(20):
             p.device.trigger()
         await p.driver.events()
-        before = p.server.wire_bytes
+        before = p.server.station.tally.sent_bytes
         assert len(await p.driver.events()) == 20
-        assert p.server.wire_bytes - before < 320
+        assert p.server.station.tally.sent_bytes - before < 320
 
 
 async def test_a_long_sequence_of_events_is_read_whole():

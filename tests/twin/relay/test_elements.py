@@ -99,8 +99,8 @@ def test_logic_that_feeds_itself_is_refused():
 
 
 def test_a_bit_that_the_twin_lacks_is_named(caplog):
-    rig_with(settings={"TR": "51PT+81D1T+67N1T", "51GTC": "LT1"})
-    assert "S: the twin does not model 81D1T, LT1," in caplog.text
+    rig_with(settings={"TR": "51PT+51GT+81D1T+67N1T", "51GTC": "LT1"})
+    assert "does not work out: 51G: its torque control reads LT1; TR: it reads 81D1T" in caplog.text
 
 
 def directional_states(kind, forward):

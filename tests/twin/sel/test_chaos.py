@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 from hil.bench import FatalBenchError
+from hil.bench.interfaces import EventLostError
 from hil.common import BenchError
-from hil.drivers.sel.errors import EventLostError
 from hil.twin.sel.chaos import Chaos
 from hil.twin.sel.config import ChaosConfig
 from tests.drivers.sel.rigs import assert_same, pair, shoot

@@ -84,6 +84,6 @@ async def test_a_paced_serial_line_is_no_faster_than_its_baud_rate():
 
     async with pair(link={"transport": "serial", "baud": 19200}, paced=True) as p:
         assert termios.tcgetattr(p.driver._login.console.link._transport.serial.fileno())[4] == termios.B19200
-        before, start = p.server.wire_bytes, time.monotonic()
+        before, start = p.server.station.tally.sent_bytes, time.monotonic()
         await p.driver.clock()
-        assert time.monotonic() - start >= (p.server.wire_bytes - before) / 1920 > 0.15
+        assert time.monotonic() - start >= (p.server.station.tally.sent_bytes - before) / 1920 > 0.15

@@ -8,24 +8,27 @@ from hil.campaign.results import Check
 
 
 def check_fault_type(observed: ObservedShot) -> Iterator[Check]:
+    """Checks that the analysis finds the type that was applied."""
     if not observed.limits.checks_fault_type:
         return
-    found, truth = observed.located.fault_type, observed.shot.setup.fault.type
+    found, truth = observed.located.fault_type, observed.setup.fault.type
     message = f"found {found}, applied {truth}" if found else f"no fault type: {observed.located.reason}"
     yield Check(name="fault_type", passed=found == truth, message=message, measured=found and found.value)
 
 
 def check_location(observed: ObservedShot) -> Iterator[Check]:
+    """Checks the recommended position against the one that was applied."""
     if (limit_pct := observed.limits.location_error_pct) is not None:
         yield _within("location", "", observed, observed.located.position, limit_pct, observed.located.reason)
 
 
 def check_relay_location(observed: ObservedShot) -> Iterator[Check]:
+    """Checks the position that each relay at an end of the line gives itself."""
     if (limit_pct := observed.limits.relay_location_error_pct) is None:
         return
     protected = observed.located.protected
     for name in filter(None, protected.relays):
-        position = own_position(name, protected, observed.responses[name], observed.settings[name])
+        position = own_position(name, protected, observed.responses[name])
         yield _within("relay_location", name, observed, position, limit_pct, "the relay gave none")
 
 
@@ -35,7 +38,7 @@ def _within(
     if position is None:
         error_pct, message = None, f"no position: {why_none}"
     else:
-        error_pct = round(100 * (position - observed.shot.setup.fault.position), 6)
+        error_pct = round(100 * (position - observed.setup.fault.position), 6)
         message = f"off by {error_pct:+.3g} % of the line; the limit is {limit_pct:g} %"
     return Check(
         name=name,

@@ -5,33 +5,38 @@ from collections.abc import Iterator
 from itertools import chain, permutations
 
 from hil.analysis import Analysis, Defect
+from hil.campaign.check_names import MEASUREMENT
 from hil.campaign.evaluation.checks.observed import ObservedShot
 from hil.campaign.results import Check
 from hil.power import Terminal
 
-MEASUREMENT = "measurement"
-
 _CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
 _BALANCED = 0.01
+"""Load voltages whose magnitudes differ by less than this share are balanced. A simulator's sources are exactly so."""
 _MISWIRED = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
 _AT_ODDS_WITH_THE_LINE = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS}
 
 
 def check_measurement(observed: ObservedShot) -> Iterator[Check]:
+    """Checks that the records show no miswiring, and that their phasors are those that were injected."""
     if not observed.limits.measurement:
         return
-    saturating = observed.shot.setup.conditions.get("ct_knee_v")
-    compared = [] if saturating else list(_compare(observed))
-    late = _picked_up_late(observed) or any(after_opening for _, after_opening in compared)
-    exact = not (saturating or observed.shot.parameters.get("line_error_pct"))
-    yield from _check_wiring(observed, set() if late else _MISWIRED | _AT_ODDS_WITH_THE_LINE if exact else _MISWIRED)
+    compared = [each for each in compared_records(observed) if each[0].subject not in observed.saturating]
+    after_an_opening = _picked_up_late(observed) or any(after_opening for _, after_opening in compared)
+    spoiled_on_purpose = observed.saturating or observed.shot.parameters.get("line_error_pct")
+    between_ends = set()
+    if not after_an_opening:  # after a breaker has opened, the two ends need not agree
+        between_ends |= _MISWIRED
+        if not spoiled_on_purpose:
+            between_ends |= _AT_ODDS_WITH_THE_LINE
+    yield from _check_wiring(observed, between_ends)
     yield from (check for check, _ in compared)
 
 
-def _compare(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
-    """Each record beside the bench's model, and whether it shows the circuit after another relay's breaker opened."""
+def compared_records(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
+    """Holds each record against the bench's model, and tells whether it shows the state after an opening."""
     limit_pct = observed.limits.measurement_error_pct
-    for name, prediction in observed.predict(observed.shot.setup).items() if observed.predict else ():
+    for name, prediction in observed.model(observed.setup).items() if observed.model else ():
         analysis = observed.responses[name].analysis
         # A record that misses the inception may show the network after a breaker has opened.
         if analysis and analysis.fault and analysis.inception_s is not None:
@@ -52,12 +57,12 @@ def _compare(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
 
 def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:
     """A relay may first see the fault when another's breaker opens, and take that for the inception."""
-    assert observed.predict is not None
-    setup = observed.shot.setup
+    assert observed.model is not None
+    setup = observed.setup
     order = sorted(observed.trips_s.keys() - {setup.failed_breaker}, key=observed.trips_s.__getitem__)
     for count in range(1, len(order) + 1):
         if name not in order[:count]:
-            yield observed.predict.flow(setup, order[:count]).terminals[name]
+            yield observed.model.flow(setup, order[:count]).terminals[name]
 
 
 def _check_wiring(observed: ObservedShot, between_ends: set[Defect]) -> Iterator[Check]:
@@ -77,7 +82,7 @@ def _check_wiring(observed: ObservedShot, between_ends: set[Defect]) -> Iterator
         found = [("", f"the two ends' records show {', '.join(sorted(defects))}")] if defects else []
     for name, text in found:
         yield Check(name=MEASUREMENT, subject=name, passed=False, message=text)
-    if analyses and not found and observed.predict is None:
+    if analyses and not found and observed.model is None:
         yield Check(name=MEASUREMENT, passed=True, message="the records show no miswiring")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.campaign.evaluation.checks.observed import UNDECIDED, ObservedShot, told
+from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.evaluation.checks.timing import cut_short
 from hil.campaign.results import Check
 
@@ -11,6 +11,7 @@ CTI = "cti"
 
 
 def check_first(observed: ObservedShot) -> Iterator[Check]:
+    """Checks that a primary, or the named relay, trips first, and that no relay trips which need not."""
     if not (wanted := observed.limits.first):
         return
     if untimed := observed.untimed():
@@ -27,26 +28,25 @@ def check_first(observed: ObservedShot) -> Iterator[Check]:
     message = f"tripped first, after {first_s:.3f} s" + ("" if first in right else f"; {expected}")
     yield Check(name=FIRST, subject=first, passed=first in right, message=message, measured=first_s, unit="s")
     for name in order:
-        if name != first and name not in (*observed.answering, *right):
-            clearing = ", ".join(observed.answering)
-            message = f"{told(observed.responses[name])} needlessly: the fault is for {clearing} to clear"
+        if name != first and name not in (*observed.clearing_relays, *right):
+            clearing = ", ".join(observed.clearing_relays)
+            message = f"{observed.responses[name]} needlessly: the fault is for {clearing} to clear"
             yield Check(
                 name=FIRST, subject=name, passed=False, message=message, measured=observed.trips_s[name], unit="s"
             )
 
 
 def check_cti(observed: ObservedShot) -> Iterator[Check]:
-    """The primary trips but its breaker stays closed, so both relays of a pair see the same fault to the end."""
-    network, primary = observed.bench.network, observed.shot.setup.failed_breaker
+    """Checks each backup's margin behind the primary whose breaker fails. Both see the same fault to the end."""
+    network, primary = observed.bench.network, observed.setup.failed_breaker
     if not observed.limits.cti or network is None or primary is None:
         return
     limit_s = observed.limits.cti_s or network.study.cti_s
     for backup in observed.zone.backups_of(primary):
-        if check := _pair(observed, primary, backup, limit_s):
-            yield check
+        yield _pair(observed, primary, backup, limit_s)
 
 
-def _pair(observed: ObservedShot, primary: str, backup: str, limit_s: float) -> Check | None:
+def _pair(observed: ObservedShot, primary: str, backup: str, limit_s: float) -> Check:
     primary_s, backup_s = observed.trips_s.get(primary), observed.trips_s.get(backup)
     subject = f"{primary}>{backup}"
 
@@ -58,7 +58,7 @@ def _pair(observed: ObservedShot, primary: str, backup: str, limit_s: float) -> 
     if primary_s is None:
         if backup_s is None and (short := cut_short(observed, primary)):
             return short
-        return outcome(False, f"the primary did not trip; the backup: {told(observed.responses[backup])}")
+        return outcome(False, f"the primary did not trip; the backup: {observed.responses[backup]}")
     if backup_s is not None:
         margin_s = round(backup_s - primary_s, 6)
         times = f"{backup} tripped after {backup_s:.3f} s and {primary} after {primary_s:.3f} s"
@@ -67,15 +67,15 @@ def _pair(observed: ObservedShot, primary: str, backup: str, limit_s: float) -> 
         return short
     if observed.windows[backup].must_trip:
         return outcome(False, f"the backup did not trip, but should have by {observed.windows[backup].latest_s:.3f} s")
-    if _has_duty(observed, primary, backup):
+    if _must_back_up(observed, primary, backup):
         return outcome(False, "the backup did not trip, and went on feeding the fault")
-    if observed.shot.setup.fault.duration_s < primary_s + limit_s:
+    if observed.setup.duration_s < primary_s + limit_s:
         message = "the fault went out less than the CTI after the primary tripped; lengthen `duration_s`"
-        return Check(name=UNDECIDED, subject=subject, passed=False, message=message)
+        return undecided(subject, message)
     return outcome(True, "the backup did not trip, and need not: it does not feed this fault, or need not reach it")
 
 
-def _has_duty(observed: ObservedShot, primary: str, backup: str) -> bool:
-    setup, network = observed.shot.setup, observed.bench.network
+def _must_back_up(observed: ObservedShot, primary: str, backup: str) -> bool:
+    setup, network = observed.setup, observed.bench.network
     assert network is not None
     return network.must_back_up(setup.scenario, setup.fault, (primary, backup), observed.trips_s.keys() - {primary})

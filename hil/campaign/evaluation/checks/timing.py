@@ -3,24 +3,16 @@
 import math
 from collections.abc import Iterator
 
-from hil.campaign.evaluation.checks.observed import UNDECIDED, ObservedShot, told
-from hil.campaign.expected import Window
+from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.planning.fault_sizing import NEAR_PICKUP
 from hil.campaign.results import Check
+from hil.prediction import TripWindow
 
 OPERATE_TIME = "operate_time"
 
 
-def check_load(observed: ObservedShot) -> Iterator[Check]:
-    """A shot may be over before a relay times out on its load, but in service it would trip with no fault."""
-    for name in observed.protections:
-        for element, multiple in observed.expectation.on_load(name):
-            message = f"{element} carries {multiple:.3g} times its pickup before the fault, so it trips on load"
-            yield Check(name="load", subject=name, passed=False, message=message, measured=round(multiple, 4), high=1)
-
-
 def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
-    """Of the relays that answer the fault, and of any other that trips or should."""
+    """Times the relays that should clear the fault, and any other that trips or should."""
     if not observed.limits.operate_time:
         return
     if untimed := observed.untimed():
@@ -29,25 +21,26 @@ def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
     for name, window in observed.windows.items():
         response = observed.responses[name]
         if response.tripped or window.must_trip:
-            yield _timed(name, window, response.trip_time_s, told(response))
-        elif name in observed.answering:
+            yield _timed(name, window, response.trip_time_s, str(response))
+        elif name in observed.clearing_relays:
             message = f"no trip, {'which is within the tolerance' if window.may_trip else 'as its settings say'}"
             yield cut_short(observed, name) or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
 
 
 def cut_short(observed: ObservedShot, name: str) -> Check | None:
-    """For a relay that has not tripped: whether the fault went out before it had to, so that nothing is known."""
+    """Gives an undecided check if the fault went out before a relay that has not tripped had to."""
     window = observed.expectation.window(name, observed.trips_s, math.inf)
     if observed.windows[name].must_trip or not window.must_trip or window.highest_multiple < NEAR_PICKUP:
         return None
     message = (
-        f"the fault lasted {observed.shot.setup.fault.duration_s:g} s, and {window.element} may take "
+        f"the fault lasted {observed.setup.duration_s:g} s, and {window.element} may take "
         f"{window.latest_s:.3f} s; lengthen `duration_s`"
     )
-    return Check(name=UNDECIDED, subject=name, passed=False, message=message)
+    return undecided(name, message)
 
 
-def described(window: Window) -> str:
+def described(window: TripWindow) -> str:
+    """Says in words when a relay should trip."""
     if not window.may_trip:
         return "by its settings it should not trip"
     span = (
@@ -58,7 +51,7 @@ def described(window: Window) -> str:
     return f"{window.element} at {window.multiple:.3g} times pickup should take {span}"
 
 
-def _timed(name: str, window: Window, time_s: float | None, outcome: str) -> Check:
+def _timed(name: str, window: TripWindow, time_s: float | None, outcome: str) -> Check:
     return Check(
         name=OPERATE_TIME,
         subject=name,

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 
-from hil.campaign.evaluation.checks.observed import ObservedShot, told
-from hil.campaign.evaluation.checks.timing import described
+from hil.campaign.config import AUTO, limit_of
+from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
+from hil.campaign.evaluation.checks.timing import cut_short, described
 from hil.campaign.results import Check
+
+TRIP = "trip"
+TRIP_TIME = "trip_time"
 
 
 def check_trip(observed: ObservedShot) -> Iterator[Check]:
-    """That every primary trips, that no relay does, or that each does as its settings say."""
+    """Checks that every primary trips, that no relay does, or that each does as its settings say."""
     if (expected := observed.limits.trip) is None:
         return
     if expected == "settings":
@@ -16,24 +20,56 @@ def check_trip(observed: ObservedShot) -> Iterator[Check]:
         return
     for name in observed.zone.primaries if expected else observed.responses:
         response = observed.responses[name]
-        message = f"{told(response)}; {'a trip' if expected else 'none'} was expected"
-        yield Check(name="trip", subject=name, passed=response.tripped == expected, message=message)
+        message = f"{response}; {'a trip' if expected else 'none'} was expected"
+        check = Check(name=TRIP, subject=name, passed=response.tripped == expected, message=message)
+        if expected and not check.passed and not _duration_is_a_limit(observed) and observed.protections:
+            check = cut_short(observed, name) or check
+        yield check
 
 
 def check_trip_time(observed: ObservedShot) -> Iterator[Check]:
-    if (limit_s := observed.limits.trip_time_max_s) is None:
-        return
-    for name in observed.zone.primaries:
-        response = observed.responses[name]
-        yield Check(
-            name="trip_time",
-            subject=name,
-            passed=response.trip_time_s is not None and response.trip_time_s <= limit_s,
-            message=f"{told(response)}; the limit is {limit_s:g} s",
-            measured=response.trip_time_s,
-            high=limit_s,
-            unit="s",
-        )
+    """Checks the stated limits. One longest time is for the primaries, and one shortest time for every relay."""
+    limits = observed.limits
+    for name in observed.responses:
+        least_s, most_s = limit_of(limits.trip_time_min_s, name), limit_of(limits.trip_time_max_s, name)
+        if not isinstance(limits.trip_time_max_s, dict) and name not in observed.zone.primaries:
+            most_s = None
+        if least_s or most_s:
+            yield _within(observed, name, least_s, most_s)
+
+
+def _within(observed: ObservedShot, name: str, least_s: float | None, most_s: float | None) -> Check:
+    response, duration_s = observed.responses[name], observed.shot.stimulus.duration_s
+    time_s = response.trip_time_s
+    if time_s is not None:
+        passed = (least_s is None or time_s >= least_s) and (most_s is None or time_s <= most_s)
+    elif response.tripped:
+        return undecided(name, str(response))
+    elif duration_s < (limit_s := most_s or least_s or 0.0):
+        return undecided(name, f"the fault lasted {duration_s:g} s, and the limit is {limit_s:g} s")
+    else:
+        passed = most_s is None
+    if least_s and most_s:
+        limit = f"the limits are {least_s:g} and {most_s:g} s"
+    else:
+        limit = f"the limit is {most_s:g} s" if most_s else f"the least is {least_s:g} s"
+    message = f"{response}; {limit}"
+    return Check(
+        name=TRIP_TIME,
+        subject=name,
+        passed=passed,
+        message=message,
+        measured=time_s,
+        low=least_s,
+        high=most_s,
+        unit="s",
+    )
+
+
+def _duration_is_a_limit(observed: ObservedShot) -> bool:
+    """A stated duration, or that of a search, is the time within which the campaign wants the trip."""
+    sweep = observed.shot.sweep
+    return sweep.search is not None or sweep.table.duration_s not in (None, (AUTO,))
 
 
 def _as_set(observed: ObservedShot) -> Iterator[Check]:
@@ -43,4 +79,4 @@ def _as_set(observed: ObservedShot) -> Iterator[Check]:
     for name, window in observed.windows.items():
         response = observed.responses[name]
         passed = window.may_trip if response.tripped else not window.must_trip
-        yield Check(name="trip", subject=name, passed=passed, message=f"{told(response)}; {described(window)}")
+        yield Check(name=TRIP, subject=name, passed=passed, message=f"{response}; {described(window)}")

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from hil.bench.interfaces import Setup
-from hil.bench.zone import ProtectionZone
+from hil.bench.system.zone import ProtectionZone
 from hil.common import InputError
 from hil.common.config import read_document, suggest, validate
 from hil.coordination.model.direction import LEAST_A, RelayTerminals

@@ -3,26 +3,27 @@
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import Setup
-from hil.bench.preflight.line import LinePredictor
-from hil.bench.preflight.prediction import Flow, Prediction
+from hil.bench.system.line_model import LineModel
+from hil.bench.system.phasors import ExpectedPhasors
+from hil.prediction.inputs import Flow
 
 
-class Predictor(Protocol):
-    def __call__(self, setup: Setup) -> Mapping[str, Prediction]:
+class SystemModel(Protocol):
+    def __call__(self, setup: Setup) -> Mapping[str, ExpectedPhasors]:
         """By relay, with all breakers closed."""
 
     def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
         """With the breakers of the relays `opened` open; unless `faulted`, after the fault has gone out."""
 
 
-def predictor_for(bench: Bench) -> Predictor | None:
+def system_model(bench: BenchDescription) -> SystemModel | None:
     """None where the bench file does not say enough."""
     if bench.line and bench.config.system:
-        return LinePredictor(bench, bench.line, bench.config.system)
+        return LineModel(bench, bench.line, bench.config.system)
     if bench.network:
-        from hil.bench.preflight.network import NetworkPredictor
+        from hil.bench.system.network_model import NetworkModel
 
-        return NetworkPredictor(bench.network)
+        return NetworkModel(bench.network)
     return None

@@ -9,22 +9,23 @@ from functools import lru_cache, partial
 import numpy as np
 
 from hil.bench.config import SystemConfig
-from hil.bench.description import Bench
+from hil.bench.description import BenchDescription
 from hil.bench.interfaces import Setup
-from hil.bench.preflight.prediction import Flow, Prediction
+from hil.bench.system.phasors import ExpectedPhasors
 from hil.power import Fault, Line, Phasors, Source, Terminal, steady_state, to_phases
+from hil.prediction.inputs import Flow
 
 _OPEN = Source(0, 1e9, 1e9)
 _load_flow = lru_cache(maxsize=64)(steady_state)
 
 
-class LinePredictor:
-    def __init__(self, bench: Bench, line: Line, system: SystemConfig) -> None:
+class LineModel:
+    def __init__(self, bench: BenchDescription, line: Line, system: SystemConfig) -> None:
         self._line = line
         self._system = system
         self._ends = {relay.name: int(relay.end == "R") for relay in bench.config.relays}
 
-    def __call__(self, setup: Setup) -> dict[str, Prediction]:
+    def __call__(self, setup: Setup) -> dict[str, ExpectedPhasors]:
         circuit = line, s, r = self._circuit(setup.conditions)
         before, during = _load_flow(line, s, r), steady_state(line, s, r, setup.fault)
         a, b, _ = line.two_port(1, setup.fault.position)
@@ -33,7 +34,7 @@ class LinePredictor:
         predictions = {}
         for name, end in self._ends.items():
             r_over_x = _r_over_x(driving_v, during[end].current - before[end].current)
-            first = Prediction(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
+            first = ExpectedPhasors(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
             predictions[name] = replace(first, fed_alone=partial(_fed_alone, circuit, setup.fault, end, during[end]))
         return predictions
 
@@ -64,10 +65,10 @@ class LinePredictor:
         return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0), s, r
 
 
-def _fed_alone(circuit: tuple[Line, Source, Source], fault: Fault, end: int, shared: Terminal) -> Prediction:
+def _fed_alone(circuit: tuple[Line, Source, Source], fault: Fault, end: int, shared: Terminal) -> ExpectedPhasors:
     line, s, r = circuit
     alone = steady_state(line, *((_OPEN, r) if end else (s, _OPEN)), fault)[end]
-    return Prediction(shared, alone, _r_over_x(to_phases([0, (r if end else s).emf_v, 0]), alone.current))
+    return ExpectedPhasors(shared, alone, _r_over_x(to_phases([0, (r if end else s).emf_v, 0]), alone.current))
 
 
 def _r_over_x(driving_v: Phasors, current: Phasors) -> float:

@@ -1,6 +1,6 @@
 """One thing that was looked at, and what to do about it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Literal
 
@@ -10,10 +10,14 @@ Severity = Literal["ok", "warning", "error"]
 
 LINK = "link"
 """The check of whether a device answers at all."""
+MOST_LISTED = 8
+"""A message lists this many items, which fit a screen, and counts the rest."""
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that the preflight looked at."""
+
     severity: Severity
     """An error stops a campaign. What could not be checked is a warning."""
     subject: str
@@ -25,10 +29,12 @@ class Finding:
         return f"{self.subject}: {self.seen}" + (f". {self.change}" if self.change else "")
 
     def to_dict(self) -> dict[str, str]:
+        """Gives the finding as it is stored and printed in JSON."""
         return asdict(self)
 
 
 def errors_in(findings: Iterable[Finding]) -> list[Finding]:
+    """Gives those findings that stop a campaign."""
     return [finding for finding in findings if finding.severity == "error"]
 
 
@@ -36,3 +42,9 @@ def refuse_errors(findings: Iterable[Finding]) -> None:
     """Raises `FatalBenchError` if any finding is an error."""
     if errors := errors_in(findings):
         raise FatalBenchError("\n  ".join(["the bench is not fit for this campaign:", *map(str, errors)]))
+
+
+def listed(items: Sequence[str]) -> str:
+    """Joins the first few items into one message, and counts the rest."""
+    more = [f"and {len(items) - MOST_LISTED} more"] if len(items) > MOST_LISTED else []
+    return "; ".join([*items[:MOST_LISTED], *more])

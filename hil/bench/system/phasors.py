@@ -1,30 +1,20 @@
 """What each relay should measure, from the bench file alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.power import Terminal
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class ExpectedPhasors:
     """Primary phasors at one relay. Their angle reference is the voltage that the inception angle refers to."""
 
     prefault: Terminal
     fault: Terminal
     r_over_x: float
     """Of the fault loop: the DC offset decays by this much a radian."""
-    fed_alone: Callable[[], "Prediction"] | None = None
+    fed_alone: Callable[[], "ExpectedPhasors"] | None = None
     """The step from `fault` to the other breakers being open, which can multiply this relay's current."""
     primary: bool = True
     """False for a relay that is not there to clear this fault, and may well see little of it."""
-
-
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """The steady state with some breakers open."""
-
-    terminals: Mapping[str, Terminal]
-    """By relay."""
-    fed: bool
-    """Whether current flows in the fault."""

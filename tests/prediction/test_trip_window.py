@@ -6,10 +6,10 @@ import math
 import pytest
 
 from hil.bench import Setup, load_bench
-from hil.bench.preflight.prediction import Flow
 from hil.campaign.expected import Expectation, protection_of
 from hil.common import InputError
 from hil.power import Fault, Terminal, to_phases
+from hil.prediction.inputs import Flow
 from hil.settings import Settings
 
 C1 = {"NFREQ": "50", "E51P": "1", "51PP": "2.00", "51PC": "C1", "51PTD": "0.10", "51PRS": "N", "TR": "51PT"}

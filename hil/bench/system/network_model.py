@@ -6,24 +6,25 @@ from collections.abc import Collection
 from functools import partial
 
 from hil.bench.interfaces import Setup
-from hil.bench.network import BenchNetwork, is_fed
-from hil.bench.preflight.prediction import Flow, Prediction
+from hil.bench.system.network import BenchNetwork, is_fed
+from hil.bench.system.phasors import ExpectedPhasors
 from hil.network import Solution
 from hil.power import Terminal
+from hil.prediction.inputs import Flow
 
 
-class NetworkPredictor:
+class NetworkModel:
     def __init__(self, network: BenchNetwork) -> None:
         self._network = network
 
-    def __call__(self, setup: Setup) -> dict[str, Prediction]:
+    def __call__(self, setup: Setup) -> dict[str, ExpectedPhasors]:
         network, line = self._network, str(setup.fault.line)
         before, during = network.solve(setup.scenario), network.solve(setup.scenario, setup.fault)
         primaries = network.zone(setup.scenario, line).primaries
         turn = cmath.rect(1, -reference_rad(before, line))
         was, now = self._terminals(before, turn), self._terminals(during, turn)
         return {
-            name: Prediction(
+            name: ExpectedPhasors(
                 was[name],
                 now[name],
                 _r_over_x(during),
@@ -37,10 +38,10 @@ class NetworkPredictor:
         solution = self._network.solve(setup.scenario, setup.fault if faulted else None, opened)
         return Flow(self._terminals(solution), is_fed(solution))
 
-    def _fed_alone(self, setup: Setup, name: str, primaries: tuple[str, ...]) -> Prediction:
+    def _fed_alone(self, setup: Setup, name: str, primaries: tuple[str, ...]) -> ExpectedPhasors:
         solve, end = partial(self._network.solve, setup.scenario, setup.fault), self._network.ends[name]
         alone = solve(set(primaries) - {name})
-        return Prediction(solve().terminal(end), alone.terminal(end), _r_over_x(alone))
+        return ExpectedPhasors(solve().terminal(end), alone.terminal(end), _r_over_x(alone))
 
     def _terminals(self, solution: Solution, turn: complex = 1) -> dict[str, Terminal]:
         terminals = {name: solution.terminal(end) for name, end in self._network.ends.items()}

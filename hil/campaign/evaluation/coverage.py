@@ -1,0 +1,85 @@
+"""What a whole campaign puts to the test. No single shot can show that something was never tried."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from hil.bench import Setup
+from hil.bench.system.models import system_model
+from hil.campaign.description import Campaign, Sweep
+from hil.campaign.evaluation.checks.elements import side_of_fault
+from hil.campaign.evaluation.relay_settings import FoundSettings, judged_scheme
+from hil.campaign.expected import Expectation
+from hil.campaign.planning.fault_sizing import named_element, named_relay
+from hil.campaign.planning.plan import unsized_shots
+from hil.campaign.planning.shot import Shot
+from hil.prediction import Protection, predictable
+
+Timed = tuple[str, str] | None
+"""A relay and the element that a timing test names. None stands for any, in a test that names none."""
+
+
+def untimed_elements(shots: Iterable[Shot], found: FoundSettings) -> Iterator[tuple[Sweep, str]]:
+    """Yields, for each element that `operate_time` is to time, that none of `shots` would make it trip.
+
+    Nothing is yielded if a relay will fail for its settings, since that failure is then the campaign's answer.
+    """
+    untimed: dict[Timed, Sweep] = {}
+    timed: set[Timed] = set()
+    for shot in shots:
+        if not shot.checks.operate_time or not isinstance(setup := shot.stimulus, Setup):
+            continue
+        reviews = found.reviews(shot.setting_group)
+        if shot.checks.settings == "issued" and any(review.differences for review in reviews.values()):
+            return
+        protections, wanted = _protections(shot, found), None
+        candidates = shot.sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
+        if shot.sweep.table.pickup_multiple:
+            relay = named_relay(shot.sweep, setup)
+            element = named_element(shot.sweep, setup, judged_scheme(reviews[relay], shot.checks))
+            if all(path.element != element for path in protections[relay].paths):
+                return
+            wanted, candidates = (relay, element.name), (relay,)
+        if not all(protections[name].paths for name in candidates):
+            return
+        untimed.setdefault(wanted, shot.sweep)
+        if wanted not in timed:
+            expectation = _expectation(shot, setup, protections)
+            for name in candidates:
+                if (window := expectation.window(name, {}, math.inf)).must_trip:
+                    timed |= {None, (name, str(window.element))}
+    for wanted, sweep in untimed.items():
+        if wanted not in timed:
+            what = f"{wanted[1]} of {wanted[0]} surely trips first" if wanted else "a relay surely trips"
+            yield (
+                sweep,
+                f'`operate_time` would time nothing, since in no shot {what}; add one, or use trip = "settings"',
+            )
+
+
+def never_faulted_behind(campaign: Campaign, found: FoundSettings) -> list[str]:
+    """Names the directional relays behind which none of the shots that check `direction` puts a fault."""
+    directional: dict[str, None] = {}
+    tried: set[str] = set()
+    for sweep in campaign.sweeps.values():
+        for shot in unsized_shots(campaign, sweep) if sweep.checks.direction else ():
+            protections = _protections(shot, found)
+            directional |= dict.fromkeys(name for name, each in protections.items() if each.sense.enabled)
+            if not campaign.bench.network or tried >= directional.keys():  # a line's faults lie ahead of both ends
+                break
+            assert isinstance(shot.stimulus, Setup)
+            expectation = _expectation(shot, shot.stimulus, protections)
+            for name in directional.keys() - tried:
+                if side_of_fault(expectation, name, protections[name], {}, math.inf).behind:
+                    tried.add(name)
+    return [name for name in directional if name not in tried]
+
+
+def _protections(shot: Shot, found: FoundSettings) -> dict[str, Protection]:
+    reviews = found.reviews(shot.setting_group)
+    return {name: predictable(judged_scheme(review, shot.checks)) for name, review in reviews.items()}
+
+
+def _expectation(shot: Shot, setup: Setup, protections: dict[str, Protection]) -> Expectation:
+    model = system_model(shot.sweep.bench)
+    assert model is not None, "the campaign was refused otherwise"
+    return Expectation(shot.sweep.bench, model, setup, protections, shot.checks.contact_delay_s)

@@ -1,0 +1,138 @@
+"""The driver `sel`: what is known of a SEL relay with no connection, and what its words mean."""
+
+import contextlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from hil.bench.drivers import Address, KeptFiles, RelayDriver, Retry, SettingsReview
+from hil.bench.findings import Finding
+from hil.bench.interfaces import Event, EventLostError, EventMeaning
+from hil.common import InputError
+from hil.common.config import suggest
+from hil.common.files import safe_name
+from hil.drivers.sel import preflight
+from hil.drivers.sel.config import SelRelayConfig
+from hil.drivers.sel.driver import GROUPS, SelRelay
+from hil.drivers.sel.review import issued_group, review_settings
+from hil.power import FaultType
+from hil.protection import ProtectionScheme
+from hil.settings import RelaySettings, Settings, read_settings
+from hil.settings.scheme import first_trip_output, scheme_as_far_as_known
+from hil.settings.text import render_file
+
+_COMMANDED_KINDS = ("TRI", "TRIG", "TRIGGER", "PULSE")
+_KEPT_KEYS = {"driver", "name", "end", "ct_ratio", "pt_ratio", "profile", "trip_output"}
+_EVENT_BYTES = {"legacy": 25_000, "ethernet": 70_000}
+"""The size of a 15-cycle event as the twin sends it: a CEV, or three COMTRADE files."""
+_EVENTS_A_SHOT = 2
+"""One at the pickup, and one at a trip that comes after the first has ended."""
+
+
+class SelDriver(RelayDriver[SelRelayConfig]):
+    """Describes a SEL-351A, or a relative that speaks the same commands."""
+
+    config_type = SelRelayConfig
+    relay_type = SelRelay
+    twin = "hil.twin.sel.stand_in:SelStandIn"
+    groups = GROUPS
+
+    def addresses(self) -> list[Address]:
+        """Gives the link of SEL ASCII, and those of FTP and Modbus if they are used."""
+        link, ftp, modbus = self.config.link, self.config.ftp, self.config.modbus
+        unplugged = link.transport == "serial" and not link.device
+        found = [Address("link", "SEL ASCII", link.transport, link.host, link.port, link.device, not unplugged)]
+        if ftp:
+            found.append(Address("ftp", "FTP", "tcp", ftp.host or link.host, ftp.port, exclusive=False))
+        if modbus:
+            host, serial = modbus.host or link.host, bool(modbus.device)
+            found.append(Address("modbus", "Modbus", modbus.transport, host, modbus.port, modbus.device, serial))
+        return found
+
+    def kept(self) -> KeptFiles:
+        """Keeps the ratios, the profile and the issued settings, and nothing of the links or the passwords."""
+        table = self.config.model_dump(include=_KEPT_KEYS, exclude_none=True)
+        if (issued := self.issued_settings) is None:
+            return KeptFiles(table)
+        name = f"settings-{safe_name(self.name)}.txt"
+        return KeptFiles(table | {"settings": name}, {name: render_file(issued, issued.classes)})
+
+    def portable_table(self) -> dict[str, Any]:
+        """Gives the table with the whole paths of the settings and of the Modbus map."""
+        table = super().portable_table()
+        for holder, key in ((table, "settings"), (table.get("modbus", {}), "map")):
+            if key in holder:
+                holder[key] = str(self.bench.file(holder[key]).resolve())
+        return table
+
+    @cached_property
+    def issued_settings(self) -> RelaySettings | None:
+        """The file that `settings` names. Raises `InputError` if it cannot be read."""
+        return read_settings(self.bench.file(self.config.settings)) if self.config.settings else None
+
+    @cached_property
+    def trip_output(self) -> str | None:
+        """The output that the bench file names, or else the first that holds TRIP in the issued file.
+
+        Raises `InputError` for a named one that the issued file lacks, although it has others.
+        """
+        named, issued = self.config.trip_output, self.issued_settings
+        groups = [issued.group(number) for number in issued.groups] if issued else []
+        if named is None:
+            return next(filter(None, map(first_trip_output, groups)), None)
+        outputs = {key.upper() for group in groups for key in group if key.upper().startswith("OUT")}
+        if outputs and named.upper() not in outputs:
+            cause = f"the settings of {self.name} have no output {named!r}; {suggest(named, sorted(outputs))}"
+            raise InputError(cause, self.bench.path, "relays.trip_output")
+        return named.upper()
+
+    def issued_scheme(self, group: int | None = None) -> ProtectionScheme | None:
+        """Reads `group` of the issued file, or without a number its lowest."""
+        if (issued := self.issued_settings) is None:
+            return None
+        number = group or issued.chosen_group(None)
+        return scheme_as_far_as_known(issued_group(issued, number), number, self.bench.frequency_hz, self.trip_output)
+
+    def review(self, found: Settings, group: int) -> SettingsReview:
+        """Compares the settings that were `found` for `group` with the issued file, by their meaning."""
+        return review_settings(found, group, self.issued_settings, self.bench.frequency_hz, self.trip_output)
+
+    def meaning_of(self, event: Event) -> EventMeaning:
+        """Interprets an event's type: `AG T` is an AG fault with a trip, and `TRIG` was commanded. `ER` is neither."""
+        words = event.kind.upper().split() or [""]
+        return EventMeaning(
+            commanded=" ".join(words) in _COMMANDED_KINDS,
+            tripped=words[-1] in ("T", "TRIP"),
+            fault_type=words[0] if words[0] in FaultType.__members__ else None,
+        )
+
+    def download_s(self) -> float:
+        """Gives the time of two events on a serial line. No other link is slow enough to count."""
+        link = self.config.link
+        if link.transport != "serial" or self.config.ftp:
+            return 0.0
+        return _EVENTS_A_SHOT * _EVENT_BYTES[self.config.profile] / link.bytes_per_s
+
+    def check_offline(self) -> Iterable[Finding]:
+        """Checks the issued file's ratios, ranges and trip output."""
+        if (issued := self.issued_settings) is None:
+            return ()
+        return preflight.check_settings_file(self.bench, self.config, issued, self.issued_scheme())
+
+    def check_settings(self, found: Settings, group: int) -> Iterable[Finding]:
+        """Checks the ratios, the frequency, the rotation and the line's impedances."""
+        return preflight.check_settings(self.bench, self.config, found)
+
+    async def check_online(self, relay: SelRelay, retry: Retry, *, triggering: bool) -> list[Finding]:
+        """Fetches an event by FTP, which has a login of its own that nothing else in the preflight uses."""
+        if not self.config.ftp or triggering:
+            return []
+        subject = f"{self.name}: FTP"
+        if not (events := await retry(relay.events)):
+            untried = Finding(
+                "warning", subject, "not checked: there is no event to fetch", "Use `hil doctor --trigger`"
+            )
+            return [] if self.bench.simulated else [untried]
+        with contextlib.suppress(EventLostError):
+            await retry(lambda: relay.download(events[0]))
+        return [Finding("ok", subject, "the files of its events can be reached")]

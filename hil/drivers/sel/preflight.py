@@ -1,0 +1,88 @@
+"""A SEL relay's settings against the bench file and its line."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hil.bench.description import BenchDescription
+from hil.bench.findings import Finding, listed
+from hil.drivers.sel.config import SelRelayConfig
+from hil.power import Line
+from hil.protection import ProtectionScheme
+from hil.settings import RelaySettings, Settings, check_ranges
+
+_RATIO_TOLERANCE = 0.001
+"""A ratio is set to two decimals, so a larger difference is no rounding."""
+_IMPEDANCE_TOLERANCE = 0.02
+"""An error of the line's impedance moves the relay's own location by as much. Beyond 2 % it is worth a warning."""
+
+
+def check_settings_file(
+    bench: BenchDescription, relay: SelRelayConfig, issued: RelaySettings, scheme: ProtectionScheme | None
+) -> Iterator[Finding]:
+    """Checks the `issued` file of `relay`, whose lowest group is `scheme`.
+
+    The twin's relay holds this file. On equipment it is what the relay holds that counts, so the findings only warn.
+    """
+    subject = f"{relay.name}: settings file"
+    for finding in _check_scaling(subject, bench, relay, issued.group()):
+        if finding.severity == "error":
+            yield finding if bench.simulated else replace(finding, severity="warning")
+    problems = {f"{each.name}: {each.message}" for n in issued.groups for each in check_ranges(issued.group(n))}
+    if problems:
+        yield Finding("warning", subject, listed(sorted(problems)), f"Correct {relay.settings}")
+    if scheme and scheme.contact_is_dead:
+        seen = f"{scheme.trip_output or 'no output'} {'cannot close' if scheme.trip_output else 'holds TRIP'}"
+        change = "Give an output TRIP, or name the one that is wired as `trip_output`"
+        yield Finding("warning", subject, f"{seen}, so no trip reaches the breaker", change)
+    if scheme and scheme.elements and not scheme.records_from_pickup:
+        seen = "ER reads no pickup, so a record starts only at the trip and may miss the inception"
+        yield Finding("warning", subject, seen, "To locate faults, add the rise of each pickup to ER, as in /51P+/51G")
+
+
+def check_settings(bench: BenchDescription, relay: SelRelayConfig, found: Settings) -> Iterator[Finding]:
+    """Checks the settings that were `found` in `relay`."""
+    subject = f"{relay.name}: settings"
+    yield from _check_scaling(subject, bench, relay, found)
+    if bench.line:
+        yield from _check_locator(subject, bench.line, relay, found)
+
+
+def _check_scaling(subject: str, bench: BenchDescription, relay: SelRelayConfig, found: Settings) -> Iterator[Finding]:
+    wanted = {"CTR": ("`ct_ratio`", relay.ct_ratio), "PTR": ("`pt_ratio`", relay.pt_ratio)}
+    wanted["FNOM" if "FNOM" in found else "NFREQ"] = (
+        f"the {'line' if bench.line else 'network'}'s frequency",
+        bench.frequency_hz,
+    )
+    for name, (source, value) in wanted.items():
+        if (held := found.optional_number(name)) is None:
+            yield Finding("warning", subject, f"not checked: the relay shows no {name}", f"See that it is {value:g}")
+        elif not math.isclose(held, value, rel_tol=_RATIO_TOLERANCE):
+            seen = f"{'wrong ratio' if name in ('CTR', 'PTR') else 'wrong frequency'}: {name} is {held:g}"
+            change = f"Set {name} to {value:g}, or change the case and the bench file to match"
+            yield Finding("error", subject, f"{seen}, but {source} is {value:g}", change)
+    if (rotation := found.get("PHROT", "ABC").strip().upper()) != "ABC":
+        yield Finding("error", subject, f"PHROT is {rotation}, but the case turns ABC", "Set PHROT to ABC")
+    for name in ("PTCONN", "DELTA_Y"):
+        if found.get(name, "WYE").strip().upper() == "DELTA":
+            seen = f"{name} is DELTA, but the bench gives voltages to neutral, and delta inputs are not modelled"
+            yield Finding("error", subject, seen, f"Test it with {name} = WYE")
+
+
+def _check_locator(subject: str, line: Line, relay: SelRelayConfig, found: Settings) -> Iterator[Finding]:
+    if found.get("EFLOC", "Y").strip().upper() == "N":
+        yield Finding("warning", subject, "EFLOC is N, so the relay gives no location of its own", "Set EFLOC to Y")
+    for sequence in (1, 0):
+        magnitude, angle = (found.optional_number(f"Z{sequence}{part}") for part in ("MAG", "ANG"))
+        wanted = line.series_ohm(sequence) * relay.ct_ratio / relay.pt_ratio
+        if magnitude is None or angle is None:
+            continue
+        if abs(cmath.rect(magnitude, math.radians(angle)) - wanted) > _IMPEDANCE_TOLERANCE * abs(wanted):
+            seen = (
+                f"Z{sequence} is {magnitude:g} ohm at {angle:g} deg, not the line's, so the relay's own location is off"
+            )
+            change = (
+                f"Set Z{sequence}MAG to {abs(wanted):.2f} and Z{sequence}ANG to {math.degrees(cmath.phase(wanted)):.2f}"
+            )
+            yield Finding("warning", subject, seen, change)

@@ -1,0 +1,57 @@
+"""What reaches the relays in each steady state of a shot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hil.power import Terminal, to_sequences
+from hil.protection.elements import Quantity
+
+
+@dataclass(frozen=True)
+class SwitchingState:
+    """Which breakers are open, by their relays' names, and whether the fault is applied."""
+
+    opened: frozenset[str] = frozenset()
+    faulted: bool = True
+
+
+LOAD = SwitchingState(faulted=False)
+"""The state before the fault."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The primary phasors of one switching state."""
+
+    terminals: Mapping[str, Terminal]
+    """By relay."""
+    fed: bool
+    """Whether current flows in the fault."""
+
+
+@dataclass(frozen=True)
+class Secondary:
+    """The phasors at a relay's inputs. Sequences are in the order zero, positive, negative."""
+
+    phases_a: list[float]
+    currents_a: list[complex]
+    voltages_v: list[complex]
+
+    @classmethod
+    def of(cls, terminal: Terminal, ct_ratio: float, pt_ratio: float) -> "Secondary":
+        """Divides the primary phasors of a terminal by the ratios."""
+        current, voltage = terminal.current / ct_ratio, terminal.voltage / pt_ratio
+        return cls(abs(current).tolist(), to_sequences(current).tolist(), to_sequences(voltage).tolist())
+
+    def amperes(self, quantity: Quantity) -> float:
+        """Gives the RMS current that an overcurrent element measures. A bench has no output for the neutral input."""
+        match quantity:
+            case "phase":
+                return max(self.phases_a)
+            case "ground":
+                return 3 * abs(self.currents_a[0])
+            case "negative":
+                return 3 * abs(self.currents_a[2])
+            case "neutral":
+                return 0.0
+        return self.phases_a["abc".index(quantity[-1])]

@@ -1,0 +1,141 @@
+"""One setting group of a relay, as the twin, the prediction, the checks and the coordination studies see it.
+
+The names of its bits are the relay's own. They are labels for messages and for the relay's records, and nothing here
+or in a reader of the scheme gives a meaning to their spelling.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from hil.power.direction import DirectionalRule
+from hil.protection.elements import DefiniteTime, Direction, Element
+from hil.protection.logic import NEVER, Equation
+
+Supervised = Literal["phase", "ground", "negative"]
+"""The kind of overcurrent element that a directional decision is for."""
+
+
+@dataclass(frozen=True)
+class Directional:
+    """A relay's directional elements. For a relay that has none enabled, `rule` is what they would say."""
+
+    enabled: bool
+    rule: DirectionalRule
+    bits: Mapping[str, tuple[Supervised, Direction]] = field(default_factory=dict)
+    """The bits by which logic reads the decisions."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a relay keeps of a fault."""
+
+    logged_bits: tuple[str, ...] = ()
+    """The bits whose changes its sequential events recorder (SER) logs."""
+    trigger: Equation | None = None
+    """What starts a record, beside a trip. None where the settings do not say."""
+    after_trigger_s: float | None = None
+    """How long a record runs past its trigger."""
+
+
+@dataclass(frozen=True)
+class Locator:
+    """The settings of a relay's own fault locator."""
+
+    enabled: bool
+    length: float | None = None
+    """The line's length, in the unit in which the relay gives a location."""
+    z1_ohm: complex | None = None
+    """The whole line's, in secondary ohms, like `z0_ohm`."""
+    z0_ohm: complex | None = None
+
+
+@dataclass(frozen=True)
+class Unmodelled:
+    """Something that can bear on a trip, and that neither the twin nor the prediction works out."""
+
+    place: str
+    """The setting or the element."""
+    cause: str
+    may_block: bool
+    """Whether it may prevent or delay a trip. Otherwise it can only add one."""
+    ground_faults_only: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}" if self.place else self.cause
+
+
+@dataclass(frozen=True, eq=False)
+class ProtectionScheme:
+    """The elements, the logic and the outputs of one setting group."""
+
+    source: str
+    """The file or the relay, for messages."""
+    frequency_hz: float
+    elements: tuple[Element, ...] = ()
+    """Those that are enabled."""
+    trip: Equation | None = None
+    """What makes the relay trip. None where the settings hold no logic."""
+    trip_bit: str = "trip"
+    """The bit that is set, and latched, while the relay trips."""
+    breaker_bit: str = "breaker"
+    """The bit that is set while the breaker is closed."""
+    trip_output: str | None = None
+    """The output that is wired to the breaker. None where no output trips, or the settings hold none."""
+    contact: Equation | None = None
+    """What closes the wired contact. None where the settings hold no outputs: it is then taken to follow the trip."""
+    definitions: Mapping[str, Equation] = field(default_factory=dict)
+    """The bits that an equation defines, outputs among them."""
+    constants: Mapping[str, bool] = field(default_factory=dict)
+    """The bits that cannot change during a shot, such as those of elements that are off."""
+    indirect_bits: frozenset[str] = frozenset()
+    """The bits that may reach a trip through timers, latches or other trip conditions."""
+    unmodelled: tuple[Unmodelled, ...] = ()
+    directional: Directional | None = None
+    recording: Recording = field(default_factory=Recording)
+    locator: Locator | None = None
+    ct_ratio: float | None = None
+    pt_ratio: float | None = None
+
+    @cached_property
+    def contact_logic(self) -> Equation:
+        """What first closes the wired contact, over the bits that can change during a shot."""
+        trip = self.trip or NEVER
+        logic = trip if self.contact is None else self.contact.substituted({self.trip_bit: trip})
+        return logic.simplified(self.constants)
+
+    @property
+    def contact_is_dead(self) -> bool:
+        """Whether the wired contact cannot change, whatever the relay decides."""
+        return self.contact is not None and not self.contact.simplified(self.constants).bits
+
+    @property
+    def trip_closes_contact(self) -> bool:
+        """Whether every trip should close the wired contact."""
+        return self.contact is None or self.contact.simplified(self.constants).asserted_by(self.trip_bit)
+
+    @property
+    def only_trip_closes_contact(self) -> bool:
+        """Whether nothing but a trip should close the wired contact."""
+        return self.contact is None or self.contact.simplified(self.constants).bits <= {self.trip_bit}
+
+    @property
+    def records_from_pickup(self) -> bool:
+        """Whether an element's pickup starts a record. Otherwise a record may begin long after the inception."""
+        trigger = self.recording.trigger or NEVER
+        bits = {each for bit in trigger.bits for each in self.definitions.get(bit, Equation("bit", bit)).bits}
+        raw_bits = {element.raw_bit for element in self.elements if isinstance(element, DefiniteTime)}
+        return not bits.isdisjoint(raw_bits | {element.pickup_bit for element in self.elements})
+
+    def trips(self, element: Element) -> Literal["yes", "depends", "no"]:
+        """Tells whether the element alone trips, or `depends` if its way passes torque control or other logic."""
+        trip, control = self.trip or NEVER, element.torque_control
+        uncontrolled = set()
+        if isinstance(element, DefiniteTime) and element.raw_bit != element.pickup_bit:
+            uncontrolled.add(element.raw_bit)
+        blocked = not control.bits and not control.evaluate({})
+        bits = uncontrolled if blocked else uncontrolled | {element.pickup_bit, element.timeout_bit}
+        if trip.asserted_by(*(uncontrolled if control.bits else bits)):
+            return "yes"
+        return "depends" if bits & (trip.bits | self.indirect_bits) else "no"

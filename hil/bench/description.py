@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from hil.bench.config import BenchConfig, RelayConfig
 from hil.bench.interfaces import Setup
-from hil.bench.system.zone import ProtectionZone
+from hil.bench.zone import ProtectionZone
 from hil.common import InputError
 from hil.common.config import suggest
 from hil.common.shipped import resolve
@@ -15,7 +15,7 @@ from hil.power import Line
 from hil.settings import read_line
 
 if TYPE_CHECKING:
-    from hil.bench.system.network import BenchNetwork
+    from hil.bench.network import BenchNetwork
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class BenchDescription:
         config = self.config
         if config.network is None:
             return None
-        from hil.bench.system.network import BenchNetwork
+        from hil.bench.network import BenchNetwork
 
         path = resolve("studies", config.network, self.path.parent)
         groups = None if config.groups is None else self.file(config.groups)

@@ -1,4 +1,4 @@
-"""The `hil` command. Each public module here is one command, and has a function or a Typer group named `command`.
+"""The `hil` command. Each public module in a folder here is one command: a function or a Typer group named `command`.
 
 A command imports what it needs inside its function, so that `hil --help` loads no numerics.
 """

@@ -13,8 +13,8 @@ from typing import Annotated
 import typer
 
 from hil import __version__
-from hil.cli._output import group, printable
-from hil.cli._streams import forgiving_streams
+from hil.cli._shared.output import group, printable
+from hil.cli._shared.streams import forgiving_streams
 from hil.common import HilError
 
 _INTERRUPTED = 130
@@ -37,13 +37,20 @@ def _options(
     """
 
 
+def _command_modules() -> dict[str, str]:
+    """Finds the module of each command, by the command's name, without importing any."""
+    folders = [path for path in Path(__file__).parent.iterdir() if path.is_dir() and not path.name.startswith("_")]
+    found = ((folder.name, module.name) for folder in folders for module in pkgutil.iter_modules([str(folder)]))
+    return {name: f"hil.cli.{folder}.{name}" for folder, name in found if not name.startswith("_")}
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     """The application; with just the command `only`, if there is one of that name."""
     app = group()
     app.callback()(_options)
-    names = [found.name for found in pkgutil.iter_modules([str(Path(__file__).parent)]) if found.name[0] != "_"]
-    for name in [only] if only in names else names:
-        command = importlib.import_module(f"hil.cli.{name}").command
+    modules = _command_modules()
+    for name in [only] if only in modules else sorted(modules):
+        command = importlib.import_module(modules[name]).command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from hil.common import InputError
+from hil.service.admission.access import Access
 from hil.service.catalogue import Catalogue
 from hil.service.config import ServiceConfig
 from hil.service.dispatcher import Dispatcher
@@ -17,7 +18,6 @@ from hil.service.history import open_history
 from hil.service.mqtt.publisher import publishing
 from hil.service.runs import Runs
 from hil.service.schedules import Schedule, Scheduler, vet_schedules
-from hil.service.web.access import Access
 
 
 @dataclass(frozen=True)

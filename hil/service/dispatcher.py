@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from http import HTTPStatus
 
 from hil.bench import Bench
-from hil.bench.groups import recorded_changes, warn_of_recorded_changes
-from hil.bench.lock import addresses
+from hil.bench.control.groups import recorded_changes, warn_of_recorded_changes
+from hil.bench.control.lock import addresses
 from hil.campaign import Observer
 from hil.common import HilError, InputError
 from hil.report import Thresholds

@@ -8,11 +8,11 @@ from pathlib import Path
 from hil.common import InputError
 from hil.common.files import write_output
 from hil.common.text import MEGABYTE, decode, read_bytes
-from hil.settings import rdb
+from hil.settings.formats import rdb
+from hil.settings.formats.sho import parse_capture
+from hil.settings.formats.text import TextFile, combine, has_sections, render_file, scan
 from hil.settings.model import RelaySettings
 from hil.settings.ranges import check_ranges
-from hil.settings.sho import parse_capture
-from hil.settings.text import TextFile, combine, has_sections, render_file, scan
 
 LARGEST_TEXT = 4 * MEGABYTE
 LARGEST_DATABASE = 256 * MEGABYTE

@@ -14,8 +14,8 @@ from hil.common.config import Document, Model, parse_document, validate
 from hil.common.text import MEGABYTE, read_text
 from hil.power import Line, Source
 from hil.settings.files import is_folder, read_settings
+from hil.settings.formats.tli import parse_tli
 from hil.settings.model import Settings
-from hil.settings.tli import parse_tli
 
 _LINE_SETTINGS = ("Z1MAG", "Z1ANG", "Z0MAG", "Z0ANG", "LL", "CTR", "PTR")
 _OVERHEAD_OHM_PER_KM = 0.25

@@ -8,8 +8,8 @@ from pydantic import Field
 from hil.bench import Bench
 from hil.common import InputError
 from hil.common.config import Model, suggest, validate
-from hil.twin.runtime.config import RuntimeConfig
-from hil.twin.sel.config import SelTwinConfig
+from hil.twin.runtime_options import RuntimeConfig
+from hil.twin.sel_options import SelTwinConfig
 
 LONGEST_CLOCK_ERROR_S = 1e9
 

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 from hil.bench import FatalBenchError, load_bench
-from hil.bench.lock import addresses, bench_lock
-from hil.bench.session import RetryPolicy, open_session
-from hil.bench.signals import run_until_stopped
+from hil.bench.control.lock import addresses, bench_lock
+from hil.bench.control.session import RetryPolicy, open_session
+from hil.bench.control.signals import run_until_stopped
 from hil.bench.trace import Trace, read_trace
 from hil.common import BenchError
 from hil.twin.serve import serve_twin
@@ -36,7 +36,7 @@ def test_benches_that_share_any_equipment_exclude_each_other():
 
 
 def test_a_crash_releases_the_lock(tmp_path):
-    code = "import sys, hil.bench as b, hil.bench.lock as l\n"
+    code = "import sys, hil.bench as b, hil.bench.control.lock as l\n"
     code += "with l.bench_lock(b.load_bench(sys.argv[1])): input('held\\n')"
     arguments = [sys.executable, "-c", code, saved(real(), tmp_path)]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hil.campaign import Run
-from hil.cli._summary import show_summary
+from hil.cli.runs._summary import show_summary
 from hil.report import compare_runs, write_report
 from hil.service.models import ShotRow
 from tests.campaign.storage.edits import execute

@@ -227,7 +227,7 @@ def test_a_run_leaves_a_report_and_a_replayed_shot_gets_waveforms(cli, tmp_path)
 
 
 def test_an_interrupted_run_leaves_a_report(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("hil.cli._running._Progress.shot", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr("hil.cli.runs._running._Progress.shot", lambda *_: signal.raise_signal(signal.SIGINT))
     assert cli("run", campaign_file(tmp_path), "--out", tmp_path / "run").status == 130
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
     assert outcome_of(page).startswith("ERROR The run is unfinished: interrupted after")

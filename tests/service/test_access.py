@@ -10,9 +10,9 @@ import trustme
 from starlette.responses import Response
 
 from hil.common import InputError
+from hil.service.admission.access import SESSION_S, Access
+from hil.service.admission.guard import Guard
 from hil.service.config import ServiceConfig
-from hil.service.web.access import SESSION_S, Access
-from hil.service.web.guard import Guard
 from tests.service.services import SMALL, TOKEN, Client, service, workers_in_threads  # noqa: F401
 
 BEARER = {"authorization": f"Bearer {TOKEN}"}

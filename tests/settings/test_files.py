@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hil.common import InputError
 from hil.settings import RelaySettings, Settings, differences, edit_settings, read_settings, write_settings
-from hil.settings.text import combine, render_file, scan
+from hil.settings.formats.text import combine, render_file, scan
 from hil.settings.values import check_answer
 from tests.settings.made import ALL, GLOBAL, GROUP, INFO, LOGIC, database, save
 

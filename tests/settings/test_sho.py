@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from hil.common import InputError
 from hil.settings import read_settings
-from hil.settings.sho import parse_sho, render_sho
+from hil.settings.formats.sho import parse_sho, render_sho
 from tests.settings.made import save
 
 SESSION = """=>SHO 2

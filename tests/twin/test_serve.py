@@ -4,8 +4,8 @@ import socket
 import pytest
 
 from hil.bench import load_bench
+from hil.bench.control.session import open_session
 from hil.bench.preflight import preflight
-from hil.bench.session import open_session
 from hil.common import InputError
 from hil.drivers.sel.config import FtpConfig
 from hil.twin.serve import reachable, refuse_equipment, serve_twin

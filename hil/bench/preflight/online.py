@@ -16,6 +16,7 @@ from hil.bench.capabilities import (
     HasGroups,
     Triggers,
 )
+from hil.bench.control.session import BenchSession
 from hil.bench.drivers import RelayDriver, SettingsReview, SimulatorDriver
 from hil.bench.findings import LINK, Finding, errors_in, listed
 from hil.bench.interfaces import Setup
@@ -23,7 +24,6 @@ from hil.bench.preflight.clocks import ClockReading, check_clocks, read_clock
 from hil.bench.preflight.offline import check_offline
 from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
-from hil.bench.session import BenchSession
 from hil.bench.system.models import system_model
 from hil.common import BenchError
 

@@ -1,1 +1,1 @@
-"""The power system that a bench file describes: who clears each fault, and what each relay should measure."""
+"""The models of a bench's power system, which say what each relay should measure."""

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import partial
 
 from hil.bench.interfaces import Setup
-from hil.bench.system.network import BenchNetwork, is_fed
+from hil.bench.network import BenchNetwork, is_fed
 from hil.bench.system.phasors import ExpectedPhasors
 from hil.network import Solution
 from hil.power import Terminal

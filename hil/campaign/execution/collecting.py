@@ -15,7 +15,7 @@ from hil.bench import (
     GivesSer,
     SerRow,
 )
-from hil.bench.session import BenchSession
+from hil.bench.control.session import BenchSession
 from hil.campaign.storage.evidence import RelayEvidence
 
 MOST_EVENTS = 10

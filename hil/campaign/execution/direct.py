@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from hil.bench.control.session import BenchSession, RetryPolicy
 from hil.bench.equipment import InProcess
-from hil.bench.session import BenchSession, RetryPolicy
 from hil.campaign.config import Keep
 from hil.campaign.description import Campaign
 from hil.campaign.execution.shot_runner import ShotRunner, survey

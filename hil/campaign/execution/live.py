@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hil.bench import Bench, load_bench
+from hil.bench.control.signals import stop_signals_as_interrupts
 from hil.bench.preflight import check_offline, refuse_errors
-from hil.bench.signals import stop_signals_as_interrupts
 from hil.campaign.config import CampaignConfig, RunConfig
 from hil.campaign.description import Campaign
 from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, open_shot_runner

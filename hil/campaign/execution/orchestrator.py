@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hil.bench.groups import warn_of_recorded_changes
+from hil.bench.control.groups import warn_of_recorded_changes
 from hil.campaign.description import Campaign
 from hil.campaign.execution.batches import MOST_JOBS, run_direct
 from hil.campaign.execution.run_recorder import refuse_to_resume

@@ -9,8 +9,8 @@ from functools import partial
 from typing import TypeVar
 
 from hil.bench import Bench, FatalBenchError, GivesIdentity, GivesSettings, HasGroups, Identity, Setup
+from hil.bench.control.session import BenchSession, RetryPolicy, open_session
 from hil.bench.preflight import Finding, check_offline, preflight, refuse_errors
-from hil.bench.session import BenchSession, RetryPolicy, open_session
 from hil.bench.trace import Trace
 from hil.campaign.config import RunConfig
 from hil.campaign.description import Campaign

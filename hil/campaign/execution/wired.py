@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from hil.bench.signals import uninterrupted
+from hil.bench.control.signals import uninterrupted
 from hil.bench.trace import Trace
 from hil.campaign.execution.run_recorder import RunRecorder, open_run_recorder
 from hil.campaign.execution.shot_runner import FiredShot, ShotRunner, open_shot_runner

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hil.drivers.rscad.control_map import ControlMap, DialConfig, SelectorConfig
 
 if TYPE_CHECKING:
-    from hil.bench.system.network import BenchNetwork
+    from hil.bench.network import BenchNetwork
 
 
 def with_numbers(control_map: ControlMap, network: "BenchNetwork") -> ControlMap:

@@ -18,8 +18,8 @@ from hil.drivers.sel.review import issued_group, review_settings
 from hil.power import FaultType
 from hil.protection import ProtectionScheme
 from hil.settings import RelaySettings, Settings, read_settings
+from hil.settings.formats.text import render_file
 from hil.settings.scheme import first_trip_output, scheme_as_far_as_known
-from hil.settings.text import render_file
 
 _COMMANDED_KINDS = ("TRI", "TRIG", "TRIGGER", "PULSE")
 _KEPT_KEYS = {"driver", "name", "end", "ct_ratio", "pt_ratio", "profile", "trip_output"}

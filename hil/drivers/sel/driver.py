@@ -12,14 +12,15 @@ from hil.bench.description import BenchDescription
 from hil.bench.interfaces import Download, Event, FatalBenchError, Identity, Metering, SerRow
 from hil.bench.trace import Trace
 from hil.common import BenchError, InputError
-from hil.drivers.sel import dialogues, readings, replies
+from hil.drivers.sel.ascii import dialogues, readings
+from hil.drivers.sel.ascii.login import Login
 from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.ftp import FtpFiles
 from hil.drivers.sel.history import History
-from hil.drivers.sel.login import Login
 from hil.drivers.sel.modbus import ModbusRelay
 from hil.drivers.sel.push import Push, PushProgress
 from hil.drivers.sel.reports import CevReports, ComtradeReports, YmodemFiles, download
+from hil.drivers.sel.wire import replies
 from hil.settings import RelaySettings, Settings, differences
 
 GROUPS = range(1, 7)

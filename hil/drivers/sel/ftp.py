@@ -11,12 +11,12 @@ from typing import TypeVar
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.common.text import MEGABYTE
-from hil.drivers.sel.agreement import agreed
+from hil.drivers.sel.ascii.passwords import Passwords
 from hil.drivers.sel.config import FtpConfig, SelConfig
-from hil.drivers.sel.errors import RefusedError
-from hil.drivers.sel.link import Allowance, cause_of
-from hil.drivers.sel.passwords import Passwords
-from hil.drivers.sel.replies import file_names
+from hil.drivers.sel.wire.agreement import agreed
+from hil.drivers.sel.wire.errors import RefusedError
+from hil.drivers.sel.wire.link import Allowance, cause_of
+from hil.drivers.sel.wire.replies import file_names
 
 T = TypeVar("T")
 

@@ -2,11 +2,11 @@
 
 from hil.bench.interfaces import Event, EventLostError
 from hil.common import BenchError
-from hil.drivers.sel import replies
-from hil.drivers.sel.agreement import agreed
-from hil.drivers.sel.errors import RefusedError
-from hil.drivers.sel.login import Login
+from hil.drivers.sel.ascii.login import Login
 from hil.drivers.sel.modbus import ModbusRelay
+from hil.drivers.sel.wire import replies
+from hil.drivers.sel.wire.agreement import agreed
+from hil.drivers.sel.wire.errors import RefusedError
 
 
 class History:

@@ -17,8 +17,8 @@ from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.sel import registers
 from hil.drivers.sel.config import ModbusConfig, SelRelayConfig
-from hil.drivers.sel.errors import RefusedError
-from hil.drivers.sel.replies import full_year
+from hil.drivers.sel.wire.errors import RefusedError
+from hil.drivers.sel.wire.replies import full_year
 
 if TYPE_CHECKING:
     from pymodbus.client import ModbusBaseClient

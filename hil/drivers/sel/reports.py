@@ -8,15 +8,15 @@ from typing import Protocol
 from hil.bench.interfaces import Download, Event
 from hil.common import BenchError
 from hil.common.text import MEGABYTE
-from hil.drivers.sel import replies
-from hil.drivers.sel.commands import FILE_NAME
-from hil.drivers.sel.console import garbled_as_error
-from hil.drivers.sel.errors import GarbledError, RefusedError
+from hil.drivers.sel.ascii.console import garbled_as_error
+from hil.drivers.sel.ascii.login import Login
+from hil.drivers.sel.ascii.readings import Reader
 from hil.drivers.sel.history import History
-from hil.drivers.sel.login import Login
-from hil.drivers.sel.readings import Reader
-from hil.drivers.sel.replies import FIRST_FIXED_NUMBER
-from hil.drivers.sel.ymodem import receive_file
+from hil.drivers.sel.wire import replies
+from hil.drivers.sel.wire.commands import FILE_NAME
+from hil.drivers.sel.wire.errors import GarbledError, RefusedError
+from hil.drivers.sel.wire.replies import FIRST_FIXED_NUMBER
+from hil.drivers.sel.wire.ymodem import receive_file
 from hil.records import Record, parse_comtrade
 from hil.records.sel.cev import parse_cev_report
 

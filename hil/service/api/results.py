@@ -16,11 +16,11 @@ from hil.campaign.axes import MOST_SHOTS
 from hil.report import export_run, shot_page
 from hil.report.exports import MEDIA_TYPES
 from hil.report.pages import REPORT
+from hil.service.api.folders import open_run, own_file, shot_files
 from hil.service.api.parameters import JSON, LARGEST_PAGE, Parameters, ShotNumber, TheFolder, TheRun
 from hil.service.api.streams import HoldingResponse
 from hil.service.errors import RefusalError
 from hil.service.models import Answer, ShotRow
-from hil.service.web.folders import open_run, own_file, shot_files
 from hil.service.worker import COMPARISON
 
 _BYTES = "application/octet-stream"

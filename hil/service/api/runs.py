@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from hil.common import InputError
 from hil.common.config import validate
+from hil.service.admission.guard import API
 from hil.service.api.parameters import (
     JSON,
     LARGEST_PAGE,
@@ -21,7 +22,6 @@ from hil.service.api.parameters import (
 )
 from hil.service.history import LARGEST_ID
 from hil.service.models import Answer, RunRecord, RunState
-from hil.service.web.guard import API
 
 router = APIRouter(tags=["runs"])
 

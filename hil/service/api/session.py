@@ -5,11 +5,11 @@ from http import HTTPStatus
 from fastapi import APIRouter, Request, Response
 
 from hil.common import InputError
+from hil.service.admission.access import SESSION_S
+from hil.service.admission.guard import cookie_name, is_admitted
 from hil.service.api.parameters import JSON, TheService, described_body, read_body
 from hil.service.errors import RefusalError
 from hil.service.models import Answer
-from hil.service.web.access import SESSION_S
-from hil.service.web.guard import cookie_name, is_admitted
 
 _LOGIN = {"type": "object", "required": ["token"], "properties": {"token": {"type": "string"}}}
 

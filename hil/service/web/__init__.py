@@ -1,1 +1,1 @@
-"""Answering over HTTP: the server, who is let in, the dashboard's files, and what may be read of a run."""
+"""The web application: its routes and pages, and the server that runs it."""

@@ -11,13 +11,13 @@ from starlette.types import ASGIApp
 
 from hil import __version__
 from hil.common import HilError, InputError
+from hil.service.admission.guard import API, Guard, problem
 from hil.service.api import events, offer, results, runs, session
 from hil.service.api.streams import Streams
 from hil.service.assembly import Service
 from hil.service.errors import RefusalError
 from hil.service.models import Problem
 from hil.service.web import pages
-from hil.service.web.guard import API, Guard, problem
 
 
 def create_app(service: Service) -> ASGIApp:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hil.bench import Setup
-from hil.bench.system.network import BenchNetwork
+from hil.bench.network import BenchNetwork
 from hil.common import InputError
 from hil.power import Fault, FaultType
 from hil.twin.network.transient import NetworkTransient

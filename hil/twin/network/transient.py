@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.bench import Setup
-from hil.bench.system.network import BenchNetwork, is_fed
+from hil.bench.network import BenchNetwork, is_fed
 from hil.bench.system.network_model import reference_rad
 from hil.network import Solution
 from hil.power import Phasors

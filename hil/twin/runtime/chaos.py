@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 
-from hil.twin.runtime.config import ChaosConfig
+from hil.twin.runtime_options import ChaosConfig
 
 _DIGITS = b"0123456789"
 _MESSAGES = ("Plots updated", "Rack 1: 1 user connected", "12.500000", "A = 3.000000 END", "")

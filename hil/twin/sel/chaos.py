@@ -4,8 +4,8 @@ import random
 import re
 from collections import Counter
 
-from hil.twin.sel.config import ChaosConfig
 from hil.twin.sel.port import Port
+from hil.twin.sel_options import ChaosConfig
 
 _CHECKSUM = re.compile(rb',"[0-9A-Fa-f]{4}"[\r\n]')
 _MOST_PIECES = 6

@@ -7,15 +7,15 @@ from datetime import datetime
 from itertools import takewhile
 
 from hil.bench.interfaces import Download, Event, EventLostError, Identity, SerRow
+from hil.drivers.sel.ascii.readings import settings_info
 from hil.drivers.sel.config import SelRelayConfig
-from hil.drivers.sel.readings import settings_info
 from hil.drivers.sel.reports import record_name
 from hil.records import Record
 from hil.settings import RelaySettings, Settings
 from hil.settings.overcurrent import is_enabled
 from hil.twin.relay import EventReport, RelayDevice
-from hil.twin.sel.config import Variant
 from hil.twin.sel.rounding import cev_record, comtrade_record, to_millisecond
+from hil.twin.sel_options import Variant
 
 _OF_ELEMENT = re.compile(r"(?:50|67)([PGNQ][1-6])[PD]|(51[PGNQ])(?:P|C|TD|RS)")
 _DEVICE_CODE = "51"

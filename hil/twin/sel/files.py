@@ -8,7 +8,7 @@ from hil.records import encode_comtrade
 from hil.records.sel.cev_writer import encode_cev
 from hil.records.sel.lines import quoted
 from hil.settings import Settings
-from hil.settings.sho import render_sho
+from hil.settings.formats.sho import render_sho
 from hil.twin.relay import EventReport
 from hil.twin.sel.direct import DirectRelay
 from hil.twin.sel.printouts import Printer, location_text

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hil.drivers.sel import telnet
-from hil.drivers.sel.frames import CAN, XOFF, XON
+from hil.drivers.sel.wire import telnet
+from hil.drivers.sel.wire.frames import CAN, XOFF, XON
 
 _MOST_UNREAD = 4096
 _LONGEST_LINE = 1024

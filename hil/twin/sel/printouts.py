@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from hil.bench.interfaces import Event, Metering, SerRow
-from hil.drivers.sel.replies import NO_DATA
+from hil.drivers.sel.wire.replies import NO_DATA
 from hil.records.sel.lines import encode_line, quoted
 from hil.twin.relay import EventReport
 from hil.twin.sel.direct import DirectRelay

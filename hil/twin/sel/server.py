@@ -9,18 +9,18 @@ from typing import Any
 
 from hil.bench.description import BenchDescription
 from hil.common import BenchError
-from hil.drivers.sel import telnet
 from hil.drivers.sel.config import LinkConfig, SelRelayConfig
-from hil.drivers.sel.link import cause_of
+from hil.drivers.sel.wire import telnet
+from hil.drivers.sel.wire.link import cause_of
 from hil.twin.relay import RelayDevice
-from hil.twin.sel.commands import command_table
-from hil.twin.sel.config import SelTwinConfig
+from hil.twin.sel.ascii.commands import command_table
+from hil.twin.sel.ascii.terminal import CommandTerminal
 from hil.twin.sel.ftp import FtpSession
 from hil.twin.sel.modbus import serve_modbus
 from hil.twin.sel.port import Port
 from hil.twin.sel.pseudoterminal import pseudo_terminal
 from hil.twin.sel.station import Station
-from hil.twin.sel.terminal import CommandTerminal
+from hil.twin.sel_options import SelTwinConfig
 
 _CHUNK = 65536
 _MOST_UNSENT = 8 << 20

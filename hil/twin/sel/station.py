@@ -4,15 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+from hil.drivers.sel.ascii.passwords import FACTORY_PASSWORDS
 from hil.drivers.sel.config import SelRelayConfig
-from hil.drivers.sel.passwords import FACTORY_PASSWORDS
 from hil.twin.relay import RelayDevice
 from hil.twin.sel.chaos import Chaos
-from hil.twin.sel.config import SelTwinConfig
 from hil.twin.sel.direct import DirectRelay
 from hil.twin.sel.files import EventFiles
 from hil.twin.sel.port import Tally
 from hil.twin.sel.printouts import Printer
+from hil.twin.sel_options import SelTwinConfig
 
 PASSWORD_TRIES = 3
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from hil.bench import load_bench
-from hil.drivers.sel.link import Link
+from hil.drivers.sel.wire.link import Link
 from tests.bench.leaving.lab import running_lab
 
 

@@ -10,10 +10,10 @@ import pytest
 from filelock import FileLock, Timeout
 
 from hil.bench import FatalBenchError, load_bench
-from hil.bench.group_record import GroupRecord
-from hil.bench.groups import recorded_changes
-from hil.bench.lock import bench_lock
-from hil.bench.lock_folder import file_stem, lock_folder, make_lock_folder
+from hil.bench.control.group_record import GroupRecord
+from hil.bench.control.groups import recorded_changes
+from hil.bench.control.lock import bench_lock
+from hil.bench.control.lock_folder import file_stem, lock_folder, make_lock_folder
 
 SERVICE, OPERATOR = 61001, 61002
 LOCK = f"{file_stem('localhost:2301')}.lock"

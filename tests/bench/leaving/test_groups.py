@@ -6,10 +6,10 @@ import socket
 import pytest
 
 from hil.bench import FatalBenchError
-from hil.bench.group_record import GroupRecord
-from hil.bench.groups import recorded_changes
-from hil.bench.lock_folder import lock_folder
-from hil.bench.session import open_session
+from hil.bench.control.group_record import GroupRecord
+from hil.bench.control.groups import recorded_changes
+from hil.bench.control.lock_folder import lock_folder
+from hil.bench.control.session import open_session
 from hil.campaign import open_bench
 from hil.service import worker
 from tests.bench.benches import saved, with_simulator
@@ -141,7 +141,7 @@ async def test_no_group_is_changed_if_that_cannot_be_recorded(lab, monkeypatch):
 
 
 def test_without_the_simulator_a_group_is_changed_only_on_the_users_word(cli, lab, tmp_path, monkeypatch):
-    monkeypatch.setattr("hil.bench.session.RetryPolicy.pauses_s", lambda _: [])
+    monkeypatch.setattr("hil.bench.control.session.RetryPolicy.pauses_s", lambda _: [])
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         path = saved(with_simulator(lab.bench, port=deaf.getsockname()[1]), tmp_path)

@@ -8,9 +8,10 @@ import time
 
 import pytest
 
-from hil.bench import load_bench, signals
-from hil.bench.groups import recorded_changes
-from hil.bench.session import RetryPolicy, open_session
+from hil.bench import load_bench
+from hil.bench.control import signals
+from hil.bench.control.groups import recorded_changes
+from hil.bench.control.session import RetryPolicy, open_session
 from hil.campaign import open_bench
 from hil.campaign.evaluation.judge import Judge
 from hil.common import BenchError

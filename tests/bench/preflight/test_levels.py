@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from hil.bench import FatalBenchError, load_bench
+from hil.bench.control.session import open_session
 from hil.bench.preflight import check_offline, preflight, refuse_errors, signal_problem
 from hil.bench.preflight.levels import highest_currents, peak_currents
-from hil.bench.session import open_session
 from hil.bench.system.models import system_model
 from hil.bench.system.phasors import ExpectedPhasors
 from hil.common import InputError

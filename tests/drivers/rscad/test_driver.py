@@ -8,7 +8,7 @@ from hil.bench import FatalBenchError, load_bench
 from hil.bench.trace import Trace, read_trace, replay
 from hil.common import BenchError
 from hil.drivers.rscad.driver import RscadSimulator
-from hil.twin.runtime.config import ChaosConfig, Variant
+from hil.twin.runtime_options import ChaosConfig, Variant
 from tests.bench.benches import direct, driven, playing, shot, with_map, with_simulator, with_twin
 
 SETUPS = [shot("AG"), shot("BC", conditions={"load_angle_deg": 5, "seed": 3}), shot("ABC", 0.8, 0)]

@@ -11,9 +11,9 @@ from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.driver import SelRelay
 from hil.power import Fault, FaultType
 from hil.twin.rig import Rig
-from hil.twin.sel.config import SelTwinConfig
 from hil.twin.sel.direct import DirectRelay
 from hil.twin.sel.server import RelayServer, serve_relay
+from hil.twin.sel_options import SelTwinConfig
 
 
 @cache

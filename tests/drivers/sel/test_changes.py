@@ -7,7 +7,7 @@ from hil.common import BenchError, InputError
 from hil.drivers.sel.push import plan_push
 from hil.settings import RelaySettings, differences
 from hil.twin.rig import Rig
-from hil.twin.sel import setting
+from hil.twin.sel.ascii import setting
 from tests.drivers.sel.rigs import bench_named, pair
 from tests.drivers.sel.scripted import HEADER, framed, scripted
 

@@ -8,7 +8,7 @@ import pytest
 
 from hil.bench.interfaces import EventLostError
 from hil.common import BenchError
-from hil.twin.sel.config import Variant
+from hil.twin.sel_options import Variant
 from tests.drivers.sel.rigs import assert_same, pair, shoot
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="pseudo-terminals are POSIX only")

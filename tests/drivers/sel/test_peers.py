@@ -8,12 +8,12 @@ import pytest
 import telnetlib3
 from ymodem.Socket import ModemSocket
 
-from hil.drivers.sel import telnet
 from hil.drivers.sel.config import LinkConfig, TimeoutConfig
 from hil.drivers.sel.driver import SelRelay
-from hil.drivers.sel.errors import GarbledError
-from hil.drivers.sel.link import Allowance, Link
-from hil.drivers.sel.ymodem import block, receive_file
+from hil.drivers.sel.wire import telnet
+from hil.drivers.sel.wire.errors import GarbledError
+from hil.drivers.sel.wire.link import Allowance, Link
+from hil.drivers.sel.wire.ymodem import block, receive_file
 from hil.records import parse_comtrade
 from tests.drivers.sel.rigs import assert_same, bench_named, pair, relay_config, shoot
 from tests.drivers.sel.scripted import ID, PROMPT, framed, scripted
@@ -78,7 +78,7 @@ async def test_damaged_and_repeated_blocks_are_not_kept():
 
 
 async def test_a_sender_that_missed_the_first_invitation(monkeypatch):
-    monkeypatch.setattr("hil.drivers.sel.ymodem._INVITATION_S", 0.2)
+    monkeypatch.setattr("hil.drivers.sel.wire.ymodem._INVITATION_S", 0.2)
     header, end = block(0, b"F.DAT\x001", 128, b"\0"), block(0, b"", 128, b"\0")
     assert await received_from(in_turn(b"", header, block(1, b"a", 128), b"\x04", end)) == ("F.DAT", b"a")
 

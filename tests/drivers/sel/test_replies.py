@@ -9,10 +9,10 @@ import pytest
 
 from hil.bench import Event, FatalBenchError, SerRow
 from hil.common import BenchError, InputError
-from hil.drivers.sel import replies
-from hil.drivers.sel.commands import allowed
-from hil.drivers.sel.errors import GarbledError
-from hil.drivers.sel.frames import Assembler
+from hil.drivers.sel.wire import replies
+from hil.drivers.sel.wire.commands import allowed
+from hil.drivers.sel.wire.errors import GarbledError
+from hil.drivers.sel.wire.frames import Assembler
 from tests.drivers.sel.scripted import HEADER, PROMPT, framed, scripted, summed
 
 FID = b'"FID","0143"\r\n"FID=SEL-351S-6-R107-V0-Z003003-D20011129","0958"\r\n'

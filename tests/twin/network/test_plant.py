@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 from hil.bench import Setup, load_bench
-from hil.bench.system.network import BenchNetwork
+from hil.bench.network import BenchNetwork
 from hil.common import InputError
 from hil.power import Fault, Line, Source
 from hil.twin.circuit import LinePlant, sample

@@ -9,7 +9,7 @@ from hil.bench import FatalBenchError
 from hil.bench.interfaces import EventLostError
 from hil.common import BenchError
 from hil.twin.sel.chaos import Chaos
-from hil.twin.sel.config import ChaosConfig
+from hil.twin.sel_options import ChaosConfig
 from tests.drivers.sel.rigs import assert_same, pair, shoot
 
 ON_THE_WIRE = ("drop", "garble", "split", "bad_checksum", "stall", "message", "reboot")

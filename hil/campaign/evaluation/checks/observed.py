@@ -6,7 +6,7 @@ from functools import cached_property
 
 from hil.bench import Bench, SettingsReview, Setup
 from hil.bench.system.models import SystemModel
-from hil.bench.system.zone import ProtectionZone
+from hil.bench.zone import ProtectionZone
 from hil.campaign.check_names import UNDECIDED
 from hil.campaign.config import ChecksConfig
 from hil.campaign.evaluation.locating import Located

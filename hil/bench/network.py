@@ -1,0 +1,131 @@
+"""The network of a bench: where its relays sit, and which of them answer a fault."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+from hil.bench.interfaces import Setup
+from hil.bench.zone import ProtectionZone
+from hil.common import InputError
+from hil.common.config import read_document, suggest, validate
+from hil.coordination.model.direction import LEAST_A, RelayTerminals
+from hil.coordination.model.elements import NOTHING
+from hil.coordination.model.study import Place
+from hil.coordination.scheme_files.stored import read_events
+from hil.coordination.study_files.computed import BACKUP_SHARE, network_places
+from hil.coordination.study_files.tables import ComputedTables
+from hil.coordination.topology.pairs import by_bus, find_pairs, places_ahead
+from hil.network import End, FaultSolver, Network, Solution
+from hil.network.files.reading import NETWORK_KEYS, is_document, network_from
+from hil.network.model import NORMAL
+from hil.power import Fault, FaultType
+
+
+class BenchNetwork:
+    """A relay of the study that is not on the bench never trips, so its place counts as one without a relay."""
+
+    def __init__(self, path: Path, relays: Collection[str], groups: Path | None = None) -> None:
+        document = read_document(path) if is_document(path) else {}
+        if "relays" not in document or not ("buses" in document or "case" in document):
+            raise InputError("a bench needs a study with a network and `relays`", path)
+        self.path = path
+        self.study = validate(ComputedTables, {key: document[key] for key in document if key not in NETWORK_KEYS}, path)
+        self.network: Network = network_from(document, path)
+        if self.network.frequency_hz is None:
+            raise InputError("is required on a bench", path, "frequency_hz")
+        self.frequency_hz: float = self.network.frequency_hz
+        places = network_places(self.network, self.study.relays)
+        known = {place.id: End(place.branch, place.bus) for place in places if not place.phantom}
+        for name in relays:
+            if name not in known:
+                raise InputError(f"has no relay {name!r}, which the bench names; {suggest(name, known)}", path)
+        self.ends: Mapping[str, End] = {name: known[name] for name in relays}
+        self.groups: Mapping[str, int] = (
+            read_events(groups) if groups else {name: self.study.active_groups.get(name, 1) for name in self.scenarios}
+        )
+        """The setting group of each scenario, under adaptive protection."""
+        self._places = [place._replace(phantom=place.phantom or place.id not in self.ends) for place in places]
+        self._solver = lru_cache(maxsize=None)(lambda name: FaultSolver(self.network, name))
+        self._zone = lru_cache(maxsize=None)(self._find_zone)
+        self._solution = lru_cache(maxsize=256)(self._solve)
+
+    @property
+    def scenarios(self) -> list[str]:
+        return list(self.network.scenarios)
+
+    def solve(self, scenario: str | None, fault: Fault | None = None, opened: Iterable[str] = ()) -> Solution:
+        """With the breakers of the relays `opened` open."""
+        return self._solution(scenario or NORMAL, fault, frozenset(opened))
+
+    def is_live(self, scenario: str | None, line: str) -> bool:
+        return is_fed(self.solve(scenario, self._bolted(line)))
+
+    def surveyed(self, setups: Sequence[Setup]) -> list[Setup]:
+        """Of a survey of the normal state: the faults on lines, of one type from each class that can be solved."""
+        types = ("ABC", "BC", "AG", "BCG") if self._solver(NORMAL).has_zero_sequence else ("ABC", "BC")
+        faults = [setup for setup in setups if setup.fault.type in types]
+        on_lines = [setup for setup in faults if not self.network.branch(str(setup.fault.line)).transformer]
+        return on_lines or [replace(setup, fault=replace(setup.fault, position=0.0)) for setup in faults]
+
+    def zone(self, scenario: str | None, line: str) -> ProtectionZone:
+        return self._zone(scenario or NORMAL, line)
+
+    def relays_on(self, line: str) -> tuple[str | None, str | None]:
+        """At the line's first and its second end."""
+        names = {end: name for name, end in self.ends.items()}
+        first, second = self.network.branch(line).ends
+        return names.get(first), names.get(second)
+
+    def must_back_up(self, scenario: str | None, fault: Fault, pair: tuple[str, str], opened: Iterable[str]) -> bool:
+        """Whether the study asks the backup to see this fault, which it still feeds with the breakers `opened` open."""
+        study, first, second = self.study, *self.relays_on(str(fault.line))
+        distance = {first: fault.position, second: 1 - fault.position}.get(pair[0], 1.0)
+        if (
+            distance > study.backup_reach + 1e-9
+            or fault.resistance_ohm + fault.ground_resistance_ohm > max(study.fault_resistances_ohm)
+            or any((each.primary, each.backup) == pair for each in study.no_backup)
+        ):
+            return False
+        bolted = Fault(FaultType.ABC, fault.position, line=fault.line)
+        seen = self._terminals.seen(self.solve(scenario, bolted, opened), self.solve(scenario))
+        primary_a, backup_a = (seen.get(relay, NOTHING).phase_a for relay in pair)
+        return backup_a > BACKUP_SHARE * primary_a > 0
+
+    @cached_property
+    def _terminals(self) -> RelayTerminals:
+        return RelayTerminals(self.network, self._places)
+
+    def _solve(self, scenario: str, fault: Fault | None, opened: frozenset[str]) -> Solution:
+        return self._solver(scenario).solve(fault, [self.ends[name] for name in opened])
+
+    def _bolted(self, line: str) -> Fault:
+        return Fault(FaultType.ABC, 0.0 if self.network.branch(line).transformer else 0.5, line=line)
+
+    def _find_zone(self, scenario: str, line: str) -> ProtectionZone:
+        places = self._in_service(scenario)
+        at_bus = by_bus(places)
+        bare = {place for place in places if place.branch == line and place.phantom}
+        guards = [
+            place.id
+            for place in places
+            if not place.phantom and (place.branch == line or not bare.isdisjoint(places_ahead(place, at_bus)))
+        ]
+        primaries = tuple(guard for guard in guards if self._feeds_alone(scenario, line, guard, guards))
+        pairs = (pair for pair in find_pairs(places) if pair.primary in primaries and pair.backup not in guards)
+        return ProtectionZone(primaries, tuple(pairs))
+
+    def _feeds_alone(self, scenario: str, line: str, guard: str, guards: list[str]) -> bool:
+        alone = self.solve(scenario, self._bolted(line), set(guards) - {guard})
+        return is_fed(alone) and self._terminals.seen(alone, self.solve(scenario)).get(guard, NOTHING).phase_a > 0
+
+    def _in_service(self, scenario: str) -> list[Place]:
+        """A line that is open at its far end is still protected, but leads to no further relay."""
+        opened = self.network.state(scenario).open_ends
+        closed = (place for place in self._places if End(place.branch, place.bus) not in opened)
+        return [place._replace(to_bus="") if End(place.branch, place.to_bus) in opened else place for place in closed]
+
+
+def is_fed(solution: Solution) -> bool:
+    """Whether current flows in the fault."""
+    return bool(abs(solution.fault_current_a).max() >= LEAST_A)

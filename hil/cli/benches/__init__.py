@@ -1,0 +1,1 @@
+"""The commands for a bench and its relays' settings."""

@@ -1,0 +1,1 @@
+"""The commands for records from anywhere."""

@@ -1,0 +1,85 @@
+"""Running a campaign for `hil run` and `hil demo`, with its progress on standard error."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from hil.bench.control.signals import run_until_stopped
+from hil.campaign import Campaign, Observer, RunInfo, ShotResult, Summary, Verdict, run_campaign
+from hil.cli._shared.output import console, printable
+from hil.cli.runs._summary import show_summary
+from hil.common import BenchError
+from hil.common.files import safe_name
+from hil.report.wording import bench_kind
+
+
+class _Progress(Observer):
+    """A bar on a terminal; elsewhere, as in a CI log, a line at each tenth."""
+
+    def __init__(self) -> None:
+        self.summary: Summary | None = None
+        self._counts = dict.fromkeys(Verdict, 0)
+        self._done = self._planned = 0
+        columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}")
+        self._bar = Progress(*columns, console=console(stderr=True), transient=True, redirect_stdout=False)
+
+    def started(self, info: RunInfo, done: int) -> None:
+        self._done, self._planned = done, info.planned
+        where = f"{info.bench} ({bench_kind(info.simulated)})"
+        resumed = f", {done} done already" if done else ""
+        print(printable(f"{info.name}: {info.planned} shots on {where}{resumed}"), file=sys.stderr)
+        self._task = self._bar.add_task("", total=info.planned, completed=done)
+        if sys.stderr.isatty():
+            self._bar.start()
+
+    def shot(self, result: ShotResult) -> None:
+        self._done += 1
+        self._counts[result.verdict] += 1
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in self._counts.items() if count)
+        if sys.stderr.isatty():
+            self._bar.update(self._task, completed=self._done, description=tally)
+        elif self._done * 10 // self._planned > (self._done - 1) * 10 // self._planned:
+            print(f"{self._done}/{self._planned}: {tally}", file=sys.stderr)
+
+    def finished(self, summary: Summary) -> None:
+        self.summary = summary
+        if sys.stderr.isatty():
+            self._bar.stop()
+
+
+def run_and_show(
+    campaign: Campaign, out: Path | None, as_json: bool, mqtt: str | None = None, **options: Any
+) -> NoReturn:
+    """Run `campaign` into `out` with the `options` of `run_campaign`, show its summary, and exit with its status."""
+    folder, progress = out or _new_folder(campaign), _Progress()
+    try:
+        summary = run_until_stopped(_run(campaign, folder, progress, mqtt, options))
+    except (BenchError, KeyboardInterrupt):
+        if progress.summary:
+            show_summary(progress.summary, as_json)
+            print(printable(f"Continue with: --out {folder} --resume"), file=sys.stderr)
+        raise
+    show_summary(summary, as_json)
+    raise typer.Exit(summary.exit_status)
+
+
+async def _run(
+    campaign: Campaign, folder: Path, progress: Observer, mqtt: str | None, options: dict[str, Any]
+) -> Summary:
+    if mqtt is None:
+        return await run_campaign(campaign, folder, observers=[progress], **options)
+    from hil.service.mqtt.config import read_broker
+    from hil.service.mqtt.publisher import publishing
+
+    async with publishing(read_broker(mqtt), campaign.bench.name) as publisher:
+        return await run_campaign(campaign, folder, observers=[progress, publisher], **options)
+
+
+def _new_folder(campaign: Campaign) -> Path:
+    stem = f"{safe_name(campaign.name)}-{datetime.now():%Y%m%d-%H%M%S}"
+    folders = (Path("runs", stem + (f"-{count}" if count > 1 else "")) for count in range(1, sys.maxsize))
+    return next(folder for folder in folders if not folder.exists())

@@ -1,0 +1,1 @@
+"""SEL ASCII as the twin's relay answers it."""

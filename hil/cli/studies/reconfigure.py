@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import _switching as shared
 from hil.cli._shared.output import JsonFlag
+from hil.cli.studies import _switching as shared
 
 if TYPE_CHECKING:
     from hil.restoration import OperatingPoint, Reconfiguration

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli import _switching as shared
 from hil.cli._shared.output import JsonFlag
+from hil.cli.studies import _switching as shared
 from hil.common import InputError
 
 if TYPE_CHECKING:

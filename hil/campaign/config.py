@@ -43,6 +43,7 @@ _NUMBERING_ORDER = (
 
 _MOST_GROUPS = 99
 """No relay has more. A relay's driver says how many it has."""
+_LIMITS = ("trip_time_min_s", "trip_time_max_s", "location_error_pct", "relay_location_error_pct", "cti_s")
 _OHMS = number(0, 1e6)
 
 
@@ -264,7 +265,12 @@ class CampaignConfig(Document):
 
     def checks_of(self, shot: NamedShot) -> ChecksConfig:
         """Gives the campaign's checks with those of one named shot in their place. Raises `ValidationError`."""
-        return ChecksConfig.model_validate(self.checks.model_dump(exclude_unset=True) | shot.checks)
+        return ChecksConfig.model_validate(self._stated_checks(shot))
+
+    def _stated_checks(self, shot: NamedShot) -> dict[str, Any]:
+        """TOML has no null, so `false` is how a shot does without one of the campaign's limits."""
+        stated = self.checks.model_dump(exclude_unset=True) | shot.checks
+        return {key: value for key, value in stated.items() if value is not False or key not in _LIMITS}
 
     @model_validator(mode="after")
     def _has_shots(self) -> Self:
@@ -276,9 +282,7 @@ class CampaignConfig(Document):
         for place, shot in enumerate(self.shots, 1):
             if (first := places.setdefault(shot.name, place)) != place:
                 raise ValueError(f"shots[{place}].name: {shot.name!r:.60} is the name of shots[{first}] too")
-            own = validate(
-                ChecksConfig, self.checks.model_dump(exclude_unset=True) | shot.checks, "", f"shots[{place}].checks"
-            )
+            own = validate(ChecksConfig, self._stated_checks(shot), "", f"shots[{place}].checks")
             _refuse_unused_element(shot, own, f"shots[{place}]")
         return self
 

@@ -45,3 +45,12 @@ def test_every_real_file_is_shown(cli, shared):
         assert (outcome.status, outcome.err) == (0, "")
         assert outcome.json["settings"]
         assert "(hidden)" not in outcome.out
+
+
+def test_a_751s_group_alone_lists_its_elements_with_their_adders(cli, tmp_path):
+    lines = ["50P1P := 40.00  50P1D := 0.30", "51P1P := 4.00  51P1C := U3  51P1TD := 2.00", "51P1RS := Y"]
+    lines += ["51P1CT := 0.50  51P1MR := 0.10", "TR := ORED50T OR ORED51T"]
+    (tmp_path / "sho.txt").write_text("\n".join(["=>SHO", "Group 1", *lines, "=>"]))
+    shown = " ".join(cli("settings", "show", tmp_path / "sho.txt").out.split())
+    assert "50P1 phase 40 0.300 s - yes" in shown
+    assert "U3, dial 2, plus 0.5 s, at least 0.1 s - yes" in shown

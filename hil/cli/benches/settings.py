@@ -129,6 +129,8 @@ def _print_elements(settings: "Settings") -> None:
     except InputError as error:
         warn(f"the overcurrent elements are not listed: {error}")
         return
+    if scheme.contact_is_dead:
+        warn("no output holds TRIP, so no trip reaches a breaker")
     rows = [
         (each.name, each.quantity, f"{each.pickup_a:g}", _timing(each), each.direction, scheme.trips(each))
         for each in scheme.elements

@@ -44,7 +44,7 @@ def review_settings(
     return SettingsReview(
         held,
         should,
-        differences=tuple(harmful or _missing_elements(should, held)),
+        differences=tuple(harmful or _missing_elements(scheme_as_far_as_known(wanted, group, frequency_hz), held)),
         harmless_differences=tuple(_told(each) for each in changed if not _bears_on_protection(each.name)),
         scaling_differs=any(each.name.upper() in _OF_SCALING for each in changed),
         unverified=tuple(_unverified(found, group, issued)),
@@ -60,12 +60,12 @@ def _told(difference: Difference) -> str:
     return f"{difference.name} is {difference.new} where {difference.old} was issued"
 
 
-def _missing_elements(should: ProtectionScheme, held: ProtectionScheme) -> list[str]:
-    """Names each element that the issued settings turn on, and of which the relay shows nothing."""
+def _missing_elements(filed: ProtectionScheme, held: ProtectionScheme) -> list[str]:
+    """Names each element that is on in the issued file, read by itself, and that is off or absent in the relay."""
     shown = {element.name for element in held.elements}
     return [
-        f"{element.name} is absent where a pickup of {element.pickup_a:g} A was issued"
-        for element in should.elements
+        f"{element.name} is off where a pickup of {element.pickup_a:g} A was issued"
+        for element in filed.elements
         if element.name not in shown
     ]
 

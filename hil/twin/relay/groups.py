@@ -4,16 +4,20 @@ from dataclasses import replace
 
 from hil.common import InputError
 from hil.settings import RelaySettings, Settings
+from hil.settings.overcurrent import is_751
 from hil.twin.relay.model import GROUPS
 
 _FID = "SEL-351A-R516-V2-Z106105-D20190111"
+_FID_751 = "SEL-751-R000-V0-Z000000-D00000000"
+"""What the twin's relay calls itself where its file has no FID. The model in it says how the settings are read."""
 _REPORT_SETTINGS = {"G": {"LER": "15", "PRE": "4", "DATE_F": "MDY"}, "R": {"SER1": "0"}}
 """A real relay always shows these, and a driver needs them. The twin's has these values where its file has none."""
 
 
 def all_groups(settings: RelaySettings) -> RelaySettings:
     """Completes a file's settings. A missing group, or its logic, is a copy of the lowest one given."""
-    info = {"RELAYTYPE": "SEL-351A", "FID": _FID, **settings.info}
+    model, fid = ("SEL-751", _FID_751) if is_751(settings.group()) else ("SEL-351A", _FID)
+    info = {"RELAYTYPE": model, "FID": fid, **settings.info}
     classes: dict[str, Settings] = {}
     for prefix, what in (("", "group settings"), ("L", "logic settings")):
         given = [settings.classes[f"{prefix}{n}"] for n in GROUPS if f"{prefix}{n}" in settings.classes]

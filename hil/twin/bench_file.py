@@ -14,7 +14,10 @@ _HEADING = "# Written by `hil twin`. These addresses are those of a simulated be
 
 
 def bench_file(bench: Bench) -> str:
-    """Gives the file's text. Its `[twin]` becomes `[served_twin]`, and its paths are whole, so it can lie anywhere."""
+    """Gives the text of a bench file that reaches `bench`.
+
+    Its `[twin]` becomes `[served_twin]`, and its paths are absolute, so it can lie anywhere.
+    """
     tables = bench.config.model_dump(mode="json", exclude_none=True, exclude={"twin"})
     tables["name"] = f"{bench.name:.53} (twin)"
     twin = bench.config.twin or bench.config.served_twin or {}

@@ -34,11 +34,15 @@ _RANGES = {
 
 
 def rounded(values: Mapping[str, float]) -> dict[str, float]:
+    """Rounds each value to the decimals that the script server carries."""
     return {name: round(float(value), _DECIMALS) + 0.0 for name, value in values.items()}  # the sum turns -0.0 to 0.0
 
 
 def completed(setup: Setup, own: Mapping[str, float]) -> Setup:
-    """`setup` with the bench's `own` value for each condition that it leaves out."""
+    """Gives `setup` with the bench's `own` value for each condition that it leaves out.
+
+    Raises `InputError` for a condition that the twin cannot vary, or a value out of its range.
+    """
     for name in setup.conditions:
         if name not in own:
             raise InputError(f"this twin cannot vary {name!r:.60}; {suggest(name, own)}")

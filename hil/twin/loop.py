@@ -9,12 +9,13 @@ from hil.twin.relay import RelayDevice
 from hil.twin.relay.observation import Observation
 
 _FIRST_HORIZON_S = 0.4
+"""How far the relays first look ahead. It and `_GROWTH` are our choice, and bear only on the speed."""
 _GROWTH = 3
 
 
 @dataclass(frozen=True)
 class PlayedShot:
-    """Times are seconds from inception."""
+    """Holds what the relays and the breakers did in one shot. Times are seconds from inception."""
 
     trips_s: Mapping[str, float]
     """Of the relays that tripped."""
@@ -27,10 +28,10 @@ class PlayedShot:
 def play(
     transient: Transient, relays: Mapping[str, RelayDevice], breaker_time_s: float, failed_breaker: str | None
 ) -> PlayedShot:
-    """One shot, to the end of its last recording.
+    """Plays one shot to the end of its last recording.
 
-    The relays look ahead to a horizon that grows only while none trips, so a long fault that is cleared early costs
-    no more than a short one.
+    Each relay's breaker, other than the `failed_breaker`, opens `breaker_time_s` after its trip. The relays look ahead
+    to a horizon that grows only while none trips, so a long fault that is cleared early costs no more than a short one.
     """
     samplers = {name: relay.sampler() for name, relay in relays.items()}
     tail_s = max(relay.tail_s for relay in relays.values())

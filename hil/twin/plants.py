@@ -10,11 +10,12 @@ from hil.twin.config import TwinConfig
 
 
 def plant_of(bench: Bench, config: TwinConfig) -> Plant:
+    """Builds the line or the network of `bench`. Raises `InputError` if its file does not fit the twin's `config`."""
     if bench.network:
         from hil.twin.network import NetworkPlant
 
-        for key in sorted(config.model_fields_set & {"true_line", "line_model", "section_km"}):
-            raise InputError("belongs to a bench of one line", bench.path, f"twin.{key}")
+        if of_a_line := config.model_fields_set & {"true_line", "line_model", "section_km"}:
+            raise InputError("belongs to a bench of one line", bench.path, f"twin.{min(of_a_line)}")
         return NetworkPlant(bench.network)
     line, system = bench.line, bench.config.system
     if line is None or system is None:

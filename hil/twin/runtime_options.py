@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from hil.common.config import Model
-from hil.twin.sel_options import Chance
+from hil.twin.chaos import Chance, ChaosConfig
 
 Variant = Literal[
     "bare-lf",
@@ -24,26 +24,19 @@ Variant = Literal[
 ]
 
 
-class ChaosConfig(Model):
-    """The chance of each mishap."""
+class RuntimeChaosConfig(ChaosConfig):
+    """Holds `[twin.runtime.chaos]`: the chance of each failure, for each batch of statements unless said otherwise."""
 
-    seed: int = 0
     drop_before_button: Chance = 0.0
     """For each press of the fault button, like the next two."""
     drop_after_button: Chance = 0.0
     dead_button: Chance = 0.0
     failed_compile: Chance = 0.0
     """For each start."""
-    drop: Chance = 0.0
-    """For each batch of statements, like the rest."""
-    garble: Chance = 0.0
-    split: Chance = 0.0
-    stall: Chance = 0.0
-    message: Chance = 0.0
-    stall_s: float = Field(default=1.0, ge=0, le=3600)
-    """The longest stall, on the wall clock."""
 
 
 class RuntimeConfig(Model):
+    """Holds the `[twin.runtime]` table."""
+
     variants: tuple[Variant, ...] = ()
-    chaos: ChaosConfig = Field(default_factory=ChaosConfig)
+    chaos: RuntimeChaosConfig = Field(default_factory=RuntimeChaosConfig)

@@ -1,10 +1,11 @@
 """The `[twin.sel]` table: which of the unconfirmed behaviours the relays' servers show, and what goes wrong."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from hil.common.config import Model
+from hil.twin.chaos import Chance, ChaosConfig
 
 Variant = Literal[
     "no-echo",
@@ -30,27 +31,19 @@ Variant = Literal[
     "short-blocks",
 ]
 
-Chance = Annotated[float, Field(ge=0, le=1)]
 
+class SelChaosConfig(ChaosConfig):
+    """Holds `[twin.sel.chaos]`: the chance of each failure, for each command that a relay answers."""
 
-class ChaosConfig(Model):
-    """The chance of each mishap, for each command that a relay answers."""
-
-    seed: int = 0
-    drop: Chance = 0.0
-    garble: Chance = 0.0
-    split: Chance = 0.0
     bad_checksum: Chance = 0.0
-    stall: Chance = 0.0
-    message: Chance = 0.0
     reboot: Chance = 0.0
     stray_trigger: Chance = 0.0
     stray_fault: Chance = 0.0
     overflow: Chance = 0.0
-    stall_s: float = Field(default=1.0, ge=0, le=3600)
-    """The longest stall, on the wall clock."""
 
 
 class SelTwinConfig(Model):
+    """Holds the `[twin.sel]` table."""
+
     variants: tuple[Variant, ...] = ()
-    chaos: ChaosConfig = Field(default_factory=ChaosConfig)
+    chaos: SelChaosConfig = Field(default_factory=SelChaosConfig)

@@ -18,7 +18,7 @@ from tests.bench.benches import with_simulator, with_twin
 from tests.campaign.campaigns import campaign, campaign_file, outcomes, results, with_relays
 
 TYPES = ["AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC"]
-RELAY_MISHAPS = (
+RELAY_FAILURES = (
     "drop",
     "garble",
     "split",
@@ -29,13 +29,13 @@ RELAY_MISHAPS = (
     "stray_trigger",
     "stray_fault",
 )
-BUTTON_MISHAPS = ("drop_before_button", "drop_after_button", "dead_button", "failed_compile")
-LINK_MISHAPS = ("drop", "garble", "split", "stall", "message")
+BUTTON_FAILURES = ("drop_before_button", "drop_after_button", "dead_button", "failed_compile")
+LINK_FAILURES = ("drop", "garble", "split", "stall", "message")
 
 
 def chaotic(seed, chance, silence_s):
-    sel = dict.fromkeys(RELAY_MISHAPS, chance) | {"overflow": chance / 2, "seed": seed, "stall_s": 2 * silence_s}
-    runtime = dict.fromkeys(LINK_MISHAPS, chance) | dict.fromkeys(BUTTON_MISHAPS, 8 * chance)
+    sel = dict.fromkeys(RELAY_FAILURES, chance) | {"overflow": chance / 2, "seed": seed, "stall_s": 2 * silence_s}
+    runtime = dict.fromkeys(LINK_FAILURES, chance) | dict.fromkeys(BUTTON_FAILURES, 8 * chance)
     runtime |= {"seed": seed, "stall_s": 2 * silence_s}
     bench = with_twin(load_bench("line-150kv"), sel={"chaos": sel}, runtime={"chaos": runtime})
     bench = with_simulator(bench, timeout_s=silence_s, start_timeout_s=4 * silence_s)

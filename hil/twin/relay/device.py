@@ -26,13 +26,14 @@ from hil.twin.relay.report import EventReport
 _POWERED_UP = "Relay newly powered up"
 _SETTINGS_CHANGED = "Relay settings changed"
 _LONGEST_TAIL_CYCLES = 180
+"""A trip that is held for longer is not followed to its end. It is our choice, as long as the longest report."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Feed:
-    """What the bench gives a relay from one `prepare` to the next."""
+    """Holds what the bench gives a relay from one `prepare` to the next."""
 
     chain: Chain
     load: Piece
@@ -42,6 +43,20 @@ class Feed:
 
 
 class RelayDevice:
+    """Simulates one SEL-351A: its clock, settings, event history, SER and metering.
+
+    Args:
+        config: The relay's table in the bench file.
+        options: Its hidden defects, from the `[twin]` table.
+        settings: Its settings. A missing group is a copy of the lowest one given.
+        clock: The twin's clock.
+        feed: Its signal chain and its load.
+        trip_output: The output that is wired to the breaker. Without it, that is the first that holds TRIP.
+
+    Raises:
+        InputError: A setting group cannot be run.
+    """
+
     def __init__(
         self,
         config: RelayConfig,
@@ -65,10 +80,12 @@ class RelayDevice:
 
     @property
     def fid(self) -> str:
+        """The firmware identification string."""
         return self.settings.info["FID"]
 
     @property
     def active_group(self) -> int:
+        """The number of the active setting group."""
         return self._model.group
 
     @property
@@ -83,53 +100,66 @@ class RelayDevice:
         return self.active_group if self.active_group in held else next(iter(held), None)
 
     def now(self) -> datetime:
+        """Reads the relay's own clock, with its error."""
         return self._date(self._clock.now)
 
     def set_time(self, time: datetime) -> None:
+        """Sets the relay's own clock to `time`."""
         self._clock_offset += time - self.now()
 
     def change_settings(self, settings: RelaySettings) -> None:
-        """Raises `InputError`, and changes nothing, if a group cannot be run."""
+        """Takes new `settings`, and notes that in the SER.
+
+        Raises `InputError`, and changes nothing, if a group cannot be run.
+        """
         self._adopt(settings, self.active_group)
         self._note(_SETTINGS_CHANGED)
 
     def change_group(self, group: int) -> None:
+        """Makes `group` the active setting group. Raises `InputError` unless it is 1 to 6."""
         if group not in GROUPS:
             raise InputError(f"the groups are 1 to {GROUPS[-1]}, not {group}")
         self._model = self._models[group]
 
     def history(self) -> list[EventReport]:
-        """Newest first."""
+        """Lists the event reports that the relay holds, newest first."""
         return list(self._recorder.reports())
 
     def event(self, number: int) -> EventReport | None:
-        """By its fixed number, or by its place in the history, counted from 1."""
-        reports = enumerate(self._recorder.reports(), 1)
-        return next((r for place, r in reports if number == (r.serial if number >= FIRST_SERIAL else place)), None)
+        """Finds a report by its fixed number, or by its place in the history from 1. It is None if there is none."""
+        reports = self._recorder.reports()
+        if number >= FIRST_SERIAL:
+            return next((report for report in reports if report.serial == number), None)
+        return reports[number - 1] if 1 <= number <= len(reports) else None
 
     def clear_history(self) -> None:
+        """Erases the event reports."""
         self._recorder.reports().clear()
 
     def ser(self) -> list[SerRow]:
-        """Oldest first."""
+        """Lists the rows of the sequential events recorder, oldest first."""
         return list(self._recorder.rows())
 
     def clear_ser(self) -> None:
+        """Erases the rows of the sequential events recorder."""
         self._recorder.rows().clear()
 
     @property
     def targets(self) -> str:
-        """Those of the last trip."""
+        """The front-panel targets that the last trip lit."""
         return self._recorder.targets()
 
     def reset_targets(self) -> None:
+        """Puts out the front-panel targets."""
         self._recorder.reset_targets()
 
     def meter(self) -> Metering:
+        """Gives the primary phasors that the relay measures now."""
         seen, step = self._present()
         return seen.metering(step)
 
     def word(self) -> dict[str, bool]:
+        """Gives the present value of each Relay Word bit that the reports show."""
         seen, step = self._present()
         return {bit: bool(seen.word[bit][step]) for bit in seen.model.bits}
 
@@ -146,18 +176,18 @@ class RelayDevice:
         return bool(reports)
 
     def reboot(self) -> None:
-        """Settings, reports and the SER survive; what was still being recorded does not."""
+        """Restarts the relay. Settings, reports and the SER survive; what was still being recorded does not."""
         self._recorder.forget_coming()
         self._note(_POWERED_UP)
 
     def sampler(self) -> Sampler:
-        """For one shot, from early enough to fill a report."""
+        """Makes the sampler for one shot, which starts early enough to fill a report."""
         lead_cycles = WARM_UP_CYCLES + self._model.prefault_cycles + 1
         return Sampler(self.feed.chain, self.feed.frequency_hz, lead_cycles, self.feed.seed)
 
     @property
     def tail_s(self) -> float:
-        """How long after the last switching the relay may still be recording, or holding its trip."""
+        """The seconds after the last switching for which the relay may still be recording, or holding its trip."""
         model = self._model
         cycles = max(model.report_cycles - model.prefault_cycles, min(model.trip_cycles, _LONGEST_TAIL_CYCLES))
         return (cycles + 3) / self.feed.frequency_hz + self._options.trip_delay_s
@@ -165,7 +195,10 @@ class RelayDevice:
     def observe(
         self, sampler: Sampler, signal: Sequence[Piece], until_s: float, opened_s: float = math.inf
     ) -> Observation:
-        """What the relay would make of a signal. It remembers nothing of it."""
+        """Works out what the relay would make of a primary `signal`. The relay remembers nothing of it.
+
+        The signal is followed up to `until_s`, and the breaker opens at `opened_s`. Both are seconds from inception.
+        """
         chance = self._options.contact_failure_chance
         contact_fails = chance > 0 and random.Random(f"contact {self.feed.seed}").random() < chance
         return Observation(self._model, self._options, sampler, signal, until_s, opened_s, contact_fails)

@@ -24,7 +24,7 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
 @dataclass(frozen=True)
-class Directional:
+class DirectionalLogic:
     """The relay's directional elements. Of `rule` they use the thresholds alone, and none of its arithmetic."""
 
     rule: DirectionalRule

@@ -12,7 +12,7 @@ from hil.settings.logic import equation_of
 from hil.settings.overcurrent import is_751
 from hil.settings.word_bits import BREAKER_INPUT, TRIP
 from hil.twin.relay import directional
-from hil.twin.relay.directional import Directional
+from hil.twin.relay.directional import DirectionalLogic
 
 GROUPS = range(1, 7)
 _FACTORY_TRIP_CYCLES = 9
@@ -29,7 +29,7 @@ class LineSettings:
 
 @dataclass(frozen=True, eq=False)
 class RelayModel:
-    """All that the relay acts on while one group is active."""
+    """Holds all that the relay acts on while one group is active."""
 
     settings: Settings
     """What the relay reports. A relay with a hidden defect acts on other values."""
@@ -38,7 +38,7 @@ class RelayModel:
     ct_ratio: float
     pt_ratio: float
     acb: bool
-    directional: Directional | None
+    directional: DirectionalLogic | None
     equations: dict[str, Equation]
     """TR, ULTR and ER, and the bits that an equation defines."""
     trip_cycles: float
@@ -140,12 +140,12 @@ def _trip_cycles(settings: Settings, frequency_hz: float) -> float:
     return _within(settings, "TDURD", 0, 16_000, _FACTORY_TRIP_CYCLES)
 
 
-def _directional(settings: Settings, scheme: ProtectionScheme) -> Directional | None:
+def _directional(settings: Settings, scheme: ProtectionScheme) -> DirectionalLogic | None:
     if scheme.directional is None or not scheme.directional.enabled:
         return None
     for name in ("Z1MAG", "Z1ANG", "Z0MAG", "Z0ANG"):
         settings.number(name)  # a real relay always has them, and the twin does not guess its thresholds
-    return Directional(scheme.directional.rule)
+    return DirectionalLogic(scheme.directional.rule)
 
 
 def _line(settings: Settings, scheme: ProtectionScheme) -> LineSettings:

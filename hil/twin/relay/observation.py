@@ -18,9 +18,10 @@ from hil.twin.relay.word import Word
 
 
 class Observation:
-    """Times are seconds from inception; the relay's own account is in steps of a quarter cycle.
+    """Works out all that one relay measures and decides during one shot.
 
-    `opened_s` is when its breaker's auxiliary contact, wired to IN101, opens.
+    Times are seconds from inception; the relay's own account is in steps of a quarter cycle. `opened_s` is when its
+    breaker's auxiliary contact, wired to IN101, opens.
     """
 
     def __init__(
@@ -45,14 +46,16 @@ class Observation:
         self.word = Word(model, options, self.measured, self.step_s, closed)
 
     def time_s(self, step: int) -> float:
+        """Gives the time of a step."""
         return self._first_s + step * self.step_s
 
     def step_at(self, time_s: float) -> int:
+        """Gives the last step at or before `time_s`."""
         return math.floor((time_s - self._first_s) / self.step_s)
 
     @property
     def trip_s(self) -> float | None:
-        """When the trip contact first closes. It is None if it stays open."""
+        """The time at which the trip contact first closes. It is None if it stays open."""
         closed = self.word.contact
         step = int(closed.argmax())
         return self.time_s(step) if closed[step] and not self._contact_fails else None
@@ -66,15 +69,20 @@ class Observation:
         return seen
 
     def report_steps(self, trigger: int) -> range:
+        """Gives the steps that a report covers if it is started at the step `trigger`."""
         first = trigger - self.model.prefault_cycles * STEPS_PER_CYCLE
         return range(first, first + self.model.report_cycles * STEPS_PER_CYCLE)
 
     def holds_report(self, trigger: int) -> bool:
+        """Tells whether the observed steps cover the whole of a report that is started at the step `trigger`."""
         steps = self.report_steps(trigger)
         return steps.start >= 0 and steps.stop < self.measured.steps
 
     def triggers(self) -> list[int]:
-        """The steps at which a rise of TRIP or ER starts a report. None starts while another is being recorded."""
+        """Lists the steps at which a rise of TRIP or ER starts a report.
+
+        None starts while another is being recorded.
+        """
         started, free = [], 0
         for step in sorted(rises(self.word["TRIP"]) + rises(self.word["ER"])):
             if step >= free and self.holds_report(step):
@@ -83,14 +91,14 @@ class Observation:
         return started
 
     def samples(self, steps: range, per_cycle: int) -> Floats:
-        """Secondary samples, 16 or 128 a cycle. `steps` may begin as early as the warm-up."""
+        """Gives the secondary samples of `steps`, 16 or 128 a cycle. They may begin as early as the warm-up."""
         begin, end = (WARM_UP_CYCLES * SAMPLES_PER_CYCLE + SAMPLES_PER_STEP * step for step in (steps[0], steps.stop))
         if per_cycle == SAMPLES_PER_CYCLE:
             return self._samples[:, begin:end]
         return self._sampler.fine_samples(self._signal, begin, end)
 
     def metering(self, step: int, reference: int | None = None) -> Metering:
-        """With VA at 0 degrees, as it was at the step `reference` if that is given."""
+        """Gives the primary phasors at `step`, with VA at 0 degrees then, or at the step `reference` if given."""
         reference = step if reference is None else reference
         va = self.measured.phasors[3, reference] * 1j ** ((step - reference) % 4)
         turned: Phasors = self.measured.phasors[:, step] * np.exp(-1j * np.angle(va))

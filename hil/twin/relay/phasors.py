@@ -15,7 +15,10 @@ WARM_UP_CYCLES = 2
 
 
 def cosine_filter(samples: Floats, per_cycle: int) -> Floats:
-    """Each row through the one-cycle filter, which passes the fundamental unchanged. The first cycle is meaningless."""
+    """Passes each row through the one-cycle cosine filter, which leaves the fundamental unchanged.
+
+    The first cycle of the result is meaningless.
+    """
     return np.convolve(samples.ravel(), _kernel(per_cycle))[: samples.size].reshape(samples.shape)
 
 
@@ -30,9 +33,9 @@ _TO_QUANTITIES = {acb: np.concatenate([np.eye(3), 3 * rows[::2]]) for acb, rows 
 
 
 class Measured:
-    """Secondary RMS phasors at each step: the filter's output plus j times that of a quarter cycle earlier.
+    """Holds the secondary RMS phasors at each step, which turn by 90 degrees a step.
 
-    They turn by 90 degrees a step.
+    A phasor is the filter's output plus j times that of a quarter cycle earlier.
     """
 
     def __init__(self, samples: Floats, *, acb: bool) -> None:
@@ -54,10 +57,12 @@ class Measured:
 
     @property
     def current_sequences(self) -> Phasors:
+        """The zero-, positive- and negative-sequence currents, a row each."""
         return _TO_SEQUENCES[self._acb] @ self.phasors[:3]
 
     @property
     def voltage_sequences(self) -> Phasors:
+        """The zero-, positive- and negative-sequence voltages, a row each."""
         return _TO_SEQUENCES[self._acb] @ self.phasors[3:]
 
 

@@ -12,15 +12,21 @@ from hil.twin.relay.report import EventReport
 from hil.twin.relay.timers import runs
 
 FIRST_SERIAL = 10_000
+"""Fixed event numbers start here in the SEL-421's manual. For the 351A, this and `LAST_SERIAL` are unconfirmed."""
 LAST_SERIAL = 42_767
 SER_ROWS = 512
+"""The SEL-351A's manual of 2008 states this many."""
 
 _MOST_REPORTS = 29
 _CYCLES_HELD = 450
+"""That manual states 29 reports of 15 cycles, or 15 of 30 cycles. This and `_MOST_REPORTS` give both."""
 
 
 class Recorder:
-    """A shot is known whole when it is fired. Its rows and reports wait here until the clock reaches them."""
+    """Keeps a relay's event reports and SER rows.
+
+    A shot is known whole when it is fired, so its rows and reports wait here until the clock reaches them.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -31,20 +37,22 @@ class Recorder:
         self._lit: EventReport | None = None
 
     def reports(self) -> deque[EventReport]:
-        """Newest first."""
+        """Gives the event reports that can be read by now, newest first."""
         self._catch_up()
         return self._reports
 
     def rows(self) -> deque[SerRow]:
-        """Oldest first."""
+        """Gives the SER rows that can be read by now, oldest first."""
         self._catch_up()
         return self._rows
 
     def targets(self) -> str:
+        """Gives the targets of the last trip, or nothing if they have been reset since."""
         self._catch_up()
         return self._lit.targets if self._lit else ""
 
     def reset_targets(self) -> None:
+        """Puts out the targets of the trips so far."""
         self._catch_up()
         self._lit = None
 
@@ -65,11 +73,12 @@ class Recorder:
         self.add(*((inception_s + time_s, item) for time_s, item in coming if inception_s + time_s > after_s))
 
     def add(self, *items: tuple[float, EventReport | SerRow]) -> None:
-        """Each with the instant on the twin's clock from which it can be read."""
+        """Adds reports and rows, each with the instant on the twin's clock from which it can be read."""
         self._catch_up()
         self._coming = deque(sorted([*self._coming, *items], key=lambda item: item[0]))
 
     def forget_coming(self) -> None:
+        """Drops the reports and rows that the clock has not reached yet."""
         self._catch_up()
         self._coming.clear()
 

@@ -16,7 +16,7 @@ from hil.settings import Settings
 from hil.twin.chain import SAMPLES_PER_CYCLE
 from hil.twin.relay.observation import Observation
 from hil.twin.relay.phasors import STEPS_PER_CYCLE, cosine_filter
-from hil.twin.relay.summary import Summary, summarise
+from hil.twin.relay.summary import EventSummary, summarise
 
 _STATION_BATTERY_V = 125.0
 _CHANNELS = (
@@ -32,6 +32,11 @@ _CHANNELS = (
 
 @dataclass(frozen=True, eq=False)
 class EventReport:
+    """Holds one event report: the part of the observation `seen` around `trigger_step`.
+
+    It is `manual` if a command started it.
+    """
+
     serial: int
     """The fixed number."""
     time: datetime
@@ -41,71 +46,78 @@ class EventReport:
     manual: bool = False
 
     @cached_property
-    def _summary(self) -> Summary:
+    def _summary(self) -> EventSummary:
         return summarise(self.seen, self.trigger_step, manual=self.manual)
 
     @property
     def kind(self) -> str:
-        """`AG` or `AG T` where the locator gave an answer; otherwise `TRIP`, `ER` or `TRIG`."""
+        """The event's type: `AG` or `AG T` where the locator gave an answer, and otherwise `TRIP`, `ER` or `TRIG`."""
         return self._summary.kind
 
     @property
     def location(self) -> float | None:
-        """In the unit of LL."""
+        """The distance to the fault, in the unit of the setting LL. It is None where the locator gave none."""
         return self._summary.location
 
     @property
     def locator_enabled(self) -> bool:
+        """Whether the setting EFLOC turns the locator on."""
         return self.seen.model.line is not None
 
     @property
     def targets(self) -> str:
+        """The front-panel targets that the trip lit. They are empty without a trip."""
         return self._summary.targets
 
     @property
     def fault_s(self) -> float:
-        """From the trigger to the row that the location and the currents are taken from."""
+        """The seconds from the trigger to the row that the location and the currents are taken from."""
         return (self._summary.fault_step - self.trigger_step) * self.seen.step_s
 
     @property
     def currents_a(self) -> tuple[float, ...]:
-        """Primary RMS IA, IB, IC, IN, IG and 3I2."""
+        """The primary RMS currents IA, IB, IC, IN, IG and 3I2 at `fault_s`."""
         amperes, step = self.seen.measured.amperes, self._summary.fault_step
         quantities = ("phase_a", "phase_b", "phase_c", "neutral", "ground", "negative")
         return tuple(float(amperes[quantity][step]) * self.seen.model.ct_ratio for quantity in quantities)
 
     @property
     def current_a(self) -> float:
+        """The largest primary RMS phase current at `fault_s`."""
         return float(self.seen.measured.amperes["phase"][self._summary.fault_step]) * self.seen.model.ct_ratio
 
     @property
     def prefault(self) -> Metering:
-        """At the report's first row, with VA at 0 degrees."""
+        """The primary phasors at the report's first row, with VA at 0 degrees."""
         return self.seen.metering(self.seen.report_steps(self.trigger_step).start)
 
     @property
     def fault(self) -> Metering:
-        """At `fault_s`, with the angle reference of `prefault`."""
+        """The primary phasors at `fault_s`, with the angle reference of `prefault`."""
         return self.seen.metering(self._summary.fault_step, self.seen.report_steps(self.trigger_step).start)
 
     @property
     def frequency_hz(self) -> float:
+        """The frequency at which the relay sampled."""
         return self.seen.frequency_hz
 
     @property
     def group(self) -> int:
+        """The setting group that was active."""
         return self.seen.model.group
 
     @property
     def settings(self) -> Settings:
+        """The settings of that group, as the relay reports them."""
         return self.seen.model.settings
 
     @property
     def cycles(self) -> int:
+        """The report's length in cycles, which is the setting LER."""
         return self.seen.model.report_cycles
 
     def event(self, number: int) -> Event:
-        """As a row of the history."""
+        """Gives the report as the row `number` of the history."""
         return Event(number, self.time, self.kind, self.location, self.current_a, self.group, self.targets)
 
     def record(
@@ -117,9 +129,17 @@ class EventReport:
         status: bool = True,
         resolution: Mapping[str, float] | None = None,
     ) -> Record:
-        """Primary instantaneous values, unrounded unless `resolution` gives one count of each unit.
+        """Gives the report's samples as primary instantaneous values.
 
-        A raw report starts a cycle earlier; `cycles` keeps the first.
+        Args:
+            samples_per_cycle: 4, 16 or 128.
+            filtered: Whether they pass the cosine filter. A raw report starts a cycle earlier.
+            cycles: How many of the first cycles are kept. Without it, all are.
+            status: Whether the record has the Relay Word.
+            resolution: One count of each unit, to which the values are rounded. Without it, they are exact.
+
+        Raises:
+            InputError: The relay has no such sampling rate.
         """
         if samples_per_cycle not in (4, 16, 128):
             raise InputError(f"a report has 4, 16 or 128 samples a cycle, not {samples_per_cycle}")

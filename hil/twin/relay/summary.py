@@ -9,12 +9,17 @@ from hil.twin.relay.observation import Observation
 from hil.twin.relay.phasors import STEPS_PER_CYCLE
 
 _SETTLING_STEPS = STEPS_PER_CYCLE + 1
+"""A phasor holds the fault alone after the filter's cycle and the quarter cycle between its two parts."""
 _LATEST_STEPS = 2 * STEPS_PER_CYCLE
+"""The location is taken in the middle of the pickup, but no later than this after its start. It is our choice."""
 _INSTANT_STEPS = 3 * STEPS_PER_CYCLE
+"""A trip this soon after the pickup lights the target INST. It is our choice."""
 
 
 @dataclass(frozen=True)
-class Summary:
+class EventSummary:
+    """Holds the type, the location and the targets of one event."""
+
     kind: str
     location: float | None
     fault_step: int
@@ -22,7 +27,8 @@ class Summary:
     targets: str
 
 
-def summarise(seen: Observation, trigger: int, *, manual: bool) -> Summary:
+def summarise(seen: Observation, trigger: int, *, manual: bool) -> EventSummary:
+    """Works out the summary of the report that starts at the step `trigger`; by a command if `manual`."""
     steps, line = seen.report_steps(trigger), seen.model.line
     tripping = seen.word["TRIP"][trigger : steps.stop]
     trip_step = trigger + int(tripping.argmax()) if tripping.any() else None
@@ -40,10 +46,11 @@ def summarise(seen: Observation, trigger: int, *, manual: bool) -> Summary:
             place = locator.position(kind, phasors[:, fault_step].tolist(), line, acb=seen.model.acb)
     targets = "" if trip_step is None else _targets(seen, trip_step, pickup, kind)
     if line and place is not None:
-        return Summary(
-            f"{kind}{'' if trip_step is None else ' T'}", round(place * line.length, 2) + 0.0, fault_step, targets
-        )
-    return Summary("TRIP" if trip_step is not None else "TRIG" if manual else "ER", None, fault_step, targets)
+        name = f"{kind}" if trip_step is None else f"{kind} T"
+        return EventSummary(name, round(place * line.length, 2) + 0.0, fault_step, targets)
+    if trip_step is not None:
+        return EventSummary("TRIP", None, fault_step, targets)
+    return EventSummary("TRIG" if manual else "ER", None, fault_step, targets)
 
 
 def _pickup(seen: Observation, trigger: int, steps: range) -> range | None:
@@ -55,7 +62,9 @@ def _pickup(seen: Observation, trigger: int, steps: range) -> range | None:
     inside = trigger + int(ahead.argmax())
     # Where an element is picked up on load, or stays so to the end, argmin finds no gap and gives 0.
     before, after = int(picked_up[inside::-1].argmin()), int(picked_up[inside:].argmin())
-    return range(inside - before + 1, inside + after if after else len(picked_up)) if before else None
+    if not before:
+        return None
+    return range(inside - before + 1, inside + after if after else len(picked_up))
 
 
 def _targets(seen: Observation, trip_step: int, pickup: range | None, kind: FaultType | None) -> str:

@@ -13,7 +13,7 @@ Bits = NDArray[np.bool_]
 
 
 def delayed(bits: Bits, steps: int) -> Bits:
-    """Before its first step a bit had the value that it has there."""
+    """Gives `bits` later by `steps`. Before its first step a bit had the value that it has there."""
     if not steps:
         return bits
     steps = min(steps, len(bits))
@@ -21,11 +21,12 @@ def delayed(bits: Bits, steps: int) -> Bits:
 
 
 def rises(bits: Bits) -> list[int]:
+    """Lists the steps at which a bit turns from 0 to 1."""
     return [begin for begin, _, is_set in runs(bits) if is_set and begin]
 
 
 def held_for(bits: Bits, steps: int) -> Bits:
-    """A pickup timer, started no earlier than the first step."""
+    """Gives the output of a pickup timer of `steps`, which starts no earlier than the first step."""
     timed_out = np.zeros(len(bits), dtype=bool)
     for begin, end, is_set in runs(bits):
         if is_set:
@@ -34,32 +35,37 @@ def held_for(bits: Bits, steps: int) -> Bits:
 
 
 def trip_latch(wanted: Bits, unlatch: Bits, least_steps: int) -> Bits:
-    """Set by `wanted`, held for at least `least_steps`, and then until `unlatch`."""
+    """Gives a latch that `wanted` sets, and that holds for at least `least_steps` and then until `unlatch`."""
     latched = wanted.copy()
     for begin, end, is_wanted in runs(wanted):
         if is_wanted:
             held_to = max(end, begin + least_steps if begin else 0)
-            waiting = unlatch[held_to:].tobytes().find(True)
-            latched[end : held_to + waiting if waiting >= 0 else None] = True
+            latched[end : _first_step(unlatch, True, held_to)] = True
     return latched
 
 
 def runs(bits: Bits) -> Iterator[tuple[int, int, bool]]:
-    """The first step, the step after the last, and the value of each stretch in which the bit stays the same."""
-    # A bit changes only a few times in a shot, and searching bytes costs far less than a call of numpy.
-    flags, begin = bits.tobytes(), 0
-    while begin < len(flags):
-        value = bool(flags[begin])
-        end = flags.find(not value, begin)
-        end = len(flags) if end < 0 else end
+    """Yields the first step, the step after the last, and the value of each stretch in which the bit stays the same."""
+    begin = 0
+    while begin < len(bits):
+        value = bool(bits[begin])
+        end = _first_step(bits, not value, begin)
         yield begin, end, value
         begin = end
 
 
-def disk_travel(element: InverseTime, picked_up: Bits, amperes: Floats, step_s: float) -> Floats:
-    """From 0, reset, to 1, timed out: the integral of `dt / t(I)` while picked up.
+def _first_step(bits: Bits, value: bool, start: int) -> int:
+    """Gives the first step from `start` on at which the bit has `value`, or the number of steps if it never does."""
+    # A bit changes only a few times in a shot, and searching bytes costs far less than a call of numpy.
+    step = bits.tobytes().find(value, start)
+    return step if step >= 0 else len(bits)
 
-    In between the disk runs back along its reset curve, or, without one, returns at once after a cycle.
+
+def disk_travel(element: InverseTime, picked_up: Bits, amperes: Floats, step_s: float) -> Floats:
+    """Gives an induction disk's travel at each step, from 0 at reset to 1 when timed out.
+
+    While the element is picked up, that is the integral of `dt / t(I)`. In between the disk runs back along its reset
+    curve, or, without one, returns at once after a cycle.
     """
     travel = np.zeros(len(picked_up))
     reached = 0.0

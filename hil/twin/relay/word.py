@@ -17,7 +17,7 @@ _DIRECTION_BITS = {"ground": "32G", "neutral": "32G", "negative": "32Q"}
 
 
 class Word:
-    """`word["51PT"]` is that bit at every step. Each is worked out when it is first asked for."""
+    """Gives each Relay Word bit at every step, as in `word["51PT"]`. A bit is worked out when first asked for."""
 
     def __init__(
         self, model: RelayModel, options: RelayOptions, measured: Measured, step_s: float, closed: Bits
@@ -43,7 +43,7 @@ class Word:
         return self["TRIP"] if contact is None else self._evaluate(contact)
 
     def detector(self, element: DefiniteTime | InverseTime) -> Bits:
-        """The element's comparison alone."""
+        """Gives the element's comparison with its pickup, before direction and torque control."""
         return self._measured.amperes[element.quantity] > element.pickup_a
 
     def _work_out(self, name: str) -> Bits:

@@ -11,6 +11,8 @@ from hil.drivers.rscad.controls import Control
 
 
 class Drawing(Document):
+    """Lists by kind the names that a shipped case's `panel.toml` holds."""
+
     slider: list[Name] = Field(default_factory=list)
     switch: list[Name] = Field(default_factory=list)
     dial: list[Name] = Field(default_factory=list)
@@ -19,12 +21,15 @@ class Drawing(Document):
 
 
 def same_control(name: str, other: str) -> bool:
-    """A bare name stands for any path that ends in it."""
+    """Tells whether two names mean one control. A bare name stands for any path that ends in it."""
     return name == other or name == other.rpartition(" : ")[2] or other == name.rpartition(" : ")[2]
 
 
 def drawn_controls(case: RscadCase) -> list[Control]:
-    """The map's names that are in the drawing. Were they all, a misspelt one would work here and fail on a rack."""
+    """Lists those controls of the map that the case's drawing has.
+
+    If the twin had them all, a misspelt one would work here and fail on a rack.
+    """
     if case.map.drawn_as is None:
         return list(case.panel)
     panels = {path.parent.name: path for path in shipped_root().glob("rscad_models/*/panel.toml")}

@@ -35,7 +35,7 @@ class PortClosedError(ConnectionError):
 
 
 def split_statements(text: str) -> tuple[list[str], str]:
-    """The whole statements at the start of `text`, and the rest."""
+    """Gives the whole statements at the start of `text`, and the rest."""
     statements, at = [], 0
     while found := _STATEMENT.match(text, at):
         statements.append(found[1].strip())
@@ -44,10 +44,11 @@ def split_statements(text: str) -> tuple[list[str], str]:
 
 
 class Interpreter:
+    """Runs script statements on a `rack`. `echo` sends a handshake, and `say` a message."""
+
     def __init__(
         self, rack: Rack, variants: Sequence[str], echo: Callable[[str], None], say: Callable[[str], None]
     ) -> None:
-        """`echo` sends a handshake, and `say` a message."""
         self._rack = rack
         self._echo = echo
         self._say = say
@@ -59,7 +60,7 @@ class Interpreter:
         self._literal = re.compile(_DECIMAL + ("" if "no-exponents" in variants else r"(?:[eE][-+]?\d+)?"))
 
     async def execute(self, statement: str) -> None:
-        """Raises `StatementError`."""
+        """Runs one statement. Raises `StatementError` if it is wrong, and `PortClosedError` for `ClosePort`."""
         match self._parse(statement):
             case "declare", kind, name, value:
                 if len(self._variables) >= _MOST_VARIABLES:

@@ -8,18 +8,27 @@ from hil.drivers.rscad.case import RscadCase
 from hil.drivers.rscad.control_map import path_of
 from hil.drivers.rscad.controls import Control
 from hil.twin.rig import Rig
-from hil.twin.runtime.chaos import Chaos
+from hil.twin.runtime.chaos import RuntimeChaos
 from hil.twin.runtime.drawing import drawn_controls, same_control
 
 _BEATS_PER_S = 50
+"""The rate at which the heartbeat meter counts. It is our choice: the driver looks only for a change."""
 
 
 class StatementError(Exception):
-    """RunTime prints the text. The fragments that real clients look for are in it; the rest is our wording."""
+    """Carries the text that RunTime prints.
+
+    It has the fragments that real clients look for; the rest is our wording.
+    """
 
 
 class Rack:
-    def __init__(self, rig: Rig, case: RscadCase, chaos: Chaos, say: Callable[[str], None]) -> None:
+    """Works the twin's `rig` as the controls of `case` are set and its buttons pressed. `say` prints a message.
+
+    A method that takes a control's name raises `StatementError` unless the panel has exactly one such control.
+    """
+
+    def __init__(self, rig: Rig, case: RscadCase, chaos: RuntimeChaos, say: Callable[[str], None]) -> None:
         self.faults = 0
         self.compiles = 0
         self._rig = rig
@@ -42,9 +51,11 @@ class Rack:
 
     @property
     def running(self) -> bool:
+        """Whether the case runs."""
         return self._running_since is not None
 
     async def suspend(self, seconds: float) -> None:
+        """Lets `seconds` of the twin's time pass."""
         if self.running:
             # The relays' metering follows the load angle and the like, once the controls stand for a shot.
             with contextlib.suppress(ValueError):
@@ -54,6 +65,7 @@ class Rack:
             self._run()
 
     async def start(self) -> None:
+        """Starts the case, and first compiles it if a draft variable has changed."""
         if self.running or self._starts_at is not None:
             self._say("courier is not in a valid download state")
             return
@@ -71,11 +83,13 @@ class Rack:
             self._run()
 
     def stop(self) -> None:
+        """Stops the case, which ends any fault."""
         self._rig.end_fault()
         self._running_since = self._starts_at = None
         self.timers_run = self._may_be_open = False
 
     def set(self, kind: str, name: str, value: float) -> None:
+        """Sets a slider, a switch or a dial. A value out of range is clamped, or in one variant refused."""
         control = self._find(kind, name)
         if kind == "dial" and "dials-from-0" in self._variants:
             value += 1
@@ -88,6 +102,7 @@ class Rack:
             self._values[control] = min(max(value, low), high)
 
     def push(self, name: str) -> None:
+        """Pushes a button. It acts only if it was released before, and the case runs."""
         button = self._find("button", name)
         edge = button.place not in self._pushed
         self._pushed.add(button.place)
@@ -102,9 +117,11 @@ class Rack:
             self._may_be_open = False
 
     def release(self, name: str) -> None:
+        """Releases a button, so that it can act again."""
         self._pushed.discard(self._find("button", name).place)
 
     def capture(self, kind: str, name: str) -> float:
+        """Reads a control or a meter. Meters read 0 while the case is stopped."""
         control = self._find(kind, name)
         if kind != "meter":
             return self._values[control]
@@ -122,7 +139,7 @@ class Rack:
         self._starts_at, self._running_since, self.faults = None, self._rig.now, 0
         if "start-resets-controls" in self._variants:
             self._values |= {c: value for c, value in self._case.initial_values().items() if not c.draft}
-        self._say("RscadCase started Successfully")
+        self._say("Case started Successfully")
 
     def _in_force(self) -> dict[Control, float]:
         return self._values | (self._compiled or {})

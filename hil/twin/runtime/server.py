@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 
 from hil.drivers.rscad.case import load_case
 from hil.twin.rig import Rig
-from hil.twin.runtime.chaos import Chaos
+from hil.twin.runtime.chaos import RuntimeChaos
 from hil.twin.runtime.interpreter import Interpreter, PortClosedError, split_statements
 from hil.twin.runtime.rack import Rack, StatementError
 
@@ -16,10 +16,12 @@ _HANDOVER_S = 0.2
 
 
 class ScriptServer:
+    """Serves the script connections to `rig`, one after another."""
+
     def __init__(self, rig: Rig) -> None:
         config = rig.config.runtime
         self._variants = config.variants
-        self._chaos = Chaos(config.chaos)
+        self._chaos = RuntimeChaos(config.chaos, config.chaos.seed)
         self._lines: list[bytes] = []
         self._turn = asyncio.Lock()
         self._listening = True
@@ -27,17 +29,19 @@ class ScriptServer:
         self._clients: set[asyncio.Task[None]] = set()
         self.port = 0
         self.played = self._chaos.played
-        """How often each mishap struck."""
+        """How often each failure struck."""
         self.rack = Rack(rig, load_case(rig.bench), self._chaos, self._say)
         self._interpreter = Interpreter(self.rack, self._variants, self._echo, self._say)
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """Takes a new connection, which waits for its turn."""
         task = asyncio.create_task(self._serve(reader, writer))
         self._clients.add(task)
         task.add_done_callback(self._clients.discard)
         task.add_done_callback(lambda _: writer.close())
 
     async def hang_up(self) -> None:
+        """Ends every connection, and serves no further one."""
         self._listening = False
         for task in self._clients:
             task.cancel()
@@ -71,8 +75,8 @@ class ScriptServer:
             statements, rest = split_statements(rest + data.decode("latin-1"))
             sound = await self._run(statements, writer)
             self._chaos.drop_if("drop")
-            if stall_s := self._chaos.stall_s():
-                await asyncio.sleep(stall_s)
+            if self._chaos.strikes("stall"):
+                await asyncio.sleep(self._chaos.stall_s())
             await self._flush(writer)
             if not sound and "error-closes-link" in self._variants:
                 return
@@ -104,6 +108,7 @@ class ScriptServer:
 
 @contextlib.asynccontextmanager
 async def serve_runtime(rig: Rig, host: str = "127.0.0.1", port: int = 0) -> AsyncIterator[ScriptServer]:
+    """Runs a script server for `rig` during the block. With `port` 0 it listens on any free one."""
     server = ScriptServer(rig)
     listener = await asyncio.start_server(server.accept, host, port)
     server.port = listener.sockets[0].getsockname()[1]

@@ -1,11 +1,10 @@
-"""Seeded mishaps on a relay's links, with a count of each one played."""
+"""Seeded failures of a relay's links."""
 
-import random
 import re
-from collections import Counter
 
-from hil.twin.sel.port import Port
-from hil.twin.sel_options import ChaosConfig
+from hil.twin.chaos import Chaos
+from hil.twin.sel.port import RelayPort
+from hil.twin.sel_options import SelChaosConfig
 
 _CHECKSUM = re.compile(rb',"[0-9A-Fa-f]{4}"[\r\n]')
 _MOST_PIECES = 6
@@ -13,22 +12,14 @@ _GAP_S = 0.001
 _LONGEST_LOSS = 40
 
 
-class Chaos:
-    def __init__(self, config: ChaosConfig, relay: str) -> None:
-        self.played: Counter[str] = Counter()
-        self.config = config
-        self.random = random.Random(f"{config.seed} {relay}")
+class SelChaos(Chaos):
+    """Decides which link failures one relay shows, and makes them."""
 
-    def strikes(self, mishap: str) -> bool:
-        """Whether to play `mishap` now. The caller must then play it."""
-        chance = getattr(self.config, mishap)
-        if chance and self.random.random() < chance:
-            self.played[mishap] += 1
-            return True
-        return False
+    def __init__(self, config: SelChaosConfig, relay: str) -> None:
+        super().__init__(config, f"{config.seed} {relay}")
 
     def garbled(self, data: bytes) -> bytes:
-        """Perhaps with a byte changed, a run of bytes lost as in an overrun, or a whole line lost."""
+        """Gives `data`, perhaps with a byte changed, a run of bytes lost as in an overrun, or a whole line lost."""
         if not data or not self.strikes("garble"):
             return data
         at = self.random.randrange(len(data))
@@ -40,14 +31,15 @@ class Chaos:
         return data[:at] + data[at + self.random.randint(1, _LONGEST_LOSS) :]
 
     def with_bad_checksum(self, text: bytes) -> bytes:
-        if not self.config.bad_checksum or not (sums := list(_CHECKSUM.finditer(text))):
+        """Gives compressed ASCII, perhaps with the checksum of one line changed."""
+        if not self.is_possible("bad_checksum") or not (sums := list(_CHECKSUM.finditer(text))):
             return text
         if not self.strikes("bad_checksum"):
             return text
         at = self.random.choice(sums).end() - 3
         return text[:at] + (b"1" if text[at : at + 1] == b"0" else b"0") + text[at + 1 :]
 
-    async def deliver(self, port: Port, data: bytes) -> None:
+    async def deliver(self, port: RelayPort, data: bytes) -> None:
         """Sends a reply, unless something befalls it."""
         data = self.garbled(data)
         if self.strikes("drop"):
@@ -67,9 +59,6 @@ class Chaos:
             await port.pause(pauses[place])
             start = place
         await port.send(data[start:])
-
-    def stall_s(self) -> float:
-        return self.random.uniform(0, self.config.stall_s)
 
     def _place(self, data: bytes) -> int:
         return self.random.randrange(len(data) or 1)

@@ -18,6 +18,8 @@ _CURRENTS = ("IA", "IB", "IC", "IN", "IG", "3I2")
 
 
 class EventFiles:
+    """Lists and encodes the files of one relay's event reports."""
+
     def __init__(self, view: DirectRelay, printer: Printer) -> None:
         self._view = view
         self._printer = printer
@@ -29,10 +31,12 @@ class EventFiles:
         self._settings_text: tuple[Settings | None, str] = None, ""
 
     def listing(self) -> list[tuple[str, datetime]]:
+        """Lists the name and the time of each file in the folder EVENTS."""
         reports = self._view.device.history()
         return [(f"{self._prefix}{report.serial}.{end}", report.time) for report in reports for end in self._endings]
 
     def read(self, name: str) -> bytes | None:
+        """Gives the content of a file of the folder EVENTS. It is None if there is no such file."""
         found = re.fullmatch(rf"(?i){self._prefix}([1-9][0-9]{{4}})\.({'|'.join(self._endings)})", name)
         if not found or not (report := self._view.device.event(int(found[1]))):
             return None
@@ -41,6 +45,7 @@ class EventFiles:
         return self._comtrade(report)[found[2].upper() == "DAT"]
 
     def cev(self, report: EventReport, per_cycle: int, cycles: int, *, raw: bool) -> bytes:
+        """Gives the reply to CEV: the first `cycles` of a report, with `per_cycle` samples a cycle."""
         record = cev_record(report, per_cycle, cycles, raw=raw, fid=self._view.device.fid)
         event = self._view.event(report, 1)
         summary = {

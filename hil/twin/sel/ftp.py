@@ -7,11 +7,14 @@ from pathlib import PurePosixPath
 from hil.drivers.sel.config import FtpConfig
 from hil.twin.sel.station import Station
 
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
+"""The longest wait for the client to open its data connection. It is our choice."""
 _SIMPLE = {"NOOP": "200 OK", "TYPE": "200 Type set", "SYST": "215 UNIX Type: L8"}
 
 
 class FtpSession:
+    """Serves one FTP control connection."""
+
     def __init__(self, station: Station, config: FtpConfig, writer: asyncio.StreamWriter) -> None:
         self._station = station
         self._config = config
@@ -22,6 +25,7 @@ class FtpSession:
         self._data: asyncio.Queue[asyncio.StreamWriter] = asyncio.Queue()
 
     async def run(self, reader: asyncio.StreamReader) -> None:
+        """Answers commands until the client quits, the link ends or the relay restarts."""
         self._station.on_reboot.add(self._writer.close)
         try:
             self._say("220 FTP SERVER")
@@ -87,7 +91,7 @@ class FtpSession:
             return "425 Use PASV first"
         chaos = self._station.chaos
         self._say("150 Opening data connection")
-        with contextlib.closing(await asyncio.wait_for(self._data.get(), _PATIENCE_S)) as data:
+        with contextlib.closing(await asyncio.wait_for(self._data.get(), _TIMEOUT_S)) as data:
             if chaos.strikes("stall"):
                 await asyncio.sleep(chaos.stall_s())
             # The data connection's end is the file's end, so a dropped one looks like a shorter file.

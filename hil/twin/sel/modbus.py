@@ -12,7 +12,7 @@ from hil.common import BenchError
 from hil.drivers.sel import registers
 from hil.drivers.sel.config import ModbusConfig, RegisterConfig
 from hil.power import FaultType
-from hil.twin.sel.port import Port
+from hil.twin.sel.port import RelayPort
 from hil.twin.sel.pseudoterminal import pseudo_terminal
 from hil.twin.sel.station import Station
 
@@ -78,7 +78,10 @@ class _Registers:
 async def serve_modbus(
     station: Station, config: ModbusConfig, bench: BenchDescription, host: str, *, paced: bool
 ) -> AsyncIterator[ModbusConfig]:
-    """Gives `config` with the server's address, and with the twin's own map and codes where it had none."""
+    """Runs the relay's Modbus server during the block.
+
+    Gives `config` with the server's address, and with the twin's own map and codes where it had none.
+    """
     from pymodbus import FramerType
     from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
@@ -123,7 +126,7 @@ def _completed(config: ModbusConfig, bench: BenchDescription) -> ModbusConfig:
 @contextlib.asynccontextmanager
 async def _serial_line(station: Station, tcp_port: int, bytes_per_s: float | None) -> AsyncIterator[str]:
     reader, writer = await asyncio.open_connection("127.0.0.1", tcp_port)
-    port = Port(station.tally, bytes_per_s)
+    port = RelayPort(station.tally, bytes_per_s)
 
     async def carry() -> None:
         while data := await reader.read(4096):

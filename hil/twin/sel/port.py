@@ -21,11 +21,16 @@ class CancelledByHost(Exception):
 
 @dataclass
 class Tally:
+    """Counts the bytes that all of one relay's ports have sent."""
+
     sent_bytes: int = 0
 
 
-class Port:
-    """Outlives its connections, as a serial port does: what is sent while nobody listens is lost."""
+class RelayPort:
+    """Is the relay's end of one link, which sends at `bytes_per_s`, or with None at once.
+
+    It outlives its connections, as a serial port does: what is sent while nobody listens is lost.
+    """
 
     def __init__(self, tally: Tally, bytes_per_s: float | None) -> None:
         self.binary = False
@@ -41,11 +46,13 @@ class Port:
 
     @property
     def attached(self) -> bool:
+        """Whether the port has a connection."""
         return self._write is not None
 
     def attach(
         self, write: Callable[[bytes], None], cut: Callable[[], None] | None, codec: telnet.Telnet | None
     ) -> None:
+        """Takes a connection: `write` sends on it, `cut` ends it, and `codec` is its Telnet, if it has that."""
         self._write, self._cut, self._telnet = write, cut, codec
 
     def release(self, write: Callable[[bytes], None] | None) -> None:
@@ -60,6 +67,7 @@ class Port:
             cut()
 
     def feed(self, data: bytes) -> None:
+        """Takes bytes from the host, and acts on XON and XOFF among them. What overfills the buffer is lost."""
         if self._telnet and self._write:
             data, answers = self._telnet.feed(data)
             if answers:
@@ -76,7 +84,7 @@ class Port:
         self._unread.clear()
 
     async def send(self, data: bytes) -> None:
-        """Waits while XOFF holds the output. CAN abandons it."""
+        """Sends `data`, waiting while XOFF holds the output. Raises `CancelledByHost` on CAN."""
         step = max(1, round(self._bytes_per_s * _SLICE_S)) if self._bytes_per_s else len(data) or 1
         due = time.monotonic()
         for start in range(0, len(data), step):
@@ -103,7 +111,7 @@ class Port:
             return
 
     async def line(self, echo: Callable[[bytes], bytes]) -> str:
-        """The next line without its end. `echo` gives what to show for the characters typed."""
+        """Reads the next line without its end. `echo` gives what to show for the characters typed."""
         typed = b""
         while True:
             self._check_cancel()
@@ -120,6 +128,7 @@ class Port:
                 await self._wait()
 
     async def byte(self) -> bytes:
+        """Reads the next byte. Raises `CancelledByHost` on CAN."""
         while not self._unread:
             await self._wait()
         self._check_cancel()

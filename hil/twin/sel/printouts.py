@@ -20,66 +20,75 @@ _PHASES = ("IA", "IB", "IC", "VA", "VB", "VC")
 
 
 class Printer:
+    """Lays out one relay's replies: compressed ASCII as bytes, and plain text as lines."""
+
     def __init__(self, view: DirectRelay) -> None:
         self._view = view
         self._device = view.device
 
     def compressed(self, lines: Iterable[str]) -> bytes:
-        """Each line, given without its checksum."""
+        """Gives `lines` as compressed ASCII, each with its checksum."""
         return self.restyled(b"".join(encode_line([line]) + b"\r\n" for line in lines))
 
     def restyled(self, text: bytes) -> bytes:
-        """Compressed ASCII with CR LF and capital checksums, as this variant writes it."""
+        """Turns compressed ASCII with CR LF and capital checksums into what this variant writes."""
         if "lower-case-checksums" in self._view.variants:
             text = re.sub(rb',"[0-9A-F]{4}"\r', lambda found: found[0].lower(), text)
         return text.replace(b"\r\n", b"\r") if "bare-cr" in self._view.variants else text
 
     def no_data(self) -> bytes:
+        """Prints the compressed reply that there is nothing to show."""
         return self.compressed([f'"{NO_DATA}"'])
 
     def date(self, time: datetime) -> str:
+        """Prints a date in the order that the setting DATE_F chooses."""
         year = "%Y" if "four-digit-years" in self._view.variants else "%y"
         return time.strftime(f"{year}/%m/%d" if self._device.active.get("DATE_F") == "YMD" else f"%m/%d/{year}")
 
     def header(self, time: datetime | None = None) -> list[str]:
+        """Prints the lines that head a reply: the relay's and the terminal's names, and `time` or else the present."""
         time, settings = time or self._device.now(), self._device.active
         source = "Time Source: Internal" if "four-digit-years" in self._view.variants else ""
         first = f"{settings.get('RID', ''):<31}Date: {self.date(time)}    Time: {_clock(time)}"
         return [first, f"{settings.get('TID', ''):<31}{source}".rstrip(), ""]
 
     def identity(self) -> bytes:
+        """Prints the reply to ID."""
         identity = self._view.identity()
         return self.compressed(
             quoted(f"{key}={text}") for key, text in {"FID": identity.firmware, **identity.details}.items()
         )
 
     def compressed_status(self) -> bytes:
+        """Prints the reply to CST."""
         time = [] if "no-time-in-status" in self._view.variants else [_STAMP, _stamp(self._device.now())]
         tests = [",".join(f'"{name}"' for name in _SELF_TESTS), ",".join('"OK"' for _ in _SELF_TESTS)]
         return self.compressed([*self._firmware(), *time, *tests])
 
     def status(self) -> list[str]:
+        """Prints the reply to STA."""
         tests = ["".join(f"{name:<7}" for name in _SELF_TESTS[8:]), "OK     " * len(_SELF_TESTS[8:])]
         return [*self.header(), f"FID={self._device.fid}", "", "SELF TESTS", *tests, "", "Relay Enabled"]
 
     def compressed_history(self, count: int | None) -> bytes:
+        """Prints the reply to CHI: the newest `count` events, or with None all."""
         reports = self._device.history()[:count]
         if not reports:
             return self.no_data()
         column = self._view.ethernet and "reference-column" in self._view.variants
-        lines = [*self._firmware(), _HISTORY + ',"REF_NUM"' * column]
+        lines = [*self._firmware(), f'{_HISTORY},"REF_NUM"' if column else _HISTORY]
         for place, report in enumerate(reports, 1):
             event = self._view.event(report, place)
-            number, location = place if column else event.number, location_text(event, report)
-            lines.append(
-                f'{number},{_stamp(event.time)},"{event.kind}",{location},'
+            number = place if column else event.number
+            line = (
+                f'{number},{_stamp(event.time)},"{event.kind}",{location_text(event, report)},'
                 f'{event.current_a:.0f},{report.frequency_hz:.2f},{event.group},,"{event.targets}"'
-                + f",{event.number}"
-                * column
             )
+            lines.append(f"{line},{event.number}" if column else line)
         return self.compressed(lines)
 
     def history(self, count: int | None) -> list[str]:
+        """Prints the reply to HIS: the newest `count` events, or with None all."""
         rows = []
         for place, report in enumerate(self._device.history()[:count], 1):
             event = self._view.event(report, place)
@@ -92,6 +101,7 @@ class Printer:
         return [*self.header(), *([labels, "", *rows] if rows else ["History Buffer Empty"])]
 
     def ser(self, rows: Sequence[tuple[int, SerRow]]) -> list[str]:
+        """Prints the reply to SER from its numbered rows."""
         if not rows:
             return ["No SER Data"]
         lines = [*self.header(), "#    DATE      TIME          ELEMENT  STATE", ""]
@@ -101,6 +111,7 @@ class Printer:
         return lines
 
     def meter(self) -> list[str]:
+        """Prints the reply to MET."""
         meter = self._device.meter()
         lines = self.header()
         for letter, unit, phasors in (("I", "A", meter.currents_a), ("V", "KV", [v / 1000 for v in meter.voltages_v])):
@@ -113,6 +124,7 @@ class Printer:
         return [*lines, f"FREQ (Hz)  {meter.frequency_hz:11.2f}"]
 
     def summary(self, report: EventReport) -> list[str]:
+        """Prints an event's summary: its type, location, targets and currents."""
         event, hertz = self._view.event(report, 1), report.frequency_hz
         return [
             *self.header(report.time),
@@ -122,15 +134,17 @@ class Printer:
         ]
 
     def comtrade_header(self, report: EventReport) -> bytes:
+        """Prints an event's `.HDR` file: its summary, and the phasors before and during the fault."""
         lines = [*self.summary(report), "", f"{'PreFault:':<9}" + "".join(f"{x:>8}" for x in _PHASES)]
         lines += [*_phasor_rows(report.prefault), "Fault:", *_phasor_rows(report.fault)]
         return "".join(f"{line}\r\n" for line in lines).encode("latin-1", "replace")
 
     def power_up(self) -> list[str]:
+        """Prints the message with which the relay starts."""
         return [*self.header(), "SEL-351A"]
 
     def messages(self) -> list[list[str]]:
-        """What a port with AUTO = Y may send unasked."""
+        """Lists what a port with AUTO = Y may send unasked."""
         group = [*self.header(), f"Active Group = {self._device.active_group}"]
         return [group, self.status(), *(self.summary(report) for report in self._device.history()[:1])]
 
@@ -145,6 +159,7 @@ def _phasor_rows(meter: Metering) -> list[str]:
 
 
 def location_text(event: Event, report: EventReport) -> str:
+    """Prints an event's location. It is a run of `$` where the locator failed, and blank where it is off."""
     if event.location is None:
         return _NO_LOCATION if report.locator_enabled else ""
     return f"{event.location:.2f}"

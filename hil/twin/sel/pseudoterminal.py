@@ -13,7 +13,10 @@ _CHUNK = 65536
 
 @contextlib.asynccontextmanager
 async def pseudo_terminal(on_data: Callable[[bytes], None]) -> AsyncIterator[tuple[str, Callable[[bytes], None]]]:
-    """The device for the host to open, and a function that sends to the host."""
+    """Opens a pseudo-terminal that passes what the host writes to `on_data`. Raises `InputError` on Windows.
+
+    It gives the device for the host to open, and a function that sends to the host.
+    """
     if sys.platform == "win32":
         raise InputError('the twin has no serial ports on Windows; use transport = "tcp"')
     import tty

@@ -20,7 +20,10 @@ _WORDS_PER_CYCLE = 4
 
 
 def cev_record(report: EventReport, per_cycle: int, cycles: int, *, raw: bool, fid: str, status: bool = True) -> Record:
-    """A CEV has the trigger's time to the millisecond, the frequency to 0.01 Hz, and four relay words a cycle."""
+    """Gives a report as a CEV holds it.
+
+    A CEV has the trigger's time to the millisecond, the frequency to 0.01 Hz, and four Relay Words a cycle.
+    """
     exact = report.record(per_cycle, filtered=not raw, cycles=cycles, status=status, resolution=_CEV_STEPS)
     frequency_hz = round(report.frequency_hz, 2)
     rate_hz = round(frequency_hz * per_cycle, 6)
@@ -41,7 +44,7 @@ def cev_record(report: EventReport, per_cycle: int, cycles: int, *, raw: bool, f
 
 
 def comtrade_record(report: EventReport, *, status: bool = True) -> Record:
-    """Binary COMTRADE, with each channel spread over its 16 bits."""
+    """Gives a report as binary COMTRADE holds it, with each channel spread over its 16 bits."""
     exact = report.record(_COMTRADE_SAMPLES, status=status)
     trigger_s = round(exact.trigger_s or 0, 6)
     return Record(
@@ -58,6 +61,7 @@ def comtrade_record(report: EventReport, *, status: bool = True) -> Record:
 
 
 def to_millisecond(time: datetime) -> datetime:
+    """Cuts a time down to the millisecond, as the relay prints it."""
     return time.replace(microsecond=time.microsecond // 1000 * 1000)
 
 

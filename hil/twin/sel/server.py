@@ -17,7 +17,7 @@ from hil.twin.sel.ascii.commands import command_table
 from hil.twin.sel.ascii.terminal import CommandTerminal
 from hil.twin.sel.ftp import FtpSession
 from hil.twin.sel.modbus import serve_modbus
-from hil.twin.sel.port import Port
+from hil.twin.sel.port import RelayPort
 from hil.twin.sel.pseudoterminal import pseudo_terminal
 from hil.twin.sel.station import Station
 from hil.twin.sel_options import SelTwinConfig
@@ -31,13 +31,15 @@ Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]
 
 @dataclass(frozen=True)
 class RelayServer:
+    """Holds the running servers of one relay."""
+
     config: SelRelayConfig
     """For a driver that is to reach these servers."""
     station: Station
 
     @property
     def played(self) -> Counter[str]:
-        """How often each mishap has happened."""
+        """How often each failure has happened."""
         return self.station.chaos.played
 
 
@@ -52,7 +54,10 @@ async def serve_relay(
     host: str = "127.0.0.1",
     port: int = 0,
 ) -> AsyncIterator[RelayServer]:
-    """`port` is for SEL ASCII, and 0 is any free one. `paced` holds serial lines to their baud rate."""
+    """Runs one relay's servers during the block. Raises `BenchError` if one cannot listen.
+
+    `port` is for SEL ASCII, and 0 is any free one. `paced` holds serial lines to their baud rate.
+    """
     station = Station(device, relay, config)
     async with contextlib.AsyncExitStack() as stack:
         ports = _Ports(station, relay.link, paced=paced)
@@ -87,12 +92,12 @@ class _Ports:
         self._serial = not (self._telnet and station.view.ethernet)
         self._bytes_per_s = link.bytes_per_s if paced and self._serial else None
         self._commands = command_table(station)
-        self._tasks: dict[Port, asyncio.Task[None]] = {}
+        self._tasks: dict[RelayPort, asyncio.Task[None]] = {}
 
-    def open_port(self) -> Port:
+    def open_port(self) -> RelayPort:
         if self._serial and (idle := next((port for port in self._tasks if not port.attached), None)):
             return idle
-        port = Port(self._station.tally, self._bytes_per_s)
+        port = RelayPort(self._station.tally, self._bytes_per_s)
         self._tasks[port] = asyncio.create_task(CommandTerminal(self._station, port, self._commands).run())
         return port
 
@@ -103,7 +108,8 @@ class _Ports:
             if not writer.is_closing():
                 writer.write(data)
 
-        port, codec = self.open_port(), telnet.Telnet(server=True) if self._telnet else None
+        port = self.open_port()
+        codec = telnet.Telnet(server=True) if self._telnet else None
         port.attach(write, writer.close, codec)
         if codec and "no-telnet-options" not in self._station.variants:
             asked = (telnet.WILL + telnet.ECHO, telnet.WILL + telnet.SUPPRESS_GO_AHEAD, telnet.DO + _TERMINAL_TYPE)

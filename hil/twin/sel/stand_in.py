@@ -19,7 +19,8 @@ class SelStandIn(RelayStandIn):
     async def serve(self, *, own_ports: bool) -> AsyncIterator[Served]:
         """Runs the servers of SEL ASCII, and of FTP and Modbus if the relay's table has them."""
         config, twin = self.driver.config, self.rig.config
-        port, paced = config.link.port if own_ports else 0, twin.pace == "real"
+        port = config.link.port if own_ports else 0
+        paced = twin.pace == "real"
         async with serve_relay(self.device, config, self.rig.bench, twin.sel, paced=paced, port=port) as server:
             yield Served(server.config, server=server, played=server.played)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from hil.drivers.sel.ascii.passwords import FACTORY_PASSWORDS
 from hil.drivers.sel.config import SelRelayConfig
 from hil.twin.relay import RelayDevice
-from hil.twin.sel.chaos import Chaos
+from hil.twin.sel.chaos import SelChaos
 from hil.twin.sel.direct import DirectRelay
 from hil.twin.sel.files import EventFiles
 from hil.twin.sel.port import Tally
@@ -15,19 +15,23 @@ from hil.twin.sel.printouts import Printer
 from hil.twin.sel_options import SelTwinConfig
 
 PASSWORD_TRIES = 3
+"""The SEL-351A's manual of 2008 states that it refuses access after this many wrong passwords."""
 
 _BLOCKED_S = 30.0
+"""The Ethernet SEL-351S is reported to block logins for this long."""
 _LARGEST_HISTORY = 100
 
 
 class Station:
+    """Holds one simulated relay with the state that its ports and servers share."""
+
     def __init__(self, device: RelayDevice, relay: SelRelayConfig, config: SelTwinConfig) -> None:
         self.device = device
         self.variants = config.variants
         self.view = DirectRelay(device, relay, config.variants)
         self.printer = Printer(self.view)
         self.files = EventFiles(self.view, self.printer)
-        self.chaos = Chaos(config.chaos, device.name)
+        self.chaos = SelChaos(config.chaos, device.name)
         self.tally = Tally()
         self.heard: Counter[str] = Counter()
         """Commands by their first three letters, and also `wrong password`."""
@@ -36,7 +40,7 @@ class Station:
         self._blocked_until = 0.0
 
     def admits(self, level: str, password: str) -> bool:
-        """After three wrong passwords in a row, an Ethernet relay takes none for a time."""
+        """Tells whether `password` opens `level`. After three wrong ones, an Ethernet relay takes none for a time."""
         if password == FACTORY_PASSWORDS[level] and time.monotonic() >= self._blocked_until:
             self._failures = 0
             return True
@@ -47,16 +51,17 @@ class Station:
         return False
 
     def reboot(self) -> None:
+        """Restarts the relay, which ends its logins and its network connections."""
         self.device.reboot()
         for forget in list(self.on_reboot):
             forget()
 
     def add_strays(self) -> None:
-        """Events that no shot caused."""
+        """Adds events that no shot caused, by the chances in `[twin.sel.chaos]`."""
         device = self.device
         if self.chaos.strikes("stray_trigger"):
             device.trigger()
-        if self.chaos.config.stray_fault and device.history() and self.chaos.strikes("stray_fault"):
+        if self.chaos.is_possible("stray_fault") and device.history() and self.chaos.strikes("stray_fault"):
             device.repeat_last_event()
         if self.chaos.strikes("overflow"):
             newest = device.history()[:1]

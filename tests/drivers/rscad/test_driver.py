@@ -8,7 +8,7 @@ from hil.bench import FatalBenchError, load_bench
 from hil.bench.trace import Trace, read_trace, replay
 from hil.common import BenchError
 from hil.drivers.rscad.driver import RscadSimulator
-from hil.twin.runtime_options import ChaosConfig, Variant
+from hil.twin.runtime_options import RuntimeChaosConfig, Variant
 from tests.bench.benches import direct, driven, playing, shot, with_map, with_simulator, with_twin
 
 SETUPS = [shot("AG"), shot("BC", conditions={"load_angle_deg": 5, "seed": 3}), shot("ABC", 0.8, 0)]
@@ -192,4 +192,4 @@ async def test_chaos_changes_no_trip_time(count):
             with contextlib.suppress(BenchError):
                 await simulator.connect()
     assert firings == direct(bench, simulator.case, setups)
-    assert server.played.keys() == ChaosConfig.model_fields.keys() - {"seed", "stall_s"}
+    assert server.played.keys() == RuntimeChaosConfig.model_fields.keys() - {"seed", "stall_s"}

@@ -1,4 +1,4 @@
-"""Under seeded mishaps a call fails with `BenchError` or gives the truth, and never anything else."""
+"""Under seeded failures a call fails with `BenchError` or gives the truth, and never anything else."""
 
 import sys
 from collections import Counter
@@ -8,8 +8,8 @@ import pytest
 from hil.bench import FatalBenchError
 from hil.bench.interfaces import EventLostError
 from hil.common import BenchError
-from hil.twin.sel.chaos import Chaos
-from hil.twin.sel_options import ChaosConfig
+from hil.twin.sel.chaos import SelChaos
+from hil.twin.sel_options import SelChaosConfig
 from tests.drivers.sel.rigs import assert_same, pair, shoot
 
 ON_THE_WIRE = ("drop", "garble", "split", "bad_checksum", "stall", "message", "reboot")
@@ -43,7 +43,7 @@ async def campaign(route, seed, shots):
         await retried(p, p.driver.connect)
         chances = dict.fromkeys(ON_THE_WIRE + STRAYS, 0.03) | {"garble": 0.1, "reboot": 0.01, "overflow": 0.005}
         chaos = p.server.station.chaos
-        chaos.config = ChaosConfig(stall_s=0.15, **chances)
+        chaos.config = SelChaosConfig(stall_s=0.15, **chances)
         chaos.random.seed(seed)
         for shot in range(shots):
             before = p.direct.clock()
@@ -84,32 +84,33 @@ async def test_many_shots(route):
 
 
 @pytest.mark.parametrize(
-    ("mishap", "message"), [("drop", "closed"), ("bad_checksum", "checksum"), ("stall", "waited"), ("reboot", "closed")]
+    ("failure", "message"),
+    [("drop", "closed"), ("bad_checksum", "checksum"), ("stall", "waited"), ("reboot", "closed")],
 )
-async def test_each_mishap_is_felt_and_counted(mishap, message):
+async def test_each_failure_is_felt_and_counted(failure, message):
     async with pair(profile="ethernet", timeouts={"silence_s": 0.5}) as p:
-        p.server.station.chaos.config = ChaosConfig(stall_s=3600, **{mishap: 1})
+        p.server.station.chaos.config = SelChaosConfig(stall_s=3600, **{failure: 1})
         with pytest.raises(BenchError, match=message):
             await p.driver.identity()
-        assert p.server.played == Counter({mishap: 1})
+        assert p.server.played == Counter({failure: 1})
 
 
 async def test_strays_and_overflow():
     async with pair() as p:
         shoot(p.rig)
         station, own = p.server.station, p.direct.events()
-        station.chaos.config = ChaosConfig(stray_fault=1)
+        station.chaos.config = SelChaosConfig(stray_fault=1)
         station.add_strays()
         assert [event.kind for event in p.direct.events()[:2]] == [own[0].kind] * 2
-        station.chaos.config = ChaosConfig(stray_trigger=1, overflow=1)
+        station.chaos.config = SelChaosConfig(stray_trigger=1, overflow=1)
         station.add_strays()
         assert [event.kind for event in p.direct.events()] == ["TRIG"] * 29
         assert p.server.played == Counter(STRAYS)
 
 
-def test_the_seed_and_the_relay_decide_the_mishaps():
+def test_the_seed_and_the_relay_decide_the_failures():
     def draws(seed, relay):
-        chaos = Chaos(ChaosConfig(seed=seed, garble=0.5), relay)
+        chaos = SelChaos(SelChaosConfig(seed=seed, garble=0.5), relay)
         return [chaos.garbled(b"0123456789") for _ in range(20)]
 
     assert draws(1, "S") == draws(1, "S") and draws(2, "S") != draws(1, "S") != draws(1, "R")

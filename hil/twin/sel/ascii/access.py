@@ -8,6 +8,10 @@ from hil.twin.sel.station import PASSWORD_TRIES
 
 
 async def enter(level: str, terminal: CommandTerminal, arguments: list[str]) -> Text:
+    """Answers ACC, BAC or 2AC: asks for the password and goes to `level`.
+
+    Raises `Refusal` after too many wrong ones.
+    """
     station = terminal.station
     if "password-jumper" not in station.variants:
         for _ in range(1 if "password-asked-once" in station.variants else PASSWORD_TRIES):
@@ -20,11 +24,13 @@ async def enter(level: str, terminal: CommandTerminal, arguments: list[str]) -> 
 
 
 async def leave(terminal: CommandTerminal, arguments: list[str]) -> Text:
+    """Answers QUI: returns to level 0."""
     terminal.level = "0"
     return terminal.station.printer.header()
 
 
 async def hang_up(terminal: CommandTerminal, arguments: list[str]) -> None:
+    """Answers EXIT: returns to level 0 and ends the connection."""
     terminal.level = "0"
     terminal.port.drop()
 

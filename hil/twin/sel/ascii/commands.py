@@ -16,7 +16,7 @@ _BAD_ARGUMENT = "Invalid Parameter"
 
 
 def command_table(station: Station) -> dict[str, Command]:
-    """By the first three letters."""
+    """Gives the commands that the relay knows, by their first three letters."""
     printer = station.printer
     table = {
         "ID": _printing("1" if "id-needs-login" in station.variants else "0", printer.identity),
@@ -104,7 +104,8 @@ async def _ser(terminal: CommandTerminal, arguments: list[str]) -> Text:
         return await _clear(terminal, "SER", station.device.clear_ser)
     rows, limits = station.device.ser(), _numbers(arguments, 2)
     # Row 1 is the newest. `SER m n` prints from row n to row m, and `SER n` from row n to row 1.
-    last, first = limits if len(limits) == 2 else (1, limits[0] if limits else len(rows))
+    first = limits[-1] if limits else len(rows)
+    last = limits[0] if len(limits) == 2 else 1
     numbers = range(first, last - 1, -1) if first >= last else range(first, last + 1)
     return station.printer.ser([(number, rows[-number]) for number in numbers if 1 <= number <= len(rows)])
 
@@ -128,9 +129,8 @@ async def _file(terminal: CommandTerminal, arguments: list[str]) -> Text:
             return [f"{'EVENTS':<24}D"]
         case ["DIR", "EVENTS"]:
             files = station.files.listing()
-            return [f"{name:<24}R  {station.printer.date(time)} {time:%H:%M:%S}" for name, time in files] or [
-                "No files"
-            ]
+            rows = [f"{name:<24}R  {station.printer.date(time)} {time:%H:%M:%S}" for name, time in files]
+            return rows or ["No files"]
         case ["READ", "EVENTS", name]:
             content = station.files.read(name)
             if content is None:

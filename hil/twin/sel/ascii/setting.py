@@ -14,6 +14,7 @@ _HEADINGS = {"G": "Global Settings:", "R": "Report Settings:"}
 
 
 async def show(terminal: CommandTerminal, arguments: list[str]) -> Text:
+    """Answers SHO: lists one class of settings, from a named setting on if one is given."""
     name, rest = _chosen_class(terminal, arguments)
     shown = terminal.station.view.shown(terminal.station.device.settings.classes[name])
     lines = [_heading(name), "", *render_sho({key: shown[key] for key in list(shown)[_start(shown, rest) :]})]
@@ -24,6 +25,7 @@ async def show(terminal: CommandTerminal, arguments: list[str]) -> Text:
 
 
 async def group(terminal: CommandTerminal, arguments: list[str]) -> Text:
+    """Answers GRO: names the active group, after changing it if a number is given and confirmed."""
     device = terminal.station.device
     lines = []
     if arguments:
@@ -42,6 +44,7 @@ async def group(terminal: CommandTerminal, arguments: list[str]) -> Text:
 
 
 async def change(terminal: CommandTerminal, arguments: list[str]) -> Text:
+    """Answers SET: asks for each setting of one class, and saves the answers if that is confirmed."""
     device = terminal.station.device
     name, rest = _chosen_class(terminal, [word for word in arguments if word != "TERSE"])
     edited = await _question(terminal, device.settings.classes[name], _heading(name), rest)
@@ -108,4 +111,5 @@ def _heading(name: str) -> str:
 
 
 def is_yes(answer: str) -> bool:
+    """Tells whether an answer confirms a question."""
     return answer.strip().upper() in ("Y", "YES")

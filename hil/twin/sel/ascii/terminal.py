@@ -1,40 +1,46 @@
-"""One port's conversation: prompts, echo, access levels, and the mishaps that befall a command."""
+"""One port's conversation: prompts, echo, access levels, and the failures that befall a command."""
 
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hil.drivers.sel.wire.frames import ETX, LEVELS, STX, XOFF, XON
-from hil.twin.sel.port import CancelledByHost, Port
+from hil.twin.sel.port import CancelledByHost, RelayPort
 from hil.twin.sel.station import Station
 
 _PROMPTS = {level: prompt for prompt, level in LEVELS.items()}
 _RANKS = "01B2"
 _IDLE_S = 15 * 60
+"""After this long a port falls back to level 0. It is the setting T_OUT in a template of the SEL-351S."""
 _XOFF_S = 0.002
 
 Text = Sequence[str] | bytes
 
 
 class Refusal(Exception):
-    """What the relay prints in place of a reply."""
+    """Carries what the relay prints in place of a reply."""
 
 
 @dataclass(frozen=True)
 class Command:
+    """Holds the access level that a command needs, and the function that answers it."""
+
     level: str
     run: Callable[["CommandTerminal", list[str]], Awaitable[Text | None]]
     """Gives the reply: lines, compressed ASCII, or nothing before the prompt."""
 
 
 class CommandTerminal:
-    def __init__(self, station: Station, port: Port, commands: Mapping[str, Command]) -> None:
+    """Reads commands from one `port`, and answers them at the access level that the host has reached."""
+
+    def __init__(self, station: Station, port: RelayPort, commands: Mapping[str, Command]) -> None:
         self.station = station
         self.port = port
         self.level = "0"
         self._commands = commands
 
     async def run(self) -> None:
+        """Serves commands until the task is cancelled."""
         self.station.on_reboot.add(self._forget)
         try:
             cancelled = False
@@ -48,14 +54,17 @@ class CommandTerminal:
             self.station.on_reboot.discard(self._forget)
 
     def require(self, level: str) -> None:
+        """Raises `Refusal` unless the port is at `level` or above."""
         if _RANKS.index(self.level) < _RANKS.index(level):
             raise Refusal("Invalid Access Level")
 
     def frame(self, text: Text) -> bytes:
+        """Puts `text` between STX and ETX."""
         body = text if isinstance(text, bytes) else "".join(f"{line}\r\n" for line in text).encode("latin-1", "replace")
         return STX + (b"" if "no-line-after-stx" in self.station.variants else b"\r\n") + body + ETX
 
     async def say(self, text: Text) -> None:
+        """Sends `text` in a frame, with no prompt after it."""
         await self.station.chaos.deliver(self.port, self.frame(text))
 
     async def ask(self, *lines: str, echo: Callable[[bytes], bytes] | None = None) -> str:
@@ -64,8 +73,10 @@ class CommandTerminal:
         return await self.listen(echo)
 
     async def listen(self, echo: Callable[[bytes], bytes] | None = None) -> str:
-        silent = "no-echo" in self.station.variants
-        return await self.port.line(lambda typed: b"" if silent else echo(typed) if echo else typed)
+        """Reads a line. `echo` gives what to show for the characters typed; without it, they are shown as they are."""
+        if "no-echo" in self.station.variants:
+            return await self.port.line(lambda typed: b"")
+        return await self.port.line(echo or (lambda typed: typed))
 
     async def _serve_command(self) -> None:
         station, since = self.station, time.monotonic()

@@ -12,6 +12,7 @@ __all__ = ["bench"]
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """Adds the option `--hil-bench` and the ini key `hil_bench`."""
     told = "the bench of the `bench` fixture: a shipped bench's name or a bench file"
     parser.getgroup("relay-hil").addoption("--hil-bench", metavar="BENCH", help=told)
     parser.addini("hil_bench", told, default="line-150kv")
@@ -19,7 +20,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture(scope="session")
 def bench(pytestconfig: pytest.Config) -> Iterator["LiveBench"]:
-    """A connected bench that has passed its preflight: `bench.fire("AG", 0.3)`. Simulated, but for --hil-bench."""
+    """Gives a connected bench that has passed its preflight: `bench.fire("AG", 0.3)`.
+
+    It is simulated unless `--hil-bench` or the ini key `hil_bench` names equipment.
+    """
     from hil.campaign import open_bench
     from hil.common.shipped import resolve
 

@@ -1,4 +1,4 @@
-"""The network of a bench: where its relays sit, and which of them answer a fault."""
+"""The network of a bench: where its relays sit, and which of them are there to clear a fault."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -23,7 +23,11 @@ from hil.power import Fault, FaultType
 
 
 class BenchNetwork:
-    """A relay of the study that is not on the bench never trips, so its place counts as one without a relay."""
+    """Holds the network of the study at `path`, with the bench's `relays` placed on it.
+
+    A relay of the study that is not on the bench never trips, so its place counts as one without a relay. `groups` is a
+    `groups.json` that gives each scenario's setting group. Raises `InputError` if the study does not fit the bench.
+    """
 
     def __init__(self, path: Path, relays: Collection[str], groups: Path | None = None) -> None:
         document = read_document(path) if is_document(path) else {}
@@ -52,34 +56,41 @@ class BenchNetwork:
 
     @property
     def scenarios(self) -> list[str]:
+        """The names of the network's scenarios."""
         return list(self.network.scenarios)
 
     def solve(self, scenario: str | None, fault: Fault | None = None, opened: Iterable[str] = ()) -> Solution:
-        """With the breakers of the relays `opened` open."""
+        """Solves a scenario, on load or with a `fault`, while the breakers of the relays `opened` are open."""
         return self._solution(scenario or NORMAL, fault, frozenset(opened))
 
     def is_live(self, scenario: str | None, line: str) -> bool:
+        """Tells whether a fault on `line` would be fed in `scenario`."""
         return is_fed(self.solve(scenario, self._bolted(line)))
 
     def surveyed(self, setups: Sequence[Setup]) -> list[Setup]:
-        """Of a survey of the normal state: the faults on lines, of one type from each class that can be solved."""
+        """Thins a survey of the normal state to the faults on lines, of one type from each class that can be solved."""
         types = ("ABC", "BC", "AG", "BCG") if self._solver(NORMAL).has_zero_sequence else ("ABC", "BC")
         faults = [setup for setup in setups if setup.fault.type in types]
         on_lines = [setup for setup in faults if not self.network.branch(str(setup.fault.line)).transformer]
         return on_lines or [replace(setup, fault=replace(setup.fault, position=0.0)) for setup in faults]
 
     def zone(self, scenario: str | None, line: str) -> ProtectionZone:
+        """Gives the primaries and the backups of `line` in `scenario`."""
         return self._zone(scenario or NORMAL, line)
 
     def relays_on(self, line: str) -> tuple[str | None, str | None]:
-        """At the line's first and its second end."""
+        """Names the relays at the line's first and its second end, with None where the bench has none."""
         names = {end: name for name, end in self.ends.items()}
         first, second = self.network.branch(line).ends
         return names.get(first), names.get(second)
 
     def must_back_up(self, scenario: str | None, fault: Fault, pair: tuple[str, str], opened: Iterable[str]) -> bool:
-        """Whether the study asks the backup to see this fault, which it still feeds with the breakers `opened` open."""
-        study, first, second = self.study, *self.relays_on(str(fault.line))
+        """Tells whether the study asks the backup of `pair` to see this fault.
+
+        It must still feed the fault while the breakers of the relays `opened` are open.
+        """
+        study = self.study
+        first, second = self.relays_on(str(fault.line))
         distance = {first: fault.position, second: 1 - fault.position}.get(pair[0], 1.0)
         if (
             distance > study.backup_reach + 1e-9
@@ -127,5 +138,5 @@ class BenchNetwork:
 
 
 def is_fed(solution: Solution) -> bool:
-    """Whether current flows in the fault."""
+    """Tells whether current flows in the fault."""
     return bool(abs(solution.fault_current_a).max() >= LEAST_A)

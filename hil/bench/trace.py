@@ -33,7 +33,9 @@ class _Header(Document):
     kind: Literal["trace"]
 
 
-class Entry(Model):
+class TraceEntry(Model):
+    """Holds one thing that happened on a link, `time_s` seconds after the transcript was opened."""
+
     time_s: float
     link: str
     kind: Kind
@@ -41,7 +43,11 @@ class Entry(Model):
 
 
 class Trace:
-    """Appends to the transcript at `path`. `link` is any name for one connection: `simulator`, a relay's name."""
+    """Appends to the transcript at `path`.
+
+    `link` is any name for one connection: `simulator`, a relay's name. Raises `InputError` if `path` cannot be written,
+    or is a file of another kind.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -58,9 +64,11 @@ class Trace:
             self._write(_HEADER)
 
     def opened(self, link: str) -> None:
+        """Notes that `link` was connected."""
         self._add(link, "open")
 
     def sent(self, link: str, data: bytes) -> None:
+        """Notes bytes that went to the device."""
         self._add(link, "send", data)
 
     def sent_secret(self, link: str) -> None:
@@ -68,12 +76,15 @@ class Trace:
         self._add(link, "secret")
 
     def received(self, link: str, data: bytes) -> None:
+        """Notes bytes that came from the device."""
         self._add(link, "receive", data)
 
     def closed(self, link: str) -> None:
+        """Notes that `link` was closed."""
         self._add(link, "close")
 
     def close(self) -> None:
+        """Closes the file. Whatever is noted later is dropped."""
         with self._lock:
             self._file.close()
 
@@ -115,18 +126,20 @@ def _ready_to_append(path: Path) -> None:
         file.truncate(end)
 
 
-def read_trace(path: Path) -> list[Entry]:
-    """The entries of a transcript, less a last line that a crash cut short."""
+def read_trace(path: Path) -> list[TraceEntry]:
+    """Reads a transcript, less a last line that a crash cut short. Raises `InputError` if it is none."""
     lines = read_text(path, _LARGEST_TRACE).split("\n")[:-1]
     if not lines:
         raise InputError("not a trace: it has no complete line", path)
     validate(_Header, parse_document(lines[0], f"{path}: line 1", is_json=True), path)
     places = ((f"{path}: line {number}", line) for number, line in enumerate(lines[1:], 2) if line.strip())
-    return [validate(Entry, parse_document(line, place, is_json=True), place) for place, line in places]
+    return [validate(TraceEntry, parse_document(line, place, is_json=True), place) for place, line in places]
 
 
 @dataclass
 class Replay:
+    """Holds the port on which a transcript is played, and how the playing went."""
+
     port: int = 0
     mismatches: list[str] = field(default_factory=list)
     """Where the driver sent something else than the transcript has. The connection ends there."""
@@ -134,7 +147,10 @@ class Replay:
 
 @contextlib.asynccontextmanager
 async def replay(path: Path, link: str) -> AsyncIterator[Replay]:
-    """Plays the device of one link on a free loopback port: a recorded connection for each new one, with no delays."""
+    """Plays the device of one link on a free loopback port: a recorded connection for each new one, with no delays.
+
+    Raises `InputError` if `path` is no transcript, or has no such `link`.
+    """
     entries = read_trace(path)
     if link not in (links := {entry.link for entry in entries}):
         raise InputError(f"no link is named {link!r}; {suggest(link, sorted(links))}", path)
@@ -156,12 +172,12 @@ async def replay(path: Path, link: str) -> AsyncIterator[Replay]:
                 writer.close()
 
 
-def _connections(entries: list[Entry]) -> Iterator[list[Entry]]:
+def _connections(entries: list[TraceEntry]) -> Iterator[list[TraceEntry]]:
     starts = [index for index, entry in enumerate(entries) if entry.kind == "open" or index == 0]
     return (entries[start:end] for start, end in zip(starts, [*starts[1:], len(entries)], strict=True))
 
 
-async def _play(entries: list[Entry], reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> list[str]:
+async def _play(entries: list[TraceEntry], reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> list[str]:
     for entry in entries:
         data = entry.data.encode("latin-1")
         if entry.kind == "receive":

@@ -12,6 +12,7 @@ from hil.campaign.results import Value
 from hil.common.config import suggest
 
 MOST_SHOTS = 1_000_000
+"""The most shots in a campaign, and the most values on an axis. It is our choice."""
 DECIMALS = 6
 """The script server prints this many, so a finer value could not be read back."""
 
@@ -27,6 +28,7 @@ class Span:
     scale: Literal["linear", "log"] = "linear"
 
     def at(self, fraction: float) -> float:
+        """Gives the value that lies `fraction` of the way from `start` to `stop`, on the span's scale."""
         if self.scale == "log":
             return round(self.start * (self.stop / self.start) ** fraction, DECIMALS)
         return round(self.start + fraction * (self.stop - self.start), DECIMALS)
@@ -37,6 +39,8 @@ Parser = Callable[[Any], Any]
 
 
 def number(low: float = -math.inf, high: float = math.inf, hint: str = "") -> Parser:
+    """Makes the parser of a number from `low` to `high`. `hint` ends the message of its `ValueError`."""
+
     def parse(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise ValueError(f"{value!r:.60} is not a number")
@@ -48,6 +52,8 @@ def number(low: float = -math.inf, high: float = math.inf, hint: str = "") -> Pa
 
 
 def whole(low: int, high: int) -> Parser:
+    """Makes the parser of a whole number from `low` to `high`."""
+
     def parse(value: Any) -> int:
         if (parsed := number(low, high)(value)) != int(parsed):
             raise ValueError(f"{value} is not a whole number")
@@ -57,13 +63,14 @@ def whole(low: int, high: int) -> Parser:
 
 
 def name(value: Any) -> str:
+    """Parses a name, which may be written as a whole number. Raises `ValueError` for anything else."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{value!r:.60} is not a name")
     return str(value)
 
 
 def axis_of(parse: Parser) -> PlainValidator:
-    """The validator of an axis whose values pass through `parse`."""
+    """Makes the validator of an axis whose values pass through `parse`."""
 
     def validate(given: Any) -> Axis:
         if isinstance(given, Mapping):
@@ -77,7 +84,10 @@ def axis_of(parse: Parser) -> PlainValidator:
 
 
 def refuse_long_ranges(sweep: Mapping[str, Any]) -> None:
-    """Before any range is spelt out, which takes seconds for each million values."""
+    """Raises `ValueError` if the ranges of a sweep's table make too many shots.
+
+    It does so before any range is spelt out, which takes seconds for each million values.
+    """
     lengths = [_length(given) for given in sweep.values() if isinstance(given, Mapping)]
     grid = sweep.get("sampling", "grid") == "grid"
     if len(lengths) > 1 and (total := math.prod(lengths) if grid else sum(lengths)) > MOST_SHOTS:

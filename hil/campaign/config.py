@@ -123,8 +123,8 @@ class NamedShot(SweepConfig):
 
     @model_validator(mode="after")
     def _is_one_shot(self) -> Self:
-        for key in sorted(self.model_fields_set & {"sampling", "samples"}):
-            raise ValueError(f"`{key}` belongs to [sweep]")
+        if of_a_sweep := self.model_fields_set & {"sampling", "samples"}:
+            raise ValueError(f"`{min(of_a_sweep)}` belongs to [sweep]")
         for key, axis in self.axes.items():
             if isinstance(axis, Span) or len(axis) > 1:
                 raise ValueError(f"{key}: a named shot takes one value; a list or a range belongs to [sweep]")
@@ -192,9 +192,11 @@ class ChecksConfig(Model):
     @field_validator("trip_time_min_s", "trip_time_max_s", mode="before")
     @classmethod
     def _times(cls, limit: Any) -> Any:
+        if limit is None:
+            return None
         if limit == {}:
             raise ValueError("names no relay")
-        for time_s in () if limit is None else limit.values() if isinstance(limit, dict) else [limit]:
+        for time_s in limit.values() if isinstance(limit, dict) else [limit]:
             if isinstance(time_s, bool) or not isinstance(time_s, int | float):
                 raise ValueError(f"is a time in seconds, or a table of them by relay, not {time_s!r:.60}")
             if not 0 < time_s < math.inf:
@@ -215,7 +217,7 @@ class ChecksConfig(Model):
 
     @property
     def asked(self) -> list[str]:
-        """All but `measurement`, which checks the bench and not the relays."""
+        """The checks that the table asks for, less `measurement`, which checks the bench and not the relays."""
         limits = ("location_error_pct", "relay_location_error_pct")
         keys = [*self.of_tripping, *(key for key in limits if getattr(self, key) is not None)]
         return [*keys, "fault_type"] if self.checks_fault_type else keys
@@ -229,7 +231,7 @@ class ChecksConfig(Model):
 
     @property
     def checks_fault_type(self) -> bool:
-        """Unless it is stated: yes, but not in a campaign that checks only how the relays trip."""
+        """Whether the fault type is checked. Unless stated it is, except where only the relays' trips are."""
         if self.fault_type is not None:
             return self.fault_type
         return self.location_error_pct is not None or not self.of_tripping
@@ -245,7 +247,7 @@ class RunConfig(Model):
     retry_pause_s: float = Field(default=0.5, ge=0, le=30)
     """Before the first retry. It doubles for each further one, up to 30 s."""
     stop_after_errors: int = Field(default=3, ge=1)
-    """Shots in a row that the bench could not deliver."""
+    """Shots in a row for which the bench gave nothing to judge."""
     keep_records: Keep = "failures"
     """Of a direct run. Over the wire, everything is kept."""
 

@@ -38,7 +38,7 @@ class Expectation(TripPredictor):
         super().__init__(model, protections)
 
     def stages(self, trips_s: Mapping[str, float], duration_s: float) -> list[Interval]:
-        """Is another name for `intervals`."""
+        """Gives the `intervals`, under their earlier name."""
         return self.intervals(trips_s, duration_s)
 
 

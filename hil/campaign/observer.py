@@ -10,10 +10,10 @@ class Observer:
     """
 
     def started(self, info: RunInfo, done: int) -> None:
-        """The preflight has passed. `done` shots are stored already, when a run is resumed."""
+        """Is called once the preflight has passed. `done` shots are stored already, when a run is resumed."""
 
     def shot(self, result: ShotResult) -> None:
-        """A result has been stored."""
+        """Is called once a result has been stored."""
 
     def finished(self, summary: Summary) -> None:
-        """The run has ended, in whatever way."""
+        """Is called once the run has ended, in whatever way."""

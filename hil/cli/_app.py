@@ -18,6 +18,7 @@ from hil.cli._shared.streams import forgiving_streams
 from hil.common import HilError
 
 _INTERRUPTED = 130
+"""The exit status that shells give after Ctrl-C: 128 plus the number of SIGINT."""
 
 
 def _show_version(asked: bool) -> None:
@@ -45,7 +46,7 @@ def _command_modules() -> dict[str, str]:
 
 
 def build_app(only: str | None = None) -> typer.Typer:
-    """The application; with just the command `only`, if there is one of that name."""
+    """Builds the application, with just the command `only` if there is one of that name."""
     app = group()
     app.callback()(_options)
     modules = _command_modules()

@@ -182,8 +182,8 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
     """A relay that picks up only once the other end has opened has the fault itself as its first state."""
     if not (near.before and far.before) or (near.defects | far.defects) & {Defect.CLIPPING, Defect.DEAD_CHANNEL}:
         return None
-    trials = (run(as_ongoing(near), far), far.fault_type), (run(near, as_ongoing(far)), near.fault_type)
-    sound = [attempt for attempt, seen in trials if attempt.explains and attempt.answer.fault_type == seen]
+    attempts = (run(as_ongoing(near), far), far.fault_type), (run(near, as_ongoing(far)), near.fault_type)
+    sound = [attempt for attempt, seen in attempts if attempt.explains and attempt.answer.fault_type == seen]
     return min(sound, key=lambda attempt: attempt.unexplained, default=None)
 
 

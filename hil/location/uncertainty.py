@@ -143,9 +143,9 @@ def _tolerance(shift: _Shift, measured: FaultMeasurements, inputs: LocationInput
     saturated = ct_error_pu > vt_error_pu
     ct_error_rad = ct_error_pu if saturated else _ANGLE_SHARE_OF_RATIO_ERROR * ct_error_pu
 
-    # Each trial is the inputs with one quantity nudged, and the error to expect of that quantity.
+    # Each variation is the inputs with one quantity nudged, and the error to expect of that quantity.
     gain, turn = 1 + _NUDGE, cmath.exp(1j * _NUDGE)
-    trials = [
+    variations = [
         (_scaled(inputs, voltage=gain), vt_error_pu),
         (_scaled(inputs, current=gain), ct_error_pu),
         (_scaled(inputs, current=turn), ct_error_rad),
@@ -154,17 +154,17 @@ def _tolerance(shift: _Shift, measured: FaultMeasurements, inputs: LocationInput
         v0, v1, v2 = inputs.s.v
         for direction in (1, 1j):
             false_v2 = direction * _NUDGE * v1 * _FALSE_V2_SHARE_OF_DATA_ERROR
-            trials.append((inputs._replace(s=EndSequences((v0, v1, v2 + false_v2), inputs.s.i)), data_error_pu))
+            variations.append((inputs._replace(s=EndSequences((v0, v1, v2 + false_v2), inputs.s.i)), data_error_pu))
     if line := inputs.given_line:
         z1_error_pu = max(least_pu, data_error_pu, measured.mismatch)
         other_z1 = replace(line, z1_ohm_per_km=line.z1_ohm_per_km * gain)
-        trials.append((inputs._replace(given_line=other_z1), z1_error_pu))
+        variations.append((inputs._replace(given_line=other_z1), z1_error_pu))
         if inputs.fault_class == "LG" and needs_z0:
             other_z0 = replace(line, z0_ohm_per_km=line.z0_ohm_per_km * gain)
-            trials.append((inputs._replace(given_line=other_z0), _Z0_ERROR_PER_Z1_ERROR * z1_error_pu))
+            variations.append((inputs._replace(given_line=other_z0), _Z0_ERROR_PER_Z1_ERROR * z1_error_pu))
 
     uneven_pu = data_error_pu * (_ONE_ENDED_UNEVEN_LINE_SHARE if one_ended else _UNEVEN_LINE_SHARE)
-    return math.hypot(uneven_pu, *(shift(trial) * error / _NUDGE for trial, error in trials))
+    return math.hypot(uneven_pu, *(shift(varied) * error / _NUDGE for varied, error in variations))
 
 
 def _scaled(inputs: LocationInput, voltage: complex = 1, current: complex = 1) -> LocationInput:

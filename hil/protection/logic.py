@@ -22,7 +22,7 @@ class Equation:
         return frozenset([self.bit] if self.bit else (bit for operand in self.operands for bit in operand.bits))
 
     def evaluate(self, now: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> Any:
-        """The value for bits given as bools, or as arrays of them. A bit that is not given is 0.
+        """Gives the value for bits given as bools, or as arrays of them. A bit that is not given is 0.
 
         `before` holds the bits one processing interval earlier; without it there are no edges.
         """
@@ -43,7 +43,7 @@ class Equation:
         return self.operator == "1"
 
     def asserted_by(self, *bits: str, given: Iterable[str] = ()) -> bool:
-        """Whether the rise of `bits` turns the equation from 0 to 1, while `given` are 1 and all others 0."""
+        """Tells whether the rise of `bits` turns the equation from 0 to 1, while `given` are 1 and all others 0."""
         before = dict.fromkeys(given, True)
         return not self.evaluate(before) and bool(self.evaluate(before | dict.fromkeys(bits, True), before))
 

@@ -97,9 +97,11 @@ def _draw_estimates(canvas: SubFigure, location: Location) -> None:
         chosen = estimate.method == location.method
         if estimate.position is not None:
             place = min(max(estimate.position, -0.04), 1.04)
-            marker = "o" if place == estimate.position else "<" if place < 0 else ">"
+            arrow = "<" if place < 0 else ">"
+            marker = "o" if place == estimate.position else arrow
             plot.plot(place, row, marker, color=_OURS if chosen else _SOFT, markersize=7 if chosen else 4)
-        colour = _OURS if chosen else _SOFT if estimate.position is None else "black"
+        usual_colour = _SOFT if estimate.position is None else "black"
+        colour = _OURS if chosen else usual_colour
         words.text(0, row, _legible(_told(estimate), 80), va="center", fontsize=8, color=colour, **_AS_TEXT)
     if location.position is not None:
         uncertainty = location.uncertainty or 0

@@ -55,7 +55,7 @@ class Follower:
         return news
 
 
-class Feed:
+class RunFeed:
     """Passes the news of runs and shots to every follower."""
 
     def __init__(self) -> None:

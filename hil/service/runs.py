@@ -8,7 +8,7 @@ from typing import Any
 from hil.campaign import Verdict
 from hil.common import BenchError
 from hil.service.errors import RefusalError
-from hil.service.feed import Feed
+from hil.service.feed import RunFeed
 from hil.service.history import History
 from hil.service.models import RunRecord, RunState
 
@@ -22,7 +22,7 @@ class Runs:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.feed = Feed()
+        self.feed = RunFeed()
         self._held = {run.id: run for run in history.unfinished()}
         """Those that the history may lag behind: the unfinished, and any whose end could not be stored."""
 

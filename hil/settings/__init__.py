@@ -6,14 +6,18 @@ from hil.settings.files import edit_settings, read_settings, write_settings
 from hil.settings.line import read_line
 from hil.settings.model import RelaySettings, Settings
 from hil.settings.overcurrent import overcurrent_elements
-from hil.settings.ranges import Problem, check_ranges
+from hil.settings.ranges import RangeProblem, check_ranges
 from hil.settings.scheme import scheme_of
+
+Problem = RangeProblem
+"""The earlier name of `RangeProblem`."""
 
 __all__ = [
     "DefiniteTime",
     "Difference",
     "InverseTime",
     "Problem",
+    "RangeProblem",
     "RelaySettings",
     "Settings",
     "check_ranges",

@@ -9,6 +9,8 @@ from hil.settings.values import as_number, is_label
 
 @dataclass(frozen=True)
 class Difference:
+    """Holds a setting whose value differs, with its class where two whole relays were compared."""
+
     name: str
     old: str | None
     """None where the setting is absent."""
@@ -17,12 +19,15 @@ class Difference:
 
 
 def same_value(name: str, one: str, other: str) -> bool:
-    """Whether two texts set the same: 0.5 is 0.50, and neither letter case nor spaces around operators count."""
+    """Tells whether two texts set the same: 0.5 is 0.50, and neither letter case nor spaces around operators count."""
     return _meaning(name, one) == _meaning(name, other)
 
 
 def differences(old: Settings | RelaySettings, new: Settings | RelaySettings) -> list[Difference]:
-    """Every setting that differs or is on one side only. Give two groups, or two relays."""
+    """Lists every setting that differs or is on one side only.
+
+    Give two groups, or two relays. Raises `TypeError` for one of each.
+    """
     if isinstance(old, Settings) and isinstance(new, Settings):
         return _between(old, new, None)
     if isinstance(old, Settings) or isinstance(new, Settings):

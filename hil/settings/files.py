@@ -15,6 +15,7 @@ from hil.settings.model import RelaySettings
 from hil.settings.ranges import check_ranges
 
 LARGEST_TEXT = 4 * MEGABYTE
+"""This and the next two limits are our choice. They only keep a wrong file from filling the memory."""
 LARGEST_DATABASE = 256 * MEGABYTE
 MOST_FILES = 200
 
@@ -24,7 +25,16 @@ log = logging.getLogger(__name__)
 
 
 def read_settings(path: str | Path, *, relay: str | None = None) -> RelaySettings:
-    """All that a file or folder holds. `relay` chooses in a database; `Cfg.txt` stands for the files that it lists."""
+    """Reads all the settings that a file or a folder holds.
+
+    Args:
+        path: A text file, a folder of them, an `.rdb` database, or saved SHO output. `Cfg.txt` stands for the files
+            that it lists.
+        relay: The relay, in a database of several.
+
+    Raises:
+        InputError: It cannot be read, is not SEL settings, or contradicts itself.
+    """
     source, contents = _contents(Path(path), relay)
     if len(contents) == 1:
         ((place, data),) = contents.values()
@@ -39,10 +49,15 @@ def read_settings(path: str | Path, *, relay: str | None = None) -> RelaySetting
 def edit_settings(
     path: str | Path, changes: Mapping[str, str], group: int = 1, *, relay: str | None = None
 ) -> dict[str, bytes]:
-    """Every text file at `path` by name, byte for byte but for the changed values. Nothing is written.
+    """Gives every text file at `path` by name, byte for byte but for the changed values. Nothing is written.
 
-    The changes are to `group`, its logic, the global or the report settings. One that takes an SEL-351A out of a
-    confirmed range is refused.
+    Args:
+        path: As for `read_settings`, like `relay`.
+        changes: The new texts, by the settings' names.
+        group: The group that is changed, with its logic, the global and the report settings.
+
+    Raises:
+        InputError: A setting is unknown, or a change takes an SEL-351A out of a confirmed range.
     """
     source, contents = _contents(Path(path), relay)
     files = _scanned(contents)
@@ -58,7 +73,11 @@ def edit_settings(
 
 
 def write_settings(relay: RelaySettings, path: str | Path) -> list[Path]:
-    """Make new files: one of all classes if `path` ends in `.txt`, else a folder with a `SET_<class>.TXT` for each."""
+    """Writes a relay's settings to new files, without passwords, and gives their paths.
+
+    A `path` that ends in `.txt` is one file of all classes. Any other is a folder with a `SET_<class>.TXT` for each.
+    Raises `InputError` for an `.rdb`, and if a file cannot be written.
+    """
     path = Path(path)
     if path.suffix.lower() == ".rdb":
         raise InputError("databases are not written; give a folder, whose files AcSELerator imports", path)
@@ -118,7 +137,7 @@ def _database(data: bytes, path: Path, relay: str | None) -> tuple[str, dict[str
 
 
 def is_folder(path: Path) -> bool:
-    """`Path.is_dir`, for a name that the system may refuse."""
+    """Tells whether `path` is a folder. Raises `InputError` for a name that the system refuses."""
     try:
         return path.is_dir()
     except OSError as error:

@@ -76,9 +76,16 @@ class _LineFile(Document):
 def read_line(
     path: str | Path, *, frequency_hz: float | None = None, group: int | None = None, relay: str | None = None
 ) -> Line:
-    """The line that a file describes.
+    """Reads the line that a line file, an RSCAD `.tli` or SEL settings describe.
 
-    The options are for SEL settings: the frequency where they hold none, the group, and the relay in a database.
+    Args:
+        path: The file, or a folder of settings.
+        frequency_hz: The nominal frequency, for settings that hold none.
+        group: The setting group. Without it, all groups must hold the same line.
+        relay: The relay, in a database of several.
+
+    Raises:
+        InputError: The file cannot be read, or its values are those of no real line.
     """
     path = Path(path)
     file = _parsed(path)
@@ -91,7 +98,7 @@ def read_line(
 
 
 def read_sources(path: str | Path) -> tuple[Source, Source] | None:
-    """The impedances behind S and R, with no EMF, if the file is a line file that gives them."""
+    """Reads the impedances behind S and R, with no EMF. It is None unless `path` is a line file that gives them."""
     file = _parsed(Path(path))
     if isinstance(file, _LineFile) and file.source_s and file.source_r:
         return file.source_s.source(), file.source_r.source()
@@ -99,7 +106,11 @@ def read_sources(path: str | Path) -> tuple[Source, Source] | None:
 
 
 def line_from_settings(settings: Settings, frequency_hz: float | None = None) -> Line:
-    """`Z primary = Z secondary * PTR / CTR`. LL has no unit, so `length_km` holds it as it stands."""
+    """Gives the line of a relay's locator, by `Z primary = Z secondary * PTR / CTR`.
+
+    LL has no unit, so `length_km` holds it as it stands. `frequency_hz` serves where the settings hold none. Raises
+    `InputError` if a value is missing or out of range.
+    """
     if missing := [name for name in _LINE_SETTINGS if name not in settings]:
         raise InputError(f"no line data: it lacks {', '.join(missing)}, which are group settings", settings.source)
     value = {name: settings.number(name) for name in _LINE_SETTINGS}
@@ -160,6 +171,7 @@ def _checked(line: Line, source: Path) -> Line:
 
 
 def _impossible(line: Line) -> str | None:
+    """Says why no line has these values. The bounds are our choice, wide enough to catch only a wrong unit."""
     if not (45 <= line.frequency_hz <= 65 or 16 <= line.frequency_hz <= 17 or line.frequency_hz == 25):
         return f"frequency_hz: must be a power frequency (45 to 65, 25 or 16.7), not {line.frequency_hz:g}"
     if not 0.001 <= line.length_km <= 3000:
@@ -173,6 +185,7 @@ def _impossible(line: Line) -> str | None:
 
 
 def _swapped(line: Line) -> str | None:
+    """Says which two values look swapped. The bounds are our choice."""
     z1, z0 = line.z1_ohm_per_km, line.z0_ohm_per_km
     # Only short, thin conductors have R above X, and even a cable's X is above 0.06 ohm/km.
     if z1.real > z1.imag and (z1.imag < 0.06 or (z1.real > 2 * z1.imag and line.length_km > 50)):

@@ -9,13 +9,17 @@ from hil.settings.model import Settings
 from hil.settings.values import LONGEST_VALUE
 
 _DEEPEST = 32
+"""The deepest nesting that is read. It is our choice, and keeps the recursion short."""
 _WORDS = {"OR": "+", "AND": "*", "NOT": "!", "R_TRIG": "/", "F_TRIG": "\\"}
 _BIT = re.compile(r"\d*[A-Z][A-Z0-9_]*|\d{2,5}")
 
 
 @lru_cache(maxsize=1024)
 def parse_equation(text: str) -> Equation:
-    """The tree of a Boolean equation. Edges bind first, then NOT, AND, OR. `NA` is 0, and `#` starts a comment."""
+    """Parses a Boolean equation into its tree, or raises `InputError`.
+
+    Edges bind first, and then NOT, AND and OR. `NA` is 0, and `#` starts a comment.
+    """
     if len(text) > LONGEST_VALUE:
         raise InputError(f"an equation is at most {LONGEST_VALUE} characters long")
     words = re.findall(r"\w+|\S", text.partition("#")[0].upper(), re.ASCII)
@@ -30,7 +34,7 @@ def parse_equation(text: str) -> Equation:
 
 
 def equation_of(settings: Settings, name: str) -> Equation:
-    """The equation that a setting holds."""
+    """Parses the equation of the setting `name`. Raises `InputError` if it is missing or not Boolean."""
     text = settings.text(name)
     try:
         return parse_equation(text)

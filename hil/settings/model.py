@@ -12,10 +12,10 @@ _MODEL = re.compile(r"(?:SEL[- ]?|0)?(\d{3}[A-Z]{0,2})(?![A-Z0-9])")
 
 
 class Settings(Mapping[str, str]):
-    """Setting names to their text, in the relay's order. Read-only, and blind to the case of names.
+    """Maps setting names to their text, in the relay's order. It is read-only, and blind to the case of names.
 
-    `info` holds what an `[INFO]` section does: RELAYTYPE, FID, BFID, PARTNO. A password is dropped on the way in,
-    so that nothing made from this object can show it.
+    `info` holds what an `[INFO]` section does: RELAYTYPE, FID, BFID, PARTNO. `source` names the file or the relay in
+    messages. A password is dropped on the way in, so that nothing made from this object can show it.
     """
 
     def __init__(self, values: Mapping[str, str], *, info: Mapping[str, str] | None = None, source: str = "") -> None:
@@ -43,44 +43,47 @@ class Settings(Mapping[str, str]):
 
     @property
     def model(self) -> str | None:
-        """Such as `351A`, `351S` or `751`; None where nothing names it."""
+        """The relay's model, such as `351A`, `351S` or `751`. It is None where nothing names it."""
         found = (_MODEL.match(self.info.get(key, "").strip().upper()) for key in ("FID", "RELAYTYPE"))
         return next((match[1] for match in found if match), None)
 
     @property
     def frequency_hz(self) -> float | None:
-        """The nominal frequency; None without the global settings."""
+        """The nominal frequency, or None without the global settings. Raises `InputError` unless it is 50 or 60."""
         name = next((name for name in ("NFREQ", "FNOM") if name in self), None)
         if name and self.number(name) not in (50, 60):
             raise InputError(f"must be 50 or 60, not {self[name]}", self.source, name)
         return self.number(name) if name else None
 
     def text(self, name: str) -> str:
-        """A setting that must be there."""
+        """Gives a setting's text. Raises `InputError` if it is missing."""
         if name not in self:
             raise InputError(f"the setting {name} is missing", self.source)
         return self[name].strip()
 
     def number(self, name: str) -> float:
-        """A setting that must be there, and a number."""
+        """Gives a setting as a number. Raises `InputError` if it is missing, or is no number."""
         value = as_number(self.text(name))
         if value is None:
             raise InputError(f"must be a number, not {self[name]!r:.60}", self.source, name)
         return value
 
     def optional_number(self, name: str) -> float | None:
-        """None where the setting is absent or OFF."""
+        """Gives a setting as `number` does, but None where it is absent or OFF."""
         return None if self.get(name, "OFF").strip().upper() == "OFF" else self.number(name)
 
     def flag(self, name: str) -> bool:
-        """A setting that must be Y or N."""
+        """Tells whether a setting is Y. Raises `InputError` unless it is Y or N."""
         letter = self.text(name).upper()
         if letter not in ("Y", "N"):
             raise InputError(f"must be Y or N, not {self[name]!r:.60}", self.source, name)
         return letter == "Y"
 
     def changed(self, changes: Mapping[str, str]) -> "Settings":
-        """A copy with other values for settings that it holds."""
+        """Gives a copy with other values.
+
+        Raises `InputError` for a name that it lacks, or a text that no file can hold.
+        """
         values = dict(self)
         for name, text in changes.items():
             if name not in self:
@@ -92,7 +95,7 @@ class Settings(Mapping[str, str]):
 
 @dataclass(frozen=True)
 class RelaySettings:
-    """One relay's settings by class: groups `1` to `6`, their logic `L1` to `L6`, `G`, `R`, `P1` and so on."""
+    """Holds one relay's settings by class: groups `1` to `6`, their logic `L1` to `L6`, `G`, `R`, `P1` and so on."""
 
     classes: Mapping[str, Settings]
     info: Mapping[str, str] = field(default_factory=dict)
@@ -100,13 +103,13 @@ class RelaySettings:
 
     @classmethod
     def of(cls, classes: Mapping[str, Mapping[str, str]], info: Mapping[str, str], source: str = "") -> "RelaySettings":
-        """From plain tables of name to text."""
+        """Makes the set from plain tables of name to text, by class."""
         held = {name: Settings(values, info=info, source=source) for name, values in classes.items()}
         return cls(held, Settings({}, info=info).info, source)
 
     @property
     def model(self) -> str | None:
-        """As `Settings.model`."""
+        """The relay's model, as in `Settings.model`."""
         return Settings({}, info=self.info).model
 
     @property
@@ -116,36 +119,39 @@ class RelaySettings:
         return tuple(sorted({int(match[1]) for match in found if match}))
 
     def classes_of(self, group: int) -> list[str]:
-        """The classes here that are in force while `group` is active. The 400 series calls a group `S1`."""
+        """Names the classes here that are in force while `group` is active. The 400 series calls a group `S1`."""
         return [name for name in (f"{group}", f"S{group}", f"L{group}", "G", "R") if name in self.classes]
 
     def chosen_group(self, number: int | None) -> int:
-        """`number` if that group is here; without a number, the lowest group here."""
+        """Gives `number`, or without one the lowest group here. Raises `InputError` for a group that is not here."""
         if number is not None and number not in self.groups:
             held = ", ".join(map(str, self.groups)) or "none"
             raise InputError(f"has no group {number}; its groups: {held}", self.source)
         return number or min(self.groups, default=1)
 
     def group(self, number: int | None = None) -> Settings:
-        """One group with its logic, the global and the report settings. Without a number: the lowest group here."""
+        """Gives the `chosen_group` with its logic, the global and the report settings."""
         return self.merged(self.classes_of(self.chosen_group(number)))
 
     def merged(self, classes: Iterable[str]) -> Settings:
-        """Several classes as one list. A name in two of them has its value from the first."""
+        """Gives several classes as one list. A name in two of them has its value from the first."""
         values: dict[str, str] = {}
         for name in classes:
             values |= {key: text for key, text in self.classes[name].items() if key not in values}
         return Settings(values, info=self.info, source=self.source)
 
     def class_of(self, name: str, group: int) -> str:
-        """The class that holds a setting of `group`."""
+        """Names the class that holds a setting of `group`. Raises `InputError` if none does."""
         for candidate in self.classes_of(group):
             if name in self.classes[candidate]:
                 return candidate
         raise InputError(f"no setting {name!r:.40} in group {group}; {suggest(name, self.group(group))}", self.source)
 
     def changed(self, changes: Mapping[str, str], group: int) -> "RelaySettings":
-        """A copy with other values in `group`, its logic, the global or the report settings."""
+        """Gives a copy with other values in `group`, its logic, the global or the report settings.
+
+        Raises `InputError` as `Settings.changed` does.
+        """
         classes = dict(self.classes)
         for name, text in changes.items():
             holder = self.class_of(name, group)

@@ -23,6 +23,10 @@ _QUANTITIES: dict[str, Quantity] = {
     "C": "phase_c",
 }
 _DIRECTIONS: dict[str, Direction | None] = {"F": "forward", "R": "reverse", "N": None}
+_PICKUP_TOLERANCE_351 = (0.01, 0.03)
+"""Shares of the rating and of the pickup. The SEL-351A's manual of 2008 states 0.05 A and 3 % for the 5 A model."""
+_PICKUP_TOLERANCE_751 = (0.02, 0.05)
+"""The same for the 751: 0.1 A and 5 % for the 5 A model. It is unconfirmed."""
 _WIDER_FREQUENCY_HZ = 50.0
 """A 751 counts seconds, so its frequency only sets the tolerances. Those in cycles are wider at 50 Hz."""
 
@@ -65,12 +69,15 @@ def is_751(settings: Settings) -> bool:
 
 
 def has_known_elements(settings: Settings) -> bool:
-    """Whether the model is one whose names are known. Settings that name no model are judged by their names."""
+    """Tells whether the model is one whose names are known. Settings that name no model are judged by their names."""
     return (settings.model or "351").startswith(("351", "751"))
 
 
 def is_enabled(settings: Settings, element: str) -> bool:
-    """Whether E50P, E51G or their like lets an element such as `50P2` or `51G` work. The 751 has no such settings."""
+    """Tells whether E50P, E51G or their like lets an element such as `50P2` or `51G` work.
+
+    The 751 has no such settings. Raises `InputError` if the setting is not N, Y or a count.
+    """
     single_phase = element[2] in "ABC"
     enable = "E51P" if single_phase else f"E{element[:3]}"
     count = settings.get(enable, "6").strip().upper()
@@ -125,7 +132,7 @@ class _Reader:
 
     def _common(self, name: str, pickup: str, control: str, direction: Direction | None) -> dict[str, Any]:
         pickup_a = self._positive(pickup)
-        of_nominal, of_pickup = (0.02, 0.05) if self.is_751 else (0.01, 0.03)
+        of_nominal, of_pickup = _PICKUP_TOLERANCE_751 if self.is_751 else _PICKUP_TOLERANCE_351
         return {
             "name": name,
             "quantity": _QUANTITIES[name[2]],

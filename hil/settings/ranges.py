@@ -16,7 +16,11 @@ from hil.settings.values import as_number
 
 @dataclass(frozen=True)
 class Range:
-    """Numbers from `low` to `high` in steps, if `step` is above 0; `words`; or any text of up to `characters`."""
+    """Holds what a setting may be.
+
+    That is one of `words`; or a number from `low` to `high` in steps, if `step` is above 0; or any text of up to
+    `characters`.
+    """
 
     low: float = 0.0
     high: float = 0.0
@@ -26,6 +30,7 @@ class Range:
     confirmed: bool = True
 
     def accepts(self, text: str) -> bool:
+        """Tells whether the relay would take `text`."""
         if self.characters:
             return len(text.strip()) <= self.characters
         if text.strip().upper() in self.words:
@@ -36,8 +41,10 @@ class Range:
         return abs(value / self.step - round(value / self.step)) < 1e-6
 
     def format(self, value: float) -> str:
-        """The nearest step, written as the relay writes it. A value outside the range stays outside."""
-        decimals = 0 if self.step >= 1 else 2 if self.step >= 0.01 else 3
+        """Writes the step nearest to `value` as the relay does. A value outside the range stays outside."""
+        decimals = 2 if self.step >= 0.01 else 3
+        if self.step >= 1:
+            decimals = 0
         return f"{round(value / self.step) * self.step:.{decimals}f}"
 
     def __str__(self) -> str:
@@ -48,8 +55,8 @@ class Range:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A value that the relay would not take; or, unless `confirmed`, that it is only believed not to."""
+class RangeProblem:
+    """Describes a value that the relay would not take; or, unless `confirmed`, that it is only believed not to."""
 
     name: str
     value: str
@@ -106,21 +113,27 @@ _OF_ELEMENT = re.compile(rf"(?:50|67)([PGNQ][1-6])[PD]|({_INVERSE})(?:P|C|TD|RS)
 
 
 def pickup_range(element: str, nominal_a: float = 5) -> Range:
-    """Of `50P`, `50G`, `50Q`, `51P`, `51G` or `51Q`, on the 5 A or the 1 A model."""
+    """Gives the pickup's range in secondary amperes, for `50P`, `50G`, `50Q`, `51P`, `51G` or `51Q`.
+
+    Raises `InputError` unless the rating `nominal_a` is 5 A or 1 A.
+    """
     if nominal_a not in (1, 5):
         raise InputError(f"an SEL-351A is rated 5 A or 1 A, not {nominal_a:g} A")
     return _PICKUPS[element][nominal_a == 1]
 
 
 def time_dial_range(curve: str) -> Range:
-    """Of a US curve (U1 to U5) or an IEC one (C1 to C5)."""
+    """Gives the dial's range for a US curve (U1 to U5) or an IEC one (C1 to C5). Raises `InputError` for another."""
     if not re.fullmatch("[UC][1-5]", curve.upper()):
         raise InputError(f"an SEL-351A has the curves U1-U5 and C1-C5, not {curve!r:.40}")
     return Range(0.5, 15, 0.01) if curve.upper()[0] == "U" else Range(0.05, 1, 0.01)
 
 
 def range_of(name: str, settings: Settings | None = None, *, nominal_a: float = 5) -> Range | None:
-    """None where no range is known. `settings` gives what a range hangs on: a time dial's curve, and PRE's LER."""
+    """Gives the range of the setting `name` on the model rated `nominal_a`. It is None where none is known.
+
+    `settings` gives what a range depends on: a time dial's curve, and PRE's LER.
+    """
     name, others = name.upper(), settings or Settings({})
     if re.fullmatch("50[PGQ][1-6]P|51[PABCQ]P|51G2?P", name):
         return pickup_range(re.sub("[ABC]", "P", name[:3]), nominal_a)
@@ -134,8 +147,8 @@ def range_of(name: str, settings: Settings | None = None, *, nominal_a: float = 
     return next((found for pattern, found in _FIXED.items() if re.fullmatch(pattern, name)), None)
 
 
-def check_ranges(settings: Settings, *, nominal_a: float | None = None) -> list[Problem]:
-    """What an SEL-351A would refuse. Nothing is checked for another model, or where the model is not named.
+def check_ranges(settings: Settings, *, nominal_a: float | None = None) -> list[RangeProblem]:
+    """Lists what an SEL-351A would refuse. Nothing is checked for another model, or where the model is not named.
 
     Without `nominal_a` the settings must fit the 5 A model or the 1 A model as a whole; the closer is reported.
     """
@@ -158,16 +171,17 @@ def _in_use(settings: Settings, name: str) -> bool:
         return True  # The enable setting has a problem of its own.
 
 
-def _problem(settings: Settings, name: str, nominal_a: float) -> Problem | None:
+def _problem(settings: Settings, name: str, nominal_a: float) -> RangeProblem | None:
     text = settings[name]
     if _EQUATION.fullmatch(name.upper()):
         try:
             parse_equation(text)
         except InputError as error:
-            return Problem(name, text, str(error))
+            return RangeProblem(name, text, str(error))
     allowed = range_of(name, settings, nominal_a=nominal_a)
     if allowed is None or allowed.accepts(text):
         return None
-    rated = f"{nominal_a:g} A " if allowed != range_of(name, settings, nominal_a=6 - nominal_a) else ""
-    doubt = "" if allowed.confirmed else " (this range is unconfirmed)"
-    return Problem(name, text, f"the {rated}SEL-351A takes {allowed}{doubt}", allowed.confirmed)
+    depends_on_rating = range_of(name, settings, nominal_a=1) != range_of(name, settings, nominal_a=5)
+    rated = f"{nominal_a:g} A " if depends_on_rating else ""
+    remark = "" if allowed.confirmed else " (this range is unconfirmed)"
+    return RangeProblem(name, text, f"the {rated}SEL-351A takes {allowed}{remark}", allowed.confirmed)

@@ -7,6 +7,7 @@ from hil.common import InputError
 
 HIDDEN = "(hidden)"
 LONGEST_VALUE = 4096
+"""In characters. This and `MOST_LINES` are our choice, and bound the work on a wrong file."""
 MOST_LINES = 50_000
 NAME = r"[A-Za-z0-9_][A-Za-z0-9_.]{0,39}"
 
@@ -19,18 +20,18 @@ _SECRET = re.compile(
 
 
 def as_number(text: str) -> float | None:
-    """The value of a plain decimal, which is all that a relay takes; otherwise None."""
+    """Gives the value of a plain decimal, which is all that a relay takes; otherwise None."""
     return float(text) if _NUMBER.fullmatch(text.strip()) else None
 
 
 @lru_cache(maxsize=8192)
 def is_secret(name: str) -> bool:
-    """Whether the name is that of a password or key."""
+    """Tells whether the name is that of a password or key."""
     return _SECRET.search(name) is not None
 
 
 def check_setting(name: str, text: str, source: str = "") -> None:
-    """Refuse what could not stand on one line of a settings file."""
+    """Raises `InputError`, naming `source`, for a password or for what could not stand on one line of a file."""
     if not re.fullmatch(NAME, name):
         raise InputError(f"{name!r:.40} is not a setting's name", source)
     if is_secret(name):
@@ -42,12 +43,12 @@ def check_setting(name: str, text: str, source: str = "") -> None:
 
 
 def check_answer(name: str, text: str, source: str = "") -> None:
-    """Refuse also what the relay's SET dialogue would take for a move, or for "keep", and not for a value."""
+    """Raises `InputError` as `check_setting` does, and for what the SET dialogue would take for a move or "keep"."""
     check_setting(name, text, source)
     if text.strip().upper() in ("", "^", "<", ">", "END") or text.rstrip().endswith("\\"):
         raise InputError(f"{text!r:.60} cannot be sent: the SET dialogue does not read it as a value", source, name)
 
 
 def is_label(name: str) -> bool:
-    """Whether the setting is free text, in which digits, signs and spaces are only characters."""
+    """Tells whether the setting is free text, in which digits, signs and spaces are only characters."""
     return _LABEL.fullmatch(name.upper()) is not None

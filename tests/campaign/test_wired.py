@@ -157,7 +157,7 @@ async def test_a_relay_that_is_changed_between_two_shots_stops_the_run(meddle, c
     assert [result.number for result in results(tmp_path)] == [1]
 
 
-async def test_with_no_fault_counter_one_dead_press_does_not_fail_the_relays(tmp_path, monkeypatch):
+async def test_with_no_fault_counter_one_press_that_applies_no_fault_does_not_fail_the_relays(tmp_path, monkeypatch):
     push, pushed = script.push, []
 
     def dead_at_first(button):

@@ -1,12 +1,12 @@
 from datetime import UTC, datetime
 
 from hil.campaign import ShotResult
-from hil.service.feed import MOST_WAITING, Feed
+from hil.service.feed import MOST_WAITING, RunFeed
 from hil.service.models import RunRecord, ShotRow
 
 
 async def test_a_slow_reader_gets_the_latest_and_the_end():
-    feed = Feed()
+    feed = RunFeed()
     run = RunRecord(id=1, campaign="c", bench="b", simulated=True, direct=True, submitted=datetime.now(UTC))
     with feed.following(1, [run]) as reader, feed.following(2, []) as other:
         for number in range(1, 2 * MOST_WAITING + 1):

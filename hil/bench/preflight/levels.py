@@ -17,15 +17,17 @@ from hil.power import Floats
 CHANNELS = ("IA", "IB", "IC", "VA", "VB", "VC")
 
 _WEAKEST_MV = 20.0
+"""The least RMS of a sound fault current. It is our choice: ten times what the NTUA bench seems to have lost."""
 _SPLIT = "No CT ratio serves both the weakest and the strongest fault; narrow the sweep, or split it"
 _MOST_FOLLOWED = 200
+"""This many of the strongest shots are also solved with the other breakers open. It is our choice."""
 _RADIANS = np.linspace(0, 2 * np.pi, 65)
 _TURNS = np.exp(1j * _RADIANS)
 
 
 @dataclass(frozen=True)
-class Level:
-    """Of one relay in one shot."""
+class SignalLevel:
+    """Holds the voltages on one relay's low-level inputs in one shot."""
 
     setup: Setup
     weakest_mv: float
@@ -36,17 +38,19 @@ class Level:
 
     @property
     def peak_v(self) -> float:
+        """The highest peak of any channel."""
         return max(self.peaks_v)
 
     @property
     def peak_channel(self) -> str:
+        """The channel that has it."""
         return CHANNELS[self.peaks_v.index(self.peak_v)]
 
 
 def peak_currents(prediction: ExpectedPhasors, inception_deg: float | None) -> Floats:
-    """`i = sqrt 2 Re(I e^j(x + x0) - (I - Ipre) e^j(x0) e^(-x R/X))`: one time constant, and no travelling waves.
+    """Gives each phase's peak current in primary amperes. Without an inception angle, the worst one is taken.
 
-    Without an inception angle, the worst one is taken.
+    `i = sqrt 2 Re(I e^j(x + x0) - (I - Ipre) e^j(x0) e^(-x R/X))`, with one time constant and no travelling waves.
     """
     current, step = prediction.fault.current, prediction.fault.current - prediction.prefault.current
     decay = np.exp(-_RADIANS * min(prediction.r_over_x, 1e3))
@@ -59,24 +63,28 @@ def peak_currents(prediction: ExpectedPhasors, inception_deg: float | None) -> F
 
 
 def highest_currents(prediction: ExpectedPhasors, inception_deg: float | None) -> Floats:
-    """`peak_currents`, or the worst after the other breakers have opened first."""
+    """Gives `peak_currents`, or the worst after the other breakers have opened first if that is higher."""
     later = peak_currents(prediction.fed_alone(), None) if prediction.fed_alone else 0.0
     return np.maximum(peak_currents(prediction, inception_deg), later)
 
 
 def level_of(
     setup: Setup, prediction: ExpectedPhasors, peaks_a: Floats, relay: RelayConfig, signal: SignalConfig
-) -> Level:
+) -> SignalLevel:
+    """Scales the predicted phasors and the primary peak currents `peaks_a` to a relay's low-level inputs."""
     amperes_per_volt, volts_per_volt = relay.ct_ratio * signal.amperes_per_volt, relay.pt_ratio * signal.volts_per_volt
     voltages = math.sqrt(2) * np.maximum(abs(prediction.prefault.voltage), abs(prediction.fault.voltage))
     weakest_a, phase = min((abs(prediction.fault.current[phase]), phase) for phase in setup.fault.type.phases)
     peaks_v = (*(peaks_a / amperes_per_volt).tolist(), *(voltages / volts_per_volt).tolist())
     weakest_mv = 1000 * float(weakest_a) / amperes_per_volt if prediction.primary else math.inf
-    return Level(setup, weakest_mv, CHANNELS[phase], peaks_v)
+    return SignalLevel(setup, weakest_mv, CHANNELS[phase], peaks_v)
 
 
 def signal_problem(bench: Bench, setup: Setup) -> str | None:
-    """Why the bench cannot give this shot sound signals; None if it can, or if its signals cannot be predicted."""
+    """Says why `bench` cannot give the shot `setup` sound signals: they are clipped, or too weak.
+
+    It is None if the bench can, or if its signals cannot be predicted.
+    """
     predict, signal = system_model(bench), bench.config.signal
     problems = []
     for name, prediction in predict(setup).items() if predict else ():
@@ -90,7 +98,10 @@ def signal_problem(bench: Bench, setup: Setup) -> str | None:
 
 
 def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator[Finding]:
-    """`timed` says whether the case controls the point on the wave."""
+    """Checks that `setups` give each relay signals that are neither too weak, clipped nor dangerous.
+
+    `timed` says whether the case controls the point on the wave.
+    """
     signal = bench.config.signal
     if 2 * signal.limiter_v >= signal.damage_peak_to_peak_v:
         seen = (
@@ -110,7 +121,7 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
 
 def _levels(
     shots: list[tuple[Setup, ExpectedPhasors]], relay: RelayConfig, signal: SignalConfig, timed: bool
-) -> list[Level]:
+) -> list[SignalLevel]:
     angles = [setup.fault.inception_deg if timed else None for setup, _ in shots]
     peaks_a = [peak_currents(prediction, angle) for (_, prediction), angle in zip(shots, angles, strict=True)]
     # Near faults of low resistance draw the most from one end alone too, so the others need not be followed.
@@ -119,7 +130,7 @@ def _levels(
     return [level_of(*shot, peaks, relay, signal) for shot, peaks in zip(shots, peaks_a, strict=True)]
 
 
-def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Finding]:
+def _judge(subject: str, levels: list[SignalLevel], signal: SignalConfig) -> list[Finding]:
     weakest, highest = min(levels, key=lambda level: level.weakest_mv), max(levels, key=lambda level: level.peak_v)
     findings = [*_too_high(subject, levels, highest, signal)]
     if weak := sum(level.weakest_mv < _WEAKEST_MV for level in levels):
@@ -138,7 +149,7 @@ def _judge(subject: str, levels: list[Level], signal: SignalConfig) -> list[Find
     return findings or [Finding("ok", subject, seen)]
 
 
-def _too_high(subject: str, levels: list[Level], highest: Level, signal: SignalConfig) -> Iterator[Finding]:
+def _too_high(subject: str, levels: list[SignalLevel], highest: SignalLevel, signal: SignalConfig) -> Iterator[Finding]:
     safe_v = signal.damage_peak_to_peak_v / 2
     where = f"{highest.peak_v:.2f} V ({highest.peak_channel}, {_shot(highest.setup)})"
     ratio = "CT" if highest.peak_channel.startswith("I") else "PT"

@@ -11,11 +11,13 @@ from hil.power import Floats
 from hil.records import Record, find_waveforms
 
 _TOLERANCE = 0.03
+"""The share by which a record may differ from the metering. It is our choice."""
 _ROUNDING_A = 2.0
 """Metering and reports may both be in whole amperes."""
 
 
 def check_triggered(name: str, record: Record, metering: Metering) -> Finding:
+    """Compares each phase in the `record` of the relay `name` with its `metering`."""
     subject, change = f"{name}: test event", "Repeat with --trace, and send the transcript with a bug report"
     try:
         waveforms = find_waveforms(record)

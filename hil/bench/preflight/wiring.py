@@ -13,21 +13,26 @@ _LEAST_MV = 2.0
 _SOUND_MV = 10.0
 """Below this a wrong magnitude may be such a loss, and not a wrong ratio."""
 _WARNING_ERROR = 0.02
+"""A ratio that is off by more than this share is a warning, and by the next an error. Both are our choice."""
 _WRONG_ERROR = 0.05
 _ANGLE_TOLERANCE_DEG = 15.0
+"""It is our choice: a quarter of the 60 degrees between one way of wiring and the next."""
 
 # A balanced set and its opposite lie 60 degrees apart. By steps of 60: how many phases later, and the sign.
 _SECTORS = ((0, 1), (1, -1), (2, 1), (0, -1), (1, 1), (2, -1))
 
 Phases = Sequence[complex]
-Feed = tuple[int, int]
+Lead = tuple[int, int]
 """The phase that reaches an input, and its sign."""
 
 
 def check_wiring(
     relay: RelayConfig, signal: SignalConfig, voltages: Phases, currents: Phases, expected: Terminal | None
 ) -> list[Finding]:
-    """`expected` is the predicted load flow, where there is one."""
+    """Checks a relay's phase order, polarity and ratios by its metered primary `voltages` and `currents`.
+
+    `expected` is the predicted load flow, where there is one.
+    """
     subject = f"{relay.name}: voltages"
     if expected and not abs(expected.voltage).max() > 1:
         seen = "not checked: its bus is dead in the scenario of the first shot"
@@ -52,15 +57,15 @@ def _check_voltage_leads(subject: str, voltages: Phases, per_volt: float) -> Ite
     if dead := _dead("V", voltages, per_volt):
         yield Finding("error", subject, f"no signal on {dead}", "Check the cable, and the case's analogue outputs")
         return
-    feeds = _feeds(voltages, [voltages[0] * cmath.rect(1, -2 * math.pi / 3 * phase) for phase in range(3)])
-    if feeds is None:
+    leads = _leads(voltages, [voltages[0] * cmath.rect(1, -2 * math.pi / 3 * phase) for phase in range(3)])
+    if leads is None:
         yield Finding("error", subject, f"not a balanced set: {_shown(voltages, 'V')}", "Check the three leads")
     else:
         # VA is the reference, so its reversal shows as that of the other two, and any swap as that of B and C.
-        sign = -1 if sum(sign for _, sign in feeds) < 0 else 1
-        if [phase for phase, _ in feeds] != [0, 1, 2]:
+        sign = -1 if sum(sign for _, sign in leads) < 0 else 1
+        if [phase for phase, _ in leads] != [0, 1, 2]:
             yield Finding("error", subject, "swapped phases: they turn ACB", "Two voltage leads are crossed; mend them")
-        yield from _check_polarity(subject, "V", "PT", [(phase, own * sign) for phase, own in feeds])
+        yield from _check_polarity(subject, "V", "PT", [(phase, own * sign) for phase, own in leads])
 
 
 def _check_currents(subject: str, currents: Phases, wanted: Phases, per_volt: float, in_order: bool) -> list[Finding]:
@@ -87,20 +92,20 @@ def _check_currents(subject: str, currents: Phases, wanted: Phases, per_volt: fl
 
 
 def _check_current_angles(subject: str, currents: Phases, wanted: Phases) -> Iterator[Finding]:
-    feeds = _feeds(currents, wanted)
-    if feeds is None:
+    leads = _leads(currents, wanted)
+    if leads is None:
         seen = f"{_shown(currents, 'A')}, where {_shown(wanted, 'A')} were predicted"
         yield Finding("error", subject, seen, "Check the leads, and that the bench's model has the case's load flow")
         return
-    if [phase for phase, _ in feeds] != [0, 1, 2]:
-        order = ", ".join("ABC"[phase] for phase, _ in feeds)
+    if [phase for phase, _ in leads] != [0, 1, 2]:
+        order = ", ".join("ABC"[phase] for phase, _ in leads)
         seen = f"swapped phases: by the voltages, the inputs IA, IB, IC carry phases {order}"
         yield Finding("error", subject, seen, "Wire the currents and the voltages in the order A, B, C")
-    yield from _check_polarity(subject, "I", "CT", feeds)
+    yield from _check_polarity(subject, "I", "CT", leads)
 
 
-def _check_polarity(subject: str, letter: str, transformer: str, feeds: list[Feed]) -> Iterator[Finding]:
-    if names := [letter + name for name, (_, sign) in zip("ABC", feeds, strict=True) if sign < 0]:
+def _check_polarity(subject: str, letter: str, transformer: str, leads: list[Lead]) -> Iterator[Finding]:
+    if names := [letter + name for name, (_, sign) in zip("ABC", leads, strict=True) if sign < 0]:
         change = "Turn the leads round, or the sign in the case"
         if len(names) == 3:
             change += "; or the load flows the other way than the bench's model says"
@@ -121,16 +126,16 @@ def _check_ratio(
         yield Finding("error" if wrong else "warning", subject, seen, change)
 
 
-def _feeds(measured: Phases, wanted: Phases) -> list[Feed] | None:
+def _leads(measured: Phases, wanted: Phases) -> list[Lead] | None:
     """None unless each phase of the balanced set `wanted` reaches one input."""
-    feeds = []
+    leads = []
     for phase, (one, other) in enumerate(zip(measured, wanted, strict=True)):
         lead_deg = math.degrees(cmath.phase(one / other))
         if abs(math.remainder(lead_deg, 60)) > _ANGLE_TOLERANCE_DEG:
             return None
         later, sign = _SECTORS[round(lead_deg / 60) % 6]
-        feeds.append(((phase + later) % 3, sign))
-    return feeds if len({phase for phase, _ in feeds}) == 3 else None
+        leads.append(((phase + later) % 3, sign))
+    return leads if len({phase for phase, _ in leads}) == 3 else None
 
 
 def _dead(letter: str, phasors: Phases, per_volt: float) -> str:

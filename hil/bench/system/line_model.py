@@ -20,12 +20,15 @@ _load_flow = lru_cache(maxsize=64)(steady_state)
 
 
 class LineModel:
+    """Is the `SystemModel` of one line between the two sources of `system`."""
+
     def __init__(self, bench: BenchDescription, line: Line, system: SystemConfig) -> None:
         self._line = line
         self._system = system
         self._ends = {relay.name: int(relay.end == "R") for relay in bench.config.relays}
 
     def __call__(self, setup: Setup) -> dict[str, ExpectedPhasors]:
+        """Predicts each relay's phasors before and during the fault, with all breakers closed."""
         circuit = line, s, r = self._circuit(setup.conditions)
         before, during = _load_flow(line, s, r), steady_state(line, s, r, setup.fault)
         a, b, _ = line.two_port(1, setup.fault.position)
@@ -39,6 +42,7 @@ class LineModel:
         return predictions
 
     def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
+        """Solves the line with the breakers of the relays `opened` open; unless `faulted`, with no fault."""
         line, s, r = self._circuit(setup.conditions)
         ends = {self._ends[name] for name in opened}
         solved = steady_state(
@@ -67,8 +71,10 @@ class LineModel:
 
 def _fed_alone(circuit: tuple[Line, Source, Source], fault: Fault, end: int, shared: Terminal) -> ExpectedPhasors:
     line, s, r = circuit
-    alone = steady_state(line, *((_OPEN, r) if end else (s, _OPEN)), fault)[end]
-    return ExpectedPhasors(shared, alone, _r_over_x(to_phases([0, (r if end else s).emf_v, 0]), alone.current))
+    own = r if end else s
+    s, r = (_OPEN, own) if end else (own, _OPEN)
+    alone = steady_state(line, s, r, fault)[end]
+    return ExpectedPhasors(shared, alone, _r_over_x(to_phases([0, own.emf_v, 0]), alone.current))
 
 
 def _r_over_x(driving_v: Phasors, current: Phasors) -> float:

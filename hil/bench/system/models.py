@@ -11,15 +11,17 @@ from hil.prediction.inputs import Flow
 
 
 class SystemModel(Protocol):
+    """Predicts the steady primary phasors at a bench's relays."""
+
     def __call__(self, setup: Setup) -> Mapping[str, ExpectedPhasors]:
-        """By relay, with all breakers closed."""
+        """Predicts each relay's phasors before and during the fault, with all breakers closed."""
 
     def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
-        """With the breakers of the relays `opened` open; unless `faulted`, after the fault has gone out."""
+        """Solves the system with the breakers of the relays `opened` open; unless `faulted`, with no fault."""
 
 
 def system_model(bench: BenchDescription) -> SystemModel | None:
-    """None where the bench file does not say enough."""
+    """Gives the model of a bench's power system. It is None where the bench file does not say enough."""
     if bench.line and bench.config.system:
         return LineModel(bench, bench.line, bench.config.system)
     if bench.network:

@@ -14,10 +14,13 @@ from hil.prediction.inputs import Flow
 
 
 class NetworkModel:
+    """Is the `SystemModel` of a network."""
+
     def __init__(self, network: BenchNetwork) -> None:
         self._network = network
 
     def __call__(self, setup: Setup) -> dict[str, ExpectedPhasors]:
+        """Predicts each relay's phasors before and during the fault, with all breakers closed."""
         network, line = self._network, str(setup.fault.line)
         before, during = network.solve(setup.scenario), network.solve(setup.scenario, setup.fault)
         primaries = network.zone(setup.scenario, line).primaries
@@ -35,6 +38,7 @@ class NetworkModel:
         }
 
     def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
+        """Solves the network with the breakers of the relays `opened` open; unless `faulted`, with no fault."""
         solution = self._network.solve(setup.scenario, setup.fault if faulted else None, opened)
         return Flow(self._terminals(solution), is_fed(solution))
 
@@ -49,7 +53,7 @@ class NetworkModel:
 
 
 def reference_rad(prefault: Solution, line: str) -> float:
-    """The angle of the voltage that the inception angle refers to: phase A at the line's first bus that is live."""
+    """Gives the angle that the inception angle refers to: that of VA at the line's first bus that is live."""
     network = prefault.network
     voltages = (complex(prefault.voltage_v[0, network.bus_index[end.bus]]) for end in network.branch(line).ends)
     return next((cmath.phase(voltage) for voltage in voltages if abs(voltage) > 1), 0.0)

@@ -8,7 +8,7 @@ from hil.power import Terminal
 
 @dataclass(frozen=True, eq=False)
 class ExpectedPhasors:
-    """Primary phasors at one relay. Their angle reference is the voltage that the inception angle refers to."""
+    """Holds the primary phasors at one relay. Their angles count from the voltage that the inception refers to."""
 
     prefault: Terminal
     fault: Terminal

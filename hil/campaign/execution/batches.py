@@ -18,12 +18,14 @@ from hil.campaign.planning.series import Series
 from hil.common import BenchError
 
 MOST_JOBS = 256
+"""This and the figures below are our choice. None of them bears on a result."""
 
 _LARGEST_BATCH = 64
 _LEAST_BATCHES = 32
 _SHOTS_WORTH_A_PROCESS = 150
 _WORKERLESS_S = 600.0
 _LOOK_S = 2.0
+"""How often the workers are counted, and `_WORKERLESS_S` how long a cluster may have none."""
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,11 @@ log = logging.getLogger(__name__)
 async def run_direct(
     plan: Plan, folder: Path, observers: Sequence[Observer], *, jobs: int | None, scheduler: str | None
 ) -> None:
+    """Fires `plan` on the twin with no sockets, into the claimed `folder`.
+
+    The work goes to the Dask `scheduler`, or else to `jobs` processes, which by default suit the cores and the plan.
+    Raises `InputError` if the bench is not simulated, and `BenchError` if it is unfit or the workers are lost.
+    """
     bench = DirectBench(plan.campaign, plan.setting_groups)
     findings = check_offline(plan.campaign.bench, plan.setups)
     refuse_errors(findings)

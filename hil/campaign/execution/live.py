@@ -82,7 +82,11 @@ class LiveBench:
 
 @contextlib.contextmanager
 def open_bench(bench: str | Path | Bench = "line-150kv") -> Iterator[LiveBench]:
-    """Lock a bench, connect to it and pass its preflight. On leaving, the case is made safe."""
+    """Locks a bench, connects to it and passes its preflight. On leaving, the case is made safe.
+
+    `bench` is a shipped bench's name, a file or a `Bench`. Raises `InputError` for a mistake in its files, and
+    `BenchError` if it is in use, not reached or not fit.
+    """
     from anyio.from_thread import start_blocking_portal
 
     loaded = bench if isinstance(bench, Bench) else load_bench(bench)

@@ -28,11 +28,24 @@ async def run_campaign(
     trace: bool = False,
     observers: Sequence[Observer] = (),
 ) -> Summary:
-    """Fire, judge and store every shot. Cancelling it leaves the bench safe and the run ready to resume.
+    """Fires, judges and stores every shot, and gives the run's summary.
 
-    Raises `InputError` for a campaign that cannot be run, and `BenchError` when the bench is unfit or the run has to
-    stop. With `resume`, a folder that holds no run yet starts one, and a finished run is left as it is; one
-    that is not as it was stored is refused. `scheduler` implies `direct`.
+    Cancelling it leaves the bench safe and the run ready to resume.
+
+    Args:
+        campaign: The campaign, with its bench.
+        out: The run folder.
+        resume: Whether to continue the run in `out`. A folder that holds none yet starts one, and a finished run is
+            left as it is.
+        direct: Whether to run the twin with no sockets.
+        jobs: How many processes a direct run uses.
+        scheduler: The address of a Dask scheduler. It implies `direct`.
+        trace: Whether to keep a transcript of every link in the run folder.
+        observers: Those who are told of the progress.
+
+    Raises:
+        InputError: The campaign cannot be run, or the run to resume is not as it was stored.
+        BenchError: The bench is unfit, or the run has to stop.
     """
     folder, direct = Path(out), direct or scheduler is not None
     if jobs is not None and (not direct or scheduler):

@@ -118,9 +118,8 @@ class ShotRunner:
                 return FiredShot(
                     shot, so_far, failure=f"ambiguous at each of {self._attempts} firings; last: {reason}{missed}"
                 )
-            so_far = replace(
-                so_far, repeat_reasons=(*so_far.repeat_reasons, str(reason)), earlier_misses=earlier_misses
-            )
+            repeat_reasons = (*so_far.repeat_reasons, str(reason))
+            so_far = replace(so_far, repeat_reasons=repeat_reasons, earlier_misses=earlier_misses)
 
     def examine(self, shot: Shot, evidence: Evidence) -> tuple[FiredShot, str | None]:
         """Reads the evidence of one firing, and says why it must be repeated. That is None if it stands."""

@@ -33,6 +33,8 @@ _MOST_ON_WINDOWS = 61
 
 @dataclass(frozen=True)
 class Workers:
+    """Runs batches, wherever the workers are."""
+
     run: Callable[[Batch], Awaitable[BatchOutcome]]
     count: Callable[[], Awaitable[int]]
     """How many batches can run at once now."""
@@ -40,7 +42,7 @@ class Workers:
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs, with no file to read."""
+    """Holds all that a worker needs, with no file to read."""
 
     config: CampaignConfig
     source: str
@@ -51,6 +53,7 @@ class Job:
 
     @classmethod
     def of(cls, plan: Plan) -> "Job":
+        """Packs the campaign of `plan` with its bench's files."""
         campaign = plan.campaign
         return cls(campaign.config, campaign.source, pack(campaign.bench), plan.setting_groups)
 
@@ -59,7 +62,10 @@ _held = threading.local()
 
 
 def run_batch(job: Job, batch: Batch) -> BatchOutcome:
-    """In a worker. A rig has state, so each thread builds its own, once a job."""
+    """Fires a batch in a worker. Raises `BenchError` if the worker has another release.
+
+    A rig has state, so each thread builds its own, once a job.
+    """
     if getattr(_held, "key", None) != job.key:
         if job.release != __version__:
             raise BenchError(f"a worker has relay-hil {__version__}, but the campaign runs {job.release}")
@@ -76,6 +82,7 @@ _QUIET = logging.NullHandler()
 
 @contextlib.asynccontextmanager
 async def in_this_process(bench: DirectBench) -> AsyncIterator[Workers]:
+    """Gives one worker, which fires on `bench` in a thread of this process."""
     pool = ThreadPoolExecutor(1)
     try:
         with threadpool_limits(1):
@@ -86,6 +93,7 @@ async def in_this_process(bench: DirectBench) -> AsyncIterator[Workers]:
 
 @contextlib.asynccontextmanager
 async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
+    """Gives `count` workers, each a process of its own. Raises `BenchError` if one dies."""
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
@@ -104,7 +112,10 @@ async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
 
 @contextlib.asynccontextmanager
 async def on_cluster(job: Job, address: str) -> AsyncIterator[Workers]:
-    """The scheduler gives the batches of a lost worker to another."""
+    """Gives the workers of the Dask scheduler at `address`, which hands a lost worker's batches to another.
+
+    Raises `InputError` if Dask is missing or the address is none, and `BenchError` if the cluster is lost.
+    """
     try:
         from distributed import Client, KilledWorker
         from distributed.client import FutureCancelledError

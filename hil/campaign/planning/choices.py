@@ -21,7 +21,7 @@ def choices_of(sweep: Sweep) -> list[Choice]:
     """Gives each combination of the `JOINT_AXES` that the sweep has. Raises `InputError` for one that cannot be."""
     bench, axes = sweep.bench, sweep.table.axes
     if bench.network:
-        for key in axes.keys() & _OF_ONE_LINE:
+        if key := next((key for key in _OF_ONE_LINE if key in axes), None):
             raise InputError("belongs to a bench of one line; a network varies by its scenarios", place=key)
         if "line" not in axes:
             raise InputError(f'is required on a network: a name, a list or "{ALL}"', place="line")

@@ -36,7 +36,7 @@ class RelayEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that a shot is judged by: each relay's records, and what the simulator timed."""
+    """Holds all that a shot is judged by: each relay's records, and what the simulator timed."""
 
     relays: Mapping[str, RelayEvidence]
     trip_times_s: Mapping[str, float | None] = field(default_factory=dict)

@@ -107,9 +107,12 @@ def _study_files(path: Path) -> dict[str, bytes]:
         if not document.get("case"):
             return files | {name: json.dumps(document, indent=1).encode()}
         path = find_case(document["case"], path.parent)
-        ending = (
-            ".json" if is_document(path) else ".m" if path.is_file() and path.suffix.lower() == ".m" else "-buses.csv"
-        )
+        if is_document(path):
+            ending = ".json"
+        elif path.is_file() and path.suffix.lower() == ".m":
+            ending = ".m"
+        else:
+            ending = "-buses.csv"
         document["case"] = f"case-{len(files) + 1}{ending}"
         files[name], name = json.dumps(document, indent=1).encode(), document["case"]
     if name.endswith(".m"):

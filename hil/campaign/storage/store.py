@@ -21,7 +21,7 @@ from hil.campaign.results import NOT_RECORDED, RunInfo, ShotResult, Summary, Ver
 from hil.campaign.storage import version_1
 from hil.campaign.storage.database import DATABASE, open_for_reading
 from hil.campaign.storage.evidence import INDEX, Evidence, read_evidence, verify_evidence
-from hil.campaign.storage.tables import APPLICATION_ID, FORMAT_VERSION, SHOT_COLUMNS, ShotRow, run_checksum
+from hil.campaign.storage.tables import APPLICATION_ID, FORMAT_VERSION, SHOT_COLUMNS, StoredShot, run_checksum
 from hil.common import InputError
 from hil.common.config import refuse_unknown_version
 
@@ -149,7 +149,7 @@ class Run:
 
     def refuse_edited_description(self) -> None:
         """Raise `InputError` if the campaign, the relays as found or the bench's files are not as they were stored."""
-        for cause in self._edited_description():
+        if cause := next(self._edited_description(), None):
             raise InputError(cause, self.folder)
 
     def count_judged(self) -> int:
@@ -158,6 +158,7 @@ class Run:
         return self._query("SELECT count(*) FROM shots")[0][0] - unjudged
 
     count_delivered = count_judged
+    """The earlier name of `count_judged`."""
 
     def results(self, verdict: Verdict | None = None, after: int = 0) -> Iterator[ShotResult]:
         """Give the shots numbered above `after`, in order: all, or those of one `verdict`. Memory stays flat."""
@@ -237,10 +238,10 @@ class Run:
         """By number, the column `verdict` and what is wrong."""
         return {row.number: (row.verdict, cause) for row in self._rows() if (cause := self._shot_damage(row))}
 
-    def _shot_damage(self, row: ShotRow) -> str | None:
+    def _shot_damage(self, row: StoredShot) -> str | None:
         return self._row_damage(row) or self._records_damage(row)
 
-    def _row_damage(self, row: ShotRow) -> str | None:
+    def _row_damage(self, row: StoredShot) -> str | None:
         if self.format_version == 1:
             cause = version_1.row_contradiction(row, self._parsed(row))
         elif row.checksum != row.expected_checksum(self._id):
@@ -249,7 +250,7 @@ class Run:
             cause = None
         return cause and f"{DATABASE}: {cause}"
 
-    def _records_damage(self, row: ShotRow) -> str | None:
+    def _records_damage(self, row: StoredShot) -> str | None:
         result = self._parsed(row) if self.format_version == 1 else None
         if not (row.evidence_sha256 or (result and result.has_records and result.was_judged)):
             return None
@@ -265,7 +266,7 @@ class Run:
         self._verified[row.number] = (row.checksum, cause)
         return cause
 
-    def _checked(self, row: ShotRow) -> ShotResult:
+    def _checked(self, row: StoredShot) -> ShotResult:
         result = self._parsed(row)
         if cause := self._shot_damage(row):
             reason = f"{cause}. Its stored result says {result.verdict}"
@@ -273,7 +274,7 @@ class Run:
             return result.model_copy(update={"number": row.number, "verdict": Verdict.ERROR, "reason": reason})
         return result
 
-    def _parsed(self, row: ShotRow) -> ShotResult:
+    def _parsed(self, row: StoredShot) -> ShotResult:
         try:
             result = ShotResult.model_validate_json(row.result)
         except ValidationError:
@@ -282,12 +283,12 @@ class Run:
             return result.model_copy(update={"assumptions": (NOT_RECORDED,)})
         return result
 
-    def _row(self, number: int) -> ShotRow | None:
+    def _row(self, number: int) -> StoredShot | None:
         rows = self._select("number = ?", (number,)) if abs(number) < 2**63 else []
         return rows[0] if rows else None
 
-    def _rows(self, after: int = 0, verdict: Verdict | None = None) -> Iterator[ShotRow]:
-        def pages(after: int) -> Iterator[list[ShotRow]]:
+    def _rows(self, after: int = 0, verdict: Verdict | None = None) -> Iterator[StoredShot]:
+        def pages(after: int) -> Iterator[list[StoredShot]]:
             clause = "number > ? AND verdict LIKE ? ORDER BY number LIMIT ?"
             while page := self._select(clause, (after, verdict or "%", _ROWS_A_PAGE)):
                 yield page
@@ -295,9 +296,9 @@ class Run:
 
         return chain.from_iterable(pages(after))
 
-    def _select(self, clause: str, values: Sequence[object]) -> list[ShotRow]:
+    def _select(self, clause: str, values: Sequence[object]) -> list[StoredShot]:
         columns = ", ".join(SHOT_COLUMNS[self.format_version])
-        return [ShotRow(*row) for row in self._query(f"SELECT {columns} FROM shots WHERE {clause}", values)]
+        return [StoredShot(*row) for row in self._query(f"SELECT {columns} FROM shots WHERE {clause}", values)]
 
     def _query(self, statement: str, values: Sequence[object] = ()) -> list[Any]:
         with self._reading(), self._turn:

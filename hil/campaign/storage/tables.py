@@ -33,7 +33,7 @@ CREATE INDEX shots_by_verdict ON shots (verdict, location_error_pct);
 """
 
 
-class ShotRow(NamedTuple):
+class StoredShot(NamedTuple):
     """A row of the table `shots`. `result` holds all that is known; the columns before it are copies, for queries."""
 
     number: int
@@ -76,7 +76,7 @@ class ShotRow(NamedTuple):
         return _checksum([run_id, *self[:-1]])
 
 
-SHOT_COLUMNS = {1: ShotRow._fields[: ShotRow._fields.index("name")], 2: ShotRow._fields}
+SHOT_COLUMNS = {1: StoredShot._fields[: StoredShot._fields.index("name")], 2: StoredShot._fields}
 """By format version."""
 
 

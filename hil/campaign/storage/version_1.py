@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from hil.campaign.results import SAME_TIME_S, RunInfo, ShotResult, Verdict
-from hil.campaign.storage.tables import ShotRow
+from hil.campaign.storage.tables import StoredShot
 
 
-def row_contradiction(row: ShotRow, result: ShotResult) -> str | None:
+def row_contradiction(row: StoredShot, result: ShotResult) -> str | None:
     """Say how a row contradicts the `result` that it holds, or the result itself. None if they agree."""
-    expected = ShotRow.of(result)
-    for column in ShotRow._fields[: ShotRow._fields.index("result")]:
+    expected = StoredShot.of(result)
+    for column in StoredShot._fields[: StoredShot._fields.index("result")]:
         if getattr(row, column) != getattr(expected, column):
             return f"its column `{column}` contradicts its result"
     if result.verdict == Verdict.PASS and (result.reason or not all(check.passed for check in result.checks)):

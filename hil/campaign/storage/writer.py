@@ -17,7 +17,7 @@ from hil.campaign.results import RunInfo, ShotResult
 from hil.campaign.storage.database import DATABASE, open_for_writing
 from hil.campaign.storage.evidence import index_sha256, write_evidence
 from hil.campaign.storage.store import LOCK, Run, shot_folder
-from hil.campaign.storage.tables import SCHEMA, SHOT_COLUMNS, ShotRow, run_checksum
+from hil.campaign.storage.tables import SCHEMA, SHOT_COLUMNS, StoredShot, run_checksum
 from hil.common import InputError
 
 
@@ -129,13 +129,13 @@ class RunWriter(Run):
     def _damaged_shots(self) -> dict[int, tuple[str, str]]:
         return {}
 
-    def _shot_damage(self, row: ShotRow) -> str | None:
+    def _shot_damage(self, row: StoredShot) -> str | None:
         return None
 
-    def _new_row(self, result: ShotResult) -> ShotRow:
+    def _new_row(self, result: ShotResult) -> StoredShot:
         """A shot that was not judged is fired again on resuming, so its row is not tied to its records."""
         rests_on_records = result.has_records and result.was_judged
-        row = ShotRow.of(result, index_sha256(shot_folder(self.folder, result.number)) if rests_on_records else None)
+        row = StoredShot.of(result, index_sha256(shot_folder(self.folder, result.number)) if rests_on_records else None)
         return row._replace(checksum=row.expected_checksum(self._id)) if self.format_version > 1 else row
 
 

@@ -17,17 +17,19 @@ _PIPE_WIDTH = 160
 
 
 def group(summary: str | None = None) -> typer.Typer:
-    """A command that has subcommands."""
+    """Makes a command that has subcommands."""
     return typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
     )
 
 
 def printable(text: str) -> str:
+    """Gives `text` with its control characters, other than tab and line feed, spelt out as `\\xNN`."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
 def console(*, stderr: bool = False) -> "Console":
+    """Makes a console for tables and progress, on standard output or on standard error."""
     from rich.console import Console
 
     terminal = (sys.stderr if stderr else sys.stdout).isatty()
@@ -35,19 +37,22 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 def say(text: str = "") -> None:
+    """Prints a line on standard output."""
     print(printable(text))
 
 
 def warn(text: str) -> None:
+    """Prints a warning on standard error."""
     print(f"warning: {printable(text)}", file=sys.stderr)
 
 
 def print_json(document: Any) -> None:
+    """Prints the one JSON document of a command's `--json`."""
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
-    """A table on standard output. A column whose name starts with `>` is set flush right; None shows as `-`."""
+    """Prints a table. A column whose name starts with `>` is set flush right, and None shows as `-`."""
     from rich import box
     from rich.table import Table
 

@@ -43,6 +43,10 @@ class _Forgiving:
 
 @contextlib.contextmanager
 def forgiving_streams() -> Iterator[None]:
+    """Lets the block go on when the reader of standard output or standard error has left.
+
+    Any other failure to write standard output raises `InputError`.
+    """
     with (
         contextlib.redirect_stdout(cast(TextIO, _Forgiving(sys.stdout, needed=True))) as out,
         contextlib.redirect_stderr(cast(TextIO, _Forgiving(sys.stderr, needed=False))),

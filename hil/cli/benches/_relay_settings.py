@@ -242,9 +242,9 @@ def _show(name: str, plan: "Push", quiet: bool) -> None:
     if plan.other_classes:
         warn(f"{name}: the classes {' '.join(plan.other_classes)} are never sent")
     if unseen := list(dict.fromkeys(item.name for item in plan.unseen)):
-        listed = " ".join(unseen[:_NAMES_SHOWN]) + f" and {len(unseen) - _NAMES_SHOWN} more" * (
-            len(unseen) > _NAMES_SHOWN
-        )
+        listed = " ".join(unseen[:_NAMES_SHOWN])
+        if len(unseen) > _NAMES_SHOWN:
+            listed += f" and {len(unseen) - _NAMES_SHOWN} more"
         warn(f"{name} does not show {listed}; each is sent only if a change makes the relay ask for it")
     if quiet:
         return

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 command = group("Look at, convert and plot fault records (COMTRADE, SEL CEV).")
 
+_NOTABLE_ROUNDING = 1e-7
+"""As a share of a channel's peak. It is our choice, about the precision of a 32-bit float."""
 _CHANNELS = "Three channels with commas between them, or one of a set."
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A .cfg, .cff or .cev file, or a zip of one record.")]
@@ -66,7 +68,7 @@ def convert(
         write_csv(record, output)
     else:
         write_comtrade(record, output, data_format=data_format)
-        if data_format and (loss := rounding_loss(record, read_record(output))) > 1e-7:
+        if data_format and (loss := rounding_loss(record, read_record(output))) > _NOTABLE_ROUNDING:
             warn(f"{output}: values are rounded by up to {loss:.1g} of their channel's peak to fit {data_format}")
     say(f"wrote {' and '.join(map(str, targets))}")
 
@@ -90,7 +92,9 @@ def plot(
     record = _read(file, encoding, filtered)
     out = out or Path(f"{file.stem}.png")
     _protect(file, [out], force=True)
-    span_s = None if not start_s and end_s is None else (start_s, math.inf if end_s is None else end_s)
+    span_s = None
+    if start_s or end_s is not None:
+        span_s = start_s, math.inf if end_s is None else end_s
     save_figure(waveform_figure(_phases_or_all(record, currents, voltages), span_s=span_s), out)
     say(f"wrote {out}")
 
@@ -137,7 +141,7 @@ def _phases_or_all(record: "Record", currents: str | None, voltages: str | None)
 def _show(summary: dict[str, Any]) -> None:
     rates = dict.fromkeys(_figure(summary[key], " Hz") for key in ("lowest_rate_hz", "highest_rate_hz"))
     facts = [
-        ("format", summary["format"] + ", filtered" * summary["filtered"]),
+        ("format", summary["format"] + (", filtered" if summary["filtered"] else "")),
         ("station", summary["station"]),
         ("device", summary["device"]),
         ("start", (summary["start"] or "").replace("T", " ")),

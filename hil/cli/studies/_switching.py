@@ -30,7 +30,7 @@ Seed = Annotated[int, typer.Option(help="For the searches that use chance.")]
 Settings = Annotated[Path | None, typer.Option(help="The relays' settings: a folder of SEL files, or a groups.json.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw the voltage profile to a .png, .svg or .pdf file.")]
 Out = Annotated[Path | None, typer.Option(help="A folder for the case with the new state, and its setting groups.")]
-Name = Annotated[str, typer.Option(help="Of the scenario that --out writes.")]
+ScenarioName = Annotated[str, typer.Option(help="Of the scenario that --out writes.")]
 
 _MOST_LINES = 10
 _MOST_LOAD_SCALE = 1000

@@ -27,7 +27,7 @@ def command(
     settings: shared.Settings = None,
     plot: shared.Plot = None,
     out: shared.Out = None,
-    name: shared.Name = "reconfigured",
+    name: shared.ScenarioName = "reconfigured",
     as_json: JsonFlag = False,
 ) -> None:
     """Find the radial state of least loss, and the steps to it. Exits with 1 if none keeps the limits."""
@@ -50,12 +50,12 @@ def command(
 
 
 def _summary(result: "Reconfiguration") -> list[str]:
-    def describe(condition: "OperatingPoint") -> str:
-        opened = " ".join(result.network.branches[number - 1].id for number in condition.open_branches) or "none"
-        if condition.loss_kw is None:
+    def describe(point: "OperatingPoint") -> str:
+        opened = " ".join(result.network.branches[number - 1].id for number in point.open_branches) or "none"
+        if point.loss_kw is None:
             return f"no load-flow solution; open: {opened}"
-        lowest = f"lowest voltage {condition.voltage_min_pu:.4f} pu at bus {condition.lowest_bus}"
-        return f"loss {condition.loss_kw:.2f} kW; {lowest}; open: {opened}"
+        lowest = f"lowest voltage {point.voltage_min_pu:.4f} pu at bus {point.lowest_bus}"
+        return f"loss {point.loss_kw:.2f} kW; {lowest}; open: {opened}"
 
     states = f"{result.radial_states:,.0f}" if result.radial_states < 1e9 else f"{result.radial_states:.2g}"
     effort = f"radial states: {states}; method: {result.method}; load flows: {result.load_flows:,}"

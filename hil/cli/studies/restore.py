@@ -46,7 +46,7 @@ def command(
     settings: shared.Settings = None,
     plot: shared.Plot = None,
     out: shared.Out = None,
-    name: shared.Name = "restored",
+    name: shared.ScenarioName = "restored",
     as_json: JsonFlag = False,
 ) -> None:
     """Isolate a fault, and restore the most load by priority with the fewest operations."""

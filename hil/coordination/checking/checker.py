@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from hil.common import InputError
 from hil.coordination.checking.findings import CoordinationCheck
 from hil.coordination.checking.scenario import ScenarioCheck
-from hil.coordination.model.elements import Element, Group, StudySettings
+from hil.coordination.model.elements import Group, StudyElement, StudySettings
 from hil.coordination.model.study import Scenario, SettingBounds, Study
 
 TOLERANCE_S = 1e-6
@@ -65,7 +65,7 @@ def _out_of_bounds(study: Study) -> list[str]:
     return warnings
 
 
-def _broken_bounds(element: Element, bounds: SettingBounds) -> Iterator[str]:
+def _broken_bounds(element: StudyElement, bounds: SettingBounds) -> Iterator[str]:
     lowest_a = max(bounds.pickup_min_a or 0.0, bounds.lowest_pickup_a)
     highest_a = min(bounds.pickup_max_a or math.inf, bounds.highest_pickup_a)
     for what, value, lowest, highest in (

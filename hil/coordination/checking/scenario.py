@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hil.coordination.checking.findings import Margin, Violation
 from hil.coordination.checking.pickup_filter import PickupFilter
-from hil.coordination.model.elements import NOTHING, Element, Group, Seen, Trip
+from hil.coordination.model.elements import NOTHING, Group, Seen, StudyElement, Trip
 from hil.coordination.model.study import Currents, FaultCase, Pair, Scenario, Study
 
 _ACCURATE_MULTIPLE = 1.2
@@ -21,7 +21,7 @@ _MILLISECOND = 1e-3
 
 class _LeastMargin(NamedTuple):
     margin: Margin
-    backup_element: Element
+    backup_element: StudyElement
 
 
 class _Worst(NamedTuple):

@@ -43,7 +43,7 @@ NOTHING = Seen()
 
 
 @dataclass(frozen=True)
-class Element:
+class StudyElement:
     """Describes one overcurrent element: inverse-time if it has a curve, or else definite-time or instantaneous."""
 
     quantity: Quantity
@@ -79,7 +79,7 @@ class Trip(NamedTuple):
     """Says when a relay trips, and by which element. Without a trip the time is infinite and the element None."""
 
     time_s: float
-    element: Element | None
+    element: StudyElement | None
 
 
 NO_TRIP = Trip(math.inf, None)
@@ -90,9 +90,9 @@ class RelaySetting:
     """Holds the elements that trip one relay in one setting group, and its CT ratio."""
 
     ct_ratio: float
-    elements: tuple[Element, ...]
+    elements: tuple[StudyElement, ...]
 
-    def inverse(self, quantity: Quantity) -> Element | None:
+    def inverse(self, quantity: Quantity) -> StudyElement | None:
         """Return the first inverse-time element of a quantity, which is the one that the optimisers set, or None."""
         for element in self.elements:
             if element.curve and element.quantity == quantity:

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hil.common import InputError
 from hil.common.config import suggest
-from hil.coordination.model.elements import NOTHING, Direction, Element, Quantity, RelaySetting, Seen, StudySettings
+from hil.coordination.model.elements import (
+    NOTHING,
+    Direction,
+    Quantity,
+    RelaySetting,
+    Seen,
+    StudyElement,
+    StudySettings,
+)
 from hil.power import Curve, FaultType
 
 if TYPE_CHECKING:
@@ -70,7 +78,7 @@ class StudyRelay:
     """The most that it carries in any scenario, either way; None where the study does not say."""
     direction: Direction | None = "forward"
     highest_multiple: float = math.inf
-    kept: tuple[Element, ...] = ()
+    kept: tuple[StudyElement, ...] = ()
     """Elements that the optimisers leave as they are: the instantaneous ones."""
     model: str | None = None
     sel_settings: "RelaySettings | None" = None
@@ -79,7 +87,9 @@ class StudyRelay:
     def setting(self, values: Mapping[Quantity, tuple[float, float]]) -> RelaySetting:
         """Return its setting for a pickup, in secondary amperes, and a time dial of each inverse-time element."""
         inverse = (
-            Element(quantity, pickup_a, self.limits[quantity].curve, tds, 0.0, self.direction, self.highest_multiple)
+            StudyElement(
+                quantity, pickup_a, self.limits[quantity].curve, tds, 0.0, self.direction, self.highest_multiple
+            )
             for quantity, (pickup_a, tds) in values.items()
         )
         return RelaySetting(self.ct_ratio, (*inverse, *self.kept))

@@ -6,7 +6,7 @@ import re
 from cmath import phase
 
 from hil.common import InputError
-from hil.coordination.model.elements import Element, RelaySetting, StudySettings
+from hil.coordination.model.elements import RelaySetting, StudyElement, StudySettings
 from hil.coordination.model.study import Study, StudyRelay
 from hil.coordination.study_files.relays import PREFIXES
 from hil.coordination.study_files.sel_input import tripping_elements
@@ -66,7 +66,7 @@ def _changed(held: RelaySettings, groups: dict[int, RelaySetting]) -> RelaySetti
     return held
 
 
-def _inverse(name: str, element: Element) -> dict[str, str]:
+def _inverse(name: str, element: StudyElement) -> dict[str, str]:
     curve = element.curve.name if element.curve else ""
     return {f"{name}P": f"{element.pickup_a:.2f}", f"{name}C": curve, f"{name}TD": f"{element.tds:.2f}"}
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.common import InputError
-from hil.coordination.model.elements import Element, Quantity, RelaySetting
+from hil.coordination.model.elements import Quantity, RelaySetting, StudyElement
 from hil.coordination.model.rules import ct_primary_a, largest_currents
 from hil.coordination.model.study import Scenario, SettingBounds, StudyRelay
 from hil.coordination.study_files.sel_input import setting_of
@@ -126,12 +126,12 @@ def _sel_step(step: float | None) -> float:
     return step or _SEL_STEP
 
 
-def _instantaneous(table: RelayTable, relay: StudyRelay) -> tuple[Element, ...]:
+def _instantaneous(table: RelayTable, relay: StudyRelay) -> tuple[StudyElement, ...]:
     elements = []
     for quantity, prefix in PREFIXES.items():
         if pickup_a := getattr(table, f"{prefix}instantaneous_pickup_a"):
             delay_s = getattr(table, f"{prefix}instantaneous_delay_s")
-            elements.append(Element(quantity, pickup_a, delay_s=delay_s, direction=relay.direction))
+            elements.append(StudyElement(quantity, pickup_a, delay_s=delay_s, direction=relay.direction))
     return tuple(elements)
 
 

@@ -3,9 +3,8 @@
 import logging
 
 from hil.common import InputError
-from hil.coordination.model.elements import Direction, Element, Quantity, RelaySetting
-from hil.protection import DefiniteTime, InverseTime, ProtectionScheme
-from hil.protection import Element as SchemeElement
+from hil.coordination.model.elements import Direction, Quantity, RelaySetting, StudyElement
+from hil.protection import DefiniteTime, Element, InverseTime, ProtectionScheme
 from hil.settings import Settings, scheme_of
 
 _QUANTITIES: dict[str, Quantity] = {"phase": "phase", "ground": "ground", "negative": "negative"}
@@ -16,7 +15,7 @@ _ANY_FREQUENCY_HZ = 50
 log = logging.getLogger(__name__)
 
 
-def tripping_elements(settings: Settings) -> list[SchemeElement]:
+def tripping_elements(settings: Settings) -> list[Element]:
     """Gives the elements that can reach the trip equation; without logic settings, all that are enabled."""
     return _tripping(_scheme(settings))
 
@@ -30,7 +29,7 @@ def setting_of(settings: Settings) -> RelaySetting:
     if (ct_ratio := settings.number("CTR")) <= 0:
         raise InputError(f"must be above 0, not {ct_ratio:g}", settings.source, "CTR")
     scheme = _scheme(settings)
-    elements: list[Element] = []
+    elements: list[StudyElement] = []
     for element in _tripping(scheme):
         if element.quantity in _QUANTITIES:
             elements += _modelled(scheme, element, _QUANTITIES[element.quantity])
@@ -45,30 +44,30 @@ def _scheme(settings: Settings) -> ProtectionScheme:
     return scheme_of(settings, frequency_hz=None if has_delays else _ANY_FREQUENCY_HZ)
 
 
-def _tripping(scheme: ProtectionScheme) -> list[SchemeElement]:
+def _tripping(scheme: ProtectionScheme) -> list[Element]:
     return [element for element in scheme.elements if scheme.trip is None or scheme.trips(element) != "no"]
 
 
-def _modelled(scheme: ProtectionScheme, element: SchemeElement, quantity: Quantity) -> list[Element]:
+def _modelled(scheme: ProtectionScheme, element: Element, quantity: Quantity) -> list[StudyElement]:
     trip = scheme.trip
     has_raw_bit = isinstance(element, DefiniteTime) and element.raw_bit != element.pickup_bit
     if isinstance(element, DefiniteTime) and has_raw_bit and trip and trip.asserted_by(element.raw_bit):
-        return [Element(quantity, element.pickup_a, direction=None)]
+        return [StudyElement(quantity, element.pickup_a, direction=None)]
     ways = _released_ways(scheme, element)
     if not ways:
         return []
     direction = ways[0] if len(ways) == 1 else None
     if trip and trip.asserted_by(element.pickup_bit):
-        return [Element(quantity, element.pickup_a, direction=direction)]
+        return [StudyElement(quantity, element.pickup_a, direction=direction)]
     if not isinstance(element, InverseTime):
-        return [Element(quantity, element.pickup_a, delay_s=element.delay_s, direction=direction)]
+        return [StudyElement(quantity, element.pickup_a, delay_s=element.delay_s, direction=direction)]
     if element.adder_s or element.minimum_s:
         raise InputError("a time adder or minimum response time is not modelled", scheme.source, element.name)
     curve, highest = element.curve, element.highest_multiple
-    return [Element(quantity, element.pickup_a, curve, element.time_dial, 0.0, direction, highest)]
+    return [StudyElement(quantity, element.pickup_a, curve, element.time_dial, 0.0, direction, highest)]
 
 
-def _released_ways(scheme: ProtectionScheme, element: SchemeElement) -> list[Direction]:
+def _released_ways(scheme: ProtectionScheme, element: Element) -> list[Direction]:
     """Gives the directions of a fault for which torque control lets the element run, with the breaker closed."""
     decisions = scheme.directional.bits if scheme.directional else {}
     control = element.torque_control

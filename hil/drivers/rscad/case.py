@@ -13,7 +13,7 @@ from hil.common.shipped import shipped_root
 from hil.drivers.rscad.conditions import conditions_of
 from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.control_map import CHOICES, FAULT_QUANTITIES, ControlMap
-from hil.drivers.rscad.controls import DECIMALS, Choice, Control, Quantity, Values
+from hil.drivers.rscad.controls import DECIMALS, Choice, Control, Slider, Values
 from hil.drivers.rscad.numbered import with_numbers
 from hil.power import Fault, FaultType
 
@@ -45,8 +45,8 @@ class RscadCase:
         self._network = bench.network
         self._keys = {relay.name: relay.end or relay.name for relay in bench.config.relays}
         self._relays = {key: name for name, key in self._keys.items()}
-        sliders = {name: getattr(control_map, name) for name in FAULT_QUANTITIES}
-        self._quantities = {name: Quantity.of(name, slider) for name, slider in sliders.items() if slider}
+        configs = {name: getattr(control_map, name) for name in FAULT_QUANTITIES}
+        self._sliders = {name: Slider.of(name, config) for name, config in configs.items() if config}
         self._choices = {name: self._choice(name) for name in CHOICES if getattr(control_map, name)}
         try:
             self._conditions = conditions_of(bench, control_map.conditions)
@@ -61,7 +61,7 @@ class RscadCase:
     @cached_property
     def controls(self) -> tuple[Control, ...]:
         """Lists every control that is set for a shot."""
-        numbers = [*self._quantities.values(), *(condition.quantity for condition in self._conditions.values())]
+        numbers = [*self._sliders.values(), *(condition.slider for condition in self._conditions.values())]
         selectors = (control for choice in self._choices.values() for control in choice.controls)
         return (*selectors, *(number.control for number in numbers))
 
@@ -85,7 +85,7 @@ class RscadCase:
 
     def initial_values(self) -> dict[Control, float]:
         """Return each control at the low end of its range, and each condition at the bench's own value."""
-        idle = {condition.quantity.control: condition.idle for condition in self._conditions.values()}
+        idle = {condition.slider.control: condition.idle for condition in self._conditions.values()}
         return {control: idle.get(control, control.low) for control in self.controls}
 
     def draft_key(self, setup: Setup) -> tuple[float, ...]:
@@ -97,16 +97,16 @@ class RscadCase:
 
     def setup(self, values: Values) -> Setup:
         """Return the shot that the controls' `values` stand for. Raises `ValueError` if they stand for none."""
-        numbers = self.map.fixed | {name: q.decode(values[q.control]) for name, q in self._quantities.items()}
+        numbers = self.map.fixed | {name: each.decode(values[each.control]) for name, each in self._sliders.items()}
         options = {name: choice.decode(values) for name, choice in self._choices.items()}
         options = {name: option for name, option in options.items() if option != _IDLE.get(name)}
         fault_type = FaultType(options["fault_type"])
         if self._halved(fault_type):
             numbers["resistance_ohm"] *= 2
         conditions = {
-            name: condition.quantity.decode(sent)
+            name: condition.slider.decode(sent)
             for name, condition in self._conditions.items()
-            if (sent := values[condition.quantity.control]) != condition.idle or not condition.idle_is_own
+            if (sent := values[condition.slider.control]) != condition.idle or not condition.idle_is_own
         }
         failed = self._relays.get(options.get("failed_breaker", ""))
         return Setup(
@@ -134,8 +134,8 @@ class RscadCase:
     def survey(self) -> list[Setup]:
         """Return faults of each type along the line, for checks that have no campaign to go by."""
         axes: dict[Control, set[float]] = {}
-        for name, quantity in self._quantities.items():
-            axes[quantity.control] = {quantity.nearest(value) for value in _SURVEY[name]}
+        for name, slider in self._sliders.items():
+            axes[slider.control] = {slider.nearest(value) for value in _SURVEY[name]}
         base = self.initial_values()
         for name in ("scenario", "failed_breaker"):
             if choice := self._choices.get(name):
@@ -194,11 +194,11 @@ class RscadCase:
             value %= 360
         elif name == "resistance_ohm" and self._halved(fault.type):
             value /= 2
-        if quantity := self._quantities.get(name):
-            sent = quantity.encode(value)
-            if name == "duration_s" and not quantity.decode(sent):
-                raise ValueError(f"{value:g} is too short for {quantity.control.name!r}")
-            return ((quantity.control, sent),)
+        if slider := self._sliders.get(name):
+            sent = slider.encode(value)
+            if name == "duration_s" and not slider.decode(sent):
+                raise ValueError(f"{value:g} is too short for {slider.control.name!r}")
+            return ((slider.control, sent),)
         fixed = self.map.fixed.get(name, 0.0)
         if round(value - fixed, DECIMALS) and (name != "ground_resistance_ohm" or fault.type.grounded):
             raise ValueError(f"the case has no control for it, so it must be {fixed:g} and not {value:g}")
@@ -208,8 +208,8 @@ class RscadCase:
         if name == "seed" and value is not None and value % 1:
             raise ValueError(f"must be a whole number, not {value:g}")
         if condition := self._conditions.get(name):
-            quantity = condition.quantity
-            return ((quantity.control, condition.idle if value is None else quantity.encode(value)),)
+            slider = condition.slider
+            return ((slider.control, condition.idle if value is None else slider.encode(value)),)
         if value is not None:
             raise ValueError(f"the case has no control for it; add [conditions.{name}], or leave it out of the sweep")
         return ()

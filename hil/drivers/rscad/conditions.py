@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hil.bench.description import BenchDescription
 from hil.bench.interfaces import CONDITIONS
 from hil.drivers.rscad.control_map import LARGEST_VALUE, ConditionConfig
-from hil.drivers.rscad.controls import Control, Quantity
+from hil.drivers.rscad.controls import Control, Slider
 
 _TWIN_RANGES = {
     "load_angle_deg": (-180.0, 180.0),
@@ -24,7 +24,7 @@ _UNSET = -1e6
 class Condition:
     """Holds the slider of one condition, such as the load angle."""
 
-    quantity: Quantity
+    slider: Slider
     idle: float
     """The slider's value for a shot that leaves the condition out."""
     idle_is_own: bool
@@ -42,18 +42,18 @@ def conditions_of(bench: BenchDescription, mapped: dict[str, ConditionConfig]) -
             conditions[name] = _mapped(name, mapped[name], _own_value(bench, name))
         elif bench.simulated:
             control = Control(f"Twin : {name}", "slider", f"conditions.{name}", *_TWIN_RANGES[name], twin_only=True)
-            conditions[name] = Condition(Quantity(control), _UNSET, idle_is_own=True)
+            conditions[name] = Condition(Slider(control), _UNSET, idle_is_own=True)
     return conditions
 
 
-def _mapped(name: str, slider: ConditionConfig, own: float | None) -> Condition:
+def _mapped(name: str, config: ConditionConfig, own: float | None) -> Condition:
     place = f"conditions.{name}"
-    default = own if slider.default is None else slider.default
+    default = own if config.default is None else config.default
     if default is None:
         raise ValueError(f"{place}: give a `default`, for the shots that leave it out")
-    quantity = Quantity.of(place, slider)
+    slider = Slider.of(place, config)
     try:
-        return Condition(quantity, quantity.encode(default), idle_is_own=default == own)
+        return Condition(slider, slider.encode(default), idle_is_own=default == own)
     except ValueError as error:
         raise ValueError(f"{place}: the default {error}") from None
 

@@ -11,6 +11,7 @@ from hil.common.config import Document, Model, suggest
 LARGEST_VALUE = 2**24
 """A control holds a 32-bit float, which is exact for whole numbers up to here."""
 MOST_CONTROLS = 500
+"""The most entries in one list of a map. It is our choice."""
 
 FAULT_QUANTITIES = ("position", "resistance_ohm", "ground_resistance_ohm", "inception_deg", "duration_s")
 CHOICES = ("fault_type", "line", "scenario", "failed_breaker")
@@ -28,7 +29,7 @@ def _script_name(name: str) -> str:
     return path_of(name)
 
 
-Name = Annotated[str, AfterValidator(_script_name)]
+ScriptName = Annotated[str, AfterValidator(_script_name)]
 Value = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 
@@ -36,10 +37,10 @@ Seconds = Annotated[float, Field(ge=0, le=3600)]
 class ControlConfig(Model):
     """Holds what a control map says of any control."""
 
-    name: Name
+    name: ScriptName
     draft: bool = False
     """Whether a change needs stop, compile, start."""
-    meter: Name | None = None
+    meter: ScriptName | None = None
     """A meter that shows the value which the running case holds."""
 
 
@@ -99,23 +100,23 @@ class SelectorConfig(ControlConfig):
 class ButtonsConfig(Model):
     """Names the case's push buttons."""
 
-    fault: Name
-    reset: Name | None = None
+    fault: ScriptName
+    reset: ScriptName | None = None
     """Ends the fault at once, and puts the time meters to 0."""
-    reclose: Name | None = None
+    reclose: ScriptName | None = None
 
 
 class MetersConfig(Model):
     """Names the case's meters."""
 
-    heartbeat: Name | None = None
+    heartbeat: ScriptName | None = None
     """Changes all the time while the case runs."""
-    fault_count: Name | None = None
-    clear_time: Name | None = None
+    fault_count: ScriptName | None = None
+    clear_time: ScriptName | None = None
     """From inception to the end of the fault current; 0 until then."""
-    trip_time: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    trip_time: dict[str, ScriptName] = Field(default_factory=dict, max_length=MOST_CONTROLS)
     """From inception to a relay's trip; 0 until then. By the line's end, or on a network by the relay's name."""
-    breaker_closed: dict[str, Name] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    breaker_closed: dict[str, ScriptName] = Field(default_factory=dict, max_length=MOST_CONTROLS)
     time_scale: float = Field(default=1000.0, ge=1, le=1e6)
     """What the time meters show for one second."""
 
@@ -123,8 +124,8 @@ class MetersConfig(Model):
 class DialConfig(Model):
     """Names a dial and the meter on its output."""
 
-    name: Name
-    meter: Name
+    name: ScriptName
+    meter: ScriptName
 
 
 class NumberedConfig(Model):
@@ -136,9 +137,9 @@ class NumberedConfig(Model):
     line: DialConfig | None = None
     scenario: DialConfig | None = None
     failed_breaker: DialConfig | None = None
-    trip_time: Name | None = None
+    trip_time: ScriptName | None = None
     """The meters are this and the number of each relay in the bench file."""
-    breaker_closed: Name | None = None
+    breaker_closed: ScriptName | None = None
 
 
 class TimingConfig(Model):

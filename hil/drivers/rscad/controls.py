@@ -33,7 +33,7 @@ Values = Mapping[Control, float]
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Slider:
     """Converts between a number and the value of its slider, which is `scale` times that number."""
 
     control: Control
@@ -41,8 +41,8 @@ class Quantity:
     zero: float | None = None
 
     @classmethod
-    def of(cls, place: str, slider: SliderConfig) -> "Quantity":
-        """Return the quantity of `slider`, which the control map names at `place`."""
+    def of(cls, place: str, slider: SliderConfig) -> "Slider":
+        """Return the conversion for `slider`, which the control map names at `place`."""
         control = Control(slider.name, "slider", place, slider.min, slider.max, slider.draft, slider.meter)
         return cls(control, slider.scale, slider.zero)
 
@@ -91,7 +91,8 @@ class Choice:
                 column.update(dict.fromkeys(options.keys() - column.keys(), 0.0))
             if missing := [option for option in options if option not in column]:
                 raise ValueError(f"{selector.name!r} has no value for {missing[0]!r}")
-            low, high = 1 if selector.kind == "dial" else min(column.values()), max(column.values())
+            low = 1 if selector.kind == "dial" else min(column.values())
+            high = max(column.values())
             controls.append(Control(selector.name, selector.kind, place, low, high, selector.draft, selector.meter))
         choice = cls(tuple(controls), {option: tuple(column[option] for column in columns) for option in options})
         for option, row in choice.rows.items():

@@ -12,6 +12,7 @@ from hil.drivers.rscad.link import ScriptError, ScriptLink
 from hil.drivers.rscad.panel import Panel
 
 _LEAST_BEAT_S = 0.1
+"""The least time between the two readings that must show the heartbeat moving. It is our choice."""
 
 
 class RscadSimulator:

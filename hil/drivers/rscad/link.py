@@ -15,6 +15,7 @@ Capture = tuple[Kind, str]
 
 _TRACE_LINK = "simulator"
 _MOST_READS = 4
+"""How often a garbled reading is taken. This and the limit on one batch's answer are our choice."""
 _MOST_BYTES = 4 << 20
 _ENDLESS = "it sends text without end; is this RunTime's port?"
 _AFTER_ERROR_S = 2.0
@@ -26,7 +27,7 @@ _ERROR = re.compile(r"(?<!\b0 )(?<!\bno )\berrors?\b|\bfail(ed|ure)\b|cannot fin
 
 
 @dataclass
-class Reply:
+class ScriptReply:
     """Holds what RunTime sent in answer to a batch of statements."""
 
     messages: list[str] = field(default_factory=list)
@@ -46,7 +47,7 @@ class Reply:
 class ScriptError(BenchError):
     """Reports that a batch did not reach its end, for `cause`. `reply` holds what came before."""
 
-    def __init__(self, cause: str, reply: Reply) -> None:
+    def __init__(self, cause: str, reply: ScriptReply) -> None:
         super().__init__(cause + "".join(f"; RunTime said {error!r:.200}" for error in reply.errors[:2]))
         self.reply = reply
 
@@ -90,12 +91,14 @@ class ScriptLink:
         self._streams = None
         self._pending.clear()
 
-    async def exchange(self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0) -> Reply:
+    async def exchange(
+        self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0
+    ) -> ScriptReply:
         """Run `statements` once, which may take `takes_s` seconds, and return the messages and the `captures`.
 
         A garbled reading is taken again. Raises `ScriptError`.
         """
-        reply = Reply()
+        reply = ScriptReply()
         for _ in range(_MOST_READS):
             await self._run(statements, captures, takes_s, reply)
             statements, takes_s = (), 0
@@ -103,7 +106,9 @@ class ScriptLink:
                 return reply
         raise ScriptError(f"{self.title}: no sound reading of {captures[0][1]!r} in {_MOST_READS} tries", reply)
 
-    async def _run(self, statements: Sequence[str], captures: Sequence[Capture], takes_s: float, reply: Reply) -> None:
+    async def _run(
+        self, statements: Sequence[str], captures: Sequence[Capture], takes_s: float, reply: ScriptReply
+    ) -> None:
         if not self._streams:
             raise ScriptError(f"{self.title}: not connected", reply)
         reader, writer = self._streams
@@ -127,7 +132,7 @@ class ScriptLink:
             raise ScriptError(f"{self.title}: {cause}", reply) from None
 
     async def _collect(
-        self, reader: asyncio.StreamReader, captures: Sequence[Capture], reply: Reply, deadline: asyncio.Timeout
+        self, reader: asyncio.StreamReader, captures: Sequence[Capture], reply: ScriptReply, deadline: asyncio.Timeout
     ) -> None:
         received, kept = 0, len(reply.messages)
         while received < _MOST_BYTES:

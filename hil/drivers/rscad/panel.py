@@ -9,7 +9,7 @@ from hil.drivers.rscad import script
 from hil.drivers.rscad.case import RscadCase
 from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.controls import Control, Values
-from hil.drivers.rscad.link import Capture, Reply, ScriptError, ScriptLink
+from hil.drivers.rscad.link import Capture, ScriptError, ScriptLink, ScriptReply
 
 _STARTED = "Successfully"
 _RUNNING_ALREADY = "courier is not in a valid download state"
@@ -18,6 +18,7 @@ _UNKNOWN_NAME = "cannot find a unique"
 _LONGEST_PAUSE_S = 0.5
 """RunTime reads nothing during a pause, and a fault must be gone within a second of a stop."""
 _BEAT_S = 0.25
+"""How often the heartbeat is read while the case starts. It is our choice."""
 
 
 class Panel:
@@ -117,7 +118,7 @@ class Panel:
                 raise BenchError(f"{self._link.title}: {kind} {name!r} gives no reading; is it on the RunTime panel?")
         return {capture: value for capture, value in readings.items() if value is not None}
 
-    async def _do(self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0) -> Reply:
+    async def _do(self, statements: Sequence[str], captures: Sequence[Capture] = (), takes_s: float = 0) -> ScriptReply:
         try:
             reply = await self._link.exchange(statements, captures, takes_s)
             if reply.errors:

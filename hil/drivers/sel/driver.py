@@ -16,7 +16,7 @@ from hil.drivers.sel.ascii import dialogues, readings
 from hil.drivers.sel.ascii.login import Login
 from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.ftp import FtpFiles
-from hil.drivers.sel.history import History
+from hil.drivers.sel.history import RelayHistory
 from hil.drivers.sel.modbus import ModbusRelay
 from hil.drivers.sel.push import Push, PushProgress
 from hil.drivers.sel.reports import CevReports, ComtradeReports, YmodemFiles, download
@@ -26,7 +26,9 @@ from hil.settings import RelaySettings, Settings, differences
 GROUPS = range(1, 7)
 
 _POLL_S = 0.05
-_FAREWELL_S = 1.0
+"""How often the history is read while a triggered event is awaited. It is our choice."""
+_LOGOUT_S = 1.0
+"""The longest wait for the answer to QUI on closing. It is our choice."""
 
 
 class SelRelay:
@@ -43,7 +45,7 @@ class SelRelay:
         self._login = login = Login(name, config, trace)
         self._reader = readings.Reader(login)
         self._modbus = ModbusRelay(config, config.modbus, bench, trace) if config.modbus else None
-        self._history = History(login, self._modbus)
+        self._history = RelayHistory(login, self._modbus)
         self._ftp = FtpFiles(name, config, config.ftp, login.passwords, trace) if config.ftp else None
         self._reports = (
             ComtradeReports(name, self._ftp or YmodemFiles(login))
@@ -64,7 +66,7 @@ class SelRelay:
         try:
             if not self._turn.locked():
                 with contextlib.suppress(BenchError, TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_S):
+                    async with asyncio.timeout(_LOGOUT_S):
                         await self._login.console.command("QUI", None)
         finally:
             await self._close()

@@ -23,6 +23,7 @@ T = TypeVar("T")
 _SERVICE = "the FTP server"
 _LARGEST_FILE = 16 * MEGABYTE
 _MOST_REPLY_LINES = 200
+"""A longer reply is taken never to end. This and the limit on a file are our choice."""
 
 
 class _Client(ftplib.FTP):

@@ -9,7 +9,7 @@ from hil.drivers.sel.wire.agreement import agreed
 from hil.drivers.sel.wire.errors import RefusedError
 
 
-class History:
+class RelayHistory:
     """Reads a relay's events through `login`, and notices new ones by `modbus` if its map allows.
 
     A failure raises `BenchError`.

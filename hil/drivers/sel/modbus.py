@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from pymodbus.pdu import ModbusPDU
 
 _MOST_WORDS = 125
+"""The most registers that the Modbus protocol allows in one read."""
 _MISSING = 0x8000
+"""What the SEL-551's manual says that a missing event reads."""
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 
 # With no handler, each time-out that the driver survives would print the last twenty frames.

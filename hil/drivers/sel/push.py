@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from hil.common import InputError
 from hil.settings import Difference, RelaySettings, check_ranges, differences
-from hil.settings.ranges import Problem
+from hil.settings.ranges import RangeProblem
 from hil.settings.values import check_answer, is_secret
 
 
@@ -21,7 +21,7 @@ class Push:
     """In the file but not shown by the relay, as a disabled element's are. Given only if SET asks for them."""
     other_classes: tuple[str, ...]
     """In the file and never sent: a port's settings could cut the link."""
-    range_warnings: tuple[Problem, ...]
+    range_warnings: tuple[RangeProblem, ...]
     """Outside a range that is not confirmed. The relay has the last word."""
 
     def answers(self) -> dict[str, dict[str, str]]:
@@ -91,8 +91,8 @@ def _overlaid(held: Mapping[str, str], wanted: Mapping[str, str]) -> dict[str, s
     }
 
 
-def _range_warnings(present: RelaySettings, after: RelaySettings) -> tuple[Problem, ...]:
-    problems: list[Problem] = []
+def _range_warnings(present: RelaySettings, after: RelaySettings) -> tuple[RangeProblem, ...]:
+    problems: list[RangeProblem] = []
     for group in after.groups:
         known = check_ranges(present.group(group))
         for problem in check_ranges(after.group(group)):

@@ -11,7 +11,7 @@ from hil.common.text import MEGABYTE
 from hil.drivers.sel.ascii.console import garbled_as_error
 from hil.drivers.sel.ascii.login import Login
 from hil.drivers.sel.ascii.readings import Reader
-from hil.drivers.sel.history import History
+from hil.drivers.sel.history import RelayHistory
 from hil.drivers.sel.wire import replies
 from hil.drivers.sel.wire.commands import FILE_NAME
 from hil.drivers.sel.wire.errors import GarbledError, RefusedError
@@ -25,6 +25,7 @@ Fetched = tuple[Record, dict[str, bytes]]
 # A quarter cycle. Two events are several cycles apart at least.
 _STAMP_TOLERANCE = timedelta(milliseconds=5)
 _MOST_TRIES = 4
+"""How often an event whose number keeps shifting is fetched. This and the two limits below are our choice."""
 _LONGEST_CEV = MEGABYTE
 _LARGEST_FILE = 16 * MEGABYTE
 _LISTING = re.compile(rf"(?i){FILE_NAME}|no files|empty".encode())
@@ -54,7 +55,7 @@ def record_name(relay: str, event: Event) -> str:
     return f"{relay} {event.time.isoformat(' ', 'milliseconds')}"
 
 
-async def download(relay: str, event: Event, reports: Reports, history: History) -> Download:
+async def download(relay: str, event: Event, reports: Reports, history: RelayHistory) -> Download:
     """Return the record of `event` of `relay`, fetched from `reports` by its number in `history`.
 
     Numbers shift when a new event comes, so a record counts only if it bears the event's time. Raises `EventLostError`

@@ -72,7 +72,7 @@ class LocationInput(NamedTuple):
     voltage_noise_v: tuple[float, float] = (1.0, 1.0)
     """At each end; only their ratio matters."""
     position_only: bool = False
-    """Set for the many trials of an uncertainty; a method may then spare itself the resistance."""
+    """Set for the many variations of an uncertainty; a method may then spare itself the resistance."""
 
     @property
     def r(self) -> EndSequences:

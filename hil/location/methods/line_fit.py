@@ -64,16 +64,16 @@ def fit_line(inputs: LocationInput) -> LineFit:
         inverse = np.linalg.inv(slopes.dot(slopes.T) + damping * np.eye(len(unknowns)))
         step = inverse.dot(slopes.dot(now)).tolist()
         longest = max(map(abs, step))
-        trial = [x - dx / max(1.0, 2 * longest) for x, dx in zip(unknowns, step, strict=True)]
-        then = residuals(trial)
+        candidate = [x - dx / max(1.0, 2 * longest) for x, dx in zip(unknowns, step, strict=True)]
+        then = residuals(candidate)
         misfit, before = math.hypot(*then), math.hypot(*now)
         # Unknowns that the data hardly fix may wander on without moving the position.
         stalled = abs(misfit - before) < _STALLED_MISFIT_SHARE * before
         if abs(step[_POSITION]) < _CONVERGED_PU and (longest < _SHORT_STEP or stalled or count >= _ENOUGH_STEPS):
             errors = (max(misfit, least_misfit) * np.sqrt(inverse.diagonal())).tolist()
-            return LineFit(trial[_POSITION], sum(trial[_TURN:]), errors[_POSITION], sum(errors[_TURN:]))
+            return LineFit(candidate[_POSITION], sum(candidate[_TURN:]), errors[_POSITION], sum(errors[_TURN:]))
         if misfit < 2 * before:
-            unknowns, now, damping = trial, then, max(damping / _DAMPING_FALL, _LEAST_DAMPING)
+            unknowns, now, damping = candidate, then, max(damping / _DAMPING_FALL, _LEAST_DAMPING)
         else:
             damping *= _DAMPING_RISE
     raise Declined("no solution: no line fits the phasors")

@@ -25,7 +25,7 @@ from hil.network.model import (
     Switch,
 )
 
-Element = TypeVar("Element", Bus, Branch, Infeed, Generator, Load, Shunt, Switch)
+Part = TypeVar("Part", Bus, Branch, Infeed, Generator, Load, Shunt, Switch)
 
 
 def build_network(tables: NetworkTables, base: Network) -> Network:
@@ -113,7 +113,7 @@ def _ids(tables: Iterable[LoadTable | ShuntTable]) -> list[str]:
     return names
 
 
-def _merged(network: Network, kinds: str, old: Sequence[Element], new: Sequence[Element]) -> tuple[Element, ...]:
+def _merged(network: Network, kinds: str, old: Sequence[Part], new: Sequence[Part]) -> tuple[Part, ...]:
     check_unique(network.name, kinds, (element.id for element in new))
     by_id = {element.id: element for element in old} | {element.id: element for element in new}
     return tuple(by_id.values())

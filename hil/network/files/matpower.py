@@ -86,7 +86,8 @@ def _rows(fields: Mapping[str, Floats], name: str, path: Path) -> list[Row]:
     table = fields[name][:, columns]
     if "RATE_A" in names:
         table[np.isposinf(table) & (np.array(names) == "RATE_A")] = 0
-    for row, column in np.argwhere(~(np.abs(table) <= LARGEST))[:1]:
+    if len(out_of_range := np.argwhere(~(np.abs(table) <= LARGEST))):
+        row, column = out_of_range[0]
         raise InputError(f"{names[column]} cannot be {table[row, column]}", path, f"mpc.{name} row {row + 1}")
     return [dict(zip(names, row, strict=True)) for row in table.tolist()]
 

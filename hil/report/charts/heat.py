@@ -75,6 +75,10 @@ def _error(errors: Spread) -> Cell:
 
 def _misses(share: Share) -> Cell:
     shots, failed, errors = share.verdicts.total(), share.verdicts[Verdict.FAIL], share.verdicts[Verdict.ERROR]
-    style = "clear" if not failed + errors else "failing" if failed >= errors else "erring"
+    style = "clear"
+    if failed or errors:
+        style = "failing" if failed >= errors else "erring"
+    if 2 * (failed + errors) > shots:
+        style += " most"
     title = f"{failed:,} failed and {counted(errors, 'error')} in {counted(shots, 'shot')}"
-    return Cell(f"{failed + errors}", style + " most" * (2 * (failed + errors) > shots), share.first_miss, title)
+    return Cell(f"{failed + errors}", style, share.first_miss, title)

@@ -48,5 +48,6 @@ class HoldingResponse(StreamingResponse):
         self._held = held.pop_all()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Sends the response."""
         with self._held:
             await super().__call__(scope, receive, send)

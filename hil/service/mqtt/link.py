@@ -38,7 +38,7 @@ class Message:
     retained: bool = False
 
 
-class Link:
+class BrokerLink:
     """Keeps connected to the broker of `config`, which publishes `will` if the connection is lost."""
 
     def __init__(self, config: MqttConfig, will: Message) -> None:

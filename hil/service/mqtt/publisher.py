@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from hil.campaign import Observer, RunInfo, ShotResult, Summary
 from hil.service.mqtt.config import MqttConfig
-from hil.service.mqtt.link import Link, Message
+from hil.service.mqtt.link import BrokerLink, Message
 
 FORMAT_VERSION = 1
 
@@ -33,7 +33,7 @@ class Publisher(Observer):
         self._bench = bench
         self._root = f"{config.prefix}/{quote(bench, safe='')}"
         self._run: dict[str, Any] = {}
-        self._link = Link(config, will=self._status("lost"))
+        self._link = BrokerLink(config, will=self._status("lost"))
         self._link.send(self._status("idle"))
 
     def started(self, info: RunInfo, done: int) -> None:

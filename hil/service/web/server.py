@@ -48,14 +48,14 @@ async def serving(blueprint: Blueprint) -> AsyncIterator[str]:
                 server_header=False,
             )
             server = _Server(options)
-            answering = asyncio.create_task(server.serve([listener]))
+            listening = asyncio.create_task(server.serve([listener]))
             try:
                 host = f"[{config.host}]" if ":" in config.host else config.host
                 yield f"{'https' if config.cert_file else 'http'}://{host}:{listener.getsockname()[1]}"
             finally:
                 server.should_exit = True
                 service.runs.feed.end()
-                await asyncio.gather(service.dispatcher.stop(), answering)
+                await asyncio.gather(service.dispatcher.stop(), listening)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -11,7 +11,10 @@ SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
 def relay_files(data: bytes, path: Path, relay: str | None) -> tuple[str, dict[str, bytes]]:
-    """The name of the chosen relay, and its `set_*` files by name. With several relays, one must be named."""
+    """Gives the name of the chosen relay in the database `data`, and its `set_*` files by name.
+
+    Raises `InputError`, naming `path`, if the database is damaged, or holds several relays and `relay` names none.
+    """
     import olefile
 
     # The reader trusts these sector sizes and counts, and would allocate by them.

@@ -28,7 +28,11 @@ log = logging.getLogger(__name__)
 
 
 def parse_sho(text: str, source: str = "") -> Settings:
-    """All the settings in one reply, or in an event report's settings. Headings, prompts and pauses are passed over."""
+    """Reads all the settings in one reply to SHO, or in an event report.
+
+    Headings, prompts and pauses are passed over. Raises `InputError`, naming `source`, if a setting has two values or
+    the text is too long.
+    """
     values: dict[str, str] = {}
     info: dict[str, str] = {}
     for _, name, value in _assignments(text, source):
@@ -37,7 +41,10 @@ def parse_sho(text: str, source: str = "") -> Settings:
 
 
 def parse_capture(text: str, source: str) -> RelaySettings:
-    """A saved terminal session, split into classes by its commands and headings."""
+    """Reads a saved terminal session, split into classes by its commands and headings.
+
+    Raises `InputError` as `parse_sho` does, and if it holds no setting.
+    """
     classes: dict[str, dict[str, str]] = {}
     info: dict[str, str] = {}
     for heading, name, value in _assignments(text, source):
@@ -52,7 +59,7 @@ def parse_capture(text: str, source: str) -> RelaySettings:
 
 
 def render_sho(settings: Mapping[str, str], *, sign: str = "=") -> list[str]:
-    """Lines as a relay lays them out: short values side by side, each label and equation on lines of its own."""
+    """Lays settings out as a relay does: short values side by side, each label and equation on lines of its own."""
     lines: list[str] = []
     shared = False
     for name, value in settings.items():

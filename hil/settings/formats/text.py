@@ -26,7 +26,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Entry:
+class FileEntry:
+    """Holds one setting of a file, and where it stands there."""
+
     settings_class: str
     name: str
     value: str
@@ -45,10 +47,10 @@ class TextFile:
     encoding: str
     info: Mapping[str, str]
     classes: tuple[str, ...]
-    entries: tuple[Entry, ...]
+    entries: tuple[FileEntry, ...]
 
     def edited(self, changes: Mapping[tuple[str, str], str]) -> bytes:
-        """The bytes with new values, given by class and upper-case name."""
+        """Gives the bytes with new values, given by class and upper-case name."""
         text = self.text
         for entry in reversed(self.entries):
             value = changes.get((entry.settings_class, entry.name.upper()), entry.value)
@@ -65,12 +67,12 @@ class TextFile:
 
 
 def has_sections(text: str) -> bool:
-    """Whether a text is in this format at all."""
+    """Tells whether a text is in this format at all."""
     return re.search(r"(?:^|[\r\n\x02])[ \t]{0,16}\[ ?(INFO|[A-Z]{1,2}\d?|\d) ?\]", text, re.IGNORECASE) is not None
 
 
 def scan(data: bytes, source: str) -> TextFile:
-    """One file. Messages never quote a line, which might hold a password."""
+    """Reads one file, or raises `InputError`. The message never quotes a line, which might hold a password."""
     decoded = decode(data, source)
     if decoded.assumed:
         log.warning("%s: not UTF-8; read as %s", source, decoded.encoding)
@@ -103,10 +105,10 @@ def scan(data: bytes, source: str) -> TextFile:
 
 
 def combine(files: Iterable[TextFile], source: str) -> RelaySettings:
-    """The files of one relay as one set. They must not contradict each other."""
+    """Joins the files of one relay into one set. Raises `InputError` if they contradict each other."""
     classes: dict[str, dict[str, str]] = {}
     info: dict[str, str] = {}
-    seen: dict[tuple[str, str], tuple[Entry, TextFile]] = {}
+    seen: dict[tuple[str, str], tuple[FileEntry, TextFile]] = {}
     models: dict[str, str] = {}
     for file in files:
         info = {**file.info, **info}
@@ -125,7 +127,7 @@ def combine(files: Iterable[TextFile], source: str) -> RelaySettings:
 
 
 def render_file(relay: RelaySettings, classes: Iterable[str]) -> bytes:
-    """A new file of these classes, laid out as AcSELerator does. Passwords are left out."""
+    """Gives a new file of these classes, laid out as AcSELerator does. Passwords are left out."""
     lines = ["[INFO]"]
     lines += [f"{key}={text}" for key, text in relay.info.items() if _is_written(key, text, relay.source)]
     for name in classes:
@@ -147,7 +149,7 @@ def _quoted(value: str) -> str:
     return '"' + value.replace('"', '""') + '"'
 
 
-def _entry(settings_class: str, line: str, number: int, offset: int, source: str) -> Entry:
+def _entry(settings_class: str, line: str, number: int, offset: int, source: str) -> FileEntry:
     setting, _, comment = line.partition("\x1c")
     name = _NAME.match(setting)
     value = name and next((found for form in _VALUES if (found := form.fullmatch(setting, name.end()))), None)
@@ -157,4 +159,4 @@ def _entry(settings_class: str, line: str, number: int, offset: int, source: str
     text = value[1][1:-1] if value[1].startswith('"') else value[1]
     if value.re is _VALUES[0]:
         text = text.replace('""', '"')
-    return Entry(settings_class, name[1], text, number, (offset + value.start(1), offset + value.end(1)))
+    return FileEntry(settings_class, name[1], text, number, (offset + value.start(1), offset + value.end(1)))

@@ -9,7 +9,12 @@ from hil.power import Line
 
 
 def parse_tli(text: str, source: Path) -> Line:
-    """Length is in km, R and X in ohm/km; "Series Cap Reactance" is the shunt reactance in megohm km."""
+    """Reads the line in the text of a `.tli`.
+
+    Raises `InputError`, naming `source`, unless it has sequence data in ohms.
+
+    Length is in km, and R and X are in ohm/km. "Series Cap Reactance" is the shunt reactance in megohm km.
+    """
     rows = [line.strip() for line in text.split("\n")]
     values: dict[str, list[tuple[int, str]]] = {}
     for row_number, row in enumerate(rows, 1):
@@ -42,11 +47,12 @@ def parse_tli(text: str, source: Path) -> Line:
     if rows.count("{") != rows.count("}"):
         raise InputError("its braces do not pair; the file is cut short", source)
     frequency_hz = number("Steady State Frequency")
-    (z1, c1), (z0, c0) = (
-        (
-            complex(number(f"{prefix} Resistance", may_be_zero=True), number(f"{prefix} Ind Reactance")),
-            1e3 / (2 * math.pi * frequency_hz * number(f"{prefix} Cap Reactance")),
-        )
-        for prefix in ("Positive Sequence Series", "Zero Sequence Series")
-    )
+
+    def sequence_data(prefix: str) -> tuple[complex, float]:
+        z_ohm_per_km = complex(number(f"{prefix} Resistance", may_be_zero=True), number(f"{prefix} Ind Reactance"))
+        c_nf_per_km = 1e3 / (2 * math.pi * frequency_hz * number(f"{prefix} Cap Reactance"))
+        return z_ohm_per_km, c_nf_per_km
+
+    z1, c1 = sequence_data("Positive Sequence Series")
+    z0, c0 = sequence_data("Zero Sequence Series")
     return Line(frequency_hz, number("Line Length"), z1, z0, c1, c0)

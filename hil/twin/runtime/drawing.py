@@ -6,18 +6,18 @@ from hil.common import InputError
 from hil.common.config import Document, load, suggest
 from hil.common.shipped import shipped_root
 from hil.drivers.rscad.case import RscadCase
-from hil.drivers.rscad.control_map import Name
+from hil.drivers.rscad.control_map import ScriptName
 from hil.drivers.rscad.controls import Control
 
 
 class Drawing(Document):
     """Lists by kind the names that a shipped case's `panel.toml` holds."""
 
-    slider: list[Name] = Field(default_factory=list)
-    switch: list[Name] = Field(default_factory=list)
-    dial: list[Name] = Field(default_factory=list)
-    button: list[Name] = Field(default_factory=list)
-    meter: list[Name] = Field(default_factory=list)
+    slider: list[ScriptName] = Field(default_factory=list)
+    switch: list[ScriptName] = Field(default_factory=list)
+    dial: list[ScriptName] = Field(default_factory=list)
+    button: list[ScriptName] = Field(default_factory=list)
+    meter: list[ScriptName] = Field(default_factory=list)
 
 
 def same_control(name: str, other: str) -> bool:

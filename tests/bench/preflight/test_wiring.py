@@ -69,7 +69,7 @@ def test_a_record_at_another_scale_than_the_metering_is_an_error(scale, severity
 
 
 @pytest.mark.parametrize(("ahead_s", "later_s", "severity"), [(0.5, 0, "warning"), (0.5, 0.5, "ok"), (1, 0, "ok")])
-def test_a_clock_difference_counts_only_beyond_its_doubt(ahead_s, later_s, severity):
+def test_a_clock_difference_counts_only_beyond_its_uncertainty(ahead_s, later_s, severity):
     noon = datetime(2025, 1, 1, 12)
     readings = {
         "S": ClockReading(noon, 0, 0.01),

@@ -6,7 +6,7 @@ import pytest
 from hil.common import InputError
 from hil.common.shipped import resolve
 from hil.coordination import check, read_study
-from hil.coordination.model.elements import Element, RelaySetting, Seen
+from hil.coordination.model.elements import RelaySetting, Seen, StudyElement
 from hil.power import CURVES
 from tests.coordination.studies import curve_s, feeder, pair, published, study_of
 
@@ -69,7 +69,7 @@ def test_a_curve_is_flat_above_the_highest_multiple(tmp_path):
 
 
 def test_a_changing_current_is_integrated():
-    setting = RelaySetting(100, (Element("phase", 2, CURVES["C1"], 0.2),))
+    setting = RelaySetting(100, (StudyElement("phase", 2, CURVES["C1"], 0.2),))
     for first_a in (150, 500, 9000):
         travel, time_s = 0.0, 0.0
         while travel < 1:

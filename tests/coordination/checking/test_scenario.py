@@ -13,7 +13,7 @@ import pytest
 from hil.common import InputError
 from hil.coordination import Study, StudySettings, Violation, check
 from hil.coordination.checking.findings import Margin
-from hil.coordination.model.elements import Element, RelaySetting, Seen
+from hil.coordination.model.elements import RelaySetting, Seen, StudyElement
 from hil.coordination.model.fault_readings import Columns, FaultReadings
 from hil.coordination.model.study import FaultCase, Pair, Scenario, SettingBounds, StudyRelay
 from hil.power import CURVES
@@ -23,11 +23,11 @@ PAIR = Pair("P", "B")
 
 
 def definite(time_s, pickup_a=200, quantity="phase", direction="forward"):
-    return Element(quantity, pickup_a / 100, delay_s=time_s, direction=direction)
+    return StudyElement(quantity, pickup_a / 100, delay_s=time_s, direction=direction)
 
 
 def inverse(time_at_twice_s, pickup_a=200, quantity="phase"):
-    return Element(quantity, pickup_a / 100, VERY_INVERSE, time_at_twice_s / 13.5)
+    return StudyElement(quantity, pickup_a / 100, VERY_INVERSE, time_at_twice_s / 13.5)
 
 
 def amperes(**by_relay):
@@ -459,7 +459,7 @@ def test_settings_that_are_given_are_checked_in_place_of_the_studys_own():
     ],
 )
 def test_a_present_setting_outside_its_bounds_is_warned_of_once_in_whichever_group(bounds, expected):
-    ground = Element("ground", 0.5, VERY_INVERSE, 0.5)
+    ground = StudyElement("ground", 0.5, VERY_INVERSE, 0.5)
     groups = {1: group(P=inverse(1)), 2: group(P=(inverse(1), ground)), 3: group(P=(inverse(2), ground)), 4: {}}
     both = {"phase": SettingBounds(VERY_INVERSE), "ground": SettingBounds(VERY_INVERSE, **bounds)}
     whole = study(groups, scenario(fault(amperes(P=900))), bounds=both)

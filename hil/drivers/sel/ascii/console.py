@@ -13,6 +13,7 @@ from hil.drivers.sel.wire.frames import CAN, XOFF, XON, Assembler, Reply
 from hil.drivers.sel.wire.link import Allowance, Link
 
 LONGEST_TEXT = 128 * 1024
+"""The most bytes in a reply, unless its command states another limit. It is our choice."""
 
 Pattern = re.Pattern[bytes] | None
 

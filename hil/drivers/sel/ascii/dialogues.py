@@ -20,6 +20,7 @@ _QUESTION = re.compile(
 _SAVED = re.compile(rb"(?i)Settings saved|not saved|no change|abort")
 _BAD_VALUE = re.compile(rb"(?i)Out of Range|Invalid")
 _MOST_QUESTIONS = 2000
+"""A SET dialogue that asks more is taken never to end. It is our choice."""
 
 
 def class_argument(settings_class: str) -> str:

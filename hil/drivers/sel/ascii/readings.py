@@ -21,7 +21,9 @@ _CLASS_HEADING = rb"(?i:(?:SELogic )?group \d|Global Settings:?|Report Settings:
 _SHOWN = re.compile(rb"(?m)^ *(?:(?!FID\b)\w+ *:?=|%b)" % _CLASS_HEADING)
 _HEADER = re.compile(rb"(?m)^.*\bDate: .*\bTime: .*$")
 _SER_ROWS = 1024
+"""No more rows are asked for once this many have come. It is twice what the SEL-351A keeps."""
 _USUAL_SER_ROWS = 24
+"""How many rows are first asked for. It and the spare rows are our choice, and bear only on the speed."""
 _SPARE_SER_ROWS = 4
 
 

@@ -9,6 +9,7 @@ from hil.common import BenchError
 T = TypeVar("T")
 
 MOST_READINGS = 5
+"""It is our choice: among five readings, two sound ones stand together even if one is garbled."""
 
 
 async def agreed(

@@ -15,8 +15,10 @@ REFUSAL = re.compile(
 )
 
 _PROMPT = re.compile(rb"[\r\n](=(?:=?>>?)?) ?\Z")
+_LONGEST_PROMPT = len(b"\r\n==>> ")
 _PAGE = b"Press RETURN to continue"
 _SHORT_FRAME = 400
+"""Only a frame of fewer bytes can be a refusal; a longer one may merely quote its words. It is our choice."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Assembler:
         self._answered = False
         if self._parts and (outside.strip() or not opened):
             raise GarbledError("text stands outside the reply's frame")
-        prompt = _PROMPT.search((b"\n" + body[-7:]) if len(body) < 7 else body[-7:])
+        prompt = _PROMPT.search((b"\n" + body)[-_LONGEST_PROMPT:])
         if prompt:
             body = body[: body.rindex(prompt[1])]
         wanted = self._expected is None or self._paged or self._expected.search(body) or _refusal(body)

@@ -22,12 +22,15 @@ DATE = re.compile(rb"\A\s*(?:Date *[:=] *)?(\d{1,4}/\d\d?/\d{1,4})\s*\Z")
 TIME = re.compile(rb"\A\s*(?:Time *[:=] *)?(\d\d?:\d\d:\d\d(?:\.\d{1,6})?)\s*\Z")
 
 FIRST_FIXED_NUMBER = 10000
+"""Fixed event numbers start here in the SEL-421's manual. For the 351A that is unconfirmed."""
 NO_DATA = "No Data Available"
 STAMP_LABELS = ("YEAR", "MONTH", "DAY", "HOUR", "MIN", "SEC", "MSEC")
 
 _SER_ROW = re.compile(r" *(\d{1,4}) +(\d{1,4}/\d\d/\d{2,4}) +(\d\d:\d\d:\d\d\.\d{3,6}) +([!-~][ -~]*?) *")
 _SER_STATE = re.compile(r"(?i)(.+?) +(de)?asserted")
 _FIRST_YEAR = 1970
+_DRIFT_SHARE, _DRIFT_A, _DRIFT_V, _DRIFT_HZ = 0.01, 1.0, 10.0, 0.05
+"""How far live values may move between two readings of MET. They are our choice."""
 
 
 def full_year(year: int) -> int:
@@ -128,9 +131,9 @@ def parse_metering(text: bytes) -> Metering:
 
 def close_enough(first: Metering, second: Metering) -> bool:
     """Return whether two readings of live values agree: within 1 % of the largest phase, plus 1 A or 10 V."""
-    pairs = ((first.currents_a, second.currents_a, 1.0), (first.voltages_v, second.voltages_v, 10.0))
-    return abs(first.frequency_hz - second.frequency_hz) < 0.05 and all(
-        abs(a - b) <= 0.01 * max(map(abs, one)) + floor
+    pairs = ((first.currents_a, second.currents_a, _DRIFT_A), (first.voltages_v, second.voltages_v, _DRIFT_V))
+    return abs(first.frequency_hz - second.frequency_hz) < _DRIFT_HZ and all(
+        abs(a - b) <= _DRIFT_SHARE * max(map(abs, one)) + floor
         for one, other, floor in pairs
         for a, b in zip(one, other, strict=True)
     )

@@ -9,6 +9,7 @@ BINARY, ECHO, SUPPRESS_GO_AHEAD = b"\x00", b"\x01", b"\x03"
 _COMMAND = re.compile(rb"\xff(?:[\xfb-\xfe].|\xfa(?:[^\xff]|\xff[^\xf0])*+\xff\xf0|[^\xfa-\xfe])", re.DOTALL)
 _DATA = re.compile(rb"(?:[^\xff]++|\xff\xff)*+")
 _LONGEST_COMMAND = 1024
+"""An unfinished command is dropped at this many bytes. It is our choice."""
 
 
 def escape(data: bytes) -> bytes:

@@ -13,6 +13,7 @@ SOH, EOT, ACK, NAK, START = b"\x01", b"\x04", b"\x06", b"\x15", b"C"
 SHORT_BLOCK, LONG_BLOCK = 128, 1024
 
 _MOST_REPEATS = 5
+"""How often a block is asked for. This and the wait between two invitations are our choice."""
 _INVITATION_S = 2.0
 
 

@@ -13,7 +13,7 @@ from hil.bench.control.session import open_session
 from hil.campaign import open_bench
 from hil.service import worker
 from tests.bench.benches import saved, with_simulator
-from tests.bench.leaving.lab import AWAY, HOME, LONG_FAULT, sending, started
+from tests.bench.control.leaving.lab import AWAY, HOME, LONG_FAULT, sending, started
 from tests.service.services import service, workers_in_threads  # noqa: F401
 
 SAID = "relay S is left in setting group 2 in place of its own group 1. Put it back with: hil settings group "

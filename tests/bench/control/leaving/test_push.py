@@ -5,7 +5,7 @@ import time
 import pytest
 
 from hil.settings import read_settings
-from tests.bench.leaving.lab import sending
+from tests.bench.control.leaving.lab import sending
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 
 from hil.bench import load_bench
 from hil.drivers.sel.wire.link import Link
-from tests.bench.leaving.lab import running_lab
+from tests.bench.control.leaving.lab import running_lab
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,7 @@ Impedance = tuple[NonNegativeFloat, PositiveFloat]
 
 
 class SourceConfig(Model):
-    """A voltage source behind its impedances, which are `[R, X]` in primary ohms."""
+    """Describes a voltage source behind its impedances, which are `[R, X]` in primary ohms."""
 
     z1_ohm: Impedance
     z0_ohm: Impedance
@@ -31,7 +31,7 @@ class SourceConfig(Model):
 
 
 class SystemConfig(Model):
-    """The sources at the ends of the line, as drawn in the simulator's case."""
+    """Describes the sources at the ends of the line, as drawn in the simulator's case."""
 
     voltage_kv: PositiveFloat
     source_s: SourceConfig
@@ -41,7 +41,10 @@ class SystemConfig(Model):
 
 
 class SignalConfig(Model):
-    """From the simulator's analogue outputs to the relays' low-level inputs. Voltages are instantaneous."""
+    """Describes the scaling from the simulator's analogue outputs to the relays' low-level inputs.
+
+    Voltages are instantaneous. The defaults are those of the NTUA bench.
+    """
 
     amperes_per_volt: PositiveFloat = 110.60
     volts_per_volt: PositiveFloat = 223.97
@@ -50,13 +53,13 @@ class SignalConfig(Model):
 
 
 class SimulatorConfig(Model):
-    """The `[simulator]` table. A driver adds its own keys in a subclass."""
+    """Holds the `[simulator]` table. A driver adds its own keys in a subclass."""
 
     driver: str = "rscad"
 
 
 class RelayConfig(Model):
-    """The keys of a `[[relays]]` table that every relay has. A driver adds its own in a subclass."""
+    """Holds the keys of a `[[relays]]` table that every relay has. A driver adds its own in a subclass."""
 
     driver: str = "sel"
     name: Name
@@ -86,7 +89,7 @@ AnyRelay = Annotated[SerializeAsAny[RelayConfig], _by_driver(RELAYS, RelayConfig
 
 
 class BenchConfig(Document):
-    """A whole bench file."""
+    """Holds a whole bench file."""
 
     name: Name | None = None
     description: str = ""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BenchDescription:
-    """The tables of the bench file at `path`, and the line or the network that they name."""
+    """Holds the tables of the bench file at `path`, and the line or the network that they name."""
 
     path: Path
     config: BenchConfig

@@ -18,7 +18,7 @@ from hil.settings import RelaySettings
 
 @dataclass(frozen=True)
 class InProcess:
-    """The devices of a twin that are reached with no link. They take the place of their drivers' connections."""
+    """Holds the devices of a twin that are reached with no link. They take the place of their drivers' connections."""
 
     simulator: Simulator | None = None
     relays: Mapping[str, Connection] = field(default_factory=dict)
@@ -26,7 +26,10 @@ class InProcess:
 
 @dataclass(frozen=True)
 class Bench(BenchDescription):
-    """A bench file with the files that it names and the drivers that it chooses. It holds no connection of its own."""
+    """Holds a bench file with the files that it names and the drivers that it chooses.
+
+    It holds no connection of its own.
+    """
 
     in_process: InProcess = field(default_factory=InProcess, compare=False)
 

@@ -16,7 +16,7 @@ MOST_LISTED = 8
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that the preflight looked at."""
+    """Reports one thing that the preflight looked at."""
 
     severity: Severity
     """An error stops a campaign. What could not be checked is a warning."""

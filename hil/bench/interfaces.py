@@ -22,15 +22,15 @@ CONDITIONS = (
 
 
 class FatalBenchError(BenchError):
-    """A failure that trying again cannot mend or would make worse, such as a refused password."""
+    """Reports a failure that trying again cannot mend or would make worse, such as a refused password."""
 
 
 class EventLostError(BenchError):
-    """The event is no longer in the relay's history, so asking again cannot help."""
+    """Reports that the event is no longer in the relay's history, so asking again cannot help."""
 
 
 class Stimulus(Protocol):
-    """What a simulator applies to the relays in one shot. Times are seconds from its start."""
+    """Describes what a simulator applies to the relays in one shot. Times are seconds from its start."""
 
     @property
     def duration_s(self) -> float:
@@ -43,7 +43,7 @@ class Stimulus(Protocol):
 
 @dataclass(frozen=True)
 class Setup:
-    """The stimulus of a fault on the bench's power system. It starts at the fault's inception."""
+    """Describes the stimulus of a fault on the bench's power system. It starts at the fault's inception."""
 
     fault: Fault
     scenario: str | None = None
@@ -66,7 +66,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class ContactChange:
-    """One change of a contact that the simulator watches."""
+    """Holds one change of a contact that the simulator watches."""
 
     time_s: float
     """From the start of the stimulus; for a fault, from its inception."""
@@ -78,7 +78,7 @@ class ContactChange:
 
 @dataclass(frozen=True)
 class Firing:
-    """What the simulator saw of a shot: a timeline of contact changes, and the trip times that follow from it.
+    """Holds what the simulator saw of a shot: a timeline of contact changes, and the trip times that follow from it.
 
     `Firing.of` makes one from a timeline. A simulator that has only a meter of each first trip gives `trip_times_s`.
     """
@@ -105,7 +105,7 @@ class Firing:
 
 @dataclass(frozen=True)
 class Event:
-    """A row of a relay's history. `time` identifies it: numbers shift on some relays."""
+    """Holds a row of a relay's history. `time` identifies it: numbers shift on some relays."""
 
     number: int
     time: datetime
@@ -120,7 +120,7 @@ class Event:
 
 @dataclass(frozen=True)
 class EventMeaning:
-    """What a row of a relay's history says, in words that name no maker."""
+    """Holds what a row of a relay's history says, in words that name no maker."""
 
     commanded: bool = False
     """Whether a command started the record, and not the relay's own logic."""
@@ -131,7 +131,7 @@ class EventMeaning:
 
 @dataclass(frozen=True, eq=False)
 class Metering:
-    """Primary RMS phasors of phases A, B and C; voltages are to neutral."""
+    """Holds primary RMS phasors of phases A, B and C; voltages are to neutral."""
 
     currents_a: Phasors
     voltages_v: Phasors
@@ -140,7 +140,7 @@ class Metering:
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """An event with its record."""
+    """Holds an event with its record."""
 
     event: Event
     record: Record
@@ -150,7 +150,7 @@ class Download:
 
 @dataclass(frozen=True)
 class SerRow:
-    """A row of the sequential events recorder."""
+    """Holds a row of the sequential events recorder."""
 
     time: datetime
     element: str
@@ -160,7 +160,7 @@ class SerRow:
 
 @dataclass(frozen=True)
 class Identity:
-    """What a relay says that it is."""
+    """Holds what a relay says that it is."""
 
     firmware: str
     """The model and the firmware's version, as the relay gives them."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ProtectionZone:
-    """The relays that protect one line."""
+    """Names the relays that protect one line."""
 
     primaries: tuple[str, ...]
     """The nearest relay on each way by which the fault is fed."""

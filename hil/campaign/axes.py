@@ -21,7 +21,7 @@ _RANGE_KEYS = ("start", "stop", "step", "count", "scale")
 
 @dataclass(frozen=True)
 class Span:
-    """A range with no step. Random and Sobol sampling draw from it, and a search halves it."""
+    """Holds a range with no step. Random and Sobol sampling draw from it, and a search halves it."""
 
     start: float
     stop: float

@@ -61,7 +61,7 @@ def _fault_type(value: Any) -> str:
 
 
 class SweepConfig(Model):
-    """The `[sweep]` table. Each axis is a value, a list or a range."""
+    """Holds the `[sweep]` table. Each axis is a value, a list or a range."""
 
     fault_type: Annotated[AnyAxis, axis_of(_fault_type)]
     position: Annotated[AnyAxis, axis_of(number(0, 1, " (per unit of the line)"))]
@@ -115,7 +115,7 @@ class SweepConfig(Model):
 
 
 class NamedShot(SweepConfig):
-    """A `[[shots]]` table: one value of each axis, under a name, with checks of its own."""
+    """Holds a `[[shots]]` table: one value of each axis, under a name, with checks of its own."""
 
     name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")
     checks: dict[str, Any] = Field(default_factory=dict)
@@ -132,7 +132,7 @@ class NamedShot(SweepConfig):
 
 
 class SearchConfig(Model):
-    """Halve one range of the sweep until the verdict's flip is known within `tolerance`."""
+    """Holds `[search]`, which halves one range of the sweep until the verdict's flip is known within `tolerance`."""
 
     axis: str
     tolerance: float = Field(ge=1e-5)
@@ -147,7 +147,7 @@ class SearchConfig(Model):
 
 
 class AnalysisConfig(Model):
-    """The `[analysis]` table."""
+    """Holds the `[analysis]` table."""
 
     method: str | None = None
     """None lets the locator recommend one."""
@@ -156,7 +156,7 @@ class AnalysisConfig(Model):
 
 
 class ChecksConfig(Model):
-    """The `[checks]` table."""
+    """Holds the `[checks]` table."""
 
     settings: Literal["issued", "as-found"] = "issued"
     """Whether each relay must hold its settings file, or is tested with whatever it holds."""
@@ -238,7 +238,7 @@ class ChecksConfig(Model):
 
 
 class RunConfig(Model):
-    """The `[run]` table."""
+    """Holds the `[run]` table."""
 
     attempts: int = Field(default=5, ge=1, le=50)
     """Firings of one shot whose evidence is ambiguous, before it is an ERROR."""
@@ -253,7 +253,7 @@ class RunConfig(Model):
 
 
 class CampaignConfig(Document):
-    """A whole campaign file."""
+    """Holds a whole campaign file."""
 
     name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""

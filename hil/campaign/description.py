@@ -19,7 +19,7 @@ DURATION_MARGIN = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Shots that share their checks: the `[sweep]` table, or one named shot as a sweep of a single point."""
+    """Holds shots that share their checks: the `[sweep]` table, or one named shot as a sweep of a single point."""
 
     bench: Bench
     table: SweepConfig
@@ -45,7 +45,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Campaign:
-    """The tables of a campaign file, with the bench that it is to run on."""
+    """Holds the tables of a campaign file, with the bench that it is to run on."""
 
     config: CampaignConfig
     bench: Bench

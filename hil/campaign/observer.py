@@ -4,7 +4,7 @@ from hil.campaign.results import RunInfo, ShotResult, Summary
 
 
 class Observer:
-    """Is told of a run's progress. Override what you need.
+    """Follows a run's progress. Override what you need.
 
     Calls come on the event loop and must not block; an exception is logged and ignored.
     """

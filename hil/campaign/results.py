@@ -21,7 +21,7 @@ SAME_TIME_S = 1e-5
 
 
 class Verdict(StrEnum):
-    """The outcome of a shot, a search or a run."""
+    """Names the outcome of a shot, a search or a run."""
 
     PASS = "PASS"
     FAIL = "FAIL"
@@ -35,7 +35,7 @@ class _Frozen(BaseModel):
 
 
 class Check(_Frozen):
-    """A measurement with its limits. `measured` is None where there was nothing to measure."""
+    """Holds a measurement with its limits. `measured` is None where there was nothing to measure."""
 
     name: str
     passed: bool
@@ -49,14 +49,14 @@ class Check(_Frozen):
 
 
 class EndPhasors(_Frozen):
-    """RMS primary phasors of phases A, B, C, as `(real, imaginary)`."""
+    """Holds the primary RMS phasors of phases A, B and C, as `(real, imaginary)`."""
 
     voltage_v: tuple[Complex, ...]
     current_a: tuple[Complex, ...]
 
 
 class RelayResult(_Frozen):
-    """What one relay measured and did in one shot."""
+    """Holds what one relay measured and did in one shot."""
 
     name: str
     events: tuple[str, ...] = ()
@@ -79,7 +79,7 @@ class RelayResult(_Frozen):
 
 
 class ShotResult(_Frozen):
-    """One shot: its stimulus, what the relays did, the checks, and the verdict."""
+    """Holds one shot: its stimulus, what the relays did, the checks, and the verdict."""
 
     number: int
     """The shot's place in the sweep, from 1. Shots may be fired in another order."""
@@ -152,7 +152,7 @@ class ShotResult(_Frozen):
 
 
 class RelayFound(_Frozen):
-    """A relay as it was when the run began."""
+    """Describes a relay as it was when the run began."""
 
     name: str
     firmware: str
@@ -163,7 +163,7 @@ class RelayFound(_Frozen):
 
 
 class Flip(_Frozen):
-    """What a search found for one combination of the other axes."""
+    """Holds what a search found for one combination of the other axes."""
 
     parameters: dict[str, Value]
     axis: str
@@ -175,7 +175,7 @@ class Flip(_Frozen):
 
 
 class RunInfo(_Frozen):
-    """The description of a run: its campaign, the relays as they were found, and how it ended."""
+    """Holds the description of a run: its campaign, the relays as they were found, and how it ended."""
 
     name: str
     bench: str
@@ -202,7 +202,7 @@ class RunInfo(_Frozen):
 
 
 class Summary(_Frozen):
-    """The counts of a run's verdicts, from which its own verdict follows."""
+    """Holds the counts of a run's verdicts, from which its own verdict follows."""
 
     folder: str
     status: RunStatus

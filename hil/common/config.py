@@ -38,7 +38,7 @@ def refuse_unknown_version(version: int, latest: int, source: str | Path | None 
 
 
 class Model(BaseModel):
-    """A table in a user's file: frozen, finite, and with no unknown keys."""
+    """Holds a table of a user's file. It is frozen, its numbers are finite, and it refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -64,7 +64,7 @@ class Model(BaseModel):
 
 
 class Document(Model):
-    """The top table of a stored file. Files that state no version are of version 1."""
+    """Holds the top table of a stored file. Files that state no version are of version 1."""
 
     LATEST_VERSION: ClassVar[int] = 1
     """A kind of file whose format has changed states its own. Every version up to it is read."""

@@ -20,7 +20,7 @@ No tolerance of direction is published, so these are our choice. A fault on whic
 
 @dataclass(frozen=True)
 class DirectionalElement:
-    """A relay's directional decisions, with their tolerance."""
+    """Predicts a relay's directional decisions, with their tolerance."""
 
     settings: Directional | None
     """None for a relay of which nothing is known about direction."""

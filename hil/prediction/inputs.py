@@ -9,7 +9,7 @@ from hil.protection.elements import Quantity
 
 @dataclass(frozen=True)
 class SwitchingState:
-    """Which breakers are open, by their relays' names, and whether the fault is applied."""
+    """Says which breakers are open, by their relays' names, and whether the fault is applied."""
 
     opened: frozenset[str] = frozenset()
     faulted: bool = True
@@ -21,7 +21,7 @@ LOAD = SwitchingState(faulted=False)
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """The primary phasors of one switching state."""
+    """Holds the primary phasors of one switching state."""
 
     terminals: Mapping[str, Terminal]
     """By relay."""
@@ -31,7 +31,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Secondary:
-    """The phasors at a relay's inputs. Sequences are in the order zero, positive, negative."""
+    """Holds the phasors at a relay's inputs. Sequences are in the order zero, positive, negative."""
 
     phases_a: list[float]
     currents_a: list[complex]

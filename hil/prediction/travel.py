@@ -22,7 +22,7 @@ _AT_ONCE_S = 1e-6
 
 @dataclass(frozen=True)
 class TravelRate:
-    """The travel in one second of the fastest relay within tolerance, of the nominal one, and of the slowest."""
+    """Holds the travel in one second of the fastest relay within tolerance, of the nominal one, and of the slowest."""
 
     fastest: float = 0.0
     nominal: float = 0.0

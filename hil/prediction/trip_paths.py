@@ -11,7 +11,7 @@ from hil.protection import DefiniteTime, Element, Equation, ProtectionScheme
 
 @dataclass(frozen=True)
 class TripPath:
-    """One bit of one element that closes the contact by itself."""
+    """Names one bit of one element that closes the contact by itself."""
 
     element: Element
     timed: bool
@@ -22,7 +22,7 @@ class TripPath:
 
 @dataclass(frozen=True)
 class Protection:
-    """A scheme whose trips can be predicted."""
+    """Holds a scheme whose trips can be predicted."""
 
     paths: tuple[TripPath, ...]
     sense: DirectionalElement

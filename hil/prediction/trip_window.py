@@ -29,7 +29,10 @@ covers the time for which the shipped cases wait for the relays' records."""
 
 @dataclass(frozen=True)
 class Interval:
-    """A stretch of steady current. A relay sees it begin no sooner than `from_s`, and no later than `by_s`."""
+    """Describes a stretch of steady current.
+
+    A relay sees it begin no sooner than `from_s`, and no later than `by_s`.
+    """
 
     state: SwitchingState
     from_s: float
@@ -40,7 +43,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class TripWindow:
-    """When a relay may trip, in seconds from inception."""
+    """Says when a relay may trip, in seconds from inception."""
 
     earliest_s: float = math.inf
     """It is infinite where the relay may not trip."""
@@ -68,7 +71,7 @@ class TripWindow:
 
 @dataclass(frozen=True)
 class ShotModel:
-    """What the prediction is told of the bench in one shot."""
+    """Holds what the prediction is told of the bench in one shot."""
 
     flow: Callable[[SwitchingState], Flow]
     ratios: Callable[[str], tuple[float, float]]

@@ -20,7 +20,7 @@ Direction = Literal["forward", "reverse"]
 
 @dataclass(frozen=True)
 class TimeTolerance:
-    """The tolerance of an operate time: a number of cycles plus a share of the time."""
+    """Holds the tolerance of an operate time: a number of cycles plus a share of the time."""
 
     cycles: float
     share: float
@@ -55,7 +55,7 @@ class _Element:
 
 @dataclass(frozen=True)
 class DefiniteTime(_Element):
-    """One level of a 50/67 element."""
+    """Describes one level of a 50/67 element."""
 
     level: int
     delay_s: float
@@ -74,7 +74,7 @@ class DefiniteTime(_Element):
 
 @dataclass(frozen=True)
 class InverseTime(_Element):
-    """A 51 element."""
+    """Describes an inverse-time (51) element."""
 
     curve: Curve
     time_dial: float

@@ -10,7 +10,7 @@ Operator = Literal["0", "1", "bit", "rise", "fall", "not", "and", "or"]
 
 @dataclass(frozen=True)
 class Equation:
-    """A node of a Boolean equation. `bit`, `rise` and `fall` name a bit; `not`, `and` and `or` have operands."""
+    """Holds a node of a Boolean equation. `bit`, `rise` and `fall` name a bit; `not`, `and` and `or` have operands."""
 
     operator: Operator
     bit: str = ""

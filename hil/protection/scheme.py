@@ -19,7 +19,7 @@ Supervised = Literal["phase", "ground", "negative"]
 
 @dataclass(frozen=True)
 class Directional:
-    """A relay's directional elements. For a relay that has none enabled, `rule` is what they would say."""
+    """Describes a relay's directional elements. For a relay that has none enabled, `rule` is what they would say."""
 
     enabled: bool
     rule: DirectionalRule
@@ -29,7 +29,7 @@ class Directional:
 
 @dataclass(frozen=True)
 class Recording:
-    """What a relay keeps of a fault."""
+    """Describes what a relay keeps of a fault."""
 
     logged_bits: tuple[str, ...] = ()
     """The bits whose changes its sequential events recorder (SER) logs."""
@@ -41,7 +41,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class Locator:
-    """The settings of a relay's own fault locator."""
+    """Holds the settings of a relay's own fault locator."""
 
     enabled: bool
     length: float | None = None
@@ -53,7 +53,7 @@ class Locator:
 
 @dataclass(frozen=True)
 class Unmodelled:
-    """Something that can bear on a trip, and that neither the twin nor the prediction works out."""
+    """Describes something that can bear on a trip, and that neither the twin nor the prediction works out."""
 
     place: str
     """The setting or the element."""
@@ -68,7 +68,7 @@ class Unmodelled:
 
 @dataclass(frozen=True, eq=False)
 class ProtectionScheme:
-    """The elements, the logic and the outputs of one setting group."""
+    """Holds the elements, the logic and the outputs of one setting group."""
 
     source: str
     """The file or the relay, for messages."""

@@ -25,7 +25,7 @@ _OTHER_TRIPS = {"TRCOMM": "ECOMM", "DTT": "ECOMM", "TRSOTF": "ESOTF", "TRQUAL": 
 
 @dataclass(frozen=True)
 class WordBits:
-    """The bits of one group."""
+    """Describes the bits of one group."""
 
     settings: Settings
     group: int

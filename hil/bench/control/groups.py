@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Equipment(Protocol):
-    """What changing a group needs of the bench session."""
+    """Offers what changing a group needs of the bench session."""
 
     async def retry(self, device: Any, call: Callable[[], Awaitable[T]]) -> T:
         """Return the result of `call()`, reconnecting `device` and trying again after a `BenchError`."""
@@ -37,7 +37,10 @@ class Equipment(Protocol):
 
 @dataclass(frozen=True)
 class ChangedGroup:
-    """A relay that is, or may be, out of its own setting group. Its text ends with the command that puts it back."""
+    """Describes a relay that is, or may be, out of its own setting group.
+
+    Its text ends with the command that puts it back.
+    """
 
     bench: Bench
     relay: str

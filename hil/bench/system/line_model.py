@@ -20,7 +20,7 @@ _load_flow = lru_cache(maxsize=64)(steady_state)
 
 
 class LineModel:
-    """Is the `SystemModel` of one line between the two sources of `system`."""
+    """Predicts the steady phasors on one line between the two sources of `system`."""
 
     def __init__(self, bench: BenchDescription, line: Line, system: SystemConfig) -> None:
         self._line = line

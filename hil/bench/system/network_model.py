@@ -14,7 +14,7 @@ from hil.prediction.inputs import Flow
 
 
 class NetworkModel:
-    """Is the `SystemModel` of a network."""
+    """Predicts the steady phasors on a network, by its short-circuit solver."""
 
     def __init__(self, network: BenchNetwork) -> None:
         self._network = network

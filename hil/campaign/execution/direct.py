@@ -27,7 +27,7 @@ Batch = list[tuple[Point, list[ShotResult]]]
 
 @dataclass(frozen=True)
 class BatchOutcome:
-    """What a batch gave."""
+    """Holds what a batch gave."""
 
     results: list[ShotResult] = field(default_factory=list)
     files: dict[int, dict[str, bytes]] = field(default_factory=dict)

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class LiveBench:
-    """A connected bench that fires one shot at a time. `open_bench` makes it."""
+    """Fires one shot at a time on a connected bench. `open_bench` makes it."""
 
     def __init__(self, bench: Bench, shooter: ShotRunner, portal: "BlockingPortal") -> None:
         self.name = bench.name

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class FiredShot:
-    """A shot that is over, and waits to be judged."""
+    """Holds a shot that is over, and waits to be judged."""
 
     shot: Shot
     evidence: Evidence

@@ -24,7 +24,7 @@ _SURVEYED = 1000
 
 @dataclass(frozen=True)
 class Forecast:
-    """What a campaign will cost."""
+    """Says what a campaign will cost."""
 
     shots: int
     recompiles: int
@@ -33,7 +33,7 @@ class Forecast:
 
 
 class Plan:
-    """The shots of a campaign. Raises `InputError` for one that its bench cannot run.
+    """Orders the shots of a campaign. Raises `InputError` for one that its bench cannot run.
 
     With `fired_already` the campaign is that of a stored run, whose shots are judged as they were fired.
     """

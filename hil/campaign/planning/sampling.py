@@ -19,7 +19,7 @@ _CHOICE = "choice"
 
 
 class Points:
-    """The values of the axes at each point of one sweep. On a grid the first axis is the slowest."""
+    """Gives the values of the axes at each point of one sweep. On a grid the first axis is the slowest."""
 
     def __init__(self, sweep: SweepConfig, axes: dict[str, Axis], choices: Sequence[Choice], *, seeded: bool) -> None:
         """`choices` stand for the joint axes, as one.
@@ -61,7 +61,7 @@ class Points:
 
 
 class CampaignPoints:
-    """The points of all of a campaign's sweeps, numbered through in the order of `by_name`."""
+    """Gives the points of all of a campaign's sweeps, numbered through in the order of `by_name`."""
 
     def __init__(self, by_name: Mapping[str, Points]) -> None:
         self._sweeps = list(by_name.items())

@@ -14,7 +14,7 @@ from hil.campaign.results import Flip, ShotResult, Value, Verdict
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of the swept axes."""
+    """Holds one combination of the swept axes."""
 
     index: int
     parameters: dict[str, Value]

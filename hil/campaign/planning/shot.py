@@ -15,7 +15,7 @@ from hil.power import Fault
 
 @dataclass(frozen=True)
 class Shot:
-    """A stimulus with its name and its checks."""
+    """Holds a stimulus with its name and its checks."""
 
     number: int
     parameters: dict[str, Value]

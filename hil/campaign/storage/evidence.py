@@ -25,7 +25,7 @@ _OWN_FILE = re.compile(r"(raw/)?[\w%~-][\w%~.-]*")
 
 @dataclass(frozen=True)
 class RelayEvidence:
-    """The records that one relay made of one firing."""
+    """Holds the records that one relay made of one firing."""
 
     downloads: tuple[Download, ...]
     """The events stamped while the shot ran, oldest first."""

@@ -40,7 +40,7 @@ def shot_folder(folder: Path, number: int) -> Path:
 
 
 class Run:
-    """A stored run, for reading. It may be read while it is being written.
+    """Reads the run stored in `folder`, also while it is being written.
 
     A shot whose row or records are not as they were stored is given as an ERROR that says why. Opening a run, and
     each method, raise `InputError` if the database cannot be read or is of a later release.

@@ -34,7 +34,10 @@ CREATE INDEX shots_by_verdict ON shots (verdict, location_error_pct);
 
 
 class StoredShot(NamedTuple):
-    """A row of the table `shots`. `result` holds all that is known; the columns before it are copies, for queries."""
+    """Holds a row of the table `shots`.
+
+    `result` holds all that is known; the columns before it are copies, for queries.
+    """
 
     number: int
     verdict: str

@@ -22,7 +22,7 @@ from hil.common import InputError
 
 
 class StorageError(FatalBenchError):
-    """The run folder cannot be written."""
+    """Reports that the run folder cannot be written."""
 
 
 def holds_a_run(folder: Path) -> bool:
@@ -54,7 +54,7 @@ def claim(folder: Path) -> Iterator[None]:
 
 
 class RunWriter(Run):
-    """A run whose folder this process has claimed. Its methods raise `StorageError` when the disk fails.
+    """Writes a run whose folder this process has claimed. Its methods raise `StorageError` when the disk fails.
 
     It takes the run to be whole, so check that with `Run` first. A run stays in the format version that it has.
     """

@@ -116,7 +116,7 @@ class SelConfig(Model):
 
 
 class SelRelayConfig(SelConfig, RelayConfig):
-    """The `[[relays]]` table of a SEL relay."""
+    """Holds the `[[relays]]` table of a SEL relay."""
 
     settings: str | None = None
     """The settings that the relay should hold: a file, or a folder of them."""

@@ -39,7 +39,7 @@ class FileEntry:
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file as read, which can be written again with only its values changed."""
+    """Holds a file as read, which can be written again with only its values changed."""
 
     source: str
     data: bytes

@@ -25,7 +25,10 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 @dataclass(frozen=True)
 class DirectionalLogic:
-    """The relay's directional elements. Of `rule` they use the thresholds alone, and none of its arithmetic."""
+    """Simulates the relay's directional elements.
+
+    Of `rule` it uses the thresholds alone, and none of the arithmetic.
+    """
 
     rule: DirectionalRule
 

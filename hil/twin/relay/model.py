@@ -20,7 +20,7 @@ _FACTORY_TRIP_CYCLES = 9
 
 @dataclass(frozen=True)
 class LineSettings:
-    """The line of the relay's locator, in secondary ohms and in whatever unit LL was given."""
+    """Holds the line of the relay's locator, in secondary ohms and in whatever unit LL was given."""
 
     z1_ohm: complex
     z0_ohm: complex

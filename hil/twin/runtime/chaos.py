@@ -7,7 +7,7 @@ _MESSAGES = ("Plots updated", "Rack 1: 1 user connected", "12.500000", "A = 3.00
 
 
 class DropError(ConnectionError):
-    """The server breaks the connection."""
+    """Makes the server break the connection."""
 
 
 class RuntimeChaos(Chaos):

@@ -31,7 +31,7 @@ _FORMS = {
 
 
 class PortClosedError(ConnectionError):
-    """`ClosePort` has ended the listener script."""
+    """Reports that `ClosePort` has ended the listener script."""
 
 
 def split_statements(text: str) -> tuple[list[str], str]:

@@ -16,7 +16,7 @@ _RUB_OUT = re.compile(rb"[^\x08\x7f]?[\x08\x7f]")
 
 
 class CancelledByHost(Exception):
-    """The host sent CAN (Ctrl-X)."""
+    """Reports that the host sent CAN (Ctrl-X)."""
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Tally:
 
 
 class RelayPort:
-    """Is the relay's end of one link, which sends at `bytes_per_s`, or with None at once.
+    """Carries the relay's end of one link, and sends at `bytes_per_s`, or with None at once.
 
     It outlives its connections, as a serial port does: what is sent while nobody listens is lost.
     """

@@ -4,7 +4,7 @@ from hil.common import BenchError
 
 
 class RefusedError(BenchError):
-    """The relay understood the line and declined it: an unknown command, a missing file."""
+    """Reports that the relay understood the line and declined it: an unknown command, a missing file."""
 
 
 class GarbledError(ValueError):

@@ -6,7 +6,8 @@ secondary. Current is positive into the protected line, and sequences are in the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ class Decision(NamedTuple):
 
     def otherwise(self, fallback: "Decision") -> "Decision":
         """Return this decision where its element is enabled, and `fallback` elsewhere."""
-        disabled = np.logical_not(self.enabled)
+        disabled = self.enabled ^ True
         return Decision(
             enabled=self.enabled | fallback.enabled,
             forward=self.forward | (disabled & fallback.forward),
@@ -73,18 +74,24 @@ class ImpedanceRule:
     least_ratio: float = 0.0
     """To say anything, |I| / |I1| must exceed this."""
 
+    @cached_property
+    def line_phasor(self) -> Complex:
+        """The unit phasor at the line's angle. For one relay it is a plain number, on which Python is the faster."""
+        phasor = np.exp(1j * np.radians(self.angle_deg))
+        return phasor if np.ndim(phasor) else complex(phasor)
+
     def decide(self, voltage_v: Complex, current_a: Complex, i1_a: Complex) -> Decision:
         """Return the decision for the voltage and current of this sequence, restrained by the positive sequence's."""
-        magnitude_a = np.abs(current_a)
+        magnitude_a = _magnitude(current_a)
         enough_for_forward = 3 * magnitude_a > self.forward_a
         enough_for_reverse = 3 * magnitude_a > self.reverse_a
-        enabled = (enough_for_forward | enough_for_reverse) & (magnitude_a > self.least_ratio * np.abs(i1_a))
+        enabled = (enough_for_forward | enough_for_reverse) & (magnitude_a > self.least_ratio * _magnitude(i1_a))
 
         # The torque is Z |I|^2. Comparing torques needs no division by a current that may be zero.
-        torque = _torque(voltage_v, current_a, self.angle_deg)
+        torque = _torque(voltage_v, current_a, self.line_phasor)
         forward = enabled & enough_for_forward & (torque < self.forward_ohm * magnitude_a**2)
         reverse = enabled & enough_for_reverse & (torque > self.reverse_ohm * magnitude_a**2)
-        return Decision(enabled, forward, reverse & np.logical_not(forward))
+        return Decision(enabled, forward, reverse & (forward ^ True))
 
 
 @dataclass(frozen=True)
@@ -123,12 +130,16 @@ class DirectionalRule:
         return Directions(phase=by_negative.otherwise(by_positive), ground=ground, negative=by_negative)
 
     def _by_positive_sequence(self, polarising_v: Complex, i1_a: Complex) -> Decision:
-        enabled = np.abs(i1_a) > self.least_i1_a
-        torque = _torque(polarising_v, i1_a, self.negative.angle_deg)
+        enabled = _magnitude(i1_a) > self.least_i1_a
+        torque = _torque(polarising_v, i1_a, self.negative.line_phasor)
         return Decision(enabled, forward=enabled & (torque > 0), reverse=enabled & (torque <= 0))
 
 
-def _torque(voltage_v: Complex, current_a: Complex, angle_deg: Real) -> Real:
+def _magnitude(phasor: Complex) -> Real:
+    magnitude: Any = abs(phasor)  # `np.abs` takes many times as long on a plain number
+    return magnitude
+
+
+def _torque(voltage_v: Complex, current_a: Complex, line_phasor: Complex) -> Real:
     """Return `Re(V conj(I 1<angle))`."""
-    turned_a = current_a * np.exp(1j * np.radians(angle_deg))
-    return (voltage_v * turned_a.conjugate()).real
+    return (voltage_v * (current_a * line_phasor).conjugate()).real

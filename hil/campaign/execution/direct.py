@@ -1,6 +1,7 @@
 """Shots on the twin with no sockets. Only the connections differ from a run over the wire."""
 
 import asyncio
+import contextlib
 from collections.abc import Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -103,5 +104,7 @@ def _finish(work: Coroutine[Any, Any, T]) -> T:
         pass
     else:
         with ThreadPoolExecutor(1) as pool:
-            return pool.submit(asyncio.run, work).result()
-    return asyncio.run(work)
+            return pool.submit(lambda: _finish(work)).result()
+    # `asyncio.run` would format the whole result as text when it puts the signal handler back.
+    with contextlib.closing(asyncio.new_event_loop()) as loop:
+        return loop.run_until_complete(work)

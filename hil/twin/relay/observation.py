@@ -56,7 +56,7 @@ class Observation:
     @property
     def trip_s(self) -> float | None:
         """The time at which the trip contact first closes. It is None if it stays open."""
-        closed = self.word.contact
+        closed = self.word.closes_contact
         step = int(closed.argmax())
         return self.time_s(step) if closed[step] and not self._contact_fails else None
 

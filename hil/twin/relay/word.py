@@ -37,10 +37,12 @@ class Word:
         return delayed(self["TR"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
 
     @property
-    def contact(self) -> Bits:
-        """The output that is wired to the breaker and to the simulator's meter."""
+    def closes_contact(self) -> Bits:
+        """What first closes the output that is wired to the breaker. A trip does so whether or not it is latched."""
         contact = self._model.scheme.contact
-        return self["TRIP"] if contact is None else self._evaluate(contact)
+        if contact is None or contact == Equation("bit", "TRIP"):
+            return self._trip_wanted
+        return self._evaluate(contact)
 
     def detector(self, element: DefiniteTime | InverseTime) -> Bits:
         """Gives the element's comparison with its pickup, before direction and torque control."""

@@ -78,6 +78,8 @@ class Equation:
         if self.bit in constants:
             return ALWAYS if self.operator == "bit" and constants[self.bit] else NEVER
         operands = tuple(operand.simplified(constants) for operand in self.operands)
+        if self.operator == "not" and operands[0].operator == "not":
+            return operands[0].operands[0]
         if self.operator == "not":
             return {ALWAYS: NEVER, NEVER: ALWAYS}.get(operands[0], replace(self, operands=operands))
         if self.operator not in ("and", "or"):

@@ -85,6 +85,8 @@ class ProtectionScheme:
     """The output that is wired to the breaker. None where no output trips, or the settings hold none."""
     contact: Equation | None = None
     """What closes the wired contact. None where the settings hold no outputs: it is then taken to follow the trip."""
+    opens_to_trip: bool = False
+    """Whether the wired output is normally on, and drops to trip. `contact` is then the inverse of its equation."""
     definitions: Mapping[str, Equation] = field(default_factory=dict)
     """The bits that an equation defines, outputs among them."""
     constants: Mapping[str, bool] = field(default_factory=dict)

@@ -60,8 +60,10 @@ def scheme_as_far_as_known(
 
 
 def first_trip_output(settings: Settings) -> str | None:
-    """Names the first output whose equation a trip can turn on. It is None if there is no such output."""
-    return next((name for name, logic in _outputs(settings).items() if (TRIP, False) in logic.uses()), None)
+    """Names the first output that a trip can close, or else the first that it can open, if there is any."""
+    outputs = _outputs(settings)
+    holding = (name for inverted in (False, True) for name in outputs if (TRIP, inverted) in outputs[name].uses())
+    return next(holding, None)
 
 
 @lru_cache(maxsize=1024)
@@ -84,6 +86,9 @@ def _scheme_of(
         definitions["FAULT"] = fault
     trip_output = (trip_output or first_trip_output(settings)) if outputs else None
     contact = outputs.get(trip_output or "", NEVER) if outputs else None
+    opens_to_trip = contact is not None and {inverted for bit, inverted in contact.uses() if bit == TRIP} == {True}
+    if contact and opens_to_trip:
+        contact = Equation("not", operands=(contact,)).simplified({})
 
     bits = WordBits(settings, group, elements, definitions, trip or NEVER)
     constants = bits.constants()
@@ -99,6 +104,7 @@ def _scheme_of(
         breaker_bit="52A",
         trip_output=trip_output,
         contact=contact and contact.substituted(families),
+        opens_to_trip=opens_to_trip,
         definitions=definitions,
         constants=constants,
         indirect_bits=bits.indirect(),

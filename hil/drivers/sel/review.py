@@ -29,6 +29,8 @@ def review_settings(
     assumptions = []
     if held.contact is None and held.trip is not None:
         assumptions.append(f"the settings of {name} hold no output, so its trip contact is taken to follow TRIP")
+    if held.opens_to_trip:
+        assumptions.append(f"{held.trip_output} of {name} holds TRIP inverted, so it is taken to trip by opening")
     if issued is None:
         unverified = f"the bench names no settings file for {name}, so it is tested with its settings as found"
         return SettingsReview(held, held, unverified=(unverified,), assumptions=tuple(assumptions))

@@ -1,0 +1,110 @@
+"""The reading of settings into a scheme, which the twin and the prediction share, against values written out here."""
+
+import pytest
+
+from hil.settings import Settings, read_settings, scheme_of
+from hil.settings.logic import parse_equation
+from hil.settings.scheme import scheme_as_far_as_known
+
+GROUP = {
+    "NFREQ": "60",
+    "CTR": "120",
+    "PTR": "180",
+    "LER": "30",
+    "PRE": "6",
+    "SER1": "TRIP, 51P",
+    "SER2": "0",
+    "50P1P": "10.00",
+    "67P1D": "6.00",
+    "51PP": "5.00",
+    "51PC": "U3",
+    "51PTD": "2.00",
+    "51PRS": "N",
+    "E32": "AUTO",
+    "DIR1": "F",
+    "ORDER": "VQ",
+    "Z1MAG": "4.00",
+    "Z1ANG": "75",
+    "Z0MAG": "12.00",
+    "Z0ANG": "70",
+    "TR": "OC+51PT+67P1T+51GT+LB3",
+    "ER": "/51P",
+    "OUT101": "50P1",
+    "OUT103": "TRIP",
+    "OUT104": "TRIP",
+}
+
+
+def scheme(**changes):
+    return scheme_of(Settings(GROUP | {name.strip("_"): text for name, text in changes.items()}))
+
+
+def test_a_group_is_read_as_its_sheet_says():
+    found = scheme()
+    instantaneous, curve = found.elements
+    assert (instantaneous.pickup_a, instantaneous.delay_s, instantaneous.direction) == (10, 0.1, "forward")
+    assert curve.operate_time(25) == pytest.approx(2 * (0.0963 + 3.88 / (5**2 - 1)))
+    assert (found.ct_ratio, found.pt_ratio, found.trip_output, found.unmodelled) == (120, 180, "OUT103", ())
+    assert found.contact_logic == parse_equation("51PT+67P1T")
+    assert (found.recording.logged_bits, found.recording.after_trigger_s) == (("TRIP", "51P"), 0.4)
+    rule = found.directional.rule
+    assert (rule.negative.forward_ohm, rule.negative.reverse_ohm, rule.negative.angle_deg) == (2, 2.2, 75)
+    assert (rule.zero.forward_ohm, rule.zero.angle_deg, rule.ground_order) == (6, 70, ("zero", "negative"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause", "may_block"),
+    [
+        ({"TR": "51PT+SV1T"}, "TR: it reads SV1T", False),
+        ({"TR": "51PT*!LT1"}, "TR: it reads LT1", True),
+        ({"_51PTC": "!LB1"}, "51P: its torque control reads LB1", True),
+        ({"OUT103": "TRIP*!IN102"}, "OUT103: it reads IN102", True),
+        ({"TR": "51PT*52A", "_52A": "!IN101"}, "52A: it reads IN101", True),
+        ({"TR": "51PT", "ELOAD": "Y"}, "51P: load encroachment (ELOAD) is not modelled", True),
+        ({"TR": "51PT+50A1"}, "TR: it reads 50A1", False),
+        ({"TR": "51PT+50P1P"}, "TR: it reads 50P1P, which is a bit of another model", True),
+        ({"TRSOTF": "50P1"}, "TRSOTF: it is another way to trip", False),
+    ],
+)
+def test_what_is_not_worked_out_is_named(changes, cause, may_block):
+    assert [(str(each), each.may_block) for each in scheme(**changes).unmodelled] == [(cause, may_block)]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"TR": "51PT+SV1T*50G1"},
+        {"TR": "51PT+81D1T+27A1", "E81": "N", "EVOLT": "N"},
+        {"TR": "51PT+SV1T*SG2"},
+        {"TR": "51PT*52A"},
+        {"OUT104": "SV1T"},
+        {"TRSOTF": "50P1", "ESOTF": "N"},
+    ],
+)
+def test_what_cannot_reach_the_wired_contact_is_no_hindrance(changes):
+    assert scheme(**changes).unmodelled == ()
+
+
+def test_another_models_settings_still_say_how_it_records():
+    found = scheme_as_far_as_known(Settings(GROUP, info={"FID": "SEL-311C-R100"}), 1, 60)
+    assert (found.elements, found.recording.logged_bits) == ((), ("TRIP", "51P"))
+    assert "SEL-311C are not known" in str(found.unmodelled[0])
+
+
+def test_an_output_that_holds_trip_inverted_trips_by_opening():
+    found = scheme(OUT103="!TRIP", OUT104="0")
+    assert (found.trip_output, found.opens_to_trip, found.contact_logic) == (
+        "OUT103",
+        True,
+        parse_equation("51PT+67P1T"),
+    )
+    assert scheme(OUT103="!TRIP").trip_output == "OUT104"
+
+
+@pytest.mark.parametrize(
+    ("relay", "output", "unknown"), [("sel-351s", "OUT101", ["LT1", "SH0"]), ("sel-751", "OUT103", ["PB04"])]
+)
+def test_real_settings_are_read_with_their_trip_outputs(shared, relay, output, unknown):
+    found = scheme_of(read_settings(shared / "samples" / "sel" / "settings" / relay).group())
+    assert found.trip_output == output
+    assert set(unknown) <= {each.cause.split()[-1] for each in found.unmodelled}

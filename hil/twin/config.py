@@ -68,6 +68,8 @@ class RelayOptions(Model):
 
 
 class TwinConfig(Model):
+    """Holds the `[twin]` table of a bench file."""
+
     pace: Literal["virtual", "real"] = "virtual"
     seed: int = Field(default=0, ge=0)
     true_line: str | None = None

@@ -55,6 +55,7 @@ class Rig:
 
     @property
     def now(self) -> float:
+        """The present instant on the twin's clock, in seconds."""
         return self._clock.now
 
     def advance(self, seconds: float) -> None:

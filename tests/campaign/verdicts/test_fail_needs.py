@@ -98,7 +98,7 @@ def test_a_mistake_in_the_campaign_is_refused_as_one(checks, sweep, cause):
 
 @pytest.mark.parametrize(
     ("sweep", "cause"),
-    [({"noise_mv": 30, "resistance_ohm": 50}, "sets noise_mv = 30"), ({"duration_s": 0.02}, "too short")],
+    [({"noise_mv": 30}, "sets noise_mv = 30"), ({"duration_s": 0.02}, "too short")],
 )
 def test_what_the_campaign_did_to_the_records_is_not_blamed_on_the_wiring(sweep, cause):
     result = one("line-150kv", {"location_error_pct": 0.01}, **sweep)

@@ -1,7 +1,7 @@
 """What a whole campaign puts to the test. No single shot can show that something was never tried."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from hil.bench import Setup
 from hil.bench.system.models import system_model
@@ -9,7 +9,7 @@ from hil.campaign.description import Campaign, Sweep
 from hil.campaign.evaluation.checks.elements import side_of_fault
 from hil.campaign.evaluation.relay_settings import FoundSettings, judged_scheme
 from hil.campaign.expected import Expectation
-from hil.campaign.planning.fault_sizing import named_element, named_relay
+from hil.campaign.planning.fault_sizing import NEAR_PICKUP, named_element, named_relay
 from hil.campaign.planning.plan import unsized_shots
 from hil.campaign.planning.shot import Shot
 from hil.prediction import Protection, predictable
@@ -32,7 +32,7 @@ def untimed_elements(shots: Iterable[Shot], found: FoundSettings) -> Iterator[tu
         if shot.checks.settings == "issued" and any(review.differences for review in reviews.values()):
             return
         protections, wanted = _protections(shot, found), None
-        candidates = shot.sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
+        candidates = clearing = shot.sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
         if shot.sweep.table.pickup_multiple:
             relay = named_relay(shot.sweep, setup)
             element = named_element(shot.sweep, setup, judged_scheme(reviews[relay], shot.checks))
@@ -45,8 +45,8 @@ def untimed_elements(shots: Iterable[Shot], found: FoundSettings) -> Iterator[tu
         if wanted not in timed:
             expectation = _expectation(shot, setup, protections)
             for name in candidates:
-                if (window := expectation.window(name, {}, math.inf)).must_trip:
-                    timed |= {None, (name, str(window.element))}
+                if first := _element_timed(expectation, name, clearing, setup.duration_s):
+                    timed |= {None, (name, first)}
     for wanted, sweep in untimed.items():
         if wanted not in timed:
             what = f"{wanted[1]} of {wanted[0]} surely trips first" if wanted else "a relay surely trips"
@@ -72,6 +72,24 @@ def never_faulted_behind(campaign: Campaign, found: FoundSettings) -> list[str]:
                 if side_of_fault(expectation, name, protections[name], {}, math.inf).behind:
                     tried.add(name)
     return [name for name in directional if name not in tried]
+
+
+def _element_timed(expectation: Expectation, name: str, clearing: Sequence[str], duration_s: float) -> str | None:
+    """Names the element of the relay `name` that a shot times. It is None if the shot could pass with no such trip.
+
+    `clearing` are the relays that should clear the fault. Any other relay is timed only if it trips before they have.
+    """
+    trips_s = {}
+    if name not in clearing:
+        trips_s = {other: expectation.window(other, {}, duration_s).earliest_s for other in clearing}
+    window = expectation.window(name, trips_s, duration_s)
+    if window.must_trip:
+        return window.element
+    # A fault that is too short for a clearing relay makes an ERROR, except near pickup.
+    window = expectation.window(name, trips_s, math.inf)
+    if name in clearing and window.must_trip and window.highest_multiple >= NEAR_PICKUP:
+        return window.element
+    return None
 
 
 def _protections(shot: Shot, found: FoundSettings) -> dict[str, Protection]:

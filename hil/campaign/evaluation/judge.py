@@ -13,6 +13,7 @@ from hil.campaign.description import Campaign
 from hil.campaign.evaluation.attribution import Switchings, ambiguities
 from hil.campaign.evaluation.checks import run_checks
 from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.checks.trip import TRIP, TRIP_TIME
 from hil.campaign.evaluation.coverage import never_faulted_behind, untimed_elements
 from hil.campaign.evaluation.locating import NOT_LOCATED, locate_shot, own_position, protected_line
 from hil.campaign.evaluation.relay_settings import FoundSettings, unfit_settings
@@ -21,7 +22,7 @@ from hil.campaign.evaluation.verdict import TRIP_CHECKS, rule, told, unmodelled_
 from hil.campaign.planning.fault_sizing import named_element, named_relay
 from hil.campaign.planning.refusals import refuse
 from hil.campaign.planning.shot import Shot
-from hil.campaign.results import Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
+from hil.campaign.results import Check, Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
 from hil.campaign.storage.evidence import Evidence
 from hil.common import HilError
 from hil.power import Phasors, Terminal
@@ -71,12 +72,8 @@ class Judge:
 
     def timed_misses(self, shot: Shot, evidence: Evidence, responses: Responses) -> list[str]:
         """Gives the checks that a firing with ambiguous records failed all the same, by the simulator's own timing."""
-        if not all(response.metered for response in responses.values()):
-            names: tuple[str, ...] = (CONTACT,)
-        else:
-            names = (CONTACT, *TRIP_CHECKS)
-        result = self.result(shot, evidence, responses)
-        return [told(check) for check in result.checks if not check.passed and check.name in names]
+        missed = [check for check in self.result(shot, evidence, responses).checks if not check.passed]
+        return [told(check) for check in missed if _rests_on_the_meters(check, shot, responses)]
 
     def result(self, shot: Shot, evidence: Evidence, responses: Responses | None = None) -> ShotResult:
         """Judges evidence that is known to be the shot's. `responses` spare reading it again.
@@ -183,6 +180,13 @@ def unjudged(shot: Shot, reason: str, attempts: int, repeat_reasons: tuple[str, 
 def why_unanalysed(error: Exception) -> str:
     """Gives the reason of a shot on whose records the analysis raised `error`."""
     return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
+
+
+def _rests_on_the_meters(check: Check, shot: Shot, responses: Responses) -> bool:
+    """Tells whether the simulator timed every contact that a check goes by."""
+    if check.name in (CONTACT, TRIP_TIME) or (check.name == TRIP and shot.checks.trip != "settings"):
+        return responses[check.subject].metered
+    return check.name in TRIP_CHECKS and all(response.metered for response in responses.values())
 
 
 def _warnings(observed: ObservedShot) -> Iterator[str]:

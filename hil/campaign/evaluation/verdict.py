@@ -101,9 +101,12 @@ def _why_spoiled(observed: ObservedShot) -> str:
 
 
 def _less_foreseen(observed: ObservedShot, checks: list[Check]) -> tuple[list[Check], list[str]]:
-    """The preflight has warned of weak or clipped signals. Where they spoil no other check, they stay a warning."""
+    """The preflight has warned of weak or clipped signals. Where they spoil no other check, they stay a warning.
+
+    A shot that checks nothing but the measurement has no other check to pass by.
+    """
     failed = [check for check in checks if not check.passed]
-    if not failed or any(check.name != MEASUREMENT for check in failed):
+    if not failed or not observed.limits.asked or any(check.name != MEASUREMENT for check in failed):
         return checks, []
     if (problem := signal_problem(observed.bench, observed.setup)) is None:
         return checks, []

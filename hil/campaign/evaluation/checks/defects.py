@@ -24,14 +24,19 @@ def check_trip_path(observed: ObservedShot) -> Iterator[Check]:
     limits = observed.limits
     if not set(limits.of_tripping) - {"pickup"}:
         return
-    for name in observed.clearing_relays:
+    names, timed = list(observed.clearing_relays), None
+    if limits.operate_time and observed.shot.sweep.table.pickup_multiple:
+        timed = named_relay(observed.shot.sweep, observed.setup)
+        if timed not in names:
+            names.append(timed)
+    for name in names:
         scheme = observed.reviews[name].held
         if scheme.contact_is_dead:
             cause = f"its wired output {scheme.trip_output} cannot close"
             yield _no_path(name, cause if scheme.trip_output else f"none of its outputs holds {scheme.trip_bit}")
         elif observed.is_predicted and not observed.protections[name].paths:
             yield _no_path(name, "by its settings no element trips it, so nothing was timed")
-        elif limits.operate_time and observed.shot.sweep.table.pickup_multiple:
+        elif name == timed:
             yield from _named_element_trips(observed, name)
 
 
@@ -55,10 +60,7 @@ def check_load(observed: ObservedShot) -> Iterator[Check]:
 
 
 def _named_element_trips(observed: ObservedShot, name: str) -> Iterator[Check]:
-    sweep = observed.shot.sweep
-    if name != named_relay(sweep, observed.setup):
-        return
-    element = named_element(sweep, observed.setup, observed.schemes[name])
+    element = named_element(observed.shot.sweep, observed.setup, observed.schemes[name])
     if all(path.element != element for path in observed.protections[name].paths):
         yield _no_path(name, f"by its settings {element.name} does not trip it, so that element was not timed")
 

@@ -154,6 +154,9 @@ def _unfit_record(observed: ObservedShot) -> str | None:
     """Says why the records could not show the fault to any method, through no failure of the relay."""
     if _is_too_short(observed):
         return f"a fault of {observed.setup.duration_s:g} s is too short to measure well"
+    noise_mv = observed.setup.conditions.get("noise_mv")
+    if noise_mv and observed.located.ends and observed.located.fault_type is None:
+        return f"no record shows the fault, and the campaign sets noise_mv = {noise_mv:g}"
     protected = observed.located.protected
     for name in (*filter(None, protected.relays), *protected.behind):
         response = observed.responses[name]

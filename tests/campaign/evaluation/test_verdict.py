@@ -226,6 +226,15 @@ def test_a_fault_of_less_than_two_cycles_is_too_short_to_locate(name, duration_s
     assert [rule(shot, [check(name)]).verdict for check in (miss, met)] == [verdict, "PASS"]
 
 
+@pytest.mark.parametrize(
+    ("noise_mv", "ends", "fault_type", "verdict"),
+    [(30, "SR", None, "ERROR"), (0, "SR", None, "FAIL"), (30, "", None, "FAIL"), (30, "SR", "AG", "FAIL")],
+)
+def test_records_whose_fault_is_lost_in_the_campaigns_noise_fail_nothing(noise_mv, ends, fault_type, verdict):
+    shot = locating(observed({}, noise_mv=noise_mv), ends=dict.fromkeys(ends), fault_type=fault_type)
+    assert rule(shot, [miss("fault_type", "")]).verdict == verdict
+
+
 LATE = {"downloads": [download(0.3), download(0.6)], "analysis": analysis(inception_s=None)}
 ONLY_TRIPS_RECORD = {"ER": "0"}
 

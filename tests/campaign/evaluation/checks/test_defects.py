@@ -138,3 +138,8 @@ def test_every_check_that_a_shot_asks_for_is_made():
 def test_a_stimulus_that_is_no_fault_meets_only_the_checks_of_trips():
     shot = injected(observed({"trip": True, "first": True, "fault_type": True}, LINE, {"S": 0.1}))
     assert outcomes(run_checks(shot)) == [("trip", "S", True), ("trip", "R", False), ("first", "S", True)]
+
+
+def test_the_element_that_is_timed_is_the_primarys_unless_the_sweep_names_a_relay():
+    shot = observed(TIME, FEEDERS, held={"AB": {"TR": "51GT"}}, line="AB", pickup_multiple=2)
+    assert missed(check_trip_path(shot)) == [("trip_path", "AB")]

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -115,6 +116,7 @@ def test_a_fault_ahead_must_last_four_and_a_half_cycles_to_try_the_direction(dur
 def test_another_relays_early_trip_cuts_the_test_short_but_the_relays_own_does_not():
     assert direction("BC", {"CB": 0.01}) is None
     assert direction("BC", {"BC": 0.01}) is True
+    assert direction("BC", {"AB": 0.9, "CB": 0.01}) is None
 
 
 def test_a_relay_is_not_judged_as_behind_if_an_opening_turns_its_current_round():
@@ -138,3 +140,37 @@ def test_a_relay_that_no_element_trips_has_no_direction_to_try():
 def test_a_trip_at_an_unknown_instant_leaves_the_direction_undecided():
     shot = observed(DIRECTION, FEEDERS, {"AB": UNTIMED}, line="AB")
     assert outcomes(check_direction(shot)) == [("undecided", "AB", False)]
+
+
+def forward(*kinds):
+    return frozenset((kind, "forward") for kind in kinds)
+
+
+@pytest.mark.parametrize(
+    ("decisions", "ahead", "behind"),
+    [
+        ([forward("phase", "ground"), forward("phase", "ground")], ["51G", "51P"], []),
+        ([forward("phase", "ground"), forward("phase")], ["51P"], []),
+        ([forward("phase"), forward()], [], []),
+        ([forward(), forward("phase")], [], []),
+        ([forward(), forward("ground")], [], []),
+        ([forward(), forward()], [], ["51G", "51P"]),
+    ],
+)
+def test_a_direction_that_changes_within_the_tolerance_decides_nothing(decisions, ahead, behind):
+    shot = observed(DIRECTION, MESH, line="BC", position=0.5, fault_type="AG")
+    real = shot.expectation
+    predictor = SimpleNamespace(intervals=real.intervals, seen=real.seen, decisions=lambda name, state: decisions)
+    side = side_of_fault(predictor, "BC", shot.protections["BC"], {}, 1.0)
+    assert [sorted(element.name for element in each) for each in side] == [ahead, behind]
+
+
+def test_a_relay_with_one_element_is_told_which_bit_did_not_pick_up():
+    (check,) = check_direction(observed(DIRECTION, FEEDERS, held={"AB": {"TR": "51PT"}}, line="AB", resistance_ohm=30))
+    assert (check.passed, check.message) == (False, "the fault is in front of it, and 51P did not pick up")
+
+
+@pytest.mark.parametrize(("bit", "passed"), [("50P1", False), ("67P1", True)])
+def test_a_supervised_50_element_has_picked_up_only_when_its_supervised_bit_has(bit, passed):
+    shot = observed({"pickup": True}, did={"S": {"ser": rows(bit, 0.01)}}, element="50P1")
+    assert outcomes(check_pickup(shot)) == [("pickup", "S", passed)]

@@ -45,6 +45,7 @@ def test_each_needless_trip_fails():
     checks = list(check_first(observed(FIRST, FEEDERS, did, line="AB")))
     assert outcomes(checks) == [("first", "AB", True), ("first", "SA", False), ("first", "EF", False)]
     assert figures(checks[2]) == (0.6, None, None, "s")
+    assert checks[2].message == "tripped after 0.600 s needlessly: the fault is for AB to clear"
     assert checks[0].message == "tripped first, after 0.100 s"
     assert missed(check_first(observed(FIRST, FEEDERS, did, **AB_FAILS))) == [("first", "EF")]
 
@@ -69,7 +70,9 @@ def test_each_backup_must_wait_for_the_cti_of_the_study(backup_s, margin_s, pass
 
 
 def test_a_backup_that_leads_by_more_than_the_cti_fails():
-    assert missed(check_cti(observed(CTI, FEEDERS, {"AB": 0.5, "SA": 0.1}, **AB_FAILS))) == [("cti", "AB>SA")]
+    (check,) = check_cti(observed(CTI, FEEDERS, {"AB": 0.5000001, "SA": 0.1}, **AB_FAILS))
+    assert (check.passed, check.measured) == (False, -0.4)
+    assert check.message.startswith("SA tripped after 0.100 s and AB after 0.500 s")
 
 
 @pytest.mark.parametrize(("cti_s", "passed"), [(0.4, True), (0.401, False)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.bench import Setup
 from hil.bench.preflight import signal_problem
-from hil.campaign.check_names import BENCH_CHECKS, DEFECT_CHECKS, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
+from hil.campaign.check_names import BENCH_CHECKS, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
 from hil.campaign.evaluation.checks.elements import DIRECTION, PICKUP
 from hil.campaign.evaluation.checks.measurement import compared_records
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
@@ -115,8 +115,6 @@ def _less_foreseen(observed: ObservedShot, checks: list[Check]) -> tuple[list[Ch
 
 def _why_not_decided(observed: ObservedShot, check: Check) -> str | None:
     """Says why a check's outcome may be owed to the bench or the campaign. It is None where the outcome stands."""
-    if check.name in DEFECT_CHECKS or check.name in BENCH_CHECKS:
-        return None
     if check.name in (*TRIP_CHECKS, DIRECTION) and (cause := _unmodelled_logic(observed, check)):
         return cause
     if check.passed:

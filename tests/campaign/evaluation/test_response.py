@@ -63,6 +63,7 @@ def test_without_a_meter_the_relays_own_account_decides():
 
 
 def test_a_record_with_no_date_or_no_inception_gives_no_instant():
+    assert read().analysis is None
     assert read([download(start=None)]).inception is None
     assert response(None, analysis=analysis(inception_s=None)).inception is None
 

@@ -107,7 +107,7 @@ def test_firing_again_does_not_make_good_an_earlier_miss():
 
 
 def test_weak_signals_that_spoil_no_other_check_are_a_warning(weak_signals):
-    ruling = rule(observed(TRIP), [met("trip"), miss("measurement")])
+    ruling = rule(observed(TRIP), [miss("measurement"), met("trip")])
     assert (ruling.verdict, ruling.checks) == ("PASS", (met("trip"),))
     assert ruling.warnings == ("measurement of S: missed", weak_signals)
     assert rule(observed(TRIP), [met("trip")]).warnings == ()
@@ -169,6 +169,12 @@ def test_logic_that_the_twin_does_not_work_out_leaves_the_trips_undecided(name, 
 )
 def test_a_trip_in_time_stands_if_such_logic_could_only_add_a_trip(check, logic, verdict):
     assert rule(with_logic(observed(TRIP, did={"S": 0.1}), "S", *logic), [check]).verdict == verdict
+
+
+def test_all_such_logic_and_every_saturating_ct_is_named():
+    reason = rule(with_logic(observed(TRIP), "R", ADDS, BLOCKS), [met("trip")]).reason
+    assert reason.endswith("R, TR: it reads SV1T; R, 51PTC: it reads IN102")
+    assert rule(observed(TRIP, saturating={"S": 50, "R": 60}), [miss("trip")]).reason.endswith("(S at 50 V, R at 60 V)")
 
 
 def test_on_a_network_an_added_trip_may_change_any_other():

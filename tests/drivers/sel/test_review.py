@@ -48,8 +48,8 @@ def test_a_setting_that_only_one_side_has_is_no_difference():
 def test_each_issued_element_of_which_the_relay_shows_nothing_is_a_difference():
     review = reviewed(dict.fromkeys(("E51G", "51GP", "E50P", "50P1P")))
     assert sorted(review.differences) == [
-        "50P1 is absent where a pickup of 25 A was issued",
-        "51G is absent where a pickup of 1 A was issued",
+        "50P1 is off where a pickup of 25 A was issued",
+        "51G is off where a pickup of 1 A was issued",
     ]
 
 

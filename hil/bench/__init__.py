@@ -6,6 +6,7 @@ from typing import Any
 from hil.bench.capabilities import (
     Connection,
     DeliversRecords,
+    Delivery,
     GivesClock,
     GivesEvents,
     GivesIdentity,
@@ -44,6 +45,7 @@ __all__ = [
     "Connection",
     "ContactChange",
     "DeliversRecords",
+    "Delivery",
     "Download",
     "Event",
     "EventLostError",

@@ -3,6 +3,7 @@
 A relay has those that its class implements. The core calls nothing else, and refuses a check that needs more.
 """
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Protocol, runtime_checkable
 
@@ -64,6 +65,16 @@ class GivesEvents(Protocol):
         """Gives the unfiltered record of `event`. Raises `EventLostError` if the relay has overwritten it."""
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """The records that arrived for one firing."""
+
+    downloads: tuple[Download, ...] = ()
+    """Oldest first."""
+    ambiguity: str = ""
+    """Why it cannot be told which records are the firing's. The shot is then fired again."""
+
+
 @runtime_checkable
 class DeliversRecords(Protocol):
     """A relay whose records arrive by themselves, so that its driver tells which belong to a shot."""
@@ -71,8 +82,8 @@ class DeliversRecords(Protocol):
     async def expect_records(self) -> None:
         """Notes what is there already. It is called just before each firing."""
 
-    async def records_of(self, firing: Firing) -> list[Download]:
-        """Waits for the records of the firing that has just ended, and gives them oldest first."""
+    async def records_of(self, firing: Firing) -> Delivery:
+        """Waits for the records of the firing that has just ended. A record that never arrives is no error."""
 
 
 @runtime_checkable

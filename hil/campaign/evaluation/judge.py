@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
-from hil.bench import ContactChange, Setup
+from hil.bench import ContactChange, DeliversRecords, Setup
 from hil.bench.system.models import system_model
 from hil.campaign.check_names import CONTACT
 from hil.campaign.description import Campaign
@@ -142,6 +142,8 @@ class Judge:
                 yield f"the simulator does not time the contact of {name}, so its trip is taken from its own records"
             if not driver.gives_records:
                 yield f"{name} gives no records, so nothing shows that its inputs carried what was injected"
+            elif driver.offers(DeliversRecords) and not observed.responses[name].evidence.downloads:
+                yield f"no record of {name} arrived, so nothing shows that its inputs carried what was injected"
         for name, unmodelled in unmodelled_on_the_twin(observed):
             yield f"the twin takes as 0 what it does not work out of {name}: {unmodelled}"
         if limits.direction and self._never_faulted_behind:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hil.bench import Setup
+from hil.bench import DeliversRecords, GivesSer, Setup
 from hil.bench.preflight import signal_problem
 from hil.campaign.check_names import BENCH_CHECKS, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
 from hil.campaign.evaluation.checks.elements import DIRECTION, PICKUP
@@ -117,6 +117,8 @@ def _why_not_decided(observed: ObservedShot, check: Check) -> str | None:
     """Says why a check's outcome may be owed to the bench or the campaign. It is None where the outcome stands."""
     if check.name in (*TRIP_CHECKS, DIRECTION) and (cause := _unmodelled_logic(observed, check)):
         return cause
+    if check.name in TRIP_CHECKS and (cause := _undelivered_trip(observed)):
+        return cause
     if check.passed:
         return None
     if check.name in _RECORD_CHECKS:
@@ -146,6 +148,15 @@ def _unmodelled_logic(observed: ObservedShot, check: Check) -> str | None:
     if not unmodelled:
         return None
     return "the twin does not work out " + "; ".join(f"{name}, {each}" for name, each in unmodelled)
+
+
+def _undelivered_trip(observed: ObservedShot) -> str | None:
+    """Records that arrive by themselves can show a trip. They cannot show that there was none, since one may be lost."""
+    for name, response in observed.responses.items():
+        offers = observed.bench.relay_drivers[name].offers
+        if not (response.metered or response.tripped) and offers(DeliversRecords) and not offers(GivesSer):
+            return f"nothing times the contact of {name}, and a record of its trip may not have arrived"
+    return None
 
 
 def _unfit_record(observed: ObservedShot) -> str | None:

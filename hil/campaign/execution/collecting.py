@@ -71,7 +71,10 @@ class Collector:
         except EventLostError:
             return RelayEvidence((), ambiguity="an event was overwritten before it could be fetched")
         if self._delivers:
-            downloads += await self._ask(partial(self._relay.records_of, firing))
+            delivery = await self._ask(partial(self._relay.records_of, firing))
+            if delivery.ambiguity:
+                return RelayEvidence((), ambiguity=delivery.ambiguity)
+            downloads += delivery.downloads
         return RelayEvidence(tuple(downloads), tuple(await self._own_rows(ended) if self._has_ser else ()))
 
     async def _history(self) -> list[Event]:

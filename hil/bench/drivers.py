@@ -194,6 +194,11 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
     applies: ClassVar[tuple[type, ...]] = (Setup,)
     """The kinds of stimulus that it can apply."""
 
+    needs_operator: ClassVar[bool] = False
+    """Whether a person at the terminal takes part in every shot. The service refuses such a bench."""
+
+    assumptions: tuple[str, ...] = ()
+    """What every result rests on, and the harness cannot check."""
     timed_relays: Collection[str] = ()
     """The relays whose trip contacts it times."""
     confirms_firing: bool = False
@@ -218,6 +223,9 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
     def open(self, trace: Trace | None = None) -> Simulator:
         """Makes a connection, which is not yet connected. `trace` gets a transcript of its bytes."""
         return type(self).simulator_type(self.bench, trace)
+
+    def require_operator(self) -> None:
+        """Raises `InputError` if the simulator needs an operator, and none can be asked. Nothing is touched before."""
 
     def as_applied(self, stimulus: Stimulus) -> Stimulus:
         """Gives `stimulus` as the simulator would apply it, after rounding. Raises `InputError` if it cannot."""

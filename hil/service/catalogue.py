@@ -69,6 +69,8 @@ class Catalogue:
         if (bench := own_bench if bench is None else bench) is None:
             raise InputError(f"name one of the service's benches; {suggest('', self.benches)}", source, "bench")
         plan = Plan(Campaign(config, self.bench(bench), source))
+        if plan.campaign.bench.simulator.needs_operator:
+            raise InputError(f"{bench} needs an operator at a terminal; use `hil run`", source, "bench")
         if direct:
             DirectBench(plan.campaign, plan.setting_groups)
         refuse_errors(check_offline(plan.campaign.bench, plan.setups))

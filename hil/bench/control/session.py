@@ -148,7 +148,7 @@ class BenchSession:
         for change in self.groups.changed():
             log.warning("%s", change)
         if cause := self._unsafe_because:
-            log.warning("the case could not be made safe, so check at RunTime that no fault is on: %s", cause)
+            log.warning("the case could not be made safe, so check at the simulator that no fault is on: %s", cause)
 
 
 @contextlib.asynccontextmanager

@@ -130,6 +130,7 @@ class Judge:
 
     def _assumptions(self, observed: ObservedShot) -> Iterator[str]:
         limits = observed.limits
+        yield from self._bench.simulator.assumptions
         if limits.settings == "as-found":
             yield "the relays are tested with their settings as found, which are not compared with those issued"
         for name, review in observed.reviews.items():

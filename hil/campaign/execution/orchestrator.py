@@ -55,6 +55,8 @@ async def run_campaign(
     if trace and direct:
         raise InputError("a direct run has no wire to trace", "--trace")
     plan = Plan(campaign)
+    if not direct:
+        campaign.bench.simulator.require_operator()
     if not resume:
         refuse_to_overwrite(folder)
     with claim(folder):

@@ -192,6 +192,7 @@ async def open_shot_runner(
 
     `setups` and `as_issued` are those of `preflight`. Raises `BenchError` if the bench is not reached or not fit.
     """
+    bench.simulator.require_operator()
     refuse_errors(check_offline(bench, setups))
     policy = RetryPolicy(limits.retries + 1, 0.0 if bench.simulated else limits.retry_pause_s)
     async with reachable(bench) as target, open_session(target, trace, policy) as session:

@@ -47,6 +47,7 @@ def command(
     if offline:
         findings = [*map(_group_finding, recorded_changes(loaded)), *check_offline(loaded, setups)]
     else:
+        loaded.simulator.require_operator()
         findings = run_until_stopped(_examine(loaded, setups, trigger, trace))
     errors = errors_in(findings)
     warnings = sum(finding.severity == "warning" for finding in findings)

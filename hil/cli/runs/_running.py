@@ -18,9 +18,14 @@ from hil.report.wording import bench_kind
 
 
 class _Progress(Observer):
-    """A bar on a terminal; elsewhere, as in a CI log, a line at each tenth."""
+    """A bar on a terminal; elsewhere, as in a CI log, a line at each tenth.
 
-    def __init__(self) -> None:
+    With an operator there is a line for each shot, since a bar would overwrite the prompts.
+    """
+
+    def __init__(self, *, with_operator: bool) -> None:
+        self._with_operator = with_operator
+        self._has_bar = sys.stderr.isatty() and not with_operator
         self.summary: Summary | None = None
         self._counts = dict.fromkeys(Verdict, 0)
         self._done = self._planned = 0
@@ -33,21 +38,24 @@ class _Progress(Observer):
         resumed = f", {done} done already" if done else ""
         print(printable(f"{info.name}: {info.planned} shots on {where}{resumed}"), file=sys.stderr)
         self._task = self._bar.add_task("", total=info.planned, completed=done)
-        if sys.stderr.isatty():
+        if self._has_bar:
             self._bar.start()
 
     def shot(self, result: ShotResult) -> None:
         self._done += 1
         self._counts[result.verdict] += 1
         tally = ", ".join(f"{count} {verdict}" for verdict, count in self._counts.items() if count)
-        if sys.stderr.isatty():
+        if self._has_bar:
             self._bar.update(self._task, completed=self._done, description=tally)
+        elif self._with_operator:
+            outcome = f"shot {result.number}: {result.verdict} {result.reason}".rstrip()
+            print(printable(f"[{self._done}/{self._planned}] {outcome}"), file=sys.stderr)
         elif self._done * 10 // self._planned > (self._done - 1) * 10 // self._planned:
             print(f"{self._done}/{self._planned}: {tally}", file=sys.stderr)
 
     def finished(self, summary: Summary) -> None:
         self.summary = summary
-        if sys.stderr.isatty():
+        if self._has_bar:
             self._bar.stop()
 
 
@@ -55,7 +63,9 @@ def run_and_show(
     campaign: Campaign, out: Path | None, as_json: bool, mqtt: str | None = None, **options: Any
 ) -> NoReturn:
     """Run `campaign` into `out` with the `options` of `run_campaign`, show its summary, and exit with its status."""
-    folder, progress = out or _new_folder(campaign), _Progress()
+    direct = options.get("direct") or options.get("scheduler")
+    folder = out or _new_folder(campaign)
+    progress = _Progress(with_operator=campaign.bench.simulator.needs_operator and not direct)
     try:
         summary = run_until_stopped(_run(campaign, folder, progress, mqtt, options))
     except (BenchError, KeyboardInterrupt):

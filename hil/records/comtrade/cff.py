@@ -20,8 +20,11 @@ def is_cff(data: bytes) -> bool:
     return bool(_MARKER.search(data[:400].replace(b"\x00", b"")))
 
 
-def parse_cff(data: bytes, source: str, *, encoding: str | None = None) -> Record:
-    """Reads the record in the bytes of a CFF. Raises `InputError` if a section is missing or damaged."""
+def parse_cff(data: bytes, source: str, *, encoding: str | None = None, strict: bool = False) -> Record:
+    """Reads the record in the bytes of a CFF. Raises `InputError` if a section is missing or damaged.
+
+    `encoding` and `strict` are as for `parse_comtrade`.
+    """
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\x00" in data[:4]:
         data, encoding = decode(data, source, encoding).text.encode(), None
     cfg, opened = None, None
@@ -31,7 +34,7 @@ def parse_cff(data: bytes, source: str, *, encoding: str | None = None) -> Recor
         if marker[1].upper() == b"CFG":
             opened = marker.end()
         elif marker[1].upper() == b"DAT" and cfg is not None:
-            return parse_comtrade(cfg, data[marker.end() :], source, encoding=encoding)
+            return parse_comtrade(cfg, data[marker.end() :], source, encoding=encoding, strict=strict)
     absent = "CFG" if cfg is None and opened is None else "DAT"
     raise InputError(f"has no line '--- file type: {absent} ---'", source)
 

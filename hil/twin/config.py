@@ -55,6 +55,8 @@ class RelayOptions(Model):
     timer_scale: float = Field(default=1.0, ge=0.01, le=100)
     """Multiplies the time of every overcurrent element."""
     clock_error_s: float = Field(default=0.0, ge=-LONGEST_CLOCK_ERROR_S, le=LONGEST_CLOCK_ERROR_S)
+    settings_file: str | None = None
+    """The SEL settings that the twin's relay holds, in place of those that its driver gives."""
     settings: dict[str, str] = Field(default_factory=dict)
     """What the relay holds in place of the values in its settings file, in every group."""
     acts_as: dict[str, str] = Field(default_factory=dict)

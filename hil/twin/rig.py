@@ -16,6 +16,7 @@ from hil.twin.config import twin_config
 from hil.twin.loop import PlayedShot, play
 from hil.twin.plants import plant_of
 from hil.twin.relay import Feed, RelayDevice
+from hil.twin.relay_settings import held_settings
 
 _CHAIN_CONDITIONS = ("noise_mv", "ct_knee_v")
 
@@ -160,9 +161,8 @@ class Rig:
         }
 
     def _settings(self, relay: RelayConfig) -> RelaySettings:
-        if (settings := self.bench.settings.get(relay.name)) is None:
-            raise InputError(f"the twin needs a settings file for {relay.name}", self.bench.path, "relays.settings")
         options = self.config.options(relay.name)
+        settings = held_settings(self.bench, relay.name, options.settings_file)
         for key, changes in (("acts_as", options.acts_as), ("settings", options.settings)):
             try:
                 for group in settings.groups:

@@ -13,9 +13,11 @@ from typing import Any
 from hil.bench import Bench, load_bench
 from hil.campaign.storage.defaults import Tables, defaults_of, with_recorded_defaults
 from hil.common.config import read_document
+from hil.common.files import safe_name
 from hil.common.shipped import resolve
 from hil.power import Line
-from hil.settings import read_line
+from hil.settings import read_line, read_settings
+from hil.settings.formats.text import render_file
 from hil.twin.config import RelayOptions, twin_config
 
 BENCH_FILE = "bench.json"
@@ -42,6 +44,11 @@ def pack(bench: Bench) -> dict[str, bytes]:
     if true_line := (config.twin or {}).get("true_line"):
         tables["twin"]["true_line"] = "true-line.toml"
         files["true-line.toml"] = _line_file(read_line(resolve("lines", true_line, bench.path.parent)))
+    for name, options in twin_config(bench).relays.items() if config.twin else ():
+        if options.settings_file:
+            held, kept_name = read_settings(bench.file(options.settings_file)), f"twin-{safe_name(name)}.txt"
+            tables["twin"]["relays"][name]["settings_file"] = kept_name
+            files[kept_name] = render_file(held, held.classes)
     return files | {BENCH_FILE: _json(tables)}
 
 

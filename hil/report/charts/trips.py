@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hil.campaign import RelayResult, RunInfo
+from hil.campaign.storage.inputs import unpacked
 from hil.common import InputError
 from hil.protection.elements import STATED_FROM_MULTIPLE
 from hil.report.charts.canvas import Chart, Point, bin_scale, log_scale
@@ -62,9 +63,10 @@ def curve_charts(survey: Survey) -> list[Chart]:
         turns[key[0]] += 1
         ranks[key] = (not curves[key].has_miss, turns[key[0]])
     kept = sorted(sorted(ranks, key=ranks.__getitem__)[:MOST_CURVES], key=lambda key: (ranks[key][0], key))
+    relays = _relays(survey, ((name, group) for name, group, _ in kept))
     charts = []
     for name, group, element in kept:
-        found = _relay(survey.info, name, group).elements.get(element)
+        found = relays[name, group].elements.get(element)
         chart = _curve_chart(found, curves[name, group, element], _LARGE if len(kept) <= FEW else _SMALL)
         chart.title = f"{name}: {element}, group {group}"
         charts.append(chart)
@@ -73,12 +75,32 @@ def curve_charts(survey: Survey) -> list[Chart]:
 
 def pair_charts(survey: Survey) -> list[Chart]:
     """Draw the tightest pairs, each at its tightest shot."""
-    return [chart for tightest in survey.timing.tightest()[:MOST_PAIRS] if (chart := _pair_chart(survey, tightest))]
+    pairs = survey.timing.tightest()[:MOST_PAIRS]
+    seen = ((relay.name, pair.result) for pair in pairs for relay in pair.result.relays)
+    relays = _relays(survey, ((name, survey.timing.group(name, result)) for name, result in seen))
+    return [chart for tightest in pairs if (chart := _pair_chart(survey, tightest, relays))]
 
 
-def _relay(info: RunInfo, name: str, group: int) -> _Relay:
+def _relays(survey: Survey, wanted: Iterable[tuple[str, int]]) -> dict[tuple[str, int], _Relay]:
+    """Reads the relays, each by its name and a group, as the drivers of the run's stored bench do."""
+    found = {(name, group): _found_settings(survey.info, name, group) for name, group in wanted}
+    if not found:
+        return {}
+    try:
+        with unpacked(survey.inputs, survey.info.defaults.get("bench")) as bench:
+            drivers = bench.relay_drivers
+            held = {(name, group): drivers[name].review(each, group).held for (name, group), each in found.items()}
+    except InputError:  # the report is also made where one of the bench's drivers is not installed
+        return {key: _without_driver(settings) for key, settings in found.items()}
+    return {key: _Relay({each.name: each for each in scheme.elements}, scheme.ct_ratio) for key, scheme in held.items()}
+
+
+def _found_settings(info: RunInfo, name: str, group: int) -> Settings:
     found = next(relay for relay in info.relays if relay.name == name)
-    settings = Settings(found.settings.get(group, {}), info=found.identity | {"FID": found.firmware}, source=name)
+    return Settings(found.settings.get(group, {}), info=found.identity | {"FID": found.firmware}, source=name)
+
+
+def _without_driver(settings: Settings) -> _Relay:
     try:
         return _Relay({each.name: each for each in overcurrent_elements(settings)}, settings.optional_number("CTR"))
     except InputError:
@@ -158,14 +180,14 @@ def _within(chart: Chart, curve: Sequence[Point]) -> list[Point]:
     return [(right - (right - left) * (chart.y.high - low_s) / (high_s - low_s), chart.y.high), *curve[above:]]
 
 
-def _pair_chart(survey: Survey, tightest: PairMargin) -> Chart | None:
+def _pair_chart(survey: Survey, tightest: PairMargin, relays: Mapping[tuple[str, int], _Relay]) -> Chart | None:
     check, result = tightest.check, tightest.result
     # A relay's name may hold the sign that parts the two.
     pair = next(((p, b) for p in result.relays for b in result.relays if f"{p.name}>{b.name}" == check.subject), ())
     drawn = [
         (role, relay, *seen)
         for role, relay in zip(("primary", "backup"), pair, strict=False)
-        if (seen := _operating(_relay(survey.info, relay.name, survey.timing.group(relay.name, result)), relay))
+        if (seen := _operating(relays[relay.name, survey.timing.group(relay.name, result)], relay))
     ]
     if not drawn:
         return None

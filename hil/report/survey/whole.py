@@ -24,6 +24,7 @@ class Survey:
 
     def __init__(self, run: Run) -> None:
         self.info = run.info
+        self.inputs = run.inputs()
         self.bins = sweep_bins(self.info.campaign.get("sweep") or {}, (each.parameters for each in run.named_results()))
         self.repeated_firings = RepeatedFirings()
         self.verdicts, self.accuracy, self.timing = Verdicts(), Accuracy(self.info), Timing(self.info)

@@ -151,7 +151,7 @@ def _unmodelled_logic(observed: ObservedShot, check: Check) -> str | None:
 
 
 def _undelivered_trip(observed: ObservedShot) -> str | None:
-    """Records that arrive by themselves can show a trip. They cannot show that there was none, since one may be lost."""
+    """Records that arrive by themselves can show a trip. They cannot show that there was none: one may be lost."""
     for name, response in observed.responses.items():
         offers = observed.bench.relay_drivers[name].offers
         if not (response.metered or response.tripped) and offers(DeliversRecords) and not offers(GivesSer):

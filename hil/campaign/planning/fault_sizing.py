@@ -61,7 +61,7 @@ def issued_scheme(sweep: Sweep, relay: str, group: int | None) -> ProtectionSche
     """Gives what the bench's files say of a relay's protection. Raises `InputError` if they say nothing."""
     if (scheme := sweep.bench.relay_drivers[relay].issued_scheme(group)) is None:
         cause = f"needs the settings file of {relay}; save it with `hil settings pull`, and name it in the bench file"
-        raise InputError(cause, place="pickup_multiple")
+        raise InputError(f"{cause}, or state its `elements` there", place="pickup_multiple")
     return scheme
 
 

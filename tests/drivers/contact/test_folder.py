@@ -120,13 +120,8 @@ async def test_a_half_written_record_is_waited_for(lab, tmp_path, kind, finished
         made = record(trigger)
         if kind in ("cff", "cev", "zip"):
             name = f"e.{kind}"
-            data = (
-                zipped(made, tmp_path)
-                if kind == "zip"
-                else encode_cff(made)
-                if kind == "cff"
-                else encode_cev(made, {"FID": "F7"})
-            )
+            whole = {"zip": zipped(made, tmp_path), "cff": encode_cff(made), "cev": b"\r\n".join(encode_cev(made))}
+            data = whole[kind]
         else:
             cfg, data = encode_comtrade(made, data_format="ASCII" if kind == "ASCII" else "BINARY")
             name = "e.dat"

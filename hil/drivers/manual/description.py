@@ -5,7 +5,7 @@ from functools import partial
 from hil.bench.description import BenchDescription
 from hil.bench.drivers import KeptFiles, Retry, SimulatorDriver
 from hil.bench.findings import LINK, Finding
-from hil.bench.interfaces import Setup, Stimulus
+from hil.bench.interfaces import FatalBenchError, Setup, Stimulus
 from hil.common import InputError
 from hil.common.config import suggest
 from hil.drivers.manual.config import ManualConfig
@@ -61,5 +61,8 @@ class ManualDriver(SimulatorDriver[ManualConfig]):
         """Has the operator run the case on load, so that the relays' wiring can be checked."""
         if setup is None:
             return []
-        await retry(partial(simulator.carry_load, setup))
+        try:
+            await retry(partial(simulator.carry_load, setup))
+        except FatalBenchError as error:
+            return [Finding("error", f"simulator: {LINK}", str(error))]
         return [Finding("ok", f"simulator: {LINK}", "the operator says that the case runs on load")]

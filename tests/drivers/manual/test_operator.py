@@ -93,6 +93,12 @@ async def test_a_firing_that_went_wrong_is_not_fatal(manual):
     assert not isinstance(raised.value, FatalBenchError)
 
 
+async def test_a_stop_in_the_preflight_blames_no_device(manual, tmp_path):
+    driver = load_bench(tmp_path / "bench.toml").simulator
+    (finding,) = await driver.check_online(manual(Operator("stop")), lambda call: call(), SETUP)
+    assert (finding.severity, str(finding)) == ("error", "simulator: link: the operator stopped the run")
+
+
 def test_with_no_terminal_only_what_needs_no_operator_works(cli, tmp_path):
     campaign = campaign_file(tmp_path, FOLDER, simulator=MANUAL)
     for arguments in (("run", campaign, "--out", tmp_path / "run"), ("doctor", tmp_path / "bench.toml")):

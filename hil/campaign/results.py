@@ -48,6 +48,20 @@ class Check(_Frozen):
     unit: str = ""
 
 
+class ExpectedChange(_Frozen):
+    """Holds the window in which a contact should change, in seconds from the start of the stimulus."""
+
+    relay: str
+    signal: str
+    """`trip`, `close` or `breaker`."""
+    value: bool
+    earliest_s: float
+    latest_s: float | None
+    """None where the change may come, and need not."""
+    measured_s: float | None = None
+    """When it came. None if it did not."""
+
+
 class EndPhasors(_Frozen):
     """Holds the primary RMS phasors of phases A, B and C, as `(real, imaginary)`."""
 
@@ -104,6 +118,8 @@ class ShotResult(_Frozen):
     """The name that the campaign gives the shot. The shots of a sweep have none."""
     timeline: tuple[ContactChange, ...] | None = None
     """Every change of a contact, in order of time. None where the run did not record them."""
+    expected_timeline: tuple[ExpectedChange, ...] = ()
+    """The changes that the check `timeline` expected. Each window follows from what was measured before it."""
     repeat_reasons: tuple[str, ...] = ()
     """Why each earlier firing of this shot was repeated, oldest first."""
     assumptions: tuple[str, ...] = ()

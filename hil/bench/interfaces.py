@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import Literal, Protocol
 
 from hil.common import BenchError
-from hil.power import Fault, Phasors
+from hil.power import Fault, Floats, Phasors
+from hil.power.injection import InjectedState, starts_s
 from hil.records import Record
 
 CONDITIONS = (
@@ -61,6 +62,62 @@ class Setup:
     @property
     def changes_s(self) -> tuple[float, ...]:
         """A fault of one stage does not change."""
+        return ()
+
+
+@dataclass(frozen=True)
+class Injection:
+    """Describes the stimulus of states that are injected into every relay of the bench.
+
+    The first state has held for a long time when it starts, and is applied again after the last. A relay's currents
+    stop while its breaker is open, and its voltages go on.
+    """
+
+    states: tuple[InjectedState, ...]
+    failed_breaker: str | None = None
+    """The relay whose breaker ignores its trip, so that its currents go on."""
+    conditions: Mapping[str, float] = field(default_factory=dict)
+    """As those of a `Setup`. Only `noise_mv` and `seed` bear on states."""
+
+    @property
+    def duration_s(self) -> float:
+        """How long the states last together."""
+        return starts_s(self.states)[-1]
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """When each state after the first begins."""
+        return tuple(starts_s(self.states)[1:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """Describes the stimulus of a record that is played into every relay of the bench, from its first sample.
+
+    The record's first cycle has been repeated for a long time when it starts, and is applied again after its end. A
+    relay's currents stop while its breaker is open, and its voltages go on.
+    """
+
+    samples: Floats
+    """The rows are IA, IB, IC, VA, VB and VC, in primary amperes and volts. Each relay gets them by its own ratios."""
+    step_s: float
+    """From one sample to the next."""
+    frequency_hz: float
+    """Of the record's first cycles."""
+    assumptions: tuple[str, ...] = ()
+    """What was chosen or taken for granted in reading the record."""
+    failed_breaker: str | None = None
+    conditions: Mapping[str, float] = field(default_factory=dict)
+    """These two are as those of an `Injection`."""
+
+    @property
+    def duration_s(self) -> float:
+        """The time from the first sample to the last."""
+        return round(self.step_s * (int(self.samples.shape[1]) - 1), 9)
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """A record may change at any instant, so none is named."""
         return ()
 
 

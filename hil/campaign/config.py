@@ -3,11 +3,22 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    TypeAdapter,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Parser, Span, axis_of, name, number, refuse_long_ranges, whole
+from hil.campaign.stimuli import PlaybackConfig, StateConfig, refuse_unplayable
 from hil.common.config import Document, Model, suggest, validate
 from hil.power import FaultType
+from hil.power.injection import MOST_STATES
 
 Keep = Literal["all", "failures", "none"]
 
@@ -18,6 +29,7 @@ ADAPTIVE = "adaptive"
 AUTO = "auto"
 
 MOST_NAMED_SHOTS = 10_000
+LONGEST_PAUSE_S = 3600.0
 
 _NUMBERING_ORDER = (
     "fault_type",
@@ -43,7 +55,17 @@ _NUMBERING_ORDER = (
 
 _MOST_GROUPS = 99
 """No relay has more. A relay's driver says how many it has."""
-_LIMITS = ("trip_time_min_s", "trip_time_max_s", "location_error_pct", "relay_location_error_pct", "cti_s")
+RAMP_CHECKS = ("ramp_pickup", "ramp_dropout", "ramp_ratio")
+_LIMITS = (
+    "trip_time_min_s",
+    "trip_time_max_s",
+    "location_error_pct",
+    "relay_location_error_pct",
+    "cti_s",
+    "timeline",
+    *RAMP_CHECKS,
+)
+_AXES_OF_ANY_STIMULUS = ("failed_breaker", "setting_group", "noise_mv")
 _OHMS = number(0, 1e6)
 
 
@@ -92,6 +114,11 @@ class SweepConfig(Model):
     seed: int = Field(default=0, ge=0, le=1_000_000)
 
     @property
+    def is_fault(self) -> bool:
+        """Whether its stimulus is a fault on the bench's power system, as that of a sweep always is."""
+        return True
+
+    @property
     def axes(self) -> dict[str, Axis]:
         """The axes that have values, slowest first."""
         solved = "resistance_ohm" if self.pickup_multiple else None
@@ -115,11 +142,47 @@ class SweepConfig(Model):
 
 
 class NamedShot(SweepConfig):
-    """Holds a `[[shots]]` table: one value of each axis, under a name, with checks of its own."""
+    """Holds a `[[shots]]` table: one value of each axis, under a name, with checks of its own.
+
+    In place of a fault it may have `states` or a `playback`.
+    """
 
     name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")
     checks: dict[str, Any] = Field(default_factory=dict)
     """The keys that take the place of the campaign's."""
+    fault_type: Annotated[AnyAxis, axis_of(_fault_type)] = None
+    position: Annotated[AnyAxis, SweepConfig.model_fields["position"].metadata[-1]] = None
+    states: list[StateConfig] | None = Field(default=None, min_length=1, max_length=MOST_STATES)
+    playback: PlaybackConfig | None = None
+    pause_s: float = Field(default=0.0, ge=0, le=LONGEST_PAUSE_S)
+    """The rest after each firing, in which the relay's inputs cool."""
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether its stimulus is a fault on the bench's power system."""
+        return self.states is None and self.playback is None
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The axes that have values. States and playback have only those that describe no fault."""
+        return {key: axis for key, axis in super().axes.items() if self.is_fault or key in _AXES_OF_ANY_STIMULUS}
+
+    @model_validator(mode="after")
+    def _has_one_stimulus(self) -> Self:
+        if self.is_fault:
+            for key in ("fault_type", "position"):
+                if getattr(self, key) is None:
+                    raise ValueError(f"{key}: is required, unless the shot has `states` or a `playback`")
+            return self
+        if self.states and self.playback:
+            raise ValueError("a shot has `states` or a `playback`, not both")
+        for key in sorted(self.model_fields_set & (super().axes.keys() - self.axes.keys())):
+            raise ValueError(
+                f"`{key}` belongs to a fault, and this shot has `{'states' if self.states else 'playback'}`"
+            )
+        if self.states:
+            refuse_unplayable(self.states)
+        return self
 
     @model_validator(mode="after")
     def _is_one_shot(self) -> Self:
@@ -155,6 +218,26 @@ class AnalysisConfig(Model):
     ends: Literal["both", "S"] = "both"
 
 
+class StatedChange(Model):
+    """Holds one item of the check `timeline`: a change of a contact, and when it must come."""
+
+    signal: Literal["trip", "close", "breaker"]
+    value: bool = True
+    relay: str | None = None
+    """None for the bench's first."""
+    min_s: NonNegativeFloat = 0.0
+    max_s: NonNegativeFloat | None = None
+    """None for the end of the shot."""
+    after: Literal["start", "previous"] = "start"
+    """Whether the limits count from the start of the stimulus, or from the change that the item before it names."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.max_s is not None and self.min_s > self.max_s:
+            raise ValueError(f"`min_s` of {self.min_s:g} is above `max_s` of {self.max_s:g}")
+        return self
+
+
 class ChecksConfig(Model):
     """Holds the `[checks]` table."""
 
@@ -179,6 +262,33 @@ class ChecksConfig(Model):
     cti: bool = False
     cti_s: PositiveFloat | None = None
     """None for the study's."""
+    timeline: Literal["settings"] | list[StatedChange] | None = None
+    """The changes of the contacts: as the settings demand, or as they are listed, in order of time."""
+    ramp_pickup: tuple[float, float] | None = None
+    ramp_dropout: tuple[float, float] | None = None
+    """These two are the least and the greatest value of the ramped quantity when the trip contact closes and opens."""
+    ramp_ratio: tuple[float, float] | None = None
+    """The least and the greatest dropout, as a share of the pickup."""
+
+    @field_validator("timeline", mode="plain")
+    @classmethod
+    def _word_or_changes(cls, value: Any) -> Any:
+        if value is None or value == "settings":
+            return value
+        if not isinstance(value, list):
+            raise ValueError(f'is "settings" or a list of changes, not {value!r:.60}')
+        return TypeAdapter(list[StatedChange]).validate_python(value)
+
+    @field_serializer("timeline")
+    def _changes_as_written(self, value: Any) -> Any:
+        return [change.model_dump(exclude_unset=True) for change in value] if isinstance(value, list) else value
+
+    @field_validator(*RAMP_CHECKS)
+    @classmethod
+    def _least_first(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
+        if limits and limits[0] > limits[1]:
+            raise ValueError("is [least, greatest]")
+        return limits
 
     @field_validator("trip", "first", mode="before")
     @classmethod
@@ -213,7 +323,7 @@ class ChecksConfig(Model):
     def predicting(self) -> list[str]:
         """The checks that work out what each relay should do."""
         keys = [key for key in ("operate_time", "cti", "direction") if getattr(self, key)]
-        return [*keys, 'trip = "settings"'] if self.trip == "settings" else keys
+        return keys + [f'{key} = "settings"' for key in ("trip", "timeline") if getattr(self, key) == "settings"]
 
     @property
     def asked(self) -> list[str]:
@@ -225,7 +335,7 @@ class ChecksConfig(Model):
     @property
     def of_tripping(self) -> list[str]:
         """The checks of whether and when the relays pick up and trip."""
-        keys = ("trip", "trip_time_min_s", "trip_time_max_s", "pickup")
+        keys = ("trip", "trip_time_min_s", "trip_time_max_s", "pickup", "timeline", *RAMP_CHECKS)
         stated = [key for key in keys if getattr(self, key) is not None]
         return stated + [key for key in ("operate_time", "direction", "first", "cti") if getattr(self, key)]
 

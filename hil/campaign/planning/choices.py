@@ -20,6 +20,8 @@ _OF_ONE_LINE = ("load_angle_deg", "source_impedance_scale", "frequency_hz", "clo
 def choices_of(sweep: Sweep) -> list[Choice]:
     """Gives each combination of the `JOINT_AXES` that the sweep has. Raises `InputError` for one that cannot be."""
     bench, axes = sweep.bench, sweep.table.axes
+    if not sweep.table.is_fault:
+        raise InputError("this bench can apply only faults")
     if bench.network:
         if key := next((key for key in _OF_ONE_LINE if key in axes), None):
             raise InputError("belongs to a bench of one line; a network varies by its scenarios", place=key)

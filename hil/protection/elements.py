@@ -5,6 +5,7 @@ output contact's are not in them.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -51,6 +52,8 @@ class _Element:
     pickup_bit: str
     timeout_bit: str
     frequency_hz: float
+    settings: Mapping[str, str] = field(default_factory=dict, compare=False, kw_only=True)
+    """The name of the setting behind each field that has one, as in `{"pickup_a": "51PP"}`."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ class InverseTime(_Element):
     tolerance: TimeTolerance = field(default=CURVE_TOLERANCE, kw_only=True)
     highest_multiple: float = field(default=HIGHEST_MULTIPLE, kw_only=True)
     """Above this multiple of pickup the curve is flat."""
+    reset_bit: str = field(default="", kw_only=True)
+    """The bit that is 1 while the element is fully reset, if the relay has one."""
 
     def operate_time(self, secondary_a: float) -> float:
         """Gives `max(curve(M) + adder, minimum)` in seconds for a steady current. It is infinite at or below pickup."""

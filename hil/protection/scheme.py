@@ -9,22 +9,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from hil.power.direction import DirectionalRule
-from hil.protection.elements import DefiniteTime, Direction, Element
-from hil.protection.logic import NEVER, Equation
-
-Supervised = Literal["phase", "ground", "negative"]
-"""The kind of overcurrent element that a directional decision is for."""
-
-
-@dataclass(frozen=True)
-class Directional:
-    """Describes a relay's directional elements. For a relay that has none enabled, `rule` is what they would say."""
-
-    enabled: bool
-    rule: DirectionalRule
-    bits: Mapping[str, tuple[Supervised, Direction]] = field(default_factory=dict)
-    """The bits by which logic reads the decisions."""
+from hil.protection.direction import Directional as Directional
+from hil.protection.direction import Supervised as Supervised
+from hil.protection.elements import DefiniteTime, Element
+from hil.protection.installation import Ratings
+from hil.protection.logic import ALWAYS, NEVER, Equation
+from hil.protection.program import CLOSE_CONTACT, TRIP_CONTACT, Logic, Step
+from hil.protection.steps import Assignment, TripLogic
 
 
 @dataclass(frozen=True)
@@ -61,6 +52,8 @@ class Unmodelled:
     may_block: bool
     """Whether it may prevent or delay a trip. Otherwise it can only add one."""
     ground_faults_only: bool = False
+    bit: str = ""
+    """The bit whose value a bench file can state to settle it. It is empty where no statement can."""
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}" if self.place else self.cause
@@ -99,6 +92,33 @@ class ProtectionScheme:
     locator: Locator | None = None
     ct_ratio: float | None = None
     pt_ratio: float | None = None
+    full_logic: Logic | None = None
+    """None where the elements and `trip` say all. Read `logic`, which is there in either case."""
+    close_output: str | None = None
+    """The output that is wired to close the breaker."""
+    breaker_input: str | None = None
+    """The input that carries the breaker's position, written as in `Installation`."""
+    stated_bits: Mapping[str, bool] = field(default_factory=dict)
+    """The bits whose value the bench file states."""
+    assumptions: tuple[str, ...] = ()
+    """What the logic rests on and no setting says, the stated bits among it. Every result must carry these."""
+    neutral_share: float = 0.0
+    """The current in the neutral input, as a multiple of the secondary 3I0."""
+    delta_voltages: bool = False
+    """Whether the relay is given line voltages, and so sees no zero sequence in them."""
+    reversed_rotation: bool = False
+    """Whether its positive sequence is ACB."""
+    ratings: Ratings | None = None
+
+    @cached_property
+    def logic(self) -> Logic:
+        """Every element, timer, latch and equation, in the relay's order, up to `TRIP_CONTACT` and `CLOSE_CONTACT`."""
+        if self.full_logic:
+            return self.full_logic
+        steps: list[Step] = [self.directional] if self.directional and self.directional.enabled else []
+        steps += [*self.elements, TripLogic(self.trip_bit, self.trip or NEVER, ALWAYS, 0.0)]
+        steps.append(Assignment(TRIP_CONTACT, self.contact or Equation("bit", self.trip_bit)))
+        return Logic(tuple(steps), {**self.constants, CLOSE_CONTACT: False})
 
     @cached_property
     def contact_logic(self) -> Equation:

@@ -99,7 +99,8 @@ class _Reader:
 
         def element(name: str, control: str, delay_s: float, way: Direction | None, *bits: str) -> DefiniteTime:
             raw, pickup, timeout = bits
-            common = self._common(name, f"50{name[2:]}P", control, way)
+            delay = f"{name if self.is_751 else directional}D"
+            common = self._common(name, f"50{name[2:]}P", control, way, {"delay_s": delay} if control else {})
             return DefiniteTime(
                 **common, pickup_bit=pickup, timeout_bit=timeout, raw_bit=raw, level=level, delay_s=delay_s
             )
@@ -119,8 +120,11 @@ class _Reader:
         curve = settings.text(f"{name}C").upper()
         if not re.fullmatch("[UC][1-5]", curve):
             raise InputError(f"the curve {curve!r:.40} is not one of U1-U5, C1-C5", settings.source, f"{name}C")
+        endings = {"curve": "C", "time_dial": "TD", "disk_reset": "RS", "adder_s": "CT", "minimum_s": "MR"}
+        names = {key: name + ending for key, ending in endings.items()}
         return InverseTime(
-            **self._common(name, f"{name}P", f"{name}TC", self._direction(name, 1)),
+            **self._common(name, f"{name}P", f"{name}TC", self._direction(name, 1), names),
+            reset_bit=f"{name}R",
             pickup_bit=f"{name}P" if self.is_751 else name,
             timeout_bit=f"{name}T",
             curve=CURVES[curve],
@@ -130,7 +134,12 @@ class _Reader:
             minimum_s=self._seconds(f"{name}MR") if f"{name}MR" in settings else 0.0,
         )
 
-    def _common(self, name: str, pickup: str, control: str, direction: Direction | None) -> dict[str, Any]:
+    def _common(
+        self, name: str, pickup: str, control: str, direction: Direction | None, names: dict[str, str]
+    ) -> dict[str, Any]:
+        names = {"pickup_a": pickup, "torque_control": control, **names}
+        if direction:
+            names["direction"] = f"DIR{1 if name.startswith('51') else name[3]}"
         pickup_a = self._positive(pickup)
         of_nominal, of_pickup = _PICKUP_TOLERANCE_751 if self.is_751 else _PICKUP_TOLERANCE_351
         return {
@@ -141,6 +150,7 @@ class _Reader:
             "direction": direction,
             "torque_control": equation_of(self.settings, control) if control in self.settings else ALWAYS,
             "frequency_hz": self.frequency_hz,
+            "settings": {key: setting for key, setting in names.items() if setting in self.settings},
         }
 
     def _direction(self, name: str, level: int) -> Direction | None:

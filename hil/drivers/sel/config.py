@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from hil.bench.config import Name, RelayConfig
 from hil.common.addresses import Baud, Device, Host, Port, Variable
 from hil.common.config import Model
+from hil.protection.installation import Installation, NeutralWiring
 
 _BITS_PER_BYTE = 10  # with the start and the stop bit
 
@@ -122,3 +123,33 @@ class SelRelayConfig(SelConfig, RelayConfig):
     """The settings that the relay should hold: a file, or a folder of them."""
     trip_output: Name | None = None
     """The output that is wired to the breaker. By default it is the first that holds TRIP in the settings file."""
+    close_output: Name | None = None
+    """The output that is wired to close the breaker, or `none`. By default it is the first that holds CLOSE."""
+    breaker_input: str | None = Field(default=None, pattern=r"^(?i:!?IN\d{3}|none)$")
+    """The input that is on while the breaker is closed, `!IN103` for one that is on while it is open, or `none`."""
+    neutral: NeutralWiring | None = None
+    """What feeds the input IN. By default it is taken to lie in the return of the phase CTs."""
+    rated_a: Literal[1, 5] | None = None
+    """The rating of the phase current inputs."""
+    bits: dict[str, bool] = Field(default_factory=dict, max_length=500)
+    """The state of latches before a shot, and the value of inputs, switches and other bits that are not worked out."""
+
+    @field_validator("bits", mode="before")
+    @classmethod
+    def _ones_and_zeros(cls, bits: Any) -> Any:
+        if not isinstance(bits, dict):
+            return bits
+        if len({str(name).upper() for name in bits}) < len(bits):
+            raise ValueError("a bit is stated twice")
+        return {name: bool(value) if type(value) is int and value in (0, 1) else value for name, value in bits.items()}
+
+    @property
+    def installation(self) -> Installation:
+        """What this table says that no settings file holds."""
+        return Installation(
+            bits=tuple(sorted((name.upper(), value) for name, value in self.bits.items())),
+            breaker_input=self.breaker_input and self.breaker_input.upper(),
+            close_output=self.close_output and self.close_output.upper(),
+            neutral=self.neutral,
+            rated_a=self.rated_a,
+        )

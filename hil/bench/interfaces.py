@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, Protocol
 
-from hil.common import BenchError
+from hil.common import BenchError, InputError
 from hil.power import Fault, Floats, Phasors
+from hil.power.fault import FaultStage
 from hil.power.injection import InjectedState, starts_s
 from hil.records import Record
 
@@ -53,6 +54,32 @@ class Setup:
     """The relay whose breaker ignores its trip."""
     conditions: Mapping[str, float] = field(default_factory=dict)
     """By the names in `CONDITIONS`. One left out has the bench's own value, whatever the shot before had."""
+    stages: tuple[FaultStage, ...] = ()
+    """What the fault evolves into, in order of time. A stage does not come once the fault has gone out."""
+    clears_after_openings: int | None = None
+    """The fault goes out when the breakers have cut it off this many times: 1 for a transient fault. With None it is
+    permanent, and strikes again at each closing until its duration is over."""
+
+    def __post_init__(self) -> None:
+        before_s = 0.0
+        for start_s, _ in self.faults[1:]:
+            if not start_s > before_s:
+                raise InputError(f"a fault's next stage must start after {before_s:g} s, not at {start_s:g} s")
+            before_s = start_s
+        if self.clears_after_openings is not None and self.clears_after_openings < 1:
+            raise InputError(f"a fault clears after 1 opening or more, not {self.clears_after_openings}")
+
+    @property
+    def faults(self) -> tuple[tuple[float, Fault], ...]:
+        """Each stage's start in seconds and its fault, beginning with `fault` at 0."""
+        faults = [(0.0, self.fault)]
+        for stage in self.stages:
+            faults.append((stage.start_s, stage.of(faults[-1][1])))
+        return tuple(faults)
+
+    def fault_at(self, time_s: float) -> Fault:
+        """Gives the stage that the fault has reached `time_s` after its inception, if it is still on."""
+        return next((fault for start_s, fault in reversed(self.faults) if start_s <= time_s), self.fault)
 
     @property
     def duration_s(self) -> float:
@@ -61,8 +88,8 @@ class Setup:
 
     @property
     def changes_s(self) -> tuple[float, ...]:
-        """A fault of one stage does not change."""
-        return ()
+        """The instants at which the fault evolves."""
+        return tuple(stage.start_s for stage in self.stages if stage.start_s < self.duration_s)
 
 
 @dataclass(frozen=True)

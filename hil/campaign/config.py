@@ -27,6 +27,9 @@ NO_BREAKER = "none"
 PRIMARIES = "primaries"
 ADAPTIVE = "adaptive"
 AUTO = "auto"
+PERMANENT = "permanent"
+TRANSIENT = "transient"
+NO_EVOLUTION = "none"
 
 MOST_NAMED_SHOTS = 10_000
 LONGEST_PAUSE_S = 3600.0
@@ -53,6 +56,8 @@ _NUMBERING_ORDER = (
 )
 """The axes of format version 1, slowest first. Any later axis follows them, so that stored shots keep their numbers."""
 
+_MOST_OPENINGS = 5
+"""A recloser of four shots opens its breaker five times."""
 _MOST_GROUPS = 99
 """No relay has more. A relay's driver says how many it has."""
 RAMP_CHECKS = ("ramp_pickup", "ramp_dropout", "ramp_ratio")
@@ -82,6 +87,16 @@ def _fault_type(value: Any) -> str:
     return FaultType.parse(name(value)).value
 
 
+def _evolved_type(value: Any) -> str:
+    return NO_EVOLUTION if value == NO_EVOLUTION else _fault_type(value)
+
+
+def _persistence(value: Any) -> str | int:
+    if isinstance(value, str) and value not in (PERMANENT, TRANSIENT):
+        raise ValueError(f'is "{PERMANENT}", "{TRANSIENT}" or a number of openings, not {value!r:.60}')
+    return value if isinstance(value, str) else int(whole(1, _MOST_OPENINGS)(value))
+
+
 class SweepConfig(Model):
     """Holds the `[sweep]` table. Each axis is a value, a list or a range."""
 
@@ -104,6 +119,12 @@ class SweepConfig(Model):
     clock_error_s: Annotated[AnyAxis, axis_of(number(-3600, 3600))] = None
     ct_knee_v: Annotated[AnyAxis, axis_of(number(0, 10_000))] = None
     line_error_pct: Annotated[AnyAxis, axis_of(number(-50, 50))] = None
+    evolves_to: Annotated[AnyAxis, axis_of(_evolved_type)] = None
+    evolves_after_s: Annotated[AnyAxis, axis_of(number(0.001, 300))] = None
+    evolved_resistance_ohm: Annotated[AnyAxis, axis_of(_OHMS)] = None
+    """These three give the fault a second stage."""
+    persistence: Annotated[AnyAxis, axis_of(_persistence)] = None
+    """Whether the fault strikes again when a breaker recloses, or the number of openings that put it out."""
 
     relay: str | None = None
     element: str | None = None
@@ -138,6 +159,8 @@ class SweepConfig(Model):
             raise ValueError('`samples` and sampling = "random" or "sobol" go together')
         if self.pickup_multiple and "resistance_ohm" in self.model_fields_set:
             raise ValueError("`pickup_multiple` decides the resistance; leave out `resistance_ohm`")
+        if bool(self.evolves_after_s) != bool(self.evolves_to or self.evolved_resistance_ohm):
+            raise ValueError("`evolves_after_s` goes together with `evolves_to`, `evolved_resistance_ohm` or both")
         return self
 
 

@@ -1,7 +1,7 @@
 """A shunt fault: its type, place, resistance and timing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Literal
@@ -61,6 +61,11 @@ class FaultType(StrEnum):
         return "LG" if self.grounded else "LL"
 
     @cached_property
+    def evolutions(self) -> tuple["FaultType", ...]:
+        """Gives the types that this one can spread into, itself among them. Any can become a three-phase fault."""
+        return tuple(other for other in FaultType if set(self.value) <= set(other.value) or other is FaultType.ABC)
+
+    @cached_property
     def phase_order(self) -> tuple[int, int, int]:
         """Gives the phases `(p, q, r)`, with A as 0, that make this fault an AG, BC, BCG or ABC fault."""
         phases = self.phases
@@ -107,3 +112,25 @@ class Fault:
     def leg_ohm(self) -> float:
         """Gives the resistance from each faulted phase to the joint."""
         return self.resistance_ohm / 2 if self.type.fault_class == "LL" else self.resistance_ohm
+
+
+@dataclass(frozen=True)
+class FaultStage:
+    """Describes what a fault has become from `start_s` after its inception. Its place and its duration stay."""
+
+    start_s: float
+    type: FaultType
+    resistance_ohm: float | None = None
+    """None where it stays what it was."""
+
+    def of(self, before: Fault) -> Fault:
+        """Gives the fault that `before` evolves into.
+
+        Raises `InputError` if it would lose a phase or its path to ground: an arc spreads, and does not move.
+        """
+        resistance_ohm = before.resistance_ohm if self.resistance_ohm is None else self.resistance_ohm
+        after = replace(before, type=self.type, resistance_ohm=resistance_ohm)
+        if after.type not in before.type.evolutions:
+            choices = " ".join(before.type.evolutions)
+            raise InputError(f"a fault only spreads, so {before.type} cannot become {after.type}; use one of {choices}")
+        return after

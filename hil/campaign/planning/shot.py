@@ -6,11 +6,12 @@ from typing import Any
 
 from hil.bench import Setup, Stimulus
 from hil.bench.interfaces import CONDITIONS
-from hil.campaign.config import AUTO, NO_BREAKER, ChecksConfig
+from hil.campaign.config import AUTO, NO_BREAKER, NO_EVOLUTION, PERMANENT, TRANSIENT, ChecksConfig
 from hil.campaign.description import DEFAULT_DURATION_S, Campaign, Sweep
 from hil.campaign.planning.fault_sizing import duration_for, resistance_for
 from hil.campaign.results import Value
-from hil.power import Fault
+from hil.power import Fault, FaultType
+from hil.power.fault import FaultStage
 
 
 @dataclass(frozen=True)
@@ -69,4 +70,20 @@ def _setup(parameters: Mapping[str, Any]) -> Setup:
     )
     conditions = {name: float(parameters[name]) for name in CONDITIONS if name in parameters}
     failed = parameters.get("failed_breaker", NO_BREAKER)
-    return Setup(fault, parameters.get("scenario"), None if failed == NO_BREAKER else failed, conditions)
+    persistence = parameters.get("persistence", PERMANENT)
+    return Setup(
+        fault,
+        parameters.get("scenario"),
+        None if failed == NO_BREAKER else failed,
+        conditions,
+        _stages(parameters, fault),
+        {PERMANENT: None, TRANSIENT: 1}.get(persistence, persistence),
+    )
+
+
+def _stages(parameters: Mapping[str, Any], fault: Fault) -> tuple[FaultStage, ...]:
+    evolved_type = parameters.get("evolves_to", fault.type)
+    if "evolves_after_s" not in parameters or evolved_type == NO_EVOLUTION:
+        return ()
+    resistance_ohm = parameters.get("evolved_resistance_ohm")
+    return (FaultStage(parameters["evolves_after_s"], FaultType.parse(evolved_type), resistance_ohm),)

@@ -85,14 +85,13 @@ class Sections:
 
 
 class Ladder:
-    """Holds the circuit's matrices for one fault. `line` and the sources are given at the system frequency."""
+    """Holds the circuit's matrices for one place of a fault. `line` and the sources are at the system frequency."""
 
     def __init__(self, line: Line, s: Source, r: Source, fault: Fault, sections: Sections) -> None:
         self.omega = 2 * math.pi * line.frequency_hz
         near, far = sections.counts(line, fault.position)
         fractions = [fault.position / near] * near + [(1 - fault.position) / far] * far
         self._layout = layout = _layout(near, far)
-        self._grounded = fault.type.grounded
 
         # Each node's admittance and each branch's impedance stands on the diagonal.
         diagonal = np.zeros(layout.size, dtype=complex)
@@ -101,7 +100,7 @@ class Ladder:
         self.storage = np.diag(farads_or_henries)
         self.storage_at_system_frequency = 1j * self.omega * self.storage
         self._all_open = layout.connections + np.diag(diagonal.real)
-        self._closed_rows = _closed_rows(layout, fault)
+        self._closed_rows: dict[Fault, Floats] = {}
 
         self.drive = np.zeros(layout.size, dtype=complex)
         """The EMFs, as peak phasors."""
@@ -113,18 +112,23 @@ class Ladder:
         self.to_outputs = np.concatenate([layout.to_measured, self.to_states])
         """Gives the currents in the switches, then `BUS_S`, `BUS_R` and `STATES`."""
 
-    def static(self, closed: tuple[bool, ...]) -> Floats:
-        """Builds the matrix of resistances and connections. `closed` says of each switch whether it is."""
+    def static(self, closed: tuple[bool, ...], fault: Fault) -> Floats:
+        """Builds the matrix of resistances and connections, for one stage of the `fault`.
+
+        `closed` says of each switch whether it is.
+        """
+        if fault not in self._closed_rows:
+            self._closed_rows[fault] = _closed_rows(self._layout, fault)
         # A joint that no leg reaches is grounded too, so that it has a voltage.
-        joint_grounded = self._grounded or not any(closed[LEGS])
+        joint_grounded = fault.type.grounded or not any(closed[LEGS])
         is_closed = np.array([*closed, joint_grounded])
         matrix = self._all_open.copy()
-        np.copyto(matrix[self._layout.switches_and_joint], self._closed_rows, where=is_closed[:, None])
+        np.copyto(matrix[self._layout.switches_and_joint], self._closed_rows[fault], where=is_closed[:, None])
         return matrix
 
     def unloaded(self) -> Phasors:
-        """Gives the peak phasors of the switch currents and the bus voltages when both breakers are open."""
-        outputs = np.zeros(STATES.start, dtype=complex)
+        """Gives the peak phasors of the outputs when both breakers are open, and the line has lost its charge."""
+        outputs = np.zeros(len(self.to_outputs), dtype=complex)
         outputs[BUS_S] = _CLARKE_TO_PHASES @ self.drive[self._layout.source_s]
         outputs[BUS_R] = _CLARKE_TO_PHASES @ self.drive[self._layout.source_r]
         return outputs

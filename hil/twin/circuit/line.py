@@ -58,4 +58,4 @@ class LinePlant:
 
         line = line_at(self.line, frequency_hz)
         s, r = source(self.source_s, 0), source(self.source_r, -conditions["load_angle_deg"])
-        return LineTransient(Ladder(line, s, r, setup.fault, self.sections), setup.fault, self.ends)
+        return LineTransient(Ladder(line, s, r, setup.fault, self.sections), setup, self.ends)

@@ -31,13 +31,12 @@ def steady_outputs(ladder: Ladder, static: Floats) -> Phasors:
     return ladder.to_outputs.dot(unknowns)
 
 
-def respond(ladder: Ladder, closed: tuple[bool, ...], start_s: float, states: Floats) -> Piece:
-    """Gives the ladder's outputs from `start_s` on, with the switches `closed` and the `states` just before then.
+def respond(ladder: Ladder, static: Floats, start_s: float, states: Floats) -> Piece:
+    """Gives the ladder's outputs from `start_s` on, for one of its `static` matrices and the `states` just before then.
 
     The result has a row for each output. Its first column is the steady state, and each other one is a mode. Raises
     `BenchError` if the circuit has no solution.
     """
-    static = ladder.static(closed)
     steady = steady_outputs(ladder, static) * cmath.exp(1j * ladder.omega * start_s)
 
     # Row i, column j: output i of the shifted circuit, when state j is driven.

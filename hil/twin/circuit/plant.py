@@ -20,12 +20,18 @@ class Transient(Protocol):
     def open_breaker(self, relay: str, parting_s: float) -> None:
         """Parts the contacts of `relay`'s breaker at `parting_s`, and forgets what was solved beyond then."""
 
+    def close_breaker(self, relay: str, closing_s: float) -> None:
+        """Closes all poles of `relay`'s breaker at `closing_s`, and forgets what was solved beyond then.
+
+        The openings and closings of one breaker alternate, and are given in order of time.
+        """
+
     def end_s(self, until_s: float) -> float | None:
         """Gives the instant of the last switching; None if one is still to come after `until_s`."""
 
     @property
     def cleared_s(self) -> float | None:
-        """Gives when the fault current ended; None if it still flows where the solution has got to."""
+        """Gives when the fault current last ended; None if it still flows where the solution has got to."""
 
 
 class Plant(Protocol):

@@ -1,14 +1,15 @@
-"""A fault on the line, from its inception through every pole's opening."""
+"""A fault on the line, from its inception through every stage, opening and closing."""
 
 import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.bench import Setup
 from hil.power import Fault, Phasors
 from hil.twin.circuit.ladder import BREAKER_R, BREAKER_S, BREAKERS, BUS_R, BUS_S, LEGS, STATES, Ladder
 from hil.twin.circuit.modes import respond, steady_outputs
@@ -32,11 +33,19 @@ class _SwitchInterval:
 
     closed: tuple[bool, ...]
     outputs: Piece
+    fault: Fault
+    """The stage that the fault has reached."""
+    interruptions: int = 0
+    """How often the line has gone dead so far."""
     _ends: dict[str, Piece] = field(default_factory=dict)
 
     @property
     def dead(self) -> bool:
         return not any(self.closed[BREAKERS])
+
+    @property
+    def fed(self) -> bool:
+        return any(self.closed[LEGS]) and not self.dead
 
     def at_end(self, end: str) -> Piece:
         if end not in self._ends:
@@ -49,16 +58,15 @@ class _SwitchInterval:
 class LineTransient:
     """Implements `Transient` for a fault on a line. `ends` gives the end, S or R, of each relay and breaker."""
 
-    def __init__(self, ladder: Ladder, fault: Fault, ends: Mapping[str, str]) -> None:
-        self._ladder, self._fault, self._ends = ladder, fault, ends
-        load = steady_outputs(ladder, ladder.static(_HEALTHY))
+    def __init__(self, ladder: Ladder, setup: Setup, ends: Mapping[str, str]) -> None:
+        self._ladder, self._setup, self._ends = ladder, setup, ends
+        load = steady_outputs(ladder, ladder.static(_HEALTHY, setup.fault))
         # VA at S is to be sin(w t + inception).
-        turn = cmath.rect(1, math.radians(fault.inception_deg - 90) - cmath.phase(load[BUS_S.start]))
+        turn = cmath.rect(1, math.radians(setup.fault.inception_deg - 90) - cmath.phase(load[BUS_S.start]))
         ladder.drive *= turn
-        self._intervals = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn))]
-        self._parting_s = [math.inf] * len(_HEALTHY)
-        """From when each switch opens at its next current zero."""
-        self._parting_s[LEGS] = [fault.duration_s] * 3
+        self._intervals = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn), setup.fault)]
+        self._openings_s: dict[str, list[float]] = {end: [] for end in _POLES}
+        self._closings_s: dict[str, list[float]] = {end: [] for end in _POLES}
         self._solved_s = -math.inf
 
     def signal(self, relay: str, until_s: float) -> Sequence[Piece]:
@@ -68,43 +76,66 @@ class LineTransient:
 
     def open_breaker(self, relay: str, parting_s: float) -> None:
         """Lets each pole of `relay`'s breaker open at its first current zero after `parting_s`."""
-        self._parting_s[_POLES[self._ends[relay]]] = [parting_s] * 3
-        # The first two are the load and the inception, which no breaker undoes.
-        self._intervals[2:] = [interval for interval in self._intervals[2:] if interval.outputs.start_s <= parting_s]
-        self._solved_s = min(self._solved_s, self._intervals[-1].outputs.start_s)
+        self._openings_s[self._ends[relay]].append(parting_s)
+        self._forget_from(parting_s)
+
+    def close_breaker(self, relay: str, closing_s: float) -> None:
+        """Closes the three poles of `relay`'s breaker together at `closing_s`."""
+        self._closings_s[self._ends[relay]].append(closing_s)
+        self._forget_from(closing_s)
 
     def end_s(self, until_s: float) -> float | None:
         """Gives the instant of the last switching; None if one is still to come after `until_s`."""
         self._solve(until_s)
-        return None if self._parting() else self._intervals[-1].outputs.start_s
+        return None if self._parting() or self._next_making_s() < math.inf else self._intervals[-1].outputs.start_s
 
     @property
     def cleared_s(self) -> float | None:
-        """Gives when both breakers or all the fault's legs were open; None if that is still to come."""
-        cleared = (interval for interval in self._intervals[1:] if interval.dead or not any(interval.closed[LEGS]))
-        return next((interval.outputs.start_s for interval in cleared), None)
+        """Gives since when both breakers or all the fault's legs have been open; None if they are not."""
+        cleared = list(takewhile(lambda interval: not interval.fed, reversed(self._intervals[1:])))
+        return cleared[-1].outputs.start_s if cleared else None
+
+    def _forget_from(self, time_s: float) -> None:
+        # The first two are the load and the inception, which no breaker undoes.
+        self._intervals[2:] = [interval for interval in self._intervals[2:] if interval.outputs.start_s < time_s]
+        self._solved_s = min(self._solved_s, self._intervals[-1].outputs.start_s)
 
     def _parting(self) -> dict[int, float]:
         """The switches that have yet to open, and from when they may."""
         interval = self._intervals[-1]
-        switches = () if interval.dead else compress(enumerate(self._parting_s), interval.closed)
-        return {k: time_s for k, time_s in switches if time_s < math.inf}
+        if interval.dead:
+            return {}
+        parting_s = [self._setup.duration_s] * len(_HEALTHY)
+        for end, poles in _POLES.items():
+            closings = sum(time_s <= interval.outputs.start_s for time_s in self._closings_s[end])
+            parting_s[poles] = [min(self._openings_s[end][closings:], default=math.inf)] * 3
+        return {k: time_s for k, time_s in compress(enumerate(parting_s), interval.closed) if time_s < math.inf}
+
+    def _next_making_s(self) -> float:
+        """When a breaker next closes or the fault next evolves. Neither waits for a current zero."""
+        interval = self._intervals[-1]
+        stages_s = self._setup.changes_s if interval.fed else ()
+        times_s = (*stages_s, *self._closings_s["S"], *self._closings_s["R"])
+        return min((time_s for time_s in times_s if time_s > interval.outputs.start_s), default=math.inf)
 
     def _solve(self, until_s: float) -> None:
         if until_s >= 0 and len(self._intervals) == 1:
-            legs = tuple(phase in self._fault.type.phases for phase in range(3))
-            self._switch(0.0, _CLOSED + _CLOSED + legs)
-        while self._solved_s <= until_s and (parting := self._parting()):
-            from_s = max(self._solved_s, min(parting.values()))
-            if from_s > until_s:
+            self._switch(0.0, _CLOSED + _CLOSED + _legs(self._setup.fault))
+        while self._solved_s <= until_s:
+            parting, making_s = self._parting(), self._next_making_s()
+            from_s = max(self._solved_s, min(parting.values(), default=math.inf))
+            if min(from_s, making_s) > until_s or min(from_s, making_s) == math.inf:
                 return
-            self._open_next(parting, from_s)
+            if making_s <= from_s:
+                self._switch(making_s, self._intervals[-1].closed)
+            else:
+                self._open_next(parting, from_s, making_s)
 
-    def _open_next(self, parting: Mapping[int, float], from_s: float) -> None:
-        """Look half a cycle ahead, or to where more contacts part, and open the first switch whose current is zero."""
+    def _open_next(self, parting: Mapping[int, float], from_s: float, making_s: float) -> None:
+        """Look half a cycle ahead, or to where other contacts move, and open the first switch whose current is zero."""
         interval = self._intervals[-1]
         arcing = [k for k, time_s in parting.items() if time_s <= from_s]
-        to_s = min([from_s + math.pi / self._ladder.omega, *(t for t in parting.values() if t > from_s)])
+        to_s = min([from_s + math.pi / self._ladder.omega, making_s, *(t for t in parting.values() if t > from_s)])
         overdue = [index for index, k in enumerate(arcing) if from_s > parting[k] + LONGEST_ARC_S]
         currents = Piece(
             interval.outputs.start_s, interval.outputs.rates, interval.outputs.amplitudes.take(arcing, axis=0)
@@ -116,19 +147,36 @@ class LineTransient:
         zero_s, index = zero
         closed = list(interval.closed)
         closed[arcing[index]] = False
-        if not self._fault.type.grounded and sum(closed[LEGS]) == 1:
+        if not interval.fault.type.grounded and sum(closed[LEGS]) == 1:
             closed[LEGS] = _OPEN  # one leg alone carries nothing
         self._switch(zero_s, tuple(closed))
 
-    def _switch(self, time_s: float, closed: tuple[bool, ...]) -> None:
-        ladder = self._ladder
+    def _switch(self, time_s: float, switches: tuple[bool, ...]) -> None:
+        """Start an interval with the `switches` so, and with whatever closes or evolves at `time_s`."""
+        ladder, setup, before = self._ladder, self._setup, self._intervals[-1]
+        closed, fault, interruptions = list(switches), before.fault, before.interruptions
+        for end, poles in _POLES.items():
+            if time_s in self._closings_s[end]:
+                closed[poles] = _CLOSED
+        if setup.stages and any(closed[LEGS]) and time_s < setup.duration_s:
+            fault = setup.fault_at(time_s)
+            closed[LEGS] = _legs(fault)
+        if before.dead and time_s >= setup.duration_s:
+            closed[LEGS] = _OPEN
         if any(closed[BREAKERS]):
-            outputs = respond(ladder, closed, time_s, self._intervals[-1].outputs.at(time_s)[STATES])
+            outputs = respond(ladder, ladder.static(tuple(closed), fault), time_s, before.outputs.at(time_s)[STATES])
         else:  # whatever still rings on a dead line, no relay sees it
             outputs = self._steady(time_s, ladder.unloaded())
-        self._intervals.append(_SwitchInterval(closed, outputs))
+            interruptions += 1
+            if interruptions == setup.clears_after_openings:
+                closed[LEGS] = _OPEN
+        self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, interruptions))
         self._solved_s = time_s
 
     def _steady(self, start_s: float, phasors: Phasors) -> Piece:
         rate = 1j * self._ladder.omega
         return Piece(start_s, np.array([rate]), phasors[:, None] * cmath.exp(rate * start_s))
+
+
+def _legs(fault: Fault) -> tuple[bool, ...]:
+    return tuple(phase in fault.type.phases for phase in range(3))

@@ -84,8 +84,13 @@ class BenchDescription:
         return relays[name]
 
     def zone(self, setup: Setup) -> ProtectionZone:
-        """Gives the relays that are there to clear a fault. On one line these are all of them, with S first."""
+        """Gives the relays that are there to clear a fault.
+
+        On one line these are all of them, with S first. For a fault outside it, it is the relay at the other end,
+        which looks towards the fault and backs up the next line; or the only relay that the bench has.
+        """
         if self.network:
             return self.network.zone(setup.scenario, str(setup.fault.line))
         by_end = sorted(self.config.relays, key=lambda relay: relay.end != "S")
-        return ProtectionZone(tuple(relay.name for relay in by_end))
+        facing = [relay for relay in by_end if relay.end != setup.fault.outside]
+        return ProtectionZone(tuple(relay.name for relay in facing or by_end))

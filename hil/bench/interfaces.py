@@ -68,6 +68,8 @@ class Setup:
             before_s = start_s
         if self.clears_after_openings is not None and self.clears_after_openings < 1:
             raise InputError(f"a fault clears after 1 opening or more, not {self.clears_after_openings}")
+        if self.clears_after_openings and self.fault.outside:
+            raise InputError("no breaker of the bench cuts off a fault outside the line, so it cannot be transient")
 
     @property
     def faults(self) -> tuple[tuple[float, Fault], ...]:

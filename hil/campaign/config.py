@@ -18,6 +18,7 @@ from hil.campaign.axes import MOST_SHOTS, AnyAxis, Axis, Parser, Span, axis_of, 
 from hil.campaign.stimuli import PlaybackConfig, StateConfig, refuse_unplayable
 from hil.common.config import Document, Model, suggest, validate
 from hil.power import FaultType
+from hil.power.fault import POSITION_RANGE
 from hil.power.injection import MOST_STATES
 
 Keep = Literal["all", "failures", "none"]
@@ -101,7 +102,7 @@ class SweepConfig(Model):
     """Holds the `[sweep]` table. Each axis is a value, a list or a range."""
 
     fault_type: Annotated[AnyAxis, axis_of(_fault_type)]
-    position: Annotated[AnyAxis, axis_of(number(0, 1, " (per unit of the line)"))]
+    position: Annotated[AnyAxis, axis_of(number(*POSITION_RANGE, " (per unit of the line)"))]
     resistance_ohm: Annotated[AnyAxis, axis_of(_OHMS)] = (0.0,)
     pickup_multiple: Annotated[AnyAxis, axis_of(number(0.01, 1000))] = None
     """In place of `resistance_ohm`, which is then solved for."""

@@ -10,6 +10,9 @@ from hil.common import InputError
 
 FaultClass = Literal["LG", "LL", "LLG", "LLL"]
 
+POSITION_RANGE = (-2.0, 3.0)
+"""A fault lies at most two line lengths outside the line. It is our choice, and stops a position given in percent."""
+
 
 class FaultType(StrEnum):
     """Names the faulted phases, with G if the fault reaches ground."""
@@ -75,16 +78,16 @@ class FaultType(StrEnum):
 
 @dataclass(frozen=True)
 class Fault:
-    """Describes a shunt fault on a line.
+    """Describes a shunt fault on a line, or on a spur of the same kind that leaves the bus at either end.
 
     Each faulted phase reaches a common joint through a leg, and a ground fault's joint reaches ground. Raises
-    `InputError` for a position off the line, a negative resistance, a duration that is not positive, or a value that is
+    `InputError` for a position out of range, a negative resistance, a duration that is not positive, or a value that is
     not finite.
     """
 
     type: FaultType
     position: float
-    """Per unit of the line, from its first end (S)."""
+    """Per unit of the line, from its first end (S). Below 0 is behind S, and above 1 is beyond R."""
     resistance_ohm: float = 0.0
     """In each leg; for AB, BC and CA, the whole resistance between the two phases."""
     ground_resistance_ohm: float = 0.0
@@ -98,8 +101,12 @@ class Fault:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "type", FaultType.parse(self.type))
-        if not 0 <= self.position <= 1:
-            raise InputError(f"position must lie between 0 and 1 (per unit of the line), not {self.position}")
+        low, high = POSITION_RANGE if self.line is None else (0, 1)
+        if not low <= self.position <= high:
+            hint = "" if self.line is None else "; on a network, name the line that the fault is on"
+            raise InputError(
+                f"position must lie between {low:g} and {high:g} (per unit of the line), not {self.position}{hint}"
+            )
         for name in ("resistance_ohm", "ground_resistance_ohm"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
@@ -107,6 +114,23 @@ class Fault:
             raise InputError(f"inception_deg must be a number, not {self.inception_deg}")
         if not 0 < self.duration_s < math.inf:
             raise InputError(f"duration_s must be above 0, not {self.duration_s}")
+
+    @property
+    def outside(self) -> Literal["S", "R"] | None:
+        """Names the end whose bus the fault's spur leaves. It is None for a fault on the line."""
+        if self.position < 0:
+            return "S"
+        return "R" if self.position > 1 else None
+
+    @property
+    def entry(self) -> float:
+        """Gives the point of the line that is nearest to the fault, in per unit."""
+        return min(max(self.position, 0.0), 1.0)
+
+    @property
+    def spur_pu(self) -> float:
+        """Gives how far outside the line the fault lies, in per unit of the line."""
+        return abs(self.position - self.entry)
 
     @property
     def leg_ohm(self) -> float:

@@ -39,18 +39,25 @@ class _Side(NamedTuple):
 def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -> tuple[Terminal, Terminal]:
     """Solves the sequence networks for `fault` on the distributed `line`, between the sources `s` and `r`.
 
-    Returns the phasors at S and at R. Without a fault they are those of the load flow.
+    Returns the phasors at S and at R. Without a fault they are those of the load flow. A fault outside the line is
+    reached from the bus through that much of the line's series impedance.
     """
-    position = fault.position if fault else 0.5
+    position = fault.entry if fault else 0.5
     s_sides, r_sides = _sides(line, s, position), _sides(line, r, 1 - position)
     _, z0 = _thevenin(s_sides[0], r_sides[0])
     emf_v, z1 = _thevenin(s_sides[1], r_sides[1])
-    i0, i1, i2 = _fault_currents(fault, emf_v, z0, z1) if fault else (0j, 0j, 0j)
+    i0 = i1 = i2 = 0j
+    if fault:
+        spur0_ohm, spur1_ohm = (fault.spur_pu * line.series_ohm(sequence) for sequence in (0, 1))
+        i0, i1, i2 = _fault_currents(fault, emf_v, z0 + spur0_ohm, z1 + spur1_ohm)
     fault_voltages = -z0 * i0, emf_v - z1 * i1, -z1 * i2
     rows = []
     for s_side, r_side, fault_v, fault_a in zip(s_sides, r_sides, fault_voltages, (i0, i1, i2), strict=True):
         rows.append(_at_bus(s_side, r_side, fault_v, fault_a) + _at_bus(r_side, s_side, fault_v, fault_a))
     vs, is_, vr, ir = to_phases(rows).T.copy()
+    if fault and fault.outside:  # the spur's current leaves the bus without passing the relay
+        at_the_spur = is_ if fault.outside == "S" else ir
+        at_the_spur -= to_phases([i0, i1, i2])
     return Terminal(vs, is_), Terminal(vr, ir)
 
 

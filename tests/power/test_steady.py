@@ -46,7 +46,7 @@ def test_relabelling_makes_the_odd_phase_the_first(kind, order):
     assert FaultType(kind).phase_order == order
 
 
-@pytest.mark.parametrize("arguments", [("AA", 0.5), ("G", 0.5), ("AG", 1.01), ("AG", math.nan), ("AG", 0.5, -1)])
+@pytest.mark.parametrize("arguments", [("AA", 0.5), ("G", 0.5), ("AG", 3.01), ("AG", math.nan), ("AG", 0.5, -1)])
 def test_an_impossible_fault_is_refused(arguments):
     with pytest.raises(InputError):
         Fault(*arguments)

@@ -15,6 +15,7 @@ from hil.bench.system.phasors import ExpectedPhasors
 from hil.power import Fault, Line, Phasors, Source, Terminal, steady_state, to_phases
 from hil.prediction.inputs import Flow
 
+_ENDS = ("S", "R")
 _OPEN = Source(0, 1e9, 1e9)
 _load_flow = lru_cache(maxsize=64)(steady_state)
 
@@ -31,24 +32,33 @@ class LineModel:
         """Predicts each relay's phasors before and during the fault, with all breakers closed."""
         circuit = line, s, r = self._circuit(setup.conditions)
         before, during = _load_flow(line, s, r), steady_state(line, s, r, setup.fault)
-        a, b, _ = line.two_port(1, setup.fault.position)
+        a, b, _ = line.two_port(1, setup.fault.entry)
         driving_v = a * before[0].voltage - b * before[0].current
         turn = cmath.rect(1, -cmath.phase(before[0].voltage[0]))
         predictions = {}
         for name, end in self._ends.items():
-            r_over_x = _r_over_x(driving_v, during[end].current - before[end].current)
+            towards_fault = -1 if setup.fault.outside == _ENDS[end] else 1
+            r_over_x = _r_over_x(driving_v, towards_fault * (during[end].current - before[end].current))
             first = ExpectedPhasors(_turned(before[end], turn), _turned(during[end], turn), r_over_x)
-            predictions[name] = replace(first, fed_alone=partial(_fed_alone, circuit, setup.fault, end, during[end]))
+            fed_alone = None if setup.fault.outside else partial(_fed_alone, circuit, setup.fault, end, during[end])
+            predictions[name] = replace(first, fed_alone=fed_alone)
         return predictions
 
     def flow(self, setup: Setup, opened: Collection[str], *, faulted: bool = True) -> Flow:
-        """Solves the line with the breakers of the relays `opened` open; unless `faulted`, with no fault."""
+        """Solves the line with the breakers of the relays `opened` open; unless `faulted`, with no fault.
+
+        A fault on the line counts as cut off once every relay's breaker is open. One outside it never does.
+        """
         line, s, r = self._circuit(setup.conditions)
         ends = {self._ends[name] for name in opened}
-        solved = steady_state(
-            line, _OPEN if 0 in ends else s, _OPEN if 1 in ends else r, setup.fault if faulted else None
-        )
-        return Flow({name: solved[end] for name, end in self._ends.items()}, faulted and len(ends) < 2)
+        fault = setup.fault if faulted else None
+        behind_open = [end for end in ends if fault and fault.outside == _ENDS[end]]
+        sources = (_OPEN if 0 in ends else s, _OPEN if 1 in ends else r)
+        solved = list(steady_state(line, *sources, None if behind_open else fault))
+        for end in ends:
+            solved[end] = _open_bus(line, (s, r)[end], fault if end in behind_open else None)
+        fed = faulted and (setup.fault.outside is not None or ends != set(self._ends.values()))
+        return Flow({name: solved[end] for name, end in self._ends.items()}, fed)
 
     def _circuit(self, conditions: Mapping[str, float]) -> tuple[Line, Source, Source]:
         line, system = self._line, self._system
@@ -67,6 +77,15 @@ class LineModel:
             r = replace(r, emf_v=cmath.rect(abs(r.emf_v), angle))
         z1, z0 = retuned(line.z1_ohm_per_km), retuned(line.z0_ohm_per_km)
         return replace(line, frequency_hz=frequency_hz, z1_ohm_per_km=z1, z0_ohm_per_km=z0), s, r
+
+
+def _open_bus(line: Line, source: Source, fault: Fault | None) -> Terminal:
+    """Behind an open breaker a relay has no current, and its PTs still see the bus, with any fault on its spur."""
+    voltage = to_phases([0, source.emf_v, 0])
+    if fault:
+        uncharged = replace(line, c1_nf_per_km=None, c0_nf_per_km=None)
+        voltage = steady_state(uncharged, source, _OPEN, replace(fault, position=-fault.spur_pu))[0].voltage
+    return Terminal(voltage, np.zeros(3, dtype=complex))
 
 
 def _fed_alone(circuit: tuple[Line, Source, Source], fault: Fault, end: int, shared: Terminal) -> ExpectedPhasors:

@@ -64,9 +64,10 @@ def never_faulted_behind(campaign: Campaign, found: FoundSettings) -> list[str]:
         for shot in unsized_shots(campaign, sweep) if sweep.checks.direction else ():
             protections = _protections(shot, found)
             directional |= dict.fromkeys(name for name, each in protections.items() if each.sense.enabled)
-            if not campaign.bench.network or tried >= directional.keys():  # a line's faults lie ahead of both ends
+            if tried >= directional.keys() or not isinstance(shot.stimulus, Setup):
                 break
-            assert isinstance(shot.stimulus, Setup)
+            if not (campaign.bench.network or shot.stimulus.fault.outside):  # it lies ahead of both ends
+                continue
             expectation = _expectation(shot, shot.stimulus, protections)
             for name in directional.keys() - tried:
                 if side_of_fault(expectation, name, protections[name], {}, math.inf).behind:

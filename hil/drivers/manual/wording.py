@@ -25,6 +25,16 @@ def settings_of(setup: Setup, *, sets_inception: bool) -> dict[str, str]:
     if sets_inception:
         rows["inception"] = f"{_number(fault.inception_deg)} degrees after a rising zero of VA"
     rows["duration"] = f"{_number(fault.duration_s)} s"
+    if fault.outside:
+        rows["position"] = (
+            f"{_number(fault.spur_pu)} of the line's impedance outside it, on a spur from {fault.outside}"
+        )
+    if stages := [
+        f"{f.type} through {_number(f.resistance_ohm)} ohm at {_number(at_s)} s" for at_s, f in setup.faults[1:]
+    ]:
+        rows["evolves into"] = ", then ".join(stages)
+    if setup.clears_after_openings:
+        rows["goes out"] = f"at opening {setup.clears_after_openings} of the breakers"
     # The seed only chooses the twin's noise.
     rows |= {name: _number(value) for name, value in setup.conditions.items() if name != "seed"}
     return {label: text for label, text in rows.items() if text is not None}

@@ -14,6 +14,7 @@ from hil.drivers.rscad.conditions import conditions_of
 from hil.drivers.rscad.config import RscadConfig
 from hil.drivers.rscad.control_map import CHOICES, FAULT_QUANTITIES, ControlMap
 from hil.drivers.rscad.controls import DECIMALS, Choice, Control, Slider, Values
+from hil.drivers.rscad.course import FaultCourse
 from hil.drivers.rscad.numbered import with_numbers
 from hil.power import Fault, FaultType
 
@@ -30,6 +31,7 @@ _SURVEY = {
     "inception_deg": (0.0, 90.0),
     "duration_s": (0.1,),
 }
+_COURSE = "course"
 _MAP_FILE = "controls.toml"
 
 
@@ -52,6 +54,7 @@ class RscadCase:
             self._conditions = conditions_of(bench, control_map.conditions)
         except ValueError as error:
             raise InputError(str(error), path) from None
+        self._course = FaultCourse(control_map, simulated=bench.simulated)
         meters = control_map.meters
         self.trip_meters = self._by_relay("meters.trip_time", meters.trip_time, bench)
         """The meter of each of the bench's relays that has one."""
@@ -63,7 +66,7 @@ class RscadCase:
         """Lists every control that is set for a shot."""
         numbers = [*self._sliders.values(), *(condition.slider for condition in self._conditions.values())]
         selectors = (control for choice in self._choices.values() for control in choice.controls)
-        return (*selectors, *(number.control for number in numbers))
+        return (*selectors, *(number.control for number in numbers), *self._course.idle)
 
     @cached_property
     def panel(self) -> tuple[Control, ...]:
@@ -81,11 +84,12 @@ class RscadCase:
         for name in setup.conditions:
             if name not in CONDITIONS:
                 raise InputError(f"unknown condition {name!r}; {suggest(name, CONDITIONS)}")
-        return dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS)))
+        return dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS, _COURSE)))
 
     def initial_values(self) -> dict[Control, float]:
         """Return each control at the low end of its range, and each condition at the bench's own value."""
         idle = {condition.slider.control: condition.idle for condition in self._conditions.values()}
+        idle |= self._course.idle
         return {control: idle.get(control, control.low) for control in self.controls}
 
     def draft_key(self, setup: Setup) -> tuple[float, ...]:
@@ -109,9 +113,8 @@ class RscadCase:
             if (sent := values[condition.slider.control]) != condition.idle or not condition.idle_is_own
         }
         failed = self._relays.get(options.get("failed_breaker", ""))
-        return Setup(
-            Fault(fault_type, **numbers, line=options.get("line")), options.get("scenario"), failed, conditions
-        )
+        fault = Fault(fault_type, **numbers, line=options.get("line"))
+        return self._course.decode(values, Setup(fault, options.get("scenario"), failed, conditions))
 
     def as_wired(self, setup: Setup) -> Setup:
         """Return `setup` as the simulator gets it, after rounding. Raises `InputError` as `values` does."""
@@ -160,13 +163,18 @@ class RscadCase:
     @cached_property
     def _drafted(self) -> tuple[str, ...]:
         places = (control.place.removeprefix("conditions.") for control in self.controls if control.draft)
-        return tuple(dict.fromkeys(places))
+        return tuple(dict.fromkeys(place.partition(".")[0] for place in places))
 
     def _encode(self, setup: Setup, names: Iterable[str]) -> Iterator[tuple[Control, float]]:
         for name in names:
             try:
                 if name in CHOICES:
                     yield from self._encode_choice(name, setup)
+                elif name == _COURSE:
+                    yield from self._course.encode(setup)
+                elif name == "position" and self._course.places(setup):
+                    if slider := self._sliders.get(name):
+                        yield slider.control, slider.nearest(setup.fault.entry)
                 elif name in FAULT_QUANTITIES:
                     yield from self._encode_quantity(name, setup.fault)
                 else:

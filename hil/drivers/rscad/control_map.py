@@ -97,6 +97,25 @@ class SelectorConfig(ControlConfig):
         return self
 
 
+class CourseConfig(Model):
+    """Names the sliders of a fault that evolves or is transient. At 0 each leaves the fault as it is."""
+
+    evolves_after_s: SliderConfig | None = None
+    evolves_to: SliderConfig | None = None
+    """It counts from 1: AG, BG, CG, AB, BC, CA, ABG, BCG, CAG, ABC."""
+    evolved_resistance_ohm: SliderConfig | None = None
+    clears_after_openings: SliderConfig | None = None
+
+    @model_validator(mode="after")
+    def _can_be_off(self) -> Self:
+        for name, slider in self:
+            if slider and not slider.min <= (slider.zero or 0) <= slider.max:
+                raise ValueError(f"{name}: its range must hold 0, which a plain fault is sent with")
+        if bool(self.evolves_after_s) != bool(self.evolves_to):
+            raise ValueError("`evolves_after_s` and `evolves_to` go together")
+        return self
+
+
 class ButtonsConfig(Model):
     """Names the case's push buttons."""
 
@@ -173,6 +192,7 @@ class ControlMap(Document):
     fixed: dict[str, Annotated[float, Field(ge=0, le=LARGEST_VALUE)]] = Field(default_factory=dict)
     """The fault's quantities that are drawn into the case and have no control."""
     conditions: dict[str, ConditionConfig] = Field(default_factory=dict)
+    course: CourseConfig = Field(default_factory=CourseConfig)
     fault_type: Selectors = Field(min_length=1)
     line: Selectors = Field(default_factory=list)
     scenario: Selectors = Field(default_factory=list)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 
 from hil.campaign import RunInfo
-from hil.campaign.config import ADAPTIVE, AUTO, NO_BREAKER, SweepConfig
+from hil.campaign.config import ADAPTIVE, AUTO, NO_BREAKER, NO_EVOLUTION, PERMANENT, SweepConfig
 from hil.campaign.results import FAULT_AXES, Value
 from hil.report.wording import value_text
 
@@ -13,6 +13,8 @@ _AS_IF_LEFT_OUT: dict[str, Value] = {
     "failed_breaker": NO_BREAKER,
     "source_impedance_scale": 1.0,
     "line_error_pct": 0.0,
+    "evolves_to": NO_EVOLUTION,
+    "persistence": PERMANENT,
     "repeat": 1,
 }
 """The values at which an axis that has no default of its own changes nothing, on any bench."""

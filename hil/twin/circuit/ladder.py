@@ -4,6 +4,9 @@
                                                       |
                                           three legs, meeting at a joint
 
+For a fault outside the line, the legs hang on the end of a spur from a bus instead. Its branch follows the sections,
+and its node follows the line's.
+
 The equations are `(s storage + static) x = drive`, where `storage` holds the inductances and capacitances. They are
 written in Clarke's orthonormal components (zero, alpha, beta). A transposed line is uncoupled there, so only the
 switches, which act on phases, join the three. Row k is the equation that belongs to unknown k:
@@ -89,13 +92,14 @@ class Ladder:
 
     def __init__(self, line: Line, s: Source, r: Source, fault: Fault, sections: Sections) -> None:
         self.omega = 2 * math.pi * line.frequency_hz
-        near, far = sections.counts(line, fault.position)
-        fractions = [fault.position / near] * near + [(1 - fault.position) / far] * far
-        self._layout = layout = _layout(near, far)
+        cut = 0.5 if fault.outside else fault.position
+        near, far = sections.counts(line, cut)
+        fractions = [cut / near] * near + [(1 - cut) / far] * far
+        self._layout = layout = _layout(near, far, fault.outside)
 
         # Each node's admittance and each branch's impedance stands on the diagonal.
         diagonal = np.zeros(layout.size, dtype=complex)
-        diagonal[layout.nodes], diagonal[layout.branches] = _elements(line, s, r, fractions, sections)
+        diagonal[layout.nodes], diagonal[layout.branches] = _elements(line, s, r, fractions, sections, fault.spur_pu)
         farads_or_henries = diagonal.imag / self.omega
         self.storage = np.diag(farads_or_henries)
         self.storage_at_system_frequency = 1j * self.omega * self.storage
@@ -135,10 +139,10 @@ class Ladder:
 
 
 class _Layout:
-    """Where each unknown stands, and the matrices that depend only on the number of sections on each side."""
+    """Where each unknown stands, and the matrices that depend only on the sections on each side and on the spur."""
 
-    def __init__(self, near: int, far: int) -> None:
-        to_branches, to_switches = _incidence(near, far)
+    def __init__(self, near: int, far: int, spur_at: str | None) -> None:
+        to_branches, to_switches = _incidence(near, far, spur_at)
         node_unknowns, branch_unknowns = to_branches.shape
 
         self.nodes = slice(0, node_unknowns)
@@ -182,19 +186,24 @@ def _last_three(places: slice) -> slice:
     return slice(places.stop - 3, places.stop)
 
 
-def _incidence(near: int, far: int) -> tuple[Floats, Floats]:
+def _incidence(near: int, far: int, spur_at: str | None) -> tuple[Floats, Floats]:
     """For each node's unknown (a row), how much of each branch current, and of each switch current, leaves it."""
     section_count = near + far
     bus_s, line_start = 0, 1
     fault_node, line_end = line_start + near, line_start + section_count
-    bus_r = line_end + 1
+    spurs = int(spur_at is not None)
+    bus_r = line_end + spurs + 1
 
-    source_s, source_r = 0, section_count + 1
+    source_s, source_r = 0, section_count + spurs + 1
     branches = np.zeros((bus_r + 1, source_r + 1))
     branches[bus_s, source_s] = branches[bus_r, source_r] = -1
     for section in range(1, section_count + 1):  # section k runs from node k to node k + 1
         branches[section, section] = 1
         branches[section + 1, section] = -1
+    if spur_at:
+        spur, fault_node = section_count + 1, line_end + 1
+        branches[bus_s if spur_at == "S" else bus_r, spur] = 1
+        branches[fault_node, spur] = -1
 
     breaker_s, breaker_r, legs = range(3)
     switches = np.zeros((bus_r + 1, 3))
@@ -219,7 +228,7 @@ def _closed_rows(layout: _Layout, fault: Fault) -> Floats:
 
 
 def _elements(
-    line: Line, s: Source, r: Source, fractions: Sequence[float], sections: Sections
+    line: Line, s: Source, r: Source, fractions: Sequence[float], sections: Sections, spur_pu: float
 ) -> tuple[Phasors, Phasors]:
     """Each node's admittance and each branch's impedance, in the order of the unknowns."""
     nodes, branches = [], []
@@ -228,8 +237,10 @@ def _elements(
         # A node of the line has the shunt of the section on either side. A bus has none.
         beside = zip((0, *shunts), (*shunts, 0), strict=True)
         line_nodes = [before + after + _LEAKAGE_SIEMENS for before, after in beside]
-        nodes.append([0, *line_nodes, 0])
-        branches.append([source_s_ohm, *series, source_r_ohm])
+        # A spur has no capacitance, so the load is the same wherever the fault lies.
+        spur_node, spur = ([0], [spur_pu * line.series_ohm(sequence)]) if spur_pu else ([], [])
+        nodes.append([0, *line_nodes, *spur_node, 0])
+        branches.append([source_s_ohm, *series, *spur, source_r_ohm])
     return _in_components(*nodes), _in_components(*branches)
 
 

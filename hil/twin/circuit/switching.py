@@ -35,13 +35,15 @@ class _SwitchInterval:
     outputs: Piece
     fault: Fault
     """The stage that the fault has reached."""
+    out_s: float
+    """From when the fault's legs open, each at its next current zero."""
     interruptions: int = 0
-    """How often the line has gone dead so far."""
+    """How often the breakers of all the relays have been open together so far."""
     _ends: dict[str, Piece] = field(default_factory=dict)
 
     @property
     def dead(self) -> bool:
-        return not any(self.closed[BREAKERS])
+        return _is_dead(self.closed, self.fault)
 
     @property
     def fed(self) -> bool:
@@ -64,7 +66,7 @@ class LineTransient:
         # VA at S is to be sin(w t + inception).
         turn = cmath.rect(1, math.radians(setup.fault.inception_deg - 90) - cmath.phase(load[BUS_S.start]))
         ladder.drive *= turn
-        self._intervals = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn), setup.fault)]
+        self._intervals = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn), setup.fault, setup.duration_s)]
         self._openings_s: dict[str, list[float]] = {end: [] for end in _POLES}
         self._closings_s: dict[str, list[float]] = {end: [] for end in _POLES}
         self._solved_s = -math.inf
@@ -91,7 +93,7 @@ class LineTransient:
 
     @property
     def cleared_s(self) -> float | None:
-        """Gives since when both breakers or all the fault's legs have been open; None if they are not."""
+        """Gives since when the fault has had no current; None if it still has."""
         cleared = list(takewhile(lambda interval: not interval.fed, reversed(self._intervals[1:])))
         return cleared[-1].outputs.start_s if cleared else None
 
@@ -105,7 +107,7 @@ class LineTransient:
         interval = self._intervals[-1]
         if interval.dead:
             return {}
-        parting_s = [self._setup.duration_s] * len(_HEALTHY)
+        parting_s = [interval.out_s] * len(_HEALTHY)
         for end, poles in _POLES.items():
             closings = sum(time_s <= interval.outputs.start_s for time_s in self._closings_s[end])
             parting_s[poles] = [min(self._openings_s[end][closings:], default=math.inf)] * 3
@@ -154,28 +156,37 @@ class LineTransient:
     def _switch(self, time_s: float, switches: tuple[bool, ...]) -> None:
         """Start an interval with the `switches` so, and with whatever closes or evolves at `time_s`."""
         ladder, setup, before = self._ladder, self._setup, self._intervals[-1]
-        closed, fault, interruptions = list(switches), before.fault, before.interruptions
+        closed, fault, out_s, interruptions = list(switches), before.fault, before.out_s, before.interruptions
         for end, poles in _POLES.items():
             if time_s in self._closings_s[end]:
                 closed[poles] = _CLOSED
-        if setup.stages and any(closed[LEGS]) and time_s < setup.duration_s:
+        if setup.stages and any(closed[LEGS]) and time_s < out_s:
             fault = setup.fault_at(time_s)
             closed[LEGS] = _legs(fault)
-        if before.dead and time_s >= setup.duration_s:
+        if before.dead and time_s >= out_s:
             closed[LEGS] = _OPEN
-        if any(closed[BREAKERS]):
+        if setup.clears_after_openings and self._is_cut_off(closed) and not self._is_cut_off(before.closed):
+            interruptions += 1
+            if interruptions == setup.clears_after_openings:
+                out_s = min(out_s, time_s)
+        if not _is_dead(closed, fault):
             outputs = respond(ladder, ladder.static(tuple(closed), fault), time_s, before.outputs.at(time_s)[STATES])
         else:  # whatever still rings on a dead line, no relay sees it
             outputs = self._steady(time_s, ladder.unloaded())
-            interruptions += 1
-            if interruptions == setup.clears_after_openings:
-                closed[LEGS] = _OPEN
-        self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, interruptions))
+        self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, out_s, interruptions))
         self._solved_s = time_s
+
+    def _is_cut_off(self, closed: Sequence[bool]) -> bool:
+        return not any(any(closed[_POLES[end]]) for end in self._ends.values())
 
     def _steady(self, start_s: float, phasors: Phasors) -> Piece:
         rate = 1j * self._ladder.omega
         return Piece(start_s, np.array([rate]), phasors[:, None] * cmath.exp(rate * start_s))
+
+
+def _is_dead(closed: Sequence[bool], fault: Fault) -> bool:
+    """Whether nothing draws a current: both breakers are open, and the fault lies between them."""
+    return not any(closed[BREAKERS]) and not fault.outside
 
 
 def _legs(fault: Fault) -> tuple[bool, ...]:

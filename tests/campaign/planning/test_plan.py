@@ -39,7 +39,7 @@ def test_fault_types_are_read_in_any_order_and_case():
     [
         ({"sweep": {"positon": 0.5}}, "sweep: unknown key 'positon'; did you mean 'position'"),
         ({"checks": {"location_eror_pct": 1}}, "did you mean 'location_error_pct'"),
-        ({"sweep": {"position": 50}}, "sweep.position: 50 is not between 0 and 1"),
+        ({"sweep": {"position": 50}}, "sweep.position: 50 is not between -2 and 3"),
         ({"sweep": {"position": "0,5"}}, "'0,5' is not a number"),
         ({"sweep": {"position": True}}, "sweep.position"),
         ({"sweep": {"position": []}}, "the list is empty"),

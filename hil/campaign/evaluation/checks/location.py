@@ -5,15 +5,21 @@ from collections.abc import Iterator
 from hil.campaign.evaluation.checks.observed import ObservedShot
 from hil.campaign.evaluation.locating import own_position
 from hil.campaign.results import Check
+from hil.power import Fault
 
 
 def check_fault_type(observed: ObservedShot) -> Iterator[Check]:
-    """Checks that the analysis finds the type that was applied."""
+    """Checks that the analysis finds the type that was applied, or that of any stage of a fault that evolves."""
     if not observed.limits.checks_fault_type:
         return
-    found, truth = observed.located.fault_type, observed.setup.fault.type
-    message = f"found {found}, applied {truth}" if found else f"no fault type: {observed.located.reason}"
-    yield Check(name="fault_type", passed=found == truth, message=message, measured=found and found.value)
+    found, setup = observed.located.fault_type, observed.setup
+    if setup.fault.outside and found is None and not observed.limits.fault_type:
+        return  # no relay need see a fault outside its line
+    applied = list(dict.fromkeys(setup.fault_at(time_s).type for time_s in (0.0, *setup.changes_s)))
+    message = (
+        f"found {found}, applied {' then '.join(applied)}" if found else f"no fault type: {observed.located.reason}"
+    )
+    yield Check(name="fault_type", passed=found in applied, message=message, measured=found and found.value)
 
 
 def check_location(observed: ObservedShot) -> Iterator[Check]:
@@ -35,6 +41,8 @@ def check_relay_location(observed: ObservedShot) -> Iterator[Check]:
 def _within(
     name: str, subject: str, observed: ObservedShot, position: float | None, limit_pct: float, why_none: str
 ) -> Check:
+    if observed.setup.fault.outside:
+        return _not_on_the_line(name, subject, observed.setup.fault, position, limit_pct)
     if position is None:
         error_pct, message = None, f"no position: {why_none}"
     else:
@@ -49,4 +57,19 @@ def _within(
         low=-limit_pct,
         high=limit_pct,
         unit="%",
+    )
+
+
+def _not_on_the_line(name: str, subject: str, fault: Fault, position: float | None, limit_pct: float) -> Check:
+    """No record tells how far outside the line a fault lies. So an answer must only not send a crew along the line."""
+    where = "behind S" if fault.outside == "S" else "beyond R"
+    if position is None:
+        return Check(
+            name=name, subject=subject, passed=True, message=f"the fault is {where}, and was given no position"
+        )
+    inside_pct = round(100 * max(position if fault.outside == "S" else 1 - position, 0.0), 6)
+    message = f"the fault is {where}, and was placed at {position:.4f}; the limit is {limit_pct:g} % inside that end"
+    passed = inside_pct <= limit_pct
+    return Check(
+        name=name, subject=subject, passed=passed, message=message, measured=inside_pct, high=limit_pct, unit="%"
     )

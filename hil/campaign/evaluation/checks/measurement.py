@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, permutations
 
 from hil.analysis import Analysis, Defect
@@ -56,13 +57,15 @@ def compared_records(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
 
 
 def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:
-    """A relay may first see the fault when another's breaker opens, and take that for the inception."""
+    """A relay may first see the fault when it evolves or another's breaker opens, and take that for the inception."""
     assert observed.model is not None
     setup = observed.setup
     order = sorted(observed.trips_s.keys() - {setup.failed_breaker}, key=observed.trips_s.__getitem__)
-    for count in range(1, len(order) + 1):
-        if name not in order[:count]:
-            yield observed.model.flow(setup, order[:count]).terminals[name]
+    for time_s in (0.0, *setup.changes_s):
+        stage = replace(setup, fault=setup.fault_at(time_s), stages=())
+        for count in range(0 if time_s else 1, len(order) + 1):
+            if name not in order[:count]:
+                yield observed.model.flow(stage, order[:count]).terminals[name]
 
 
 def _check_wiring(observed: ObservedShot, between_ends: set[Defect]) -> Iterator[Check]:

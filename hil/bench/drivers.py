@@ -11,7 +11,7 @@ from hil.bench.findings import Finding
 from hil.bench.interfaces import Event, EventMeaning, Firing, Setup, Stimulus
 from hil.bench.trace import Trace
 from hil.power import Fault, FaultType
-from hil.protection import ProtectionScheme
+from hil.protection import Installation, ProtectionScheme
 from hil.protection.scheme import Unmodelled
 from hil.settings import RelaySettings, Settings
 
@@ -144,6 +144,11 @@ class RelayDriver(_Driver, Generic[RelayTable]):
     def trip_output(self) -> str | None:
         """The output that is wired to the breaker, if the bench's files say."""
         return None
+
+    @property
+    def installation(self) -> Installation:
+        """What the bench file says of the relay's wiring and state, beyond its settings."""
+        return Installation()
 
     def issued_scheme(self, group: int | None = None) -> ProtectionScheme | None:
         """Gives what the relay should do in `group`, by the bench's files alone. It is None if they do not say."""

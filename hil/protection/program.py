@@ -27,7 +27,7 @@ class Logic:
 
     A step reads the newest value of each bit, so it gets the value of the interval before for a bit that it or a later
     step writes. Feedback is legal. The edge of a bit is against what the same step read an interval before. A bit whose
-    name has parentheses is one that the relay does not show.
+    name has parentheses is one that the relay does not show. The `raw_bit` of an element is new from the start.
 
     A shot starts from long steady load with the breaker closed. That state is found by starting with every bit at 0,
     the latches at `initial` and the recloser in reset, and repeating the steps with no edges and with every time run

@@ -109,6 +109,8 @@ class ProtectionScheme:
     reversed_rotation: bool = False
     """Whether its positive sequence is ACB."""
     ratings: Ratings | None = None
+    nominal_v: float | None = None
+    """The secondary voltage to neutral that the relay is set to expect."""
 
     @cached_property
     def logic(self) -> Logic:

@@ -1,8 +1,9 @@
 """The directional elements of the SEL-351 family, from a group's settings."""
 
 from hil.power.direction import DirectionalRule, GroundOrder, ImpedanceRule
+from hil.protection.direction import Directional, Supervised
 from hil.protection.elements import Direction
-from hil.protection.scheme import Directional, Supervised
+from hil.protection.logic import NEVER, Equation
 from hil.settings.model import Settings
 
 DECISION_BITS: dict[str, tuple[Supervised, Direction]] = {
@@ -49,7 +50,25 @@ def directional_of(settings: Settings) -> Directional:
         least_i1_a=value("50P32P", _AUTOMATIC["50P32P"]),
         ground_order=order,
     )
-    return Directional(mode != "N", rule, DECISION_BITS)
+    loss = settings.get("ELOP", "N").strip().upper()
+    return Directional(
+        mode != "N",
+        rule,
+        DECISION_BITS,
+        INNER_BITS,
+        load_block=Equation("bit", "ZLOAD") if settings.get("ELOAD", "N").strip().upper() == "Y" else NEVER,
+        block=Equation("bit", "LOP") if loss in ("Y", "Y1") else NEVER,
+        forward_when_blocked=loss == "Y",
+    )
+
+
+def unmodelled_decisions(settings: Settings) -> dict[str, str]:
+    """Gives the directional decisions that cannot be worked out, each with the cause."""
+    if "EDIR" in settings:
+        return dict.fromkeys(DECISION_BITS, "only the directional elements of the 351 family are modelled")
+    order = _order(settings)
+    cause = f"of ORDER = {order}, only Q and V are modelled"
+    return dict.fromkeys(("32GF", "32GR"), cause) if set(order) - set("QV") else {}
 
 
 def why_direction_is_unmodelled(settings: Settings) -> str:

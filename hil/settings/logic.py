@@ -11,18 +11,25 @@ from hil.settings.values import LONGEST_VALUE
 _DEEPEST = 32
 """The deepest nesting that is read. It is our choice, and keeps the recursion short."""
 _WORDS = {"OR": "+", "AND": "*", "NOT": "!", "R_TRIG": "/", "F_TRIG": "\\"}
-_BIT = re.compile(r"\d*[A-Z][A-Z0-9_]*|\d{2,5}")
+_BIT = re.compile(r"\d*[A-Z][A-Z0-9_]*|\d{2,5}|.+[<>=].+")
+_TERM = r"-?\s*+(?:(?!(?:AND|OR|NOT)\b)[\w.]++|\((?:(?!\b(?:AND|OR|NOT)\b)[-+*/\w.\s])*+\))"
+_SUM = rf"{_TERM}(?:\s*+[-+*/]\s*+{_TERM}){{0,30}}+"
+_TOKEN = re.compile(r"\w+|\S", re.ASCII)
+_TOKEN_OR_COMPARISON = re.compile(rf"(?!\s){_SUM}\s*+(?:<>|[<>]=?|=)\s*+{_SUM}|\w+|\S", re.ASCII)
 
 
 @lru_cache(maxsize=1024)
 def parse_equation(text: str) -> Equation:
     """Parses a Boolean equation into its tree, or raises `InputError`.
 
-    Edges bind first, and then NOT, AND and OR. `NA` is 0, and `#` starts a comment.
+    Edges bind first, and then NOT, AND and OR. `NA` is 0, and `#` starts a comment. A comparison of the 700 series
+    stands as one bit, whose name is its text without spaces.
     """
     if len(text) > LONGEST_VALUE:
         raise InputError(f"an equation is at most {LONGEST_VALUE} characters long")
-    words = re.findall(r"\w+|\S", text.partition("#")[0].upper(), re.ASCII)
+    logic = text.partition("#")[0].upper()
+    pattern = _TOKEN_OR_COMPARISON if re.search("[<>=]", logic) else _TOKEN
+    words = ["".join(word.split()) for word in pattern.findall(logic)]
     tokens = [_WORDS.get(word, word) for word in reversed(words)]
     try:
         equation = _chain(tokens, "+", 0)

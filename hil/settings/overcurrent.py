@@ -61,6 +61,12 @@ def overcurrent_elements(
     return tuple(elements)
 
 
+def pickup_tolerance_a(pickup_a: float, nominal_a: float, *, of_751: bool) -> float:
+    """Gives the tolerance of a pickup in secondary amperes, on a relay that is rated `nominal_a`."""
+    of_nominal, of_pickup = _PICKUP_TOLERANCE_751 if of_751 else _PICKUP_TOLERANCE_351
+    return of_nominal * nominal_a + of_pickup * pickup_a
+
+
 def is_751(settings: Settings) -> bool:
     """Tells whether these are a 751's settings. Settings that name no model are judged by their names."""
     if settings.model:
@@ -141,12 +147,11 @@ class _Reader:
         if direction:
             names["direction"] = f"DIR{1 if name.startswith('51') else name[3]}"
         pickup_a = self._positive(pickup)
-        of_nominal, of_pickup = _PICKUP_TOLERANCE_751 if self.is_751 else _PICKUP_TOLERANCE_351
         return {
             "name": name,
             "quantity": _QUANTITIES[name[2]],
             "pickup_a": pickup_a,
-            "pickup_tolerance_a": of_nominal * self.nominal_a + of_pickup * pickup_a,
+            "pickup_tolerance_a": pickup_tolerance_a(pickup_a, self.nominal_a, of_751=self.is_751),
             "direction": direction,
             "torque_control": equation_of(self.settings, control) if control in self.settings else ALWAYS,
             "frequency_hz": self.frequency_hz,

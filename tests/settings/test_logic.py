@@ -46,7 +46,7 @@ def test_which_bits_assert():
 
 
 @pytest.mark.parametrize(
-    "text", ["", "A+", "A B", "(A", "A)", "/(A+B)", "IA > 5", "A+*B", "(" * 999, "!" * 999 + "A"], ids=range(10)
+    "text", ["", "A+", "A B", "(A", "A)", "/(A+B)", "IA >", "A+*B", "(" * 999, "!" * 999 + "A"], ids=range(10)
 )
 def test_what_is_no_equation_is_refused(text):
     with pytest.raises(InputError, match="not a Boolean SELOGIC equation"):

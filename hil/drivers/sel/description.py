@@ -16,13 +16,14 @@ from hil.drivers.sel.config import SelRelayConfig
 from hil.drivers.sel.driver import GROUPS, SelRelay
 from hil.drivers.sel.review import issued_group, review_settings
 from hil.power import FaultType
-from hil.protection import ProtectionScheme
+from hil.protection import Installation, ProtectionScheme
 from hil.settings import RelaySettings, Settings, read_settings
 from hil.settings.formats.text import render_file
 from hil.settings.scheme import first_trip_output, scheme_as_far_as_known
 
 _COMMANDED_KINDS = ("TRI", "TRIG", "TRIGGER", "PULSE")
 _KEPT_KEYS = {"driver", "name", "end", "ct_ratio", "pt_ratio", "profile", "trip_output"}
+_KEPT_KEYS |= {"close_output", "breaker_input", "neutral", "rated_a"}
 _EVENT_BYTES = {"legacy": 25_000, "ethernet": 70_000}
 """The size of a 15-cycle event as the twin sends it: a CEV, or three COMTRADE files."""
 _EVENTS_A_SHOT = 2
@@ -52,6 +53,8 @@ class SelDriver(RelayDriver[SelRelayConfig]):
     def kept(self) -> KeptFiles:
         """Keeps the ratios, the profile and the issued settings, and nothing of the links or the passwords."""
         table = self.config.model_dump(include=_KEPT_KEYS, exclude_none=True)
+        if self.config.bits:
+            table["bits"] = dict(self.config.bits)
         if (issued := self.issued_settings) is None:
             return KeptFiles(table)
         name = f"settings-{safe_name(self.name)}.txt"
@@ -86,16 +89,25 @@ class SelDriver(RelayDriver[SelRelayConfig]):
             raise InputError(cause, self.bench.path, "relays.trip_output")
         return named.upper()
 
+    @property
+    def installation(self) -> Installation:
+        """What the bench file says of the relay's wiring and state."""
+        return self.config.installation
+
     def issued_scheme(self, group: int | None = None) -> ProtectionScheme | None:
         """Reads `group` of the issued file, or without a number its lowest."""
         if (issued := self.issued_settings) is None:
             return None
         number = group or issued.chosen_group(None)
-        return scheme_as_far_as_known(issued_group(issued, number), number, self.bench.frequency_hz, self.trip_output)
+        return scheme_as_far_as_known(
+            issued_group(issued, number), number, self.bench.frequency_hz, self.trip_output, self.installation
+        )
 
     def review(self, found: Settings, group: int) -> SettingsReview:
         """Compares the settings that were `found` for `group` with the issued file, by their meaning."""
-        return review_settings(found, group, self.issued_settings, self.bench.frequency_hz, self.trip_output)
+        return review_settings(
+            found, group, self.issued_settings, self.bench.frequency_hz, self.trip_output, self.installation
+        )
 
     def meaning_of(self, event: Event) -> EventMeaning:
         """Interprets an event's type: `AG T` is an AG fault with a trip, and `TRIG` was commanded. `ER` is neither."""

@@ -3,7 +3,7 @@
 import re
 
 from hil.bench.drivers import SettingsReview
-from hil.protection import ProtectionScheme
+from hil.protection import Installation, ProtectionScheme
 from hil.settings import Difference, RelaySettings, Settings, differences
 from hil.settings.scheme import scheme_as_far_as_known
 from hil.settings.values import is_label
@@ -21,12 +21,17 @@ def issued_group(issued: RelaySettings, group: int | None) -> Settings:
 
 
 def review_settings(
-    found: Settings, group: int, issued: RelaySettings | None, frequency_hz: float, trip_output: str | None
+    found: Settings,
+    group: int,
+    issued: RelaySettings | None,
+    frequency_hz: float,
+    trip_output: str | None,
+    installation: Installation | None = None,
 ) -> SettingsReview:
     """Compares one group, as it was `found` in the relay that is its source, with the `issued` settings if any."""
     name = found.source
-    held = scheme_as_far_as_known(found, group, frequency_hz, trip_output)
-    assumptions = []
+    held = scheme_as_far_as_known(found, group, frequency_hz, trip_output, installation)
+    assumptions = [f"{name}: {each}" for each in held.assumptions]
     if held.contact is None and held.trip is not None:
         assumptions.append(f"the settings of {name} hold no output, so its trip contact is taken to follow TRIP")
     if held.opens_to_trip:
@@ -41,7 +46,7 @@ def review_settings(
     as_issued = Settings(
         {key.upper(): text for key, text in (*found.items(), *wanted.items())}, info=found.info, source=name
     )
-    should = scheme_as_far_as_known(as_issued, group, frequency_hz, trip_output)
+    should = scheme_as_far_as_known(as_issued, group, frequency_hz, trip_output, installation)
     harmful = [_told(each) for each in changed if _bears_on_protection(each.name)]
     return SettingsReview(
         held,

@@ -1,0 +1,1 @@
+"""Reads the Relay Word of a group of SEL settings into ordered steps of logic."""

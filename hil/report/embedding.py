@@ -95,6 +95,11 @@ def _row(result: ShotResult, axes: list[str], block: int | None) -> list[Any]:
 
 def _details(result: ShotResult) -> dict[str, Any]:
     changes = [(each.time_s, each.relay, each.signal, each.value) for each in result.timeline or ()]
+    expected = [
+        (each.relay, each.signal, each.value, each.earliest_s, each.latest_s, each.measured_s)
+        for each in result.expected_timeline
+        if math.isfinite(each.earliest_s)
+    ]
     return {
         "reason": result.reason,
         "method": result.method,
@@ -103,6 +108,7 @@ def _details(result: ShotResult) -> dict[str, Any]:
         "attempts": result.attempts,
         "remarks": remarks(result),
         "timeline": None if result.timeline is None else changes[:_MOST_CONTACT_CHANGES],
+        "expected": expected[:_MOST_CONTACT_CHANGES],
         "changes": len(changes),
         "checks": [(check.name, check.subject, check.passed, check.message) for check in result.checks],
         "methods": list(result.estimates),

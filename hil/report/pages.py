@@ -23,7 +23,7 @@ from hil.report.tables import bench_keys, campaign_keys
 
 REPORT = "report.html"
 
-_SHOT_SCRIPTS = ("dom.js", "data.js", "plots.js", "shot.js")
+_SHOT_SCRIPTS = ("dom.js", "data.js", "plots.js", "timeline.js", "shot.js")
 
 
 def write_report(folder: str | Path, out: str | Path | None = None) -> Path:

@@ -1,6 +1,8 @@
 import pytest
 
+from hil.bench import ContactChange
 from hil.campaign import Run
+from hil.campaign.results import ExpectedChange
 from hil.report import shot_page, write_report
 from tests.browser import chromium, tab  # noqa: F401
 from tests.report.runs import ASSUMED, NASTY, NO_CONTACT, lost, mixed_stimuli, named_only, nasty, shot, stored
@@ -70,6 +72,31 @@ def test_a_shot_that_is_no_fault_shows_its_name_timeline_and_remarks(make, opene
     page.keyboard.press("Escape")
     page.fill("#explorer input", "underfreq")
     assert page.locator("#explorer tbody a").all_inner_texts() == ["1"]
+
+
+def test_the_timeline_is_drawn_with_each_window_met_or_missed(opened, tmp_path):
+    measured = [(0.03, "trip", True), (0.07, "breaker", False), (0.18, "trip", False), (30.4, "close", True)]
+    windows = [("trip", 0.02, 0.04, 0.03), ("close", 30.1, 30.3, 30.4), ("trip", 30.45, 30.5, None)]
+    result = shot(
+        timeline=[ContactChange(time_s, "S", signal, value) for time_s, signal, value in measured],
+        expected_timeline=[
+            ExpectedChange(relay="S", signal=signal, value=True, earliest_s=from_s, latest_s=to_s, measured_s=time_s)
+            for signal, from_s, to_s, time_s in windows
+        ],
+    )
+    page = opened(write_report(stored(tmp_path, [result])), "#shot-1")
+    text = " ".join(page.inner_text("dialog[open]").split())
+    assert "0.0300 S trip contact closes 0.0200 to 0.0400 MET 0.0700 S breaker opens" in text
+    assert "30.4000 S close contact closes 30.1000 to 30.3000 MISSED never S trip contact closes" in text
+
+    def spans(selector):
+        boxes = (each.bounding_box() for each in page.locator(f".timeline {selector}").all())
+        return [(box["x"], box["x"] + box["width"]) for box in boxes]
+
+    (trip, close, _), (met,), (_, late) = spans(".bit"), spans(".PASS"), spans(".FAIL")
+    assert met[0] + 5 < trip[0] < met[1] - 5  # although the shot is a thousand times as long as this window
+    assert late[1] < close[0]
+    assert "29.9 s" in page.locator(".timeline").text_content()
 
 
 def test_a_relay_named_script_stays_text(opened, tmp_path):

@@ -107,18 +107,6 @@ function serView(record) {
       html("tr", {}, [time, element, asserted == null ? "" : asserted ? "asserted" : "deasserted"].map((text) => html("td", {}, text))))));
 }
 
-function timelineView({ timeline, changes, relays }) {
-  if (!timeline?.length && relays.length === 0) return null;
-  const note = (text) => html("p", { class: "note" }, text);
-  const rows = timeline?.map(([timeS, relay, signal, closed]) => html("tr", {},
-    numberCell(fixed(timeS, 4)), [relay, signal === "breaker" ? signal : `${signal} contact`, closed ? "closes" : "opens"].map((text) => html("td", {}, text))));
-  return [
-    html("h3", {}, "Timeline of the contacts"),
-    !timeline ? note("Not recorded.") : rows.length === 0 ? note("No contact changed.") : table([">Time (s)", "Relay", "Signal", "Change"], rows),
-    changes > rows?.length && note(`The first ${rows.length} of ${changes} changes. The JSON export has them all.`),
-  ];
-}
-
 function checksView(checks) {
   const ordered = [...checks].sort((one, other) => one[2] - other[2]);
   return checks.length > 0 && [html("h3", {}, "Checks"), table(["Outcome", "Check", "Of", "Finding"],

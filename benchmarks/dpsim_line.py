@@ -6,7 +6,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,19 +20,32 @@ _OPEN_OHM = 1e12
 @dataclass(frozen=True, eq=False)
 class Run:
     channels: Floats
-    """IA, IB, IC, VA, VB, VC at S, at every step from the start."""
+    """IA, IB, IC, VA, VB, VC at S, at every step from the start. The currents are those of the source."""
     cpu_s: float
     """Building the circuit and running it with its logger. Reading the log back is not counted."""
 
 
-def run_dpsim(line: Line, s: Source, r: Source, fault: Fault, before_s: float, after_s: float, step_s: float) -> Run:
-    """Each faulted phase reaches ground through `fault.resistance_ohm`, which must be above 0."""
+def run_dpsim(
+    line: Line,
+    s: Source,
+    r: Source,
+    fault: Fault,
+    before_s: float,
+    after_s: float,
+    step_s: float,
+    joining: Sequence[tuple[float, int]] = (),
+) -> Run:
+    """Each faulted phase reaches ground through `fault.resistance_ohm`, which must be above 0.
+
+    `joining` gives the time after inception at which each further phase does.
+    """
     import dpsimpy
 
     with tempfile.TemporaryDirectory() as folder, _quiet():
         started = time.process_time()
         dpsimpy.Logger.set_log_dir(folder)
-        system, switch, source, bus = _system(line, s, r, fault, before_s)
+        phases = [fault.type.phases, *((phase,) for _, phase in joining)]
+        system, switches, source, bus = _system(line, s, r, fault, before_s, phases)
         logger = dpsimpy.Logger("line")
         logger.log_attribute("i", "i_intf", source)
         logger.log_attribute("v", "v", bus)
@@ -41,7 +54,8 @@ def run_dpsim(line: Line, s: Source, r: Source, fault: Fault, before_s: float, a
         simulation.set_domain(dpsimpy.Domain.EMT)
         simulation.set_time_step(step_s)
         simulation.set_final_time(before_s + after_s)
-        simulation.add_event(dpsimpy.event.SwitchEvent3Ph(before_s, switch, True))
+        for switch, time_s in zip(switches, (0.0, *(time_s for time_s, _ in joining)), strict=True):
+            simulation.add_event(dpsimpy.event.SwitchEvent3Ph(before_s + time_s, switch, True))
         simulation.add_logger(logger)
         simulation.run()
         cpu_s = time.process_time() - started
@@ -65,12 +79,14 @@ def _quiet() -> Iterator[None]:
             os.close(copy)
 
 
-def _system(line: Line, s: Source, r: Source, fault: Fault, before_s: float) -> tuple[object, ...]:
+def _system(
+    line: Line, s: Source, r: Source, fault: Fault, before_s: float, switched: Sequence[tuple[int, ...]]
+) -> tuple[object, ...]:
     import dpsimpy
     from dpsimpy import emt
 
     omega = 2 * math.pi * line.frequency_hz
-    parts = (fault.position, 1 - fault.position)
+    parts = (0.5, 0.5) if fault.outside else (fault.position, 1 - fault.position)
     # Zero and positive sequence of the four branches between the five nodes.
     series = [(s.z0_ohm, s.z1_ohm), *((line.series_ohm(0) * u, line.series_ohm(1) * u) for u in parts)]
     series.append((r.z0_ohm, r.z1_ohm))
@@ -95,11 +111,24 @@ def _system(line: Line, s: Source, r: Source, fault: Fault, before_s: float) -> 
         emf.set_parameters(phases[k][:, None], line.frequency_hz)
         emf.connect([emt.SimNode.gnd, nodes[k]])
         emfs.append(emf)
-    switch = emt.ph3.Switch("fault")
-    closed = [fault.resistance_ohm if phase in fault.type.phases else _OPEN_OHM for phase in range(3)]
-    switch.set_parameters(_OPEN_OHM * np.eye(3), np.diag(closed))
-    switch.connect([nodes[2], emt.SimNode.gnd])
-    return dpsimpy.SystemTopology(line.frequency_hz, nodes, [*emfs, *branches, switch]), switch, branches[0], nodes[1]
+    faulted = nodes[2]
+    if fault.outside:
+        bus = 1 if fault.outside == "S" else 3
+        faulted = emt.SimNode("spur_end", dpsimpy.PhaseType.ABC, list(phases[bus]))
+        ohms = fault.spur_pu * _coupled(line.series_ohm(0), line.series_ohm(1))
+        spur = emt.ph3.PiLine("spur")
+        spur.set_parameters(ohms.real, ohms.imag / omega, np.zeros((3, 3)), 1e-12 * np.eye(3))
+        spur.connect([faulted, nodes[bus]])
+        nodes, branches = [*nodes, faulted], [*branches, spur]
+    switches = []
+    for k, its_phases in enumerate(switched):
+        switch = emt.ph3.Switch(f"fault{k}")
+        closed = [fault.resistance_ohm if phase in its_phases else _OPEN_OHM for phase in range(3)]
+        switch.set_parameters(_OPEN_OHM * np.eye(3), np.diag(closed))
+        switch.connect([faulted, emt.SimNode.gnd])
+        switches.append(switch)
+    system = dpsimpy.SystemTopology(line.frequency_hz, nodes, [*emfs, *branches, *switches])
+    return system, switches, branches[0], nodes[1]
 
 
 def _coupled(zero: complex, positive: complex) -> Phasors:

@@ -31,10 +31,15 @@ class Sweep:
     """Where the campaign file has it, for messages."""
 
     @property
+    def follows_reclosing(self) -> bool:
+        """Whether its faults must be able to outlast a whole sequence of reclosures."""
+        return self.table.persistence is not None or self.checks.timeline is not None
+
+    @property
     def axes(self) -> dict[str, Axis]:
         """The table's axes, less the one that is searched, and with the duration that the checks need."""
         axes = self.table.axes
-        if self.checks.predicting or self.checks.first:
+        if self.checks.predicting or self.checks.first or (self.table.is_fault and self.follows_reclosing):
             axes.setdefault("duration_s", (AUTO,))
         elif self.checks.longest_limit_s > DEFAULT_DURATION_S:
             shortest_s, longest_s = self.bench.simulator.duration_range_s

@@ -16,6 +16,7 @@ from hil.common.config import suggest
 from hil.prediction import TripWindow, predictable
 from hil.prediction.inputs import Secondary
 from hil.protection import Element, InverseTime, ProtectionScheme
+from hil.protection.reclosing import ClosingWaits
 
 NEAR_PICKUP = 1.1
 """Below this multiple of pickup, a relay within tolerance may take minutes, so a shot does not wait for it."""
@@ -104,7 +105,22 @@ def duration_for(sweep: Sweep, setup: Setup, group: int | None) -> float:
     if sweep.checks.longest_limit_s > needed_s:
         needed_s = DURATION_MARGIN * sweep.checks.longest_limit_s
     shortest_s, longest_s = sweep.bench.simulator.duration_range_s
+    if sweep.follows_reclosing and (waits := _closing_waits(sweep, setup, group)):
+        open_s = max(each.intervals_s for each in waits)
+        trips = 1 + max(each.closings for each in waits)
+        # A fault that ended before the lockout would pass for a transient one, so the simulator is left to refuse it.
+        least_s = math.ceil(open_s + trips * needed_s)
+        # Later shots often trip on a slower element than the first.
+        needed_s = open_s + trips * max(needed_s, _UNPREDICTED_S)
+        longest_s = math.inf if sweep.bench.simulated else max(longest_s, least_s)
     return min(max(math.ceil(10 * needed_s) / 10, shortest_s), longest_s)
+
+
+def _closing_waits(sweep: Sweep, setup: Setup, group: int | None) -> list[ClosingWaits]:
+    """Gives the waits of the clearing relays that, by their issued settings, can close their breakers."""
+    names = sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
+    schemes = filter(None, (sweep.bench.relay_drivers[name].issued_scheme(group) for name in names))
+    return [waits for scheme in schemes if (waits := ClosingWaits.of(scheme.logic))]
 
 
 def _last_trip_s(sweep: Sweep, model: SystemModel, setup: Setup, group: int | None) -> float:

@@ -172,9 +172,9 @@ class RscadCase:
                     yield from self._encode_choice(name, setup)
                 elif name == _COURSE:
                     yield from self._course.encode(setup)
-                elif name == "position" and self._course.places(setup):
+                elif self._course.takes_over(name, setup.fault):
                     if slider := self._sliders.get(name):
-                        yield slider.control, slider.nearest(setup.fault.entry)
+                        yield slider.control, slider.nearest(getattr(setup.fault, name))
                 elif name in FAULT_QUANTITIES:
                     yield from self._encode_quantity(name, setup.fault)
                 else:

@@ -1,23 +1,28 @@
 """The sliders of a fault that evolves, is transient, or lies outside the line."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from hil.bench.interfaces import Setup
 from hil.drivers.rscad.control_map import ControlMap
 from hil.drivers.rscad.controls import Control, Slider, Values
-from hil.power import FaultType
+from hil.power import Fault, FaultType
 from hil.power.fault import POSITION_RANGE, FaultStage
 
 _TYPES = list(FaultType)
 _OUTSIDE = "position_outside"
 """Only the twin has this slider. It takes the place of the case's own for a fault outside the line and its range."""
+_LONG = "long_duration_s"
+"""Likewise for a fault that must outlast long open intervals. It is there where the case has breakers that close."""
+_QUANTITIES = {_OUTSIDE: "position", _LONG: "duration_s"}
 _TWIN_RANGES = {
     "evolves_after_s": (0.0, 1000.0),
     "evolves_to": (0.0, len(_TYPES)),
     "evolved_resistance_ohm": (0.0, 1e6),
     "clears_after_openings": (0.0, 100.0),
     _OUTSIDE: POSITION_RANGE,
+    _LONG: (0.0, 1000.0),
 }
 
 
@@ -32,15 +37,22 @@ class FaultCourse:
         for name, (low, high) in _TWIN_RANGES.items() if simulated else ():
             control = Control(f"Twin : {name}", "slider", f"course.{name}", low, high, twin_only=True)
             self._sliders.setdefault(name, Slider(control))
+        if control_map.buttons.reclose is None:
+            self._sliders.pop(_LONG, None)
+        duration = control_map.duration_s
+        self._own_longest_s = duration.max / duration.scale if duration else math.inf
         own = control_map.position
         self._own_positions = (own.min / own.scale, own.max / own.scale) if own else (0.0, 1.0)
         self.idle = {slider.control: slider.encode(0.0) for slider in self._sliders.values()}
         """The value of each slider for a permanent fault of one stage, on the line."""
 
-    def places(self, setup: Setup) -> bool:
-        """Tells whether the fault's position goes by the twin's slider, so that the case's own is of no account."""
+    def takes_over(self, quantity: str, fault: Fault) -> bool:
+        """Tells whether a `quantity` of the fault goes by the twin's slider, since the case's own cannot reach it."""
+        if quantity == "duration_s":
+            return _LONG in self._sliders and fault.duration_s > self._own_longest_s
         low, high = self._own_positions
-        return bool(setup.fault.outside) and _OUTSIDE in self._sliders and not low <= setup.fault.position <= high
+        beyond_reach = fault.outside is not None and not low <= fault.position <= high
+        return quantity == "position" and _OUTSIDE in self._sliders and beyond_reach
 
     def encode(self, setup: Setup) -> Iterator[tuple[Control, float]]:
         """Yields each slider with its value. Raises `ValueError` for a course that the case cannot apply."""
@@ -53,8 +65,9 @@ class FaultCourse:
                 wanted["evolved_resistance_ohm"] = fault.resistance_ohm
             elif fault.resistance_ohm != setup.fault.resistance_ohm:
                 raise ValueError(_lacking("evolved_resistance_ohm"))
-        if self.places(setup):
-            wanted[_OUTSIDE] = setup.fault.position
+        for name, quantity in _QUANTITIES.items():
+            if self.takes_over(quantity, setup.fault):
+                wanted[name] = getattr(setup.fault, quantity)
         for name, value in wanted.items():
             if value and name not in self._sliders:
                 raise ValueError(_lacking(name))
@@ -69,7 +82,8 @@ class FaultCourse:
                 raise ValueError("course.evolves_to: the slider selects no type")
             evolved_type = _TYPES[round(given["evolves_to"]) - 1]
             stages.append(FaultStage(given["evolves_after_s"], evolved_type, given.get("evolved_resistance_ohm")))
-        fault = replace(plain.fault, position=given[_OUTSIDE]) if given.get(_OUTSIDE) else plain.fault
+        position, duration_s = given.get(_OUTSIDE) or plain.fault.position, given.get(_LONG) or plain.duration_s
+        fault = replace(plain.fault, position=position, duration_s=duration_s)
         openings = round(given.get("clears_after_openings", 0)) or None
         return replace(plain, fault=fault, stages=tuple(stages), clears_after_openings=openings)
 

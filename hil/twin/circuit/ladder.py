@@ -116,15 +116,15 @@ class Ladder:
         self.to_outputs = np.concatenate([layout.to_measured, self.to_states])
         """Gives the currents in the switches, then `BUS_S`, `BUS_R` and `STATES`."""
 
-    def static(self, closed: tuple[bool, ...], fault: Fault) -> Floats:
+    def static(self, closed: tuple[bool, ...], fault: Fault, *, grounded: bool = False) -> Floats:
         """Builds the matrix of resistances and connections, for one stage of the `fault`.
 
-        `closed` says of each switch whether it is.
+        `closed` says of each switch whether it is, and `grounded` whether the fault has reached ground.
         """
         if fault not in self._closed_rows:
             self._closed_rows[fault] = _closed_rows(self._layout, fault)
         # A joint that no leg reaches is grounded too, so that it has a voltage.
-        joint_grounded = fault.type.grounded or not any(closed[LEGS])
+        joint_grounded = grounded or not any(closed[LEGS])
         is_closed = np.array([*closed, joint_grounded])
         matrix = self._all_open.copy()
         np.copyto(matrix[self._layout.switches_and_joint], self._closed_rows[fault], where=is_closed[:, None])

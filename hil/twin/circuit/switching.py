@@ -37,6 +37,8 @@ class _SwitchInterval:
     """The stage that the fault has reached."""
     out_s: float
     """From when the fault's legs open, each at its next current zero."""
+    grounded: bool = False
+    """Whether any stage so far has reached ground. A three-phase fault that grew from a ground fault still does."""
     interruptions: int = 0
     """How often the breakers of all the relays have been open together so far."""
     _ends: dict[str, Piece] = field(default_factory=dict)
@@ -149,7 +151,7 @@ class LineTransient:
         zero_s, index = zero
         closed = list(interval.closed)
         closed[arcing[index]] = False
-        if not interval.fault.type.grounded and sum(closed[LEGS]) == 1:
+        if not interval.grounded and sum(closed[LEGS]) == 1:
             closed[LEGS] = _OPEN  # one leg alone carries nothing
         self._switch(zero_s, tuple(closed))
 
@@ -169,11 +171,13 @@ class LineTransient:
             interruptions += 1
             if interruptions == setup.clears_after_openings:
                 out_s = min(out_s, time_s)
+        grounded = before.grounded or fault.type.grounded
         if not _is_dead(closed, fault):
-            outputs = respond(ladder, ladder.static(tuple(closed), fault), time_s, before.outputs.at(time_s)[STATES])
+            static = ladder.static(tuple(closed), fault, grounded=grounded)
+            outputs = respond(ladder, static, time_s, before.outputs.at(time_s)[STATES])
         else:  # whatever still rings on a dead line, no relay sees it
             outputs = self._steady(time_s, ladder.unloaded())
-        self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, out_s, interruptions))
+        self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, out_s, grounded, interruptions))
         self._solved_s = time_s
 
     def _is_cut_off(self, closed: Sequence[bool]) -> bool:

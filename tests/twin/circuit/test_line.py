@@ -65,7 +65,7 @@ def test_steady_state_agrees_with_the_computed_vectors_within_a_tenth_of_a_perce
         assert_phasors(start(Fault(kind, case["m_pu"], *ohms, duration_s=100), line, s, r), before, during, 1e-6)
 
 
-@pytest.mark.parametrize("position", [0, 1e-6, 0.37, 1])
+@pytest.mark.parametrize("position", [-0.3, 0, 1e-6, 0.37, 1, 1.000001, 2.5])
 @pytest.mark.parametrize(
     ("line", "s"),
     [(LINE, S), (BARE, S), (LINE, STIFF), (replace(LINE, length_km=700), S)],

@@ -1,4 +1,5 @@
 import cmath
+import itertools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from hil.bench import Setup, load_bench
 from hil.bench.network import BenchNetwork
 from hil.common import InputError
 from hil.power import Fault, Line, Source
+from hil.power.fault import FaultStage
 from hil.twin.circuit import LinePlant, sample
 from hil.twin.circuit.ladder import Sections
 from hil.twin.network import NetworkPlant
@@ -89,6 +91,25 @@ def test_a_fault_that_no_breaker_clears_goes_out_after_its_duration(plant):
     transient = started(plant, "AG", 0.5, duration_s=0.3)
     assert 0.3 <= transient.end_s(1.0) <= 0.31
     assert abs(waves(transient, "S", 0.311, 0.35)[:3]).max() < 0.1
+
+
+@pytest.mark.parametrize("openings", [None, 1, 2])
+def test_reclosing_onto_a_fault_that_evolved_agrees_with_the_transient_solver_of_a_line(plant, openings):
+    line = Line(frequency_hz=50, length_km=20, z1_ohm_per_km=0.04 + 0.4j, z0_ohm_per_km=0.12 + 1.2j)
+    source = Source(EMF_V, SOURCE_OHM, SOURCE_OHM)
+    solver = LinePlant(line, source, source, {"S": "S", "R": "R"}, Sections(100, True), 0.06)
+    course = {"stages": (FaultStage(0.033, "ABG"),), "clears_after_openings": openings}
+    solved = solver.start(Setup(Fault("AG", 0.3, duration_s=50), **course))
+    built = plant.start(Setup(Fault("AG", 0.3, duration_s=50, line="L"), conditions={"frequency_hz": 50}, **course))
+    for transient, relay in itertools.product((solved, built), "SR"):
+        for parting_s, closing_s in ((0.1, 0.604), (0.8, 15.8)):
+            transient.open_breaker(relay, parting_s)
+            transient.close_breaker(relay, closing_s)
+    peak_a = abs(waves(solved, "S", 0, 0.1)[:3]).max()
+    for from_s, struck in ((0.001, True), (0.58, openings != 1), (15.78, openings is None)):
+        ours, theirs = (waves(each, "S", from_s, from_s + 0.09)[:3] for each in (built, solved))
+        assert abs(ours - theirs).max() < 0.005 * peak_a
+        assert (abs(ours).max() > peak_a / 2) == struck
 
 
 def test_what_only_a_line_has_is_refused():

@@ -1,7 +1,7 @@
 """The values that pass between the core and the drivers: what a simulator is told, and what comes back."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal, Protocol
 
@@ -78,6 +78,12 @@ class Setup:
         for stage in self.stages:
             faults.append((stage.start_s, stage.of(faults[-1][1])))
         return tuple(faults)
+
+    def each_stage(self) -> list["Setup"]:
+        """Gives, for each stage that comes within the duration, the setup of a fault that is so from the start."""
+        if not self.stages:
+            return [self]
+        return [replace(self, fault=self.fault_at(time_s), stages=()) for time_s in (0.0, *self.changes_s)]
 
     def fault_at(self, time_s: float) -> Fault:
         """Gives the stage that the fault has reached `time_s` after its inception, if it is still on."""

@@ -87,9 +87,10 @@ def signal_problem(bench: Bench, setup: Setup) -> str | None:
     """
     predict, signal = system_model(bench), bench.config.signal
     problems = []
-    for name, prediction in predict(setup).items() if predict else ():
+    predictions = [(stage, *each) for stage in setup.each_stage() for each in predict(stage).items()] if predict else []
+    for stage, name, prediction in predictions:
         peaks_a = peak_currents(prediction, setup.fault.inception_deg)
-        level = level_of(setup, prediction, peaks_a, bench.relay(name), signal)
+        level = level_of(stage, prediction, peaks_a, bench.relay(name), signal)
         if level.peak_v > signal.limiter_v:
             problems.append(f"{level.peak_channel} at {name} would peak at {level.peak_v:.2f} V, and is clipped")
         elif level.weakest_mv < _WEAKEST_MV:
@@ -113,7 +114,7 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
         seen = "not checked: they can be predicted only for a line with a [system] table"
         yield Finding("warning", "bench: signal levels", seen, "Describe the case's sources under [system]")
         return
-    shots = [(setup, predict(setup)) for setup in setups]
+    shots = [(stage, predict(stage)) for setup in setups for stage in setup.each_stage()]
     for relay in bench.config.relays:
         seen_by_relay = [(setup, predictions[relay.name]) for setup, predictions in shots]
         yield from _judge(f"{relay.name}: signal levels", _levels(seen_by_relay, relay, signal, timed), signal)

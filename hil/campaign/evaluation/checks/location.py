@@ -15,7 +15,7 @@ def check_fault_type(observed: ObservedShot) -> Iterator[Check]:
     found, setup = observed.located.fault_type, observed.setup
     if setup.fault.outside and found is None and not observed.limits.fault_type:
         return  # no relay need see a fault outside its line
-    applied = list(dict.fromkeys(setup.fault_at(time_s).type for time_s in (0.0, *setup.changes_s)))
+    applied = list(dict.fromkeys(stage.fault.type for stage in setup.each_stage()))
     message = (
         f"found {found}, applied {' then '.join(applied)}" if found else f"no fault type: {observed.located.reason}"
     )

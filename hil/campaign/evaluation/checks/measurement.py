@@ -2,7 +2,6 @@
 
 import cmath
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, permutations
 
 from hil.analysis import Analysis, Defect
@@ -61,9 +60,8 @@ def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:
     assert observed.model is not None
     setup = observed.setup
     order = sorted(observed.trips_s.keys() - {setup.failed_breaker}, key=observed.trips_s.__getitem__)
-    for time_s in (0.0, *setup.changes_s):
-        stage = replace(setup, fault=setup.fault_at(time_s), stages=())
-        for count in range(0 if time_s else 1, len(order) + 1):
+    for number, stage in enumerate(setup.each_stage()):
+        for count in range(0 if number else 1, len(order) + 1):
             if name not in order[:count]:
                 yield observed.model.flow(stage, order[:count]).terminals[name]
 

@@ -11,6 +11,8 @@ from hil.common.config import Document, Model
 from hil.power import Source
 
 MOST_RELAYS = 200
+DEFAULT_BREAKER_TIME_S = 0.04
+"""That of a breaker of two cycles at 50 Hz."""
 
 Name = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Impedance = tuple[NonNegativeFloat, PositiveFloat]
@@ -36,7 +38,7 @@ class SystemConfig(Model):
     voltage_kv: PositiveFloat
     source_s: SourceConfig
     source_r: SourceConfig
-    breaker_time_s: NonNegativeFloat = 0.04
+    breaker_time_s: NonNegativeFloat = DEFAULT_BREAKER_TIME_S
     """From a trip to the parting of the contacts. Each pole then opens at its next current zero."""
 
 
@@ -98,6 +100,10 @@ class BenchConfig(Document):
     """A coordination study with a network."""
     groups: str | None = None
     """The `groups.json` whose event table gives each scenario's setting group, in place of the study's own."""
+    frequency_hz: float | None = Field(default=None, ge=40, le=70)
+    """The nominal frequency of a bench that only injects, and so has neither a line nor a network."""
+    breaker_time_s: float | None = Field(default=None, ge=0, le=10)
+    """On such a bench, how long its simulated breakers take to open and to close."""
     system: SystemConfig | None = None
     signal: SignalConfig = Field(default_factory=SignalConfig)
     simulator: AnySimulator
@@ -109,8 +115,13 @@ class BenchConfig(Document):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.line is None) == (self.network is None):
+        if self.line is not None and self.network is not None:
             raise ValueError("give either `line` or `network`")
+        if self.line is None and self.network is None:
+            self._refuse_a_power_system()
+        elif self.frequency_hz is not None or self.breaker_time_s is not None:
+            key = "breaker_time_s" if self.frequency_hz is None else "frequency_hz"
+            raise ValueError(f"`{key}` stands here only on a bench with neither `line` nor `network`")
         names = [relay.name.casefold() for relay in self.relays]
         if len(set(names)) < len(names):
             raise ValueError("relays: two have the same name")
@@ -124,3 +135,9 @@ class BenchConfig(Document):
         if self.network is None and self.groups is not None:
             raise ValueError("`groups` belongs to a bench of a network")
         return self
+
+    def _refuse_a_power_system(self) -> None:
+        if self.frequency_hz is None:
+            raise ValueError("give either `line` or `network`, or `frequency_hz` for a bench that only injects states")
+        if self.system or any(relay.end for relay in self.relays):
+            raise ValueError(f"`{'system' if self.system else 'end'}` belongs to a bench of one line; give its `line`")

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hil.bench.config import BenchConfig, RelayConfig
+from hil.bench.config import DEFAULT_BREAKER_TIME_S, BenchConfig, RelayConfig
 from hil.bench.interfaces import Setup
 from hil.bench.zone import ProtectionZone
 from hil.common import InputError
@@ -58,19 +58,24 @@ class BenchDescription:
         return BenchNetwork(path, [relay.name for relay in config.relays], groups)
 
     @property
+    def only_injects(self) -> bool:
+        """Whether it has neither a line nor a network, and so cannot have a fault."""
+        return self.config.line is None and self.config.network is None
+
+    @property
     def frequency_hz(self) -> float:
         """The system's nominal frequency."""
-        plant = self.line or self.network
-        assert plant is not None
-        return plant.frequency_hz
+        frequency_hz = (self.line or self.network or self.config).frequency_hz
+        assert frequency_hz is not None
+        return frequency_hz
 
     @property
     def breaker_time_s(self) -> float:
-        """The time from a trip to the parting of the contacts. Only a bench with `[system]` or a network has it."""
+        """The time from a trip to the parting of the contacts."""
         if self.network:
             return self.network.study.breaker_s
-        assert self.config.system is not None
-        return self.config.system.breaker_time_s
+        stated_s = (self.config.system or self.config).breaker_time_s
+        return DEFAULT_BREAKER_TIME_S if stated_s is None else stated_s
 
     def file(self, name: str) -> Path:
         """Gives the path of a file that the bench file names, relative to its own folder."""

@@ -196,7 +196,7 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
     """The model of the `[simulator]` table."""
     simulator_type: ClassVar[Callable[..., Simulator]]
     """The class of a connection, made from the bench and a `Trace` or None."""
-    applies: ClassVar[tuple[type, ...]] = (Setup,)
+    applies: tuple[type, ...] = (Setup,)
     """The kinds of stimulus that it can apply."""
 
     needs_operator: ClassVar[bool] = False
@@ -206,6 +206,8 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
     """What every result rests on, and the harness cannot check."""
     timed_relays: Collection[str] = ()
     """The relays whose trip contacts it times."""
+    timeline_relays: Collection[str] = ()
+    """Those of them whose every change it times: of the trip contact, the close contact and the breaker."""
     confirms_firing: bool = False
     """Whether it knows that a stimulus was applied, as by a counter. Otherwise only the relays can show it."""
     sets_inception: bool = False
@@ -256,6 +258,8 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
 
     def survey(self) -> list[Setup]:
         """Gives faults of each class along each line, for checks that have no campaign to go by."""
+        if self.bench.only_injects:
+            return []
         network = self.bench.network
         lines = [branch.id for branch in network.network.branches] if network else [None]
         setups = [
@@ -266,11 +270,11 @@ class SimulatorDriver(_Driver, Generic[SimulatorTable]):
         ]
         return network.surveyed(setups) if network else setups
 
-    async def check_online(self, simulator: Any, retry: Retry, setup: Setup | None) -> list[Finding]:
+    async def check_online(self, simulator: Any, retry: Retry, setup: Any) -> list[Finding]:
         """Makes the driver's own checks through the connection `simulator`. They apply no fault.
 
-        Unless `setup` is None, they leave the system carrying its load, for the check of the relays' wiring. A
-        `BenchError` is reported as a failure of the link.
+        Unless `setup` is None, it is a stimulus that the driver `applies`, and they leave its load on for the check of
+        the relays' wiring. A `BenchError` is reported as a failure of the link.
         """
         if setup:
             await retry(lambda: simulator.prepare(setup))

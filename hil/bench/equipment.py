@@ -1,6 +1,6 @@
 """A bench with the drivers of its simulator and its relays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from hil.bench.capabilities import Connection, Simulator
 from hil.bench.config import BenchConfig
 from hil.bench.description import BenchDescription
 from hil.bench.drivers import RelayDriver, SimulatorDriver
+from hil.bench.interfaces import Playback
 from hil.bench.registry import RELAYS, SIMULATORS, driver_named
 from hil.common.config import load
 from hil.common.shipped import resolve
@@ -22,6 +23,8 @@ class InProcess:
 
     simulator: Simulator | None = None
     relays: Mapping[str, Connection] = field(default_factory=dict)
+    load_record: Callable[[Playback], None] | None = None
+    """Hands the twin a record to play, which a simulator's link may have no way to carry."""
 
 
 @dataclass(frozen=True)

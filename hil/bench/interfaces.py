@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 from hil.common import BenchError, InputError
 from hil.power import Fault, Floats, Phasors
 from hil.power.fault import FaultStage
-from hil.power.injection import InjectedState, starts_s
+from hil.power.injection import InjectedState, balanced, starts_s
 from hil.records import Record
 
 CONDITIONS = (
@@ -21,6 +21,8 @@ CONDITIONS = (
     "seed",  # of the twin's noise, a whole number below 2**24
 )
 """What a shot may vary beside the fault. A case offers those that its control map names."""
+INJECTED_CONDITIONS = ("noise_mv", "seed")
+"""Those of them that bear on injected states and on a played record."""
 
 
 class FatalBenchError(BenchError):
@@ -59,6 +61,8 @@ class Setup:
     clears_after_openings: int | None = None
     """The fault goes out when the breakers have cut it off this many times: 1 for a transient fault. With None it is
     permanent, and strikes again at each closing until its duration is over."""
+    reclose_wait_s: float = field(default=0.0, compare=False)
+    """How long after an opening a relay may still close its breaker. A simulator that times closings waits for it."""
 
     def __post_init__(self) -> None:
         before_s = 0.0
@@ -112,7 +116,7 @@ class Injection:
     failed_breaker: str | None = None
     """The relay whose breaker ignores its trip, so that its currents go on."""
     conditions: Mapping[str, float] = field(default_factory=dict)
-    """As those of a `Setup`. Only `noise_mv` and `seed` bear on states."""
+    """By the names in `INJECTED_CONDITIONS`."""
 
     @property
     def duration_s(self) -> float:
@@ -125,11 +129,16 @@ class Injection:
         return tuple(starts_s(self.states)[1:-1])
 
 
+def idle_injection(frequency_hz: float) -> Injection:
+    """Gives what a bench that only injects applies where no campaign says: 67 V and 0.5 A, balanced and in phase."""
+    return Injection((InjectedState(1.0, balanced(67.0), balanced(0.5), frequency_hz),))
+
+
 @dataclass(frozen=True, eq=False)
 class Playback:
     """Describes the stimulus of a record that is played into every relay of the bench, from its first sample.
 
-    The record's first cycle has been repeated for a long time when it starts, and is applied again after its end. A
+    The fundamental of its first cycle has held for a long time when it starts, and is applied again after its end. A
     relay's currents stop while its breaker is open, and its voltages go on.
     """
 
@@ -193,6 +202,12 @@ class Firing:
         trips = [change for change in timeline if change.signal == "trip" and change.value]
         first_s = {relay: next((each.time_s for each in trips if each.relay == relay), None) for relay in timed_relays}
         return cls(first_s, timeline)
+
+    def until(self, end_s: float) -> "Firing":
+        """Gives this firing without the changes after `end_s`, other than a relay's first trip."""
+        first_trips = [ContactChange(at_s, relay, "trip", True) for relay, at_s in self.trip_times_s.items() if at_s]
+        kept = (change for change in self.timeline if change.time_s <= end_s or change in first_trips)
+        return Firing(self.trip_times_s, tuple(kept))
 
 
 @dataclass(frozen=True)

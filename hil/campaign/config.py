@@ -1,6 +1,7 @@
 """The tables of a campaign file."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -62,6 +63,8 @@ _MOST_OPENINGS = 5
 _MOST_GROUPS = 99
 """No relay has more. A relay's driver says how many it has."""
 RAMP_CHECKS = ("ramp_pickup", "ramp_dropout", "ramp_ratio")
+FAULT_CHECKS = ("fault_type", "location_error_pct", "relay_location_error_pct", "pickup", "direction", "cti")
+"""These have no meaning for injected states or a played record."""
 _LIMITS = (
     "trip_time_min_s",
     "trip_time_max_s",
@@ -403,9 +406,18 @@ class CampaignConfig(Document):
         """Gives the campaign's checks with those of one named shot in their place. Raises `ValidationError`."""
         return ChecksConfig.model_validate(self._stated_checks(shot))
 
+    @cached_property
+    def _has_faults(self) -> bool:
+        return self.sweep is not None or any(shot.is_fault for shot in self.shots)
+
     def _stated_checks(self, shot: NamedShot) -> dict[str, Any]:
         """TOML has no null, so `false` is how a shot does without one of the campaign's limits."""
-        stated = self.checks.model_dump(exclude_unset=True) | shot.checks
+        inherited = self.checks.model_dump(exclude_unset=True)
+        if not shot.is_fault:
+            # They are meant for the campaign's faults. Where it has none they stay, and are refused.
+            left_out = (*FAULT_CHECKS, "cti_s") if self._has_faults else ()
+            inherited = {"fault_type": False} | {key: value for key, value in inherited.items() if key not in left_out}
+        stated = inherited | shot.checks
         return {key: value for key, value in stated.items() if value is not False or key not in _LIMITS}
 
     @model_validator(mode="after")

@@ -1,12 +1,14 @@
 """A campaign file with its bench."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from hil.bench import Bench, load_bench
+from hil.bench import Bench, Playback, load_bench
 from hil.campaign.axes import DECIMALS, Axis
 from hil.campaign.config import AUTO, CampaignConfig, ChecksConfig, SearchConfig, SweepConfig
+from hil.campaign.playback import pack_record, packed_name, unpack_record
 from hil.common import InputError
 from hil.common.config import load
 from hil.common.shipped import resolve
@@ -29,6 +31,13 @@ class Sweep:
     """That of the named shot."""
     place: str = "sweep"
     """Where the campaign file has it, for messages."""
+    record: Playback | None = None
+    """What the named shot plays back."""
+
+    @property
+    def pause_s(self) -> float:
+        """The rest after each firing."""
+        return getattr(self.table, "pause_s", 0.0)
 
     @property
     def follows_reclosing(self) -> bool:
@@ -39,7 +48,9 @@ class Sweep:
     def axes(self) -> dict[str, Axis]:
         """The table's axes, less the one that is searched, and with the duration that the checks need."""
         axes = self.table.axes
-        if self.checks.predicting or self.checks.first or (self.table.is_fault and self.follows_reclosing):
+        if not self.table.is_fault:
+            return axes
+        if self.checks.predicting or self.checks.first or self.follows_reclosing:
             axes.setdefault("duration_s", (AUTO,))
         elif self.checks.longest_limit_s > DEFAULT_DURATION_S:
             shortest_s, longest_s = self.bench.simulator.duration_range_s
@@ -55,7 +66,9 @@ class Campaign:
     config: CampaignConfig
     bench: Bench
     source: str = "campaign"
-    """The file, for messages."""
+    """The file, for messages. Records that are played back are found from its folder."""
+    kept_files: Mapping[str, bytes] | None = None
+    """Where given, such records are taken from these and no file is read. They are a run's, or a worker's."""
 
     @property
     def name(self) -> str:
@@ -63,12 +76,33 @@ class Campaign:
         return self.config.name or Path(self.source).stem
 
     @cached_property
+    def records(self) -> dict[str, bytes]:
+        """The records that its shots play, packed, by the names under which a run keeps them. Raises `InputError`."""
+        packed: dict[str, bytes] = {}
+        for place, shot in enumerate(self.config.shots, 1):
+            if shot.playback is None or (name := packed_name(shot.playback)) in packed:
+                continue
+            try:
+                if self.kept_files is None:
+                    packed[name] = pack_record(shot.playback, Path(self.source).parent, self.bench.frequency_hz)
+                elif name in self.kept_files:
+                    packed[name] = self.kept_files[name]
+                else:
+                    raise InputError("no record file is read here; play it back with `hil run`")
+            except InputError as error:
+                raise InputError(str(error), self.source, f"shots[{place}].playback") from None
+        return packed
+
+    @cached_property
     def sweeps(self) -> dict[str, Sweep]:
         """The sweep under the empty name, and then each named shot under its own. Shots are numbered in this order."""
         config = self.config
         sweeps = {"": Sweep(self.bench, config.sweep, config.checks, config.search)} if config.sweep else {}
+        records = {name: unpack_record(packed) for name, packed in self.records.items()}
         for place, shot in enumerate(config.shots, 1):
-            sweeps[shot.name] = Sweep(self.bench, shot, config.checks_of(shot), None, shot.name, f"shots[{place}]")
+            record = records[packed_name(shot.playback)] if shot.playback else None
+            checks = config.checks_of(shot)
+            sweeps[shot.name] = Sweep(self.bench, shot, checks, None, shot.name, f"shots[{place}]", record)
         return sweeps
 
 

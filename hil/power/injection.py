@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal
 
+from hil.power.phasors import sequences
+
 ThreePhase = tuple[complex, complex, complex]
 """The RMS phasors of phases A, B and C."""
 
@@ -56,6 +58,12 @@ def balanced(magnitude: float, angle_deg: float = 0.0) -> ThreePhase:
     """Gives a positive-sequence set of RMS `magnitude` whose phase A lies at `angle_deg`."""
     a, b, c = (cmath.rect(magnitude, math.radians(angle_deg + shift_deg)) for shift_deg in (0, -120, 120))
     return a, b, c
+
+
+def is_balanced(phases: ThreePhase) -> bool:
+    """Tells whether three phasors are a positive-sequence set, within a part in ten thousand."""
+    zero, positive, negative = map(abs, sequences(*phases))
+    return max(zero, negative) <= 1e-4 * positive
 
 
 def starts_s(states: Sequence[InjectedState]) -> list[float]:

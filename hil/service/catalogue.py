@@ -68,7 +68,7 @@ class Catalogue:
             name, own_bench = config.name or _SUBMITTED, config.bench
         if (bench := own_bench if bench is None else bench) is None:
             raise InputError(f"name one of the service's benches; {suggest('', self.benches)}", source, "bench")
-        plan = Plan(Campaign(config, self.bench(bench), source))
+        plan = Plan(Campaign(config, self.bench(bench), source, kept_files={}))
         if plan.campaign.bench.simulator.needs_operator:
             raise InputError(f"{bench} needs an operator at a terminal; use `hil run`", source, "bench")
         if direct:

@@ -161,7 +161,7 @@ async def _fire(order: Order, line: WorkerPipes) -> Ending | None:
 async def _run(order: Order, line: WorkerPipes) -> Ending:
     try:
         config = validate(CampaignConfig, order.tables | {"name": order.name}, order.name)
-        campaign = Campaign(config, order.bench, order.name)
+        campaign = Campaign(config, order.bench, order.name, kept_files={})
         summary = await run_campaign(
             campaign, order.folder, resume=True, direct=order.direct, jobs=order.jobs, observers=[line]
         )

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hil.bench import Setup
+from hil.bench import Injection, Playback, Setup
 from hil.common import InputError
 from hil.common.config import suggest
 from hil.twin.config import LONGEST_CLOCK_ERROR_S
@@ -69,4 +69,10 @@ def seed_of(setup: Setup, own: Mapping[str, float], bench_seed: int, relay: str)
         if name in _ALWAYS_SEEDED or value != own[name]
     ]
     text = repr((bench_seed, relay, place, fault.inception_deg, setup.scenario, conditions))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
+
+
+def injected_seed_of(stimulus: Injection | Playback, bench_seed: int, relay: str) -> int:
+    """Gives what `seed_of` does, for states or a record."""
+    text = repr((bench_seed, relay, "injected", round(stimulus.duration_s, _DECIMALS), stimulus.conditions["seed"]))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])

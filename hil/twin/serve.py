@@ -62,7 +62,8 @@ async def serve_twin(bench: Bench, *, own_ports: bool = False) -> AsyncIterator[
             raise BenchError(f"the twin cannot listen ({error.strerror})") from None
         reached = bench.changed(simulator=simulator.config, relays=[served.config for served in relays.values()])
         unlinked = {name: served.connection for name, served in relays.items() if served.connection}
-        yield Twin(replace(reached, in_process=InProcess(simulator.connection, unlinked)), rig, simulator, relays)
+        in_process = InProcess(simulator.connection, unlinked, rig.load_record)
+        yield Twin(replace(reached, in_process=in_process), rig, simulator, relays)
 
 
 @contextlib.asynccontextmanager

@@ -7,7 +7,19 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.bench import Connection, Download, Firing, RelayConfig, RelayDriver, Setup, Simulator, SimulatorConfig
+from hil.bench import (
+    Connection,
+    Download,
+    Firing,
+    Injection,
+    Playback,
+    RelayConfig,
+    RelayDriver,
+    Setup,
+    Simulator,
+    SimulatorConfig,
+    Stimulus,
+)
 from hil.common import InputError
 from hil.twin.rig import Rig
 
@@ -85,10 +97,10 @@ class DirectSimulator(Simulator):
     async def close(self) -> None:
         """Does nothing, since there is no link."""
 
-    async def prepare(self, setup: Setup) -> None:
+    async def prepare(self, setup: Stimulus) -> None:
         """Prepares the rig, and lets the settling time pass. Raises `InputError` for a setup that it cannot play."""
         applied = self._described.as_applied(setup)
-        assert isinstance(applied, Setup)
+        assert isinstance(applied, Setup | Injection | Playback)
         self._rig.prepare(applied)
         self._rig.advance(self._described.settle_s)
         for device in self._rig.relays.values() if self._clears_relays else ():

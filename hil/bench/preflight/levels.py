@@ -110,6 +110,8 @@ def check_levels(bench: Bench, setups: Sequence[Setup], timed: bool) -> Iterator
         )
         change = f"Set the case's limiters, and `limiter_v`, below {signal.damage_peak_to_peak_v / 2:g} V"
         yield Finding("warning", "bench: limiter", f"{seen} a relay", change)
+    if not setups:
+        return
     if (predict := system_model(bench)) is None:
         seen = "not checked: they can be predicted only for a line with a [system] table"
         yield Finding("warning", "bench: signal levels", seen, "Describe the case's sources under [system]")

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hil.bench.capabilities import (
     GivesClock,
     GivesEvents,
@@ -18,18 +20,24 @@ from hil.bench.capabilities import (
 )
 from hil.bench.control.session import BenchSession
 from hil.bench.drivers import RelayDriver, SettingsReview, SimulatorDriver
+from hil.bench.equipment import Bench
 from hil.bench.findings import LINK, Finding, errors_in, listed
-from hil.bench.interfaces import Setup
+from hil.bench.interfaces import Injection, Setup, Stimulus, idle_injection
 from hil.bench.preflight.clocks import ClockReading, check_clocks, read_clock
 from hil.bench.preflight.offline import check_offline
 from hil.bench.preflight.triggered import check_triggered
 from hil.bench.preflight.wiring import check_wiring
 from hil.bench.system.models import system_model
 from hil.common import BenchError
+from hil.power import Terminal
+from hil.power.injection import is_balanced
+
+_METERED_OFF_NOMINAL = 0.005
+"""Further off its nominal frequency, a relay that does not track it meters too poorly to show a wrong ratio."""
 
 
 async def preflight(
-    session: BenchSession, setups: Sequence[Setup] = (), *, trigger: bool = False, as_issued: bool = False
+    session: BenchSession, setups: Sequence[Stimulus] = (), *, trigger: bool = False, as_issued: bool = False
 ) -> list[Finding]:
     """Gives all findings, those of `check_offline` first. After an error among these the simulation is not started.
 
@@ -42,8 +50,7 @@ async def preflight(
     """
     bench = session.bench
     findings = check_offline(bench, setups)
-    # The first shot's draft values save the campaign a compile; the bench's own load is the one to meter.
-    setup = replace((setups or bench.simulator.survey())[0], failed_breaker=None, conditions={})
+    setup = _load_to_meter(bench, setups)
     retry = partial(session.retry, session.simulator)
     of_simulator = bench.simulator.check_online(session.simulator, retry, None if errors_in(findings) else setup)
     findings += await _or_failed_link("simulator", of_simulator)
@@ -57,6 +64,25 @@ async def preflight(
     for failure in await asyncio.gather(*(_or_failed_link(check.name, check.read_clock()) for check in reached)):
         findings += failure
     return [*findings, *check_clocks({check.name: check.clock for check in reached if check.clock})]
+
+
+def _load_to_meter(bench: Bench, setups: Sequence[Stimulus]) -> Setup | Injection:
+    """The first fault's draft values save the campaign a compile; the bench's own load is the one to meter.
+
+    With no fault, it is a balanced first state, which the relays will have to hold between shots anyway.
+    """
+    if faults := [each for each in setups if isinstance(each, Setup)]:
+        return replace(faults[0], failed_breaker=None, conditions={})
+    firsts = [each.states[0] for each in setups if isinstance(each, Injection)]
+    if metered := [
+        state for state in firsts if is_balanced(state.volts) and is_balanced(state.amps) and state.volts[0]
+    ]:
+        return Injection((max(metered, key=lambda state: abs(state.amps[0])),))
+    if firsts:
+        return Injection((firsts[0],))
+    if bench.only_injects:
+        return idle_injection(bench.frequency_hz)
+    return replace(bench.simulator.survey()[0], failed_breaker=None, conditions={})
 
 
 async def _or_failed_link(name: str, check: Awaitable[list[Finding]]) -> list[Finding]:
@@ -83,7 +109,7 @@ class _RelayCheck:
         self._triggering = trigger and driver.offers(Triggers)
         self._as_issued = as_issued
 
-    async def run(self, setup: Setup | None) -> list[Finding]:
+    async def run(self, setup: Setup | Injection | None) -> list[Finding]:
         """`setup` is what the running simulation was prepared for. The first finding is that of the link."""
         driver = self._driver
         findings = [await self._check_link()]
@@ -114,7 +140,7 @@ class _RelayCheck:
             seen += f", with {len(await self._retry(self._relay.events))} events in its history"
         return Finding("ok", f"{self.name}: {LINK}", seen)
 
-    async def _check_inputs(self, setup: Setup | None) -> list[Finding]:
+    async def _check_inputs(self, setup: Setup | Injection | None) -> list[Finding]:
         bench, subject = self._session.bench, f"{self.name}: wiring"
         if not self._driver.offers(GivesMetering):
             seen = "not checked: the relay gives no metering"
@@ -123,8 +149,17 @@ class _RelayCheck:
             seen = "not checked: the case is not known to run"
             return [Finding("warning", subject, seen, "Mend the errors above, and check again")]
         metering = await self._retry(self._relay.metering)
-        model = system_model(bench)
-        expected = model(setup)[self.name].prefault if model else None
+        if isinstance(setup, Injection):
+            state, config = setup.states[0], self._driver.config
+            nominal = math.isclose(state.frequency_hz, bench.frequency_hz, rel_tol=_METERED_OFF_NOMINAL)
+            if not (state.volts[0] and is_balanced(state.volts) and is_balanced(state.amps) and nominal):
+                seen = "not checked: no shot begins with a balanced, live state at the nominal frequency"
+                return [Finding("warning", subject, seen, "Check it with `hil doctor` and no campaign")]
+            volts, amps = np.array(state.volts) * config.pt_ratio, np.array(state.amps) * config.ct_ratio
+            expected: Terminal | None = Terminal(voltage=volts, current=amps)
+        else:
+            model = system_model(bench)
+            expected = model(setup)[self.name].prefault if model else None
         voltages, currents = metering.voltages_v.tolist(), metering.currents_a.tolist()
         findings = check_wiring(self._driver.config, bench.config.signal, voltages, currents, expected)
         if self._triggering:

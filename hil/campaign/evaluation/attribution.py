@@ -35,6 +35,8 @@ class Switchings:
     """When another relay's breaker opened, and when the stimulus changed by itself. Each may start one event."""
     reclosed_s: float | None = None
     """When a breaker first closed again. From then on the fault may begin anew at any time."""
+    injected: bool = False
+    """Whether states or a record were injected. Those may look like any number of faults."""
 
 
 def ambiguities(response: RelayResponse, switchings: Switchings) -> Iterator[str]:
@@ -51,7 +53,7 @@ def ambiguities(response: RelayResponse, switchings: Switchings) -> Iterator[str
             yield "an event was triggered by command during the shot"
         elif _logs_its_triggers(response.scheme) and not any(coincide(row.time, time) for row in evidence.ser):
             yield f"its SER has no cause for the event of {time.time()}"
-    if response.analysis:
+    if response.analysis and not switchings.injected:
         yield from _other_faults(response, response.analysis, switchings)
 
 

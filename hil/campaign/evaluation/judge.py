@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
-from hil.bench import ContactChange, DeliversRecords, Setup
+from hil.bench import ContactChange, DeliversRecords, Injection, Playback, Setup
 from hil.bench.system.models import system_model
 from hil.campaign.check_names import CONTACT
 from hil.campaign.description import Campaign
@@ -20,6 +20,7 @@ from hil.campaign.evaluation.relay_settings import FoundSettings, unfit_settings
 from hil.campaign.evaluation.response import RelayResponse, relay_response
 from hil.campaign.evaluation.verdict import TRIP_CHECKS, rule, told, unmodelled_on_the_twin
 from hil.campaign.planning.fault_sizing import named_element, named_relay
+from hil.campaign.planning.memory import unlogged_latches
 from hil.campaign.planning.refusals import refuse
 from hil.campaign.planning.shot import Shot
 from hil.campaign.results import Check, Complex, EndPhasors, RelayFound, RelayResult, ShotResult, Verdict
@@ -27,6 +28,7 @@ from hil.campaign.storage.evidence import Evidence
 from hil.common import HilError
 from hil.power import Phasors, Terminal
 from hil.prediction import TripWindow
+from hil.protection import ProtectionScheme
 from hil.twin.config import ct_knees_v
 
 Responses = Mapping[str, RelayResponse]
@@ -51,6 +53,10 @@ class Judge:
         """Raises `InputError` if a timing test would time nothing in `shots`, which are those of a whole campaign."""
         refuse(self._campaign, untimed_elements(shots, self._found))
 
+    def held_schemes(self, shot: Shot) -> dict[str, ProtectionScheme]:
+        """Gives what each relay holds in the setting group of `shot`, by the relay's name."""
+        return {name: review.held for name, review in self._found.reviews(shot.setting_group).items()}
+
     def responses(self, shot: Shot, evidence: Evidence) -> dict[str, RelayResponse]:
         """Reads each relay's evidence. It raises whatever the analysis of a record does."""
         estimator = self._campaign.config.analysis.estimator or DEFAULT_ESTIMATOR
@@ -63,9 +69,10 @@ class Judge:
         """Says why the evidence may not be this shot's, which must then be fired again. It is None if it is sound."""
         reclosures_s = [each.time_s for each in evidence.timeline or () if each.signal != "trip" and each.value]
         openings_s = self._openings_s(shot, evidence, responses)
+        injected = isinstance(shot.stimulus, Injection | Playback)
         for name, response in responses.items():
             changes_s = [time_s for other, time_s in openings_s if other != name] + list(shot.stimulus.changes_s)
-            switchings = Switchings(shot.stimulus.duration_s, changes_s, min(reclosures_s, default=None))
+            switchings = Switchings(shot.stimulus.duration_s, changes_s, min(reclosures_s, default=None), injected)
             for cause in ambiguities(response, switchings):
                 return f"{name}: {cause}"
         return None
@@ -131,11 +138,14 @@ class Judge:
     def _assumptions(self, observed: ObservedShot) -> Iterator[str]:
         limits = observed.limits
         yield from self._bench.simulator.assumptions
+        yield from getattr(observed.shot.stimulus, "assumptions", ())
         if limits.settings == "as-found":
             yield "the relays are tested with their settings as found, which are not compared with those issued"
         for name, review in observed.reviews.items():
             yield from review.unverified if limits.settings == "issued" else ()
             yield from review.assumptions
+            if self._bench.is_equipment and (latches := ", ".join(unlogged_latches(review.held))):
+                yield f"the SER of {name} does not log {latches}, so an earlier shot may have left a latch changed"
             driver = self._bench.relay_drivers[name]
             if observed.shot.setting_group is None and (group := self._found.own_groups[name]) != driver.groups[0]:
                 yield f"{name} is tested in setting group {group}, in which it was found"

@@ -128,8 +128,9 @@ def _opened(run: Run, changes: Mapping[str, Mapping[str, Any]]) -> Iterator[_Reo
     run.refuse_edited_description()
     info = run.info
     config = stored_campaign(info, str(run.folder), changes)
-    with unpacked(run.inputs(), info.defaults.get("bench")) as bench:
-        yield _ReopenedRun(run, Campaign(config, bench, str(run.folder)))
+    files = run.inputs()
+    with unpacked(files, info.defaults.get("bench")) as bench:
+        yield _ReopenedRun(run, Campaign(config, bench, str(run.folder), files))
 
 
 def _carried_over(stored: _ReopenedRun, old: ShotResult, writer: RunWriter) -> ShotResult:

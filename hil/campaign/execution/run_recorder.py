@@ -110,7 +110,10 @@ def refuse_to_resume(plan: Plan, run: Run) -> None:
         raise InputError("\n  ".join([cause, *damage, advice]), folder)
     stored = stored_campaign(info, str(folder))
     changed = [f"[{key}]" for key, table in config if key not in _FREE_ON_RESUMING and getattr(stored, key) != table]
-    inputs = changed_inputs(run.inputs(), info.defaults.get("bench"), plan.campaign.bench)
+    kept = run.inputs()
+    if not changed and any(kept.get(name) != packed for name, packed in plan.campaign.records.items()):
+        changed.append("a record that it plays")
+    inputs = changed_inputs(kept, info.defaults.get("bench"), plan.campaign.bench)
     changed += [f"its {Path(name).stem}" for name in inputs]
     if changed:
         raise InputError(f"cannot be resumed: the campaign has changed in {', '.join(changed)}", folder)
@@ -143,7 +146,7 @@ def _writer(
         findings=tuple(finding.to_dict() for finding in findings),
         defaults={"campaign": defaults_of(campaign.config), "bench": bench_defaults(campaign.bench)},
     )
-    return RunWriter.create(folder, info, pack(campaign.bench))
+    return RunWriter.create(folder, info, pack(campaign.bench) | campaign.records)
 
 
 def _refuse_changed_relays(plan: Plan, run: Run, found: Sequence[RelayFound]) -> None:

@@ -5,10 +5,21 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
-from hil.bench import Bench, FatalBenchError, GivesIdentity, GivesSettings, HasGroups, Identity, Setup
+from hil.bench import (
+    Bench,
+    FatalBenchError,
+    GivesIdentity,
+    GivesSettings,
+    HasGroups,
+    Identity,
+    Injection,
+    Playback,
+    Setup,
+    Stimulus,
+)
 from hil.bench.control.session import BenchSession, RetryPolicy, open_session
 from hil.bench.preflight import Finding, check_offline, preflight, refuse_errors
 from hil.bench.trace import Trace
@@ -16,6 +27,8 @@ from hil.campaign.config import RunConfig
 from hil.campaign.description import Campaign
 from hil.campaign.evaluation.judge import Judge, Responses, unjudged, why_unanalysed
 from hil.campaign.execution.collecting import Collector
+from hil.campaign.execution.resting import Rest
+from hil.campaign.planning.memory import reclose_wait_s
 from hil.campaign.planning.shot import Shot
 from hil.campaign.results import RelayFound, ShotResult
 from hil.campaign.storage.evidence import Evidence, RelayEvidence
@@ -67,6 +80,8 @@ class ShotRunner:
         self.findings = findings
         self._attempts = limits.attempts
         self._collectors = {name: Collector(session, name) for name in session.relays}
+        self._rest = Rest(session)
+        self._reclose_wait_s = cache(reclose_wait_s)
 
     async def load(self, campaign: Campaign, groups: Sequence[int]) -> None:
         """Gets ready for the shots of `campaign`, reading the setting `groups` that it selects.
@@ -141,9 +156,17 @@ class ShotRunner:
     async def _fire(self, shot: Shot, so_far: Evidence) -> Evidence | str:
         """Gives the evidence of one firing, or why it is not known whether the stimulus was applied."""
         session, simulator = self.session, self.session.simulator
+        schemes, stimulus = self.judge.held_schemes(shot), shot.stimulus
+        if isinstance(stimulus, Setup):
+            stimulus = replace(stimulus, reclose_wait_s=max(map(self._reclose_wait_s, schemes.values())))
+        elif isinstance(stimulus, Playback) and session.bench.in_process.load_record:
+            session.bench.in_process.load_record(stimulus)
+        await self._rest.before_preparing(schemes)
         await session.groups.select(shot.setting_group)
-        await session.retry(simulator, partial(simulator.prepare, shot.stimulus))
+        await session.retry(simulator, partial(simulator.prepare, stimulus))
+        await self._rest.before_firing(schemes)
         await self._of_each_relay(collector.mark() for collector in self._collectors.values())
+        self._rest.begin_firing(shot.sweep.pause_s)
         try:
             firing = await session.fire()
         except FatalBenchError:
@@ -154,6 +177,9 @@ class ShotRunner:
         for found, evidence in zip(self.found, collected, strict=True):
             await self._refuse_new_settings(found, evidence)
         relays = dict(zip(self._collectors, collected, strict=True))
+        self._rest.note(firing, {name: evidence.ser for name, evidence in relays.items()})
+        if isinstance(stimulus, Injection | Playback):
+            firing = firing.until(stimulus.duration_s)
         return replace(so_far, relays=relays, trip_times_s=firing.trip_times_s, timeline=firing.timeline)
 
     async def _refuse_new_settings(self, found: RelayFound, collected: RelayEvidence) -> None:
@@ -183,7 +209,7 @@ class ShotRunner:
 async def open_shot_runner(
     bench: Bench,
     limits: RunConfig,
-    setups: Sequence[Setup] = (),
+    setups: Sequence[Stimulus] = (),
     trace: Trace | None = None,
     *,
     as_issued: bool = False,

@@ -55,7 +55,7 @@ class Job:
     def of(cls, plan: Plan) -> "Job":
         """Packs the campaign of `plan` with its bench's files."""
         campaign = plan.campaign
-        return cls(campaign.config, campaign.source, pack(campaign.bench), plan.setting_groups)
+        return cls(campaign.config, campaign.source, pack(campaign.bench) | campaign.records, plan.setting_groups)
 
 
 _held = threading.local()
@@ -72,7 +72,8 @@ def run_batch(job: Job, batch: Batch) -> BatchOutcome:
         logging.getLogger("hil").addHandler(_QUIET)
         threadpool_limits(1)
         with unpacked(job.files) as bench:
-            _held.bench, _held.key = DirectBench(Campaign(job.config, bench, job.source), job.groups), job.key
+            campaign = Campaign(job.config, bench, job.source, job.files)
+            _held.bench, _held.key = DirectBench(campaign, job.groups), job.key
     return _held.bench.run(batch)
 
 

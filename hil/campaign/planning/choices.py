@@ -20,9 +20,9 @@ _OF_ONE_LINE = ("load_angle_deg", "source_impedance_scale", "frequency_hz", "clo
 def choices_of(sweep: Sweep) -> list[Choice]:
     """Gives each combination of the `JOINT_AXES` that the sweep has. Raises `InputError` for one that cannot be."""
     bench, axes = sweep.bench, sweep.table.axes
-    if not sweep.table.is_fault:
-        raise InputError("this bench can apply only faults")
-    if bench.network:
+    if sweep.table.is_fault and bench.only_injects:
+        raise InputError("is a fault, and the bench has no line or network; it takes shots with `states`")
+    if bench.network and sweep.table.is_fault:
         if key := next((key for key in _OF_ONE_LINE if key in axes), None):
             raise InputError("belongs to a bench of one line; a network varies by its scenarios", place=key)
         if "line" not in axes:
@@ -40,7 +40,12 @@ def choices_of(sweep: Sweep) -> list[Choice]:
 
 
 def kinds_of_shot(sweep: Sweep) -> Iterator[tuple[Setup, int | None]]:
-    """Yields a setup and its setting group for each choice and fault type. These decide who clears a fault, and how."""
+    """Yields a setup and its setting group for each choice and fault type. These decide who clears a fault, and how.
+
+    States and a played record have none.
+    """
+    if not sweep.table.is_fault:
+        return
     fault_types = [FaultType(str(name)) for name in dict.fromkeys(_names(sweep.table.fault_type))]
     for choice in choices_of(sweep):
         scenario, line, failed = (None if choice.get(key) is None else str(choice[key]) for key in JOINT_AXES[:3])
@@ -86,7 +91,7 @@ def _failed_breakers(
     for name in names:
         if name in (None, NO_BREAKER, *relays):
             yield name
-        elif name == PRIMARIES:
+        elif name == PRIMARIES and sweep.table.is_fault:
             zone = sweep.bench.zone(Setup(Fault(FaultType.ABC, 0.0, line=line), scenario))
             yield from (each for each in zone.primaries if zone.backups_of(each) or not sweep.checks.cti)
         else:

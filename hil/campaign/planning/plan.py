@@ -5,12 +5,14 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 from hil.analysis.estimators import estimator_named
-from hil.bench import Setup
+from hil.bench import Injection, Playback, Setup
 from hil.campaign.axes import MOST_SHOTS, Axis, Span
 from hil.campaign.description import DEFAULT_DURATION_S, Campaign, Sweep
 from hil.campaign.planning.choices import choices_of
+from hil.campaign.planning.memory import memory_s
 from hil.campaign.planning.refusals import refuse, unfit_shots, unservable_checks
 from hil.campaign.planning.sampling import CampaignPoints, Points
 from hil.campaign.planning.series import Point, Series, shots_a_point
@@ -63,8 +65,9 @@ class Plan:
                 shots = [shot for point in self._survey(sweep) for shot in Series(campaign, point).outermost()]
                 applied += [self._simulator.as_applied(shot.stimulus) for shot in shots]
             self.surveyed += shots
-        self.setups = [each for each in sorted(applied, key=self._simulator.change_key) if isinstance(each, Setup)]
-        """The faults among them as the simulator would apply them, for the preflight."""
+        known = (each for each in applied if isinstance(each, Setup | Injection | Playback))
+        self.setups: list[Any] = sorted(known, key=self._simulator.change_key)
+        """Their stimuli as the simulator would apply them, for the preflight."""
         if not fired_already:
             refuse(campaign, unfit_shots(self.surveyed))
 
@@ -87,11 +90,15 @@ class Plan:
         steps = shots_a_point(self.campaign.config)
         keys: list[tuple[float, ...]] = []
         firing_s = 0.0
+        schemes = filter(None, (driver.issued_scheme() for driver in self.campaign.bench.relay_drivers.values()))
+        forgetting_s = max((memory_s(scheme, with_recloser=True) for scheme in schemes), default=0.0)
+        reset_s = max(forgetting_s - self._simulator.settle_s, 0.0)
         for point in self.in_firing_order():
             ends = [shot.stimulus for shot in Series(self.campaign, point).outermost()]
             stimuli = [ends[step % len(ends)] for step in range(steps)]
             keys += map(self._simulator.change_key, stimuli)
             firing_s += sum(map(self._simulator.shot_s, stimuli))
+            firing_s += steps * (self.campaign.sweeps[point.name].pause_s + reset_s)
         recompiles = sum(1 for key, _ in groupby(keys) if key)
         # The relays are read at once, so the slowest counts.
         download_s = max(driver.download_s() for driver in self.campaign.bench.relay_drivers.values())
@@ -117,7 +124,7 @@ class Plan:
 
 def unsized_shots(campaign: Campaign, sweep: Sweep) -> Iterator[Shot]:
     """Yields a sample of a sweep's shots, each with the default duration, which spares working out their own."""
-    axes = sweep.axes | {"duration_s": (DEFAULT_DURATION_S,)}
+    axes = sweep.axes | ({"duration_s": (DEFAULT_DURATION_S,)} if sweep.table.is_fault else {})
     for point in _some(Points(sweep.table, axes, choices_of(sweep), seeded=False), sweep.name):
         yield from Series(campaign, point).outermost()
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from hil.bench import GivesEvents, GivesSer, HasGroups, Setup
+from hil.bench import GivesEvents, GivesSer, HasGroups, Injection, Playback, Setup
 from hil.bench.findings import MOST_LISTED
 from hil.bench.system.models import system_model
-from hil.campaign.config import ChecksConfig, limit_of
+from hil.campaign.config import RAMP_CHECKS, ChecksConfig, limit_of
 from hil.campaign.description import Campaign, Sweep
-from hil.campaign.planning.choices import kinds_of_shot
+from hil.campaign.planning.choices import choices_of, kinds_of_shot
 from hil.campaign.planning.fault_sizing import named_relay
+from hil.campaign.planning.injection import excesses, lacks_for_injection, unfit_ramp_checks
 from hil.campaign.planning.shot import Shot
 from hil.common import InputError
 from hil.common.config import suggest
@@ -27,12 +28,18 @@ def refuse(campaign: Campaign, causes: Iterable[Cause]) -> None:
     """Raises `InputError` with each different cause, under the first place that has it, if there is any."""
     places: dict[str, str] = {}
     for sweep, cause in causes:
-        places.setdefault(cause, f"{sweep.place}.checks" if sweep.name else "checks")
+        places.setdefault(cause, _place_of(sweep))
     lines = [f"{place}: {cause}" for cause, place in places.items()]
     if len(lines) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED} more"]
     if lines:
         raise InputError("\n  ".join(lines), campaign.source)
+
+
+def _place_of(sweep: Sweep) -> str:
+    if not sweep.table.is_fault:
+        return sweep.place
+    return f"{sweep.place}.checks" if sweep.name else "checks"
 
 
 def unservable_checks(campaign: Campaign) -> Iterator[Cause]:
@@ -42,9 +49,11 @@ def unservable_checks(campaign: Campaign) -> Iterator[Cause]:
         causes = [
             *_contradictions(sweep.checks, sweep.bench.relay_drivers),
             *_unknown_relays(sweep),
-            *_lacks_of_the_bench(sweep),
+            *(_lacks_of_the_bench(sweep) if sweep.table.is_fault else lacks_for_injection(sweep)),
+            *_lacks_for_the_timeline(sweep),
         ]
-        causes += [cause for setup, group in kinds for cause in _lacks_of_the_relays(sweep, setup, group)]
+        causes += [cause for setup, _ in kinds for cause in _lacks_of_the_relays(sweep, setup)]
+        causes += _lacking_groups(sweep)
         zones = ((sweep.bench.zone(setup), setup.failed_breaker) for setup, _ in kinds)
         if sweep.checks.cti and not causes and not any(zone.backups_of(failed) for zone, failed in zones):
             causes.append('`cti` needs a primary with a backup to fail: sweep failed_breaker = "primaries"')
@@ -60,6 +69,9 @@ def unfit_shots(shots: Sequence[Shot]) -> Iterator[Cause]:
             shortest_s = min(shot.stimulus.duration_s for shot in own)
             yield from ((sweep, cause) for cause in _too_short(sweep, shortest_s))
         for shot in own:
+            yield from ((sweep, cause) for cause in unfit_ramp_checks(shot))
+            if isinstance(shot.stimulus, Injection | Playback):
+                yield from ((sweep, cause) for cause in excesses(shot, shot.stimulus))
             if shot.stimulus.duration_s > LONGEST_SATURATING_FAULT_S and _saturates_the_twin(shot):
                 yield (
                     sweep,
@@ -69,7 +81,9 @@ def unfit_shots(shots: Sequence[Shot]) -> Iterator[Cause]:
 
 def _too_short(sweep: Sweep, duration_s: float) -> Iterator[str]:
     limits = sweep.checks
-    if duration_s < limits.longest_limit_s:
+    if duration_s < limits.longest_limit_s and not sweep.table.is_fault:
+        yield f"a trip time of {limits.longest_limit_s:g} s cannot be checked in a shot of {duration_s:g} s"
+    elif duration_s < limits.longest_limit_s:
         advice = "lengthen `duration_s`, or leave it out"
         if duration_s >= sweep.bench.simulator.duration_range_s[1]:
             advice = "the simulator cannot apply it for longer"
@@ -81,7 +95,7 @@ def _too_short(sweep: Sweep, duration_s: float) -> Iterator[str]:
 
 def _saturates_the_twin(shot: Shot) -> bool:
     bench, setup = shot.sweep.bench, shot.stimulus
-    return bench.simulated and isinstance(setup, Setup) and any(ct_knees_v(bench, setup.conditions).values())
+    return bench.simulated and any(ct_knees_v(bench, getattr(setup, "conditions", {})).values())
 
 
 def _contradictions(limits: ChecksConfig, relays: Iterable[str]) -> Iterator[str]:
@@ -103,6 +117,8 @@ def _unknown_relays(sweep: Sweep) -> Iterator[str]:
     for key in ("trip_time_min_s", "trip_time_max_s"):
         if isinstance(limit := getattr(limits, key), dict):
             named += [(key, name) for name in limit]
+    if isinstance(limits.timeline, list):
+        named += [("timeline", change.relay) for change in limits.timeline if change.relay is not None]
     for key, name in named:
         if name not in relays:
             yield f"{key}: no relay is named {name!r:.60}; {suggest(name, relays)}"
@@ -129,7 +145,7 @@ def _lacks_of_the_bench(sweep: Sweep) -> Iterator[str]:
             yield f"`{timed[0]}` needs a trip meter for {driver.name}, or its records to show when the fault began"
 
 
-def _lacks_of_the_relays(sweep: Sweep, setup: Setup, group: int | None) -> Iterator[str]:
+def _lacks_of_the_relays(sweep: Sweep, setup: Setup) -> Iterator[str]:
     limits, drivers = sweep.checks, sweep.bench.relay_drivers
     primaries = [drivers[name] for name in sweep.bench.zone(setup).primaries]
 
@@ -147,10 +163,33 @@ def _lacks_of_the_relays(sweep: Sweep, setup: Setup, group: int | None) -> Itera
     for name, driver in drivers.items():
         if limits.direction and not driver.offers(GivesSer):
             yield lacking("direction", "the sequence of events", name)
-        if group is not None and not driver.offers(HasGroups):
-            yield lacking("setting_group", "the setting groups", name)
-        elif group is not None and group not in driver.groups:
-            yield f"setting_group: {name} has the groups {driver.groups[0]} to {driver.groups[-1]}, not {group}"
+
+
+def _lacking_groups(sweep: Sweep) -> Iterator[str]:
+    groups = dict.fromkeys(choice.get("setting_group") for choice in choices_of(sweep))
+    for group in (group for group in groups if isinstance(group, int)):
+        for name, driver in sweep.bench.relay_drivers.items():
+            if not driver.offers(HasGroups):
+                lacking = f"the setting groups of {name}, which its driver {driver.config.driver!r} does not give"
+                yield f"`setting_group` needs {lacking}"
+            elif group not in driver.groups:
+                yield f"setting_group: {name} has the groups {driver.groups[0]} to {driver.groups[-1]}, not {group}"
+
+
+def _lacks_for_the_timeline(sweep: Sweep) -> Iterator[str]:
+    """A trip meter shows only the first closing of the trip contact."""
+    limits, relays = sweep.checks, list(sweep.bench.relay_drivers)
+    needing = [key for key in ("timeline", *RAMP_CHECKS) if key != "ramp_pickup" and getattr(limits, key) is not None]
+    if isinstance(limits.timeline, list) and needing == ["timeline"]:
+        relays = [
+            name for name in relays if name in {change.relay or relays[0] for change in limits.timeline}
+        ] or relays
+    for name in relays if needing else ():
+        if name not in sweep.bench.simulator.timeline_relays:
+            yield (
+                f"`{needing[0]}` needs the time of every change of the contacts of {name}, which the simulator "
+                "does not give; on an RTDS that needs `meters.timeline` in the control map"
+            )
 
 
 def _unfit_for_the_network(sweep: Sweep, setup: Setup) -> Iterator[str]:

@@ -1,12 +1,14 @@
 """One shot: from the values of the axes to what the simulator is told."""
 
+import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any
 
-from hil.bench import Setup, Stimulus
-from hil.bench.interfaces import CONDITIONS
-from hil.campaign.config import AUTO, NO_BREAKER, NO_EVOLUTION, PERMANENT, TRANSIENT, ChecksConfig
+from hil.bench import Injection, Setup, Stimulus
+from hil.bench.interfaces import CONDITIONS, INJECTED_CONDITIONS
+from hil.campaign.config import AUTO, NO_BREAKER, NO_EVOLUTION, PERMANENT, TRANSIENT, ChecksConfig, NamedShot
 from hil.campaign.description import DEFAULT_DURATION_S, Campaign, Sweep
 from hil.campaign.planning.fault_sizing import duration_for, resistance_for
 from hil.campaign.results import Value
@@ -47,6 +49,8 @@ def make_shot(campaign: Campaign, number: int, parameters: Mapping[str, Any], na
     What is left to be worked out joins the shot's parameters, so a stored shot is made again as it was fired.
     """
     sweep, values = campaign.sweeps[name], dict(parameters)
+    if isinstance(sweep.table, NamedShot) and not sweep.table.is_fault:
+        return _injected_shot(number, values, sweep, sweep.table)
     group, automatic = values.get("setting_group"), values.get("duration_s") == AUTO
     if automatic:
         values["duration_s"] = DEFAULT_DURATION_S
@@ -56,6 +60,20 @@ def make_shot(campaign: Campaign, number: int, parameters: Mapping[str, Any], na
     if automatic:
         values["duration_s"] = duration_for(sweep, _setup(values), group)
     return Shot(number, values, _setup(values), sweep)
+
+
+def _injected_shot(number: int, values: dict[str, Any], sweep: Sweep, table: NamedShot) -> Shot:
+    """The stimulus is made from the named shot's `table`. The parameters only describe it, for people."""
+    conditions = {name: float(values[name]) for name in INJECTED_CONDITIONS if name in values}
+    failed = None if values.get("failed_breaker", NO_BREAKER) == NO_BREAKER else values["failed_breaker"]
+    if table.states:
+        states = tuple(state.injected(sweep.bench.frequency_hz) for state in table.states)
+        described = {"states": "; ".join(map(str, table.states))}
+        return Shot(number, described | values, Injection(states, failed, conditions), sweep)
+    assert table.playback is not None and sweep.record is not None
+    digest = hashlib.sha256(sweep.record.samples.tobytes()).hexdigest()[:8]
+    described = {"playback": f"{PurePath(table.playback.file).name} ({digest})"}
+    return Shot(number, described | values, replace(sweep.record, failed_breaker=failed, conditions=conditions), sweep)
 
 
 def _setup(parameters: Mapping[str, Any]) -> Setup:

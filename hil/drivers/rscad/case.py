@@ -2,21 +2,36 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar, cast
 
 from hil.bench.description import BenchDescription
-from hil.bench.interfaces import CONDITIONS, Firing, Setup
+from hil.bench.interfaces import (
+    CONDITIONS,
+    INJECTED_CONDITIONS,
+    ContactChange,
+    Firing,
+    Injection,
+    Playback,
+    Setup,
+    Stimulus,
+)
 from hil.common import InputError
 from hil.common.config import load, suggest
 from hil.common.shipped import shipped_root
 from hil.drivers.rscad.conditions import conditions_of
 from hil.drivers.rscad.config import RscadConfig
+from hil.drivers.rscad.contact_log import SIGNALS, ContactLog
 from hil.drivers.rscad.control_map import CHOICES, FAULT_QUANTITIES, ControlMap
 from hil.drivers.rscad.controls import DECIMALS, Choice, Control, Slider, Values
 from hil.drivers.rscad.course import FaultCourse
 from hil.drivers.rscad.numbered import with_numbers
+from hil.drivers.rscad.states import StateSliders
 from hil.power import Fault, FaultType
+
+S = TypeVar("S", bound=Stimulus)
 
 INCEPTION_S = 0.05
 """The longest that point-on-wave logic holds a fault back: two cycles, and a margin."""
@@ -59,14 +74,29 @@ class RscadCase:
         self.trip_meters = self._by_relay("meters.trip_time", meters.trip_time, bench)
         """The meter of each of the bench's relays that has one."""
         self.breaker_meters = self._by_relay("meters.breaker_closed", meters.breaker_closed, bench)
+        stems = self._by_relay("meters.timeline", meters.timeline, bench)
+        if untimed := [self._keys[relay] for relay in stems if relay not in self.trip_meters]:
+            raise InputError(f"{untimed[0]!r} needs a `trip_time` meter too", path, "meters.timeline")
+        unlogged = [relay for relay in self.trip_meters if relay not in stems and bench.simulated]
+        twin_stems = {relay: f"Twin : LOG{number}" for number, relay in enumerate(unlogged, 1)}
+        self.log = ContactLog(stems, meters.most_changes, twin_stems)
+        self._states = None
+        if control_map.states or bench.simulated:
+            self._states = StateSliders(control_map.states, simulated=bench.simulated)
+        self._playing = Control("Twin : playback", "slider", "playback", twin_only=True) if bench.simulated else None
+        """At 1 the twin plays the record that it was handed. No way to hand one to RunTime is known."""
+        kinds = {Setup: control_map.fault_type, Injection: self._states, Playback: self._playing}
+        self.applies: tuple[type, ...] = tuple(kind for kind, offered in kinds.items() if offered)
+        """The kinds of stimulus that the case has controls for."""
         self._refuse_shared_names()
 
     @cached_property
     def controls(self) -> tuple[Control, ...]:
-        """Lists every control that is set for a shot."""
+        """Lists every control that a shot may set."""
         numbers = [*self._sliders.values(), *(condition.slider for condition in self._conditions.values())]
         selectors = (control for choice in self._choices.values() for control in choice.controls)
-        return (*selectors, *(number.control for number in numbers), *self._course.idle)
+        injecting = (*(self._states.controls if self._states else ()), *filter(None, [self._playing]))
+        return (*selectors, *(number.control for number in numbers), *self._course.idle, *injecting)
 
     @cached_property
     def panel(self) -> tuple[Control, ...]:
@@ -77,14 +107,24 @@ class RscadCase:
         named |= {f"meters.trip_time.{self._keys[relay]}": name for relay, name in self.trip_meters.items()}
         named |= {f"meters.breaker_closed.{self._keys[relay]}": name for relay, name in self.breaker_meters.items()}
         buttons = (Control(name, "button", f"buttons.{key}") for key, name in self.map.buttons if name)
-        return (*self.controls, *buttons, *(Control(name, "meter", place) for place, name in named.items() if name))
+        shown = (Control(name, "meter", place) for place, name in named.items() if name)
+        return (*self.controls, *buttons, *shown, *self.log.drawn_meters())
 
-    def values(self, setup: Setup) -> dict[Control, float]:
-        """Return each control's value for `setup`. Raises `InputError` for a shot that the case cannot do."""
+    def values(self, setup: Stimulus) -> dict[Control, float]:
+        """Return the value of each control that `setup` needs. Raises `InputError` if the case cannot do it."""
+        if not isinstance(setup, Setup | Injection | Playback) or not isinstance(setup, self.applies):
+            raise InputError(f"the case has no controls for a stimulus of the kind {type(setup).__name__}", self.path)
         for name in setup.conditions:
             if name not in CONDITIONS:
                 raise InputError(f"unknown condition {name!r}; {suggest(name, CONDITIONS)}")
-        return dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS, _COURSE)))
+        values = dict(self._encode(setup, (*CHOICES, *FAULT_QUANTITIES, *CONDITIONS, _COURSE)))
+        if self._playing:
+            values[self._playing] = float(isinstance(setup, Playback))
+        try:
+            values.update(self._states.encode(getattr(setup, "states", ())) if self._states else ())
+        except ValueError as error:
+            raise InputError(str(error), self.path, "states") from None
+        return values
 
     def initial_values(self) -> dict[Control, float]:
         """Return each control at the low end of its range, and each condition at the bench's own value."""
@@ -92,39 +132,63 @@ class RscadCase:
         idle |= self._course.idle
         return {control: idle.get(control, control.low) for control in self.controls}
 
-    def draft_key(self, setup: Setup) -> tuple[float, ...]:
+    def draft_key(self, setup: Setup | Injection | Playback) -> tuple[float, ...]:
         """Return the draft variables' values for `setup`, as a key that can be sorted.
 
         Shots with the same key need no compile between them. Raises `InputError` as `values` does.
         """
         return tuple([value for control, value in self._encode(setup, self._drafted) if control.draft])
 
+    def stimulus(self, values: Values, record: Playback | None = None) -> Setup | Injection | Playback:
+        """Return the shot that the controls' `values` stand for, where `record` is the one that is loaded.
+
+        Raises `ValueError` if they stand for none.
+        """
+        states = self._states.decode(values) if self._states else ()
+        if not states and not (self._playing and values[self._playing]):
+            return self.setup(values)
+        failed, conditions = self._failed_breaker(values), self._decode_conditions(values, INJECTED_CONDITIONS)
+        if states:
+            return Injection(states, failed, conditions)
+        if record is None:
+            raise ValueError("no record is loaded")
+        return replace(record, failed_breaker=failed, conditions=conditions)
+
     def setup(self, values: Values) -> Setup:
-        """Return the shot that the controls' `values` stand for. Raises `ValueError` if they stand for none."""
+        """Return the fault that the controls' `values` stand for. Raises `ValueError` if they stand for none."""
+        if Setup not in self.applies:
+            raise ValueError("the case has no fault")
         numbers = self.map.fixed | {name: each.decode(values[each.control]) for name, each in self._sliders.items()}
         options = {name: choice.decode(values) for name, choice in self._choices.items()}
         options = {name: option for name, option in options.items() if option != _IDLE.get(name)}
         fault_type = FaultType(options["fault_type"])
         if self._halved(fault_type):
             numbers["resistance_ohm"] *= 2
-        conditions = {
-            name: condition.slider.decode(sent)
-            for name, condition in self._conditions.items()
-            if (sent := values[condition.slider.control]) != condition.idle or not condition.idle_is_own
-        }
-        failed = self._relays.get(options.get("failed_breaker", ""))
+        failed, conditions = self._failed_breaker(values), self._decode_conditions(values, CONDITIONS)
         fault = Fault(fault_type, **numbers, line=options.get("line"))
         return self._course.decode(values, Setup(fault, options.get("scenario"), failed, conditions))
 
-    def as_wired(self, setup: Setup) -> Setup:
+    def as_wired(self, setup: S) -> S:
         """Return `setup` as the simulator gets it, after rounding. Raises `InputError` as `values` does."""
-        return self.setup(self.values(setup))
+        return cast(S, self.stimulus(self.values(setup), setup if isinstance(setup, Playback) else None))
 
     def as_metered(self, firing: Firing) -> Firing:
         """Return `firing` as the driver reads it: rounded, and only where the case has a meter."""
         times = {relay: firing.trip_times_s.get(relay) for relay in self.trip_meters}
         shown = {relay: 0 if t is None else self.time_reading(t) for relay, t in times.items()}
-        return Firing({relay: self.time_s(reading) for relay, reading in shown.items()})
+        logged = [
+            replace(change, time_s=self.time_s(self.time_reading(change.time_s)) or 0.0)
+            for change in firing.timeline
+            if change.relay in self.log.relays
+        ]
+        return self.firing({relay: self.time_s(reading) for relay, reading in shown.items()}, logged)
+
+    def firing(self, trip_times_s: dict[str, float | None], logged: Iterable[ContactChange]) -> Firing:
+        """Return what the trip meters and the `logged` changes show together. Changes at one instant keep one order."""
+        unlogged = {relay: time_s for relay, time_s in trip_times_s.items() if relay not in self.log.relays}
+        changes = [*logged, *Firing(unlogged).timeline]
+        changes.sort(key=lambda change: (change.time_s, change.relay, SIGNALS.index(change.signal)))
+        return Firing(trip_times_s, tuple(changes))
 
     def time_reading(self, time_s: float) -> float:
         """Return what a time meter shows for `time_s` seconds. It is never 0, which means "not yet"."""
@@ -136,6 +200,8 @@ class RscadCase:
 
     def survey(self) -> list[Setup]:
         """Return faults of each type along the line, for checks that have no campaign to go by."""
+        if Setup not in self.applies:
+            return []
         axes: dict[Control, set[float]] = {}
         for name, slider in self._sliders.items():
             axes[slider.control] = {slider.nearest(value) for value in _SURVEY[name]}
@@ -154,21 +220,40 @@ class RscadCase:
         """Gives the expected time to stop, compile and start, in seconds."""
         return self.map.timing.compile_s
 
-    def shot_s(self, setup: Setup) -> float:
+    def shot_s(self, setup: Stimulus) -> float:
         """Return the simulator's seconds for `setup` if its fault is never cleared, without the relays' downloads."""
         timing = self.map.timing
         presses = sum(name is not None for _, name in self.map.buttons)
-        return presses * timing.press_s + timing.settle_s + INCEPTION_S + setup.fault.duration_s + timing.record_s
+        return presses * timing.press_s + timing.settle_s + INCEPTION_S + setup.duration_s + timing.record_s
 
     @cached_property
     def _drafted(self) -> tuple[str, ...]:
         places = (control.place.removeprefix("conditions.") for control in self.controls if control.draft)
         return tuple(dict.fromkeys(place.partition(".")[0] for place in places))
 
-    def _encode(self, setup: Setup, names: Iterable[str]) -> Iterator[tuple[Control, float]]:
+    def _failed_breaker(self, values: Values) -> str | None:
+        choice = self._choices.get("failed_breaker")
+        return self._relays.get(choice.decode(values)) if choice else None
+
+    def _decode_conditions(self, values: Values, names: Iterable[str]) -> dict[str, float]:
+        conditions = {name: self._conditions[name] for name in names if name in self._conditions}
+        return {
+            name: condition.slider.decode(sent)
+            for name, condition in conditions.items()
+            if (sent := values[condition.slider.control]) != condition.idle or not condition.idle_is_own
+        }
+
+    def _encode(self, setup: Setup | Injection | Playback, names: Iterable[str]) -> Iterator[tuple[Control, float]]:
+        """States and records leave the controls of a fault as they are."""
         for name in names:
             try:
-                if name in CHOICES:
+                if name in INJECTED_CONDITIONS:
+                    yield from self._encode_condition(name, setup.conditions.get(name))
+                elif name == "failed_breaker":
+                    yield from self._encode_choice(name, setup)
+                elif not isinstance(setup, Setup):
+                    continue
+                elif name in CHOICES:
                     yield from self._encode_choice(name, setup)
                 elif name == _COURSE:
                     yield from self._course.encode(setup)
@@ -182,11 +267,13 @@ class RscadCase:
             except ValueError as error:
                 raise InputError(str(error), self.path, name) from None
 
-    def _encode_choice(self, name: str, setup: Setup) -> Iterable[tuple[Control, float]]:
+    def _encode_choice(self, name: str, setup: Setup | Injection | Playback) -> Iterable[tuple[Control, float]]:
         if name == "failed_breaker" and setup.failed_breaker is not None:
             if setup.failed_breaker not in self._keys:
                 raise ValueError(f"no relay is named {setup.failed_breaker!r}; {suggest('', self._keys)}")
             option: str | None = self._keys[setup.failed_breaker]
+        elif not isinstance(setup, Setup):
+            option = _IDLE[name]
         else:
             given = {"fault_type": setup.fault.type.value, "line": setup.fault.line, "scenario": setup.scenario}
             option = _IDLE.get(name) if given.get(name) is None else given[name]
@@ -280,8 +367,17 @@ def load_case(bench: BenchDescription) -> RscadCase:
     """Return the case of `bench`. Raises `InputError` if its control map is missing, wrong or for another bench."""
     path = map_path(bench)
     control_map = load(ControlMap, path)
-    if control_map.numbered and not bench.network:
+    if control_map.numbered and bench.line and control_map.fault_type:
         raise InputError("belongs to a bench of a network", path, "numbered")
+    if not bench.only_injects and not control_map.fault_type:
+        raise InputError(
+            "its case has no fault, so the bench has `frequency_hz` and no line or network",
+            bench.path,
+            "simulator.case",
+        )
+    if bench.only_injects and control_map.fault_type:
+        cause = 'its case applies faults, which need `line` or `network`; case = "states" only injects'
+        raise InputError(cause, bench.path, "simulator.case")
     if bench.network and not (control_map.line or (control_map.numbered and control_map.numbered.line)):
         raise InputError("a network's case needs a control that chooses the faulted line", path, "line")
-    return RscadCase(bench, with_numbers(control_map, bench.network) if bench.network else control_map, path)
+    return RscadCase(bench, with_numbers(control_map, bench), path)

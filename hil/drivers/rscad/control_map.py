@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from hil.bench.interfaces import CONDITIONS
 from hil.common.config import Document, Model, suggest
+from hil.power.injection import LONGEST_INJECTION_S, MOST_AMPS, MOST_STATES, MOST_VOLTS
 
 LARGEST_VALUE = 2**24
 """A control holds a 32-bit float, which is exact for whole numbers up to here."""
@@ -136,6 +137,11 @@ class MetersConfig(Model):
     trip_time: dict[str, ScriptName] = Field(default_factory=dict, max_length=MOST_CONTROLS)
     """From inception to a relay's trip; 0 until then. By the line's end, or on a network by the relay's name."""
     breaker_closed: dict[str, ScriptName] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    timeline: dict[str, ScriptName] = Field(default_factory=dict, max_length=MOST_CONTROLS)
+    """Keyed as `trip_time`. With `LOG`, `LOG_TRIP_N` counts the changes of the trip contact, and `LOG_TRIP_1` onwards
+    hold their times. `LOG_CLOSE_` and `LOG_BRK_` do the same for the close contact and the breaker."""
+    most_changes: int = Field(default=12, ge=2, le=100)
+    """How many changes of each signal have a meter. The default holds six trips, each with its end."""
     time_scale: float = Field(default=1000.0, ge=1, le=1e6)
     """What the time meters show for one second."""
 
@@ -148,7 +154,7 @@ class DialConfig(Model):
 
 
 class NumberedConfig(Model):
-    """Names the dials and meters of a network's case.
+    """Names the dials and meters of a case that serves any network, or any relays that are only injected into.
 
     Each dial counts from 1: the study's branches, its scenarios, and "none" and then the relays.
     """
@@ -159,6 +165,21 @@ class NumberedConfig(Model):
     trip_time: ScriptName | None = None
     """The meters are this and the number of each relay in the bench file."""
     breaker_closed: ScriptName | None = None
+    timeline: ScriptName | None = None
+
+
+class StatesConfig(Model):
+    """Names the sliders of a case's controlled sources, in secondary RMS volts and amperes."""
+
+    count: ScriptName
+    """The slider that says how many states a shot has. At 0 the sources are off."""
+    stem: ScriptName
+    """With `ST`, the first state has `ST1_T`, `ST1_F`, `ST1_RAMP`, and `ST1_VA` and `ST1_VADEG` for each channel."""
+    rows: int = Field(ge=1, le=MOST_STATES)
+    """How many states have sliders."""
+    max_volts: float = Field(gt=0, le=MOST_VOLTS)
+    max_amps: float = Field(gt=0, le=MOST_AMPS)
+    max_duration_s: float = Field(gt=0, le=LONGEST_INJECTION_S)
 
 
 class TimingConfig(Model):
@@ -193,11 +214,13 @@ class ControlMap(Document):
     """The fault's quantities that are drawn into the case and have no control."""
     conditions: dict[str, ConditionConfig] = Field(default_factory=dict)
     course: CourseConfig = Field(default_factory=CourseConfig)
-    fault_type: Selectors = Field(min_length=1)
+    fault_type: Selectors = Field(default_factory=list)
+    """A case that only injects states has none."""
     line: Selectors = Field(default_factory=list)
     scenario: Selectors = Field(default_factory=list)
     failed_breaker: Selectors = Field(default_factory=list)
     numbered: NumberedConfig | None = None
+    states: StatesConfig | None = None
 
     @field_validator("conditions")
     @classmethod
@@ -217,7 +240,9 @@ class ControlMap(Document):
         for name, given in self.numbered or ():
             if given and getattr(self if name in CHOICES else self.meters, name):
                 raise ValueError(f"numbered.{name}: it is given by name too")
-        for name in ("position", "duration_s"):
+        if not self.fault_type and not self.states:
+            raise ValueError("fault_type: is required, unless the case only injects [states]")
+        for name in ("position", "duration_s") if self.fault_type else ():
             if not getattr(self, name) and name not in self.fixed:
                 raise ValueError(f"give a control [{name}], or its value under [fixed]")
         return self

@@ -8,7 +8,7 @@ from typing import Any
 from hil.bench.description import BenchDescription
 from hil.bench.drivers import Address, KeptFiles, Retry, SimulatorDriver
 from hil.bench.findings import LINK, Finding
-from hil.bench.interfaces import Firing, Setup, Stimulus
+from hil.bench.interfaces import Firing, Injection, Playback, Setup, Stimulus
 from hil.common import BenchError
 from hil.common.config import read_document
 from hil.drivers.rscad.case import load_case
@@ -29,12 +29,14 @@ class RscadDriver(SimulatorDriver[RscadConfig]):
     def __init__(self, config: RscadConfig, bench: BenchDescription) -> None:
         super().__init__(config, bench)
         self.case = case = load_case(bench)
+        self.applies = case.applies
         self.timed_relays = tuple(case.trip_meters)
+        self.timeline_relays = case.log.relays
         self.confirms_firing = case.map.meters.fault_count is not None
         self.sets_inception = case.map.inception_deg is not None
         if slider := case.map.duration_s:
             self.duration_range_s = slider.min / slider.scale, slider.max / slider.scale
-        else:
+        elif "duration_s" in case.map.fixed:
             self.duration_range_s = case.map.fixed["duration_s"], case.map.fixed["duration_s"]
         self.settle_s = case.map.timing.settle_s
         self.record_wait_s = case.map.timing.record_s
@@ -59,21 +61,22 @@ class RscadDriver(SimulatorDriver[RscadConfig]):
             table["inf"] = str(self.bench.file(self.config.inf).resolve())
         return table
 
-    def as_applied(self, stimulus: Stimulus) -> Setup:
-        """Gives a fault as the controls hold it. Raises `InputError` if the case has no control for it."""
-        return self.case.as_wired(_fault(stimulus))
+    def as_applied(self, stimulus: Stimulus) -> Stimulus:
+        """Gives a stimulus as the controls hold it. Raises `InputError` if the case has no control for it."""
+        return self.case.as_wired(stimulus)
 
     def as_timed(self, firing: Firing) -> Firing:
-        """Gives what the trip meters would read."""
+        """Gives what the time meters would read."""
         return self.case.as_metered(firing)
 
     def change_key(self, stimulus: Stimulus) -> tuple[float, ...]:
         """Gives the draft variables, whose change needs a compile."""
-        return self.case.draft_key(_fault(stimulus))
+        assert isinstance(stimulus, Setup | Injection | Playback), "the plan has refused any other kind"
+        return self.case.draft_key(stimulus)
 
     def shot_s(self, stimulus: Stimulus) -> float:
         """Gives the time of the presses, the settling, the fault and the wait for the records."""
-        return self.case.shot_s(_fault(stimulus))
+        return self.case.shot_s(stimulus)
 
     @property
     def own_conditions(self) -> Mapping[str, float]:
@@ -87,7 +90,7 @@ class RscadDriver(SimulatorDriver[RscadConfig]):
     def check_offline(self) -> Iterator[Finding]:
         """Checks the control map, by itself and against the case's `.inf` file."""
         subject = "simulator: control map"
-        if not self.sets_inception and not self.bench.simulated:
+        if not self.sets_inception and not self.bench.simulated and Setup in self.applies:
             seen = "the case has no point-on-wave control, so a fault starts at any angle whatever `inception_deg` says"
             yield Finding("warning", subject, seen, "Draw point-on-wave logic, and map it as [inception_deg]")
         if not self.confirms_firing and not self.bench.simulated:
@@ -107,14 +110,14 @@ class RscadDriver(SimulatorDriver[RscadConfig]):
         if not problems:
             yield Finding("ok", subject, f"its names and ranges agree with {path.name}")
 
-    async def check_online(self, simulator: RscadSimulator, retry: Retry, setup: Setup | None) -> list[Finding]:
+    async def check_online(self, simulator: RscadSimulator, retry: Retry, setup: Stimulus | None) -> list[Finding]:
         """Checks that RunTime answers, that the case runs with `setup`, and that it has every name of the map."""
         await retry(partial(simulator.wait, 0))
         peer = "RunTime" if self.bench.is_equipment else "the twin"
         link = Finding("ok", f"simulator: {LINK}", f"{peer} answers at {self.addresses()[0]}")
         return [link, *(await self._check_controls(simulator, retry, setup) if setup else ())]
 
-    async def _check_controls(self, simulator: RscadSimulator, retry: Retry, setup: Setup) -> list[Finding]:
+    async def _check_controls(self, simulator: RscadSimulator, retry: Retry, setup: Stimulus) -> list[Finding]:
         subject, path = "simulator: controls", self.case.path
         controls = [control for control in simulator.case.panel if not control.twin_only]
         try:
@@ -130,8 +133,3 @@ class RscadDriver(SimulatorDriver[RscadConfig]):
                 seen = f"{control.place}: RunTime has no {control.kind} {control.name!r}"
                 unknown.append(Finding("error", subject, seen, f"Correct it in {path}, or put it on the panel"))
         return unknown or [outcome]
-
-
-def _fault(stimulus: Stimulus) -> Setup:
-    assert isinstance(stimulus, Setup), "the plan has refused any other kind"
-    return stimulus

@@ -1,18 +1,29 @@
 """The `Simulator` that drives an RTDS through RunTime's script server."""
 
 import contextlib
+import math
+from collections.abc import Mapping, Sequence
 
 from hil.bench.description import BenchDescription
-from hil.bench.interfaces import FatalBenchError, Firing, Setup
+from hil.bench.interfaces import ContactChange, FatalBenchError, Firing, Setup, Stimulus
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.rscad.case import INCEPTION_S, POLL_S, load_case, rscad_config
+from hil.drivers.rscad.contact_log import MOST_TWIN_CHANGES, SignalLog
 from hil.drivers.rscad.controls import Control, Values
 from hil.drivers.rscad.link import ScriptError, ScriptLink
 from hil.drivers.rscad.panel import Panel
 
 _LEAST_BEAT_S = 0.1
 """The least time between the two readings that must show the heartbeat moving. It is our choice."""
+_LONGEST_TRIP_HOLD_S = 4.0
+"""For how long a trip contact that is still closed after a fault is watched. It is our choice: 200 cycles at 50 Hz."""
+_LONGEST_AFTERMATH_S = 1000.0
+"""Contacts that still change this long after a fault will never rest. It is our choice."""
+_IDLE_STEP_S = 3.0
+"""While no fault is on, a stop may wait this long for RunTime to end a pause. It is our choice."""
+_SAME_TRIP_S = 0.001
+"""Two meters of one edge differ by a time step at most, which is far less than this."""
 
 
 class RscadSimulator:
@@ -26,11 +37,12 @@ class RscadSimulator:
         self.compiles = 0
         """How often the case was stopped, compiled and started."""
         self._config = rscad_config(bench)
+        self._simulated = bench.simulated
         self._link = ScriptLink(self._config, trace)
         self._panel = Panel(self._link, self.case, self._config)
         self._held: Values = {}
         """The controls as last read back from the running case; empty when they are not trusted."""
-        self._armed: tuple[Setup, float | None] | None = None
+        self._armed: tuple[Stimulus, float | None] | None = None
         """The prepared shot, and the fault counter before it."""
         self._unconfirmed_fault_s: float | None = None
         """How long a fault may last whose end was not seen; None if there is no such fault."""
@@ -45,7 +57,7 @@ class RscadSimulator:
         self._held, self._armed = {}, None
         await self._link.open()
 
-    async def prepare(self, setup: Setup) -> None:
+    async def prepare(self, setup: Stimulus) -> None:
         """Set and read back every control for `setup`, compile if a draft variable changed, and let the case settle.
 
         Raises `InputError` for a shot that the case cannot do.
@@ -69,10 +81,10 @@ class RscadSimulator:
         await self._panel.pause(self.case.map.timing.settle_s)
         await self._panel.verify(values)
         self._armed = setup, await self._check_ready()
-        self._held = values
+        self._held = {**held, **values}
 
     async def fire(self) -> Firing:
-        """Apply the prepared fault once, and return the trip times when the relays have had time to record it.
+        """Apply the prepared stimulus once, and return the timeline when the relays have had time to record it.
 
         After a `BenchError` the fault may or may not have been applied.
         """
@@ -81,20 +93,30 @@ class RscadSimulator:
         (setup, count), self._armed = self._armed, None
         held, self._held = self._held, {}
         control_map = self.case.map
-        self._unconfirmed_fault_s, self._timer_may_run = INCEPTION_S + setup.fault.duration_s, True
+        self._unconfirmed_fault_s, self._timer_may_run = INCEPTION_S + setup.duration_s, True
         await self._panel.press(control_map.buttons.fault)
-        await self._follow_fault(self._unconfirmed_fault_s - control_map.timing.press_s)
+        left_s = self._unconfirmed_fault_s - control_map.timing.press_s
+        if isinstance(setup, Setup):
+            await self._follow_fault(left_s, setup.reclose_wait_s)
+        else:
+            await self._panel.pause(left_s)
         names = [control_map.meters.fault_count, control_map.meters.heartbeat, *self._time_meters]
         early = await self._panel.meters(names)
         await self._panel.pause(max(control_map.timing.record_s, _LEAST_BEAT_S))
         late = await self._panel.meters(names)
         self._check_shot(count, early, late)
+        logged = await self._read_log()
+        trip_times_s = {relay: self.case.time_s(late[meter]) for relay, meter in self.case.trip_meters.items()}
+        self._check_log(logged, trip_times_s)
         self._unconfirmed_fault_s, self._held = None, held
-        return Firing({relay: self.case.time_s(late[meter]) for relay, meter in self.case.trip_meters.items()})
+        return self.case.firing(trip_times_s, logged)
 
     async def wait(self, seconds: float) -> None:
         """Let `seconds` pass on the simulator's clock."""
-        await self._panel.pause(seconds)
+        if self._unconfirmed_fault_s is None:
+            await self._panel.pause(seconds, _IDLE_STEP_S)
+        else:
+            await self._panel.pause(seconds)
 
     async def finds(self, control: Control) -> bool:
         """Return whether RunTime knows `control`, an item of `case.panel`. Nothing is changed."""
@@ -167,7 +189,8 @@ class RscadSimulator:
     async def _check_ready(self) -> float | None:
         """The fault counter, once the meters show closed breakers and nothing left of the last shot."""
         counter, heartbeat = self.case.map.meters.fault_count, self.case.map.meters.heartbeat
-        timers = self._time_meters if self.case.map.buttons.reset else []
+        drawn_counts = [log.count_meter for log in self.case.log.logs if log.drawn]
+        timers = [*self._time_meters, *drawn_counts] if self.case.map.buttons.reset else []
         readings = await self._panel.meters([counter, heartbeat, *timers, *self.case.breaker_meters.values()])
         for relay, meter in self.case.breaker_meters.items():
             if not readings[meter]:
@@ -180,15 +203,55 @@ class RscadSimulator:
                 raise BenchError(f"{self._link.title}: {meter!r} still reads {readings[meter]:g} after the reset")
         return readings[counter] if counter else None
 
-    async def _follow_fault(self, left_s: float) -> None:
-        """Wait until the fault's time is up, or the breakers have cleared it and a reset can end its timer."""
-        meter = self.case.map.meters.clear_time
-        while meter and self.case.map.buttons.reset and left_s > POLL_S:
-            await self._panel.pause(POLL_S)
-            left_s -= POLL_S
-            if (await self._panel.meters([meter]))[meter] > 0:
+    async def _follow_fault(self, left_s: float, reclose_wait_s: float) -> None:
+        """Wait until the fault's time is up or the breakers have cleared it, and until the contacts have come to rest.
+
+        A cleared fault is only left early where a reset can end its timer.
+        """
+        meter = self.case.map.meters.clear_time if self.case.map.buttons.reset else None
+        counts = dict.fromkeys(self.case.log.logs, 0)
+        quiet_s = 0.0
+        while left_s > 0 or quiet_s < _awaited_s(counts, reclose_wait_s):
+            step_s = left_s if left_s > 0 and (left_s <= POLL_S or not (meter or counts)) else POLL_S
+            await self._panel.pause(step_s)
+            left_s -= step_s
+            readings = await self._panel.meters([meter if left_s > 0 else None, *(log.count_meter for log in counts)])
+            before, counts = counts, {log: round(readings[log.count_meter]) for log in counts}
+            quiet_s = quiet_s + step_s if counts == before else 0.0
+            # The meter may hold the first clearing, after which a breaker has closed onto the fault again.
+            reclosed = any(count and not count % 2 for log, count in counts.items() if log.signal == "breaker")
+            cleared = meter and readings.get(meter, 0) > 0 and not reclosed
+            if (cleared and quiet_s >= _awaited_s(counts, reclose_wait_s)) or left_s < -_LONGEST_AFTERMATH_S:
                 return
-        await self._panel.pause(left_s)
+
+    async def _read_log(self) -> list[ContactChange]:
+        """Every change that the case has timed. Raises `BenchError` if there were more than it has meters for."""
+        logs, title = self.case.log.logs, self._link.title
+        readings = await self._panel.meters([log.count_meter for log in logs])
+        meters = {}
+        for log in logs:
+            count = round(readings[log.count_meter])
+            if count > (MOST_TWIN_CHANGES if self._simulated else log.drawn):
+                cause = f"{log.signal} of {log.relay} changed {count} times, which is more than the case has meters for"
+                raise BenchError(f"{title}: {cause}; see `meters.most_changes`")
+            meters[log] = log.time_meters(count)
+        readings = await self._panel.meters([name for names in meters.values() for name in names])
+        changes = []
+        for log, names in meters.items():
+            for number, name in enumerate(names, 1):
+                time_s = self.case.time_s(readings[name])
+                if time_s is None or (number > 1 and readings[name] < readings[names[number - 2]]):
+                    cause = f"{name!r} reads {readings[name]:g}, which is not the time of change {number}"
+                    raise BenchError(f"{title}: {cause}")
+                changes.append(log.change(number, time_s))
+        return changes
+
+    def _check_log(self, logged: Sequence[ContactChange], trip_times_s: Mapping[str, float | None]) -> None:
+        """The first trip is timed twice, which shows a log that is wired to another relay or to nothing."""
+        for relay, logged_s in Firing.of(logged, self.case.log.relays).trip_times_s.items():
+            if not math.isclose(logged_s or -1, trip_times_s[relay] or -1, abs_tol=_SAME_TRIP_S):
+                times = " and ".join("no trip" if s is None else f"{s:g} s" for s in (trip_times_s[relay], logged_s))
+                raise BenchError(f"{self._link.title}: the trip meter and the timeline of {relay} show {times}")
 
     def _check_shot(self, count: float | None, early: dict[str, float], late: dict[str, float]) -> None:
         meters, title = self.case.map.meters, self._link.title
@@ -213,3 +276,9 @@ class RscadSimulator:
             await self.connect()
         await self._panel.stop()
         self._timer_may_run = self._started = False
+
+
+def _awaited_s(counts: Mapping[SignalLog, int], reclose_wait_s: float) -> float:
+    """How long after the last change another may still come, with each signal's `counts` of changes so far."""
+    away = {log.signal for log, count in counts.items() if count % 2}
+    return max(reclose_wait_s if "breaker" in away else 0.0, _LONGEST_TRIP_HOLD_S if away - {"breaker"} else 0.0)

@@ -1,28 +1,24 @@
-"""The dials and meters of a network's case, numbered from its study and its bench."""
+"""The dials and meters of a case that serves many benches, numbered from the bench and its study."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+from hil.bench.description import BenchDescription
 from hil.drivers.rscad.control_map import ControlMap, DialConfig, SelectorConfig
 
-if TYPE_CHECKING:
-    from hil.bench.network import BenchNetwork
 
-
-def with_numbers(control_map: ControlMap, network: "BenchNetwork") -> ControlMap:
-    """Return `control_map` with its `[numbered]` table written out for the branches and relays of `network`."""
+def with_numbers(control_map: ControlMap, bench: BenchDescription) -> ControlMap:
+    """Return `control_map` with its `[numbered]` table written out for the branches and relays of `bench`."""
     if (numbered := control_map.numbered) is None:
         return control_map
-    relays = list(network.ends)
-    options = {
-        "line": [branch.id for branch in network.network.branches],
-        "scenario": network.scenarios,
-        "failed_breaker": ["none", *relays],
-    }
+    network = bench.network
+    relays = list(network.ends) if network else [relay.name for relay in bench.config.relays]
+    options = {"failed_breaker": ["none", *relays]}
+    if network:
+        options |= {"line": [branch.id for branch in network.network.branches], "scenario": network.scenarios}
     dials = {key: [_dial(dial, names)] for key, names in options.items() if (dial := getattr(numbered, key))}
     meters = {
         key: {relay: f"{stem}{number}" for number, relay in enumerate(relays, 1)}
-        for key in ("trip_time", "breaker_closed")
+        for key in ("trip_time", "breaker_closed", "timeline")
         if (stem := getattr(numbered, key))
     }
     return control_map.model_copy(update={**dials, "meters": control_map.meters.model_copy(update=meters)})

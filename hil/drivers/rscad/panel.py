@@ -47,9 +47,9 @@ class Panel:
         """Release each of `buttons`."""
         await self._do([script.release(button) for button in buttons])
 
-    async def pause(self, seconds: float) -> None:
-        """Let `seconds` pass on RunTime's clock, in steps short enough to be interrupted."""
-        steps = math.ceil(seconds / _LONGEST_PAUSE_S)
+    async def pause(self, seconds: float, step_s: float = _LONGEST_PAUSE_S) -> None:
+        """Let `seconds` pass on RunTime's clock, in steps of up to `step_s`, between which it can be interrupted."""
+        steps = math.ceil(seconds / step_s)
         for _ in range(steps):
             await self._do([script.suspend(seconds / steps)], takes_s=seconds / steps)
 

@@ -52,7 +52,7 @@ def check_settings(bench: BenchDescription, relay: SelRelayConfig, found: Settin
 def _check_scaling(subject: str, bench: BenchDescription, relay: SelRelayConfig, found: Settings) -> Iterator[Finding]:
     wanted = {"CTR": ("`ct_ratio`", relay.ct_ratio), "PTR": ("`pt_ratio`", relay.pt_ratio)}
     wanted["FNOM" if "FNOM" in found else "NFREQ"] = (
-        f"the {'line' if bench.line else 'network'}'s frequency",
+        "`frequency_hz`" if bench.only_injects else f"the {'line' if bench.line else 'network'}'s frequency",
         bench.frequency_hz,
     )
     for name, (source, value) in wanted.items():

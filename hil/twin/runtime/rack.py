@@ -3,8 +3,9 @@
 import contextlib
 from collections.abc import Callable
 
-from hil.bench import Setup
+from hil.bench import Playback
 from hil.drivers.rscad.case import RscadCase
+from hil.drivers.rscad.contact_log import SignalLog
 from hil.drivers.rscad.control_map import path_of
 from hil.drivers.rscad.controls import Control
 from hil.twin.rig import Rig
@@ -40,14 +41,14 @@ class Rack:
         self._named: dict[tuple[str, str], Control] = {(control.kind, control.name): control for control in self._drawn}
         self._values = case.initial_values()
         self._compiled: dict[Control, float] | None = None
-        self._prepared: tuple[dict[Control, float], Setup] | None = None
+        self._prepared: tuple[dict[Control, float], Playback | None] | None = None
+        """The controls and the record for which the rig was last prepared."""
         self._pushed: set[str] = set()
         self._starts_at: float | None = None
         self._running_since: float | None = None
         self.timers_run = False
         """Whether the fault's timer may still run: no reset or stop has followed the last press."""
         self._may_be_open = False
-        self._failed_breaker: str | None = None
 
     @property
     def running(self) -> bool:
@@ -122,6 +123,8 @@ class Rack:
 
     def capture(self, kind: str, name: str) -> float:
         """Reads a control or a meter. Meters read 0 while the case is stopped."""
+        if kind == "meter" and (meaning := self._case.log.meaning_of(name)):
+            return self._logged(*meaning)
         control = self._find(kind, name)
         if kind != "meter":
             return self._values[control]
@@ -144,26 +147,23 @@ class Rack:
     def _in_force(self) -> dict[Control, float]:
         return self._values | (self._compiled or {})
 
-    def _prepare(self) -> Setup:
-        values = self._in_force()
-        if self._prepared is None or self._prepared[0] != values:
-            setup = self._case.setup(values)
-            self._rig.prepare(setup)
-            self._prepared = values, setup
-        return self._prepared[1]
+    def _prepare(self) -> None:
+        wanted = self._in_force(), self._rig.loaded_record
+        if self._prepared != wanted:
+            self._rig.prepare(self._case.stimulus(*wanted))
+            self._prepared = wanted
 
     def _fire(self) -> None:
         self._chaos.drop_if("drop_before_button")
         if not self._chaos.strikes("dead_button"):
             try:
-                setup = self._prepare()
+                self._prepare()
             except ValueError as error:
                 raise StatementError(f"ERROR: the twin cannot apply this fault: {error}") from None
             self._rig.fire()
             self._prepared = None
             self.faults += 1
             self.timers_run = self._may_be_open = True
-            self._failed_breaker = setup.failed_breaker
         self._chaos.drop_if("drop_after_button")
 
     def _meter(self, name: str) -> float:
@@ -179,9 +179,15 @@ class Rack:
                 return self._timer(self._rig.trip_times_s.get(relay))
         for relay, meter in case.breaker_meters.items():
             if name == meter:
-                tripped = self._rig.trip_times_s.get(relay) is not None and relay != self._failed_breaker
-                return not (tripped and self._may_be_open and case.map.buttons.reclose)
+                is_open = len(self._rig.changes_s(relay, "breaker")) % 2
+                return not (is_open and self._may_be_open and case.map.buttons.reclose)
         return next(value for control, value in self._in_force().items() if control.meter == name)
+
+    def _logged(self, log: SignalLog, number: int) -> float:
+        times_s = self._rig.changes_s(log.relay, log.signal) if self.timers_run else []
+        if number == 0:
+            return len(times_s)
+        return self._timer(times_s[number - 1] if number <= len(times_s) else None)
 
     def _timer(self, time_s: float | None) -> float:
         return self._case.time_reading(time_s) if self.timers_run and time_s is not None else 0.0

@@ -1,0 +1,79 @@
+"""What a real relay remembers of one shot when the next begins, and for how long."""
+
+from hil.protection import InverseTime, ProtectionScheme
+from hil.protection.program import CLOSE_CONTACT, TRIP_CONTACT, Logic, Step, bits_written
+from hil.protection.steps import Latch, Recloser, Timer, TripLogic
+
+_MARGIN = 1.05
+"""It covers the tolerance of a timer, 0.1 %, and of a curve, 4 %."""
+_LOAD_MULTIPLE = 0.5
+"""A disk runs back more slowly under load, by `1 / (1 - M^2)`. The load is taken as at most half of the pickup."""
+
+
+def memory_s(scheme: ProtectionScheme, *, with_recloser: bool) -> float:
+    """Gives how many seconds of load, with the breaker closed, bring a relay back to the state in which a shot begins.
+
+    It is the longest chain of timers, disks and, if asked, the recloser, that ends at the trip or the close contact.
+    """
+    longest_s: dict[int, float] = {}
+    logic = scheme.logic
+
+    def settles_s(step: Step) -> float:
+        if id(step) not in longest_s:
+            longest_s[id(step)] = 0.0  # feedback adds nothing
+            read = {bit for equation in logic.inputs(step).values() for bit in equation.bits}
+            feeding_s = [settles_s(logic.writers[bit]) for bit in sorted(read) if bit in logic.writers]
+            own_s = _own_s(step) if with_recloser or not isinstance(step, Recloser) else 0.0
+            longest_s[id(step)] = own_s + max(feeding_s, default=0.0)
+        return longest_s[id(step)]
+
+    return _MARGIN * max(map(settles_s, _feeding_contacts(logic)), default=0.0)
+
+
+def reclose_wait_s(scheme: ProtectionScheme) -> float:
+    """Gives how many seconds after an opening the relay may still close its breaker. It is 0 if it never does."""
+    logic = scheme.logic
+    if CLOSE_CONTACT in logic.constants or CLOSE_CONTACT not in logic.writers:
+        return 0.0
+    waits_s = [0.0]
+    for step in logic.feeding([CLOSE_CONTACT]):
+        if isinstance(step, Recloser):
+            waits_s.append(max(step.open_intervals_s, default=0.0) + memory_s(scheme, with_recloser=False))
+        elif isinstance(step, Timer):
+            waits_s.append(memory_s(scheme, with_recloser=False))
+    return _MARGIN * max(waits_s)
+
+
+def memory_bits(scheme: ProtectionScheme) -> set[str]:
+    """Names the bits that bear on the contacts, and that can still show a shot when it is over."""
+    bits = set()
+    for step in _feeding_contacts(scheme.logic):
+        if isinstance(step, Recloser):
+            bits |= {step.reset_bit, step.cycle_bit, step.lockout_bit, *step.shot_bits}
+        elif isinstance(step, Latch | Timer | TripLogic):
+            bits.update(bits_written(step))
+    return bits
+
+
+def unlogged_latches(scheme: ProtectionScheme) -> list[str]:
+    """Names the relay's own latches that bear on the contacts, and whose changes its SER does not show."""
+    latches = (step.bit for step in _feeding_contacts(scheme.logic) if isinstance(step, Latch) and step.settings)
+    return [bit for bit in latches if bit not in scheme.recording.logged_bits]
+
+
+def _feeding_contacts(logic: Logic) -> tuple[Step, ...]:
+    return logic.feeding([TRIP_CONTACT, CLOSE_CONTACT])
+
+
+def _own_s(step: Step) -> float:
+    match step:
+        case Timer():
+            return max(step.pickup_s, step.dropout_s)
+        case TripLogic():
+            return step.minimum_s
+        case InverseTime() if step.disk_reset:
+            return float(step.curve.reset_times(_LOAD_MULTIPLE, step.time_dial))
+        case Recloser():
+            pending_s = max(step.open_intervals_s, default=0.0) + step.reset_s
+            return max(pending_s, step.lockout_hold_s + step.reset_from_lockout_s)
+    return 0.0

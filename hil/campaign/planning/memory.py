@@ -2,6 +2,7 @@
 
 from hil.protection import InverseTime, ProtectionScheme
 from hil.protection.program import CLOSE_CONTACT, TRIP_CONTACT, Logic, Step, bits_written
+from hil.protection.reclosing import ClosingWaits
 from hil.protection.steps import Latch, Recloser, Timer, TripLogic
 
 _MARGIN = 1.05
@@ -32,16 +33,8 @@ def memory_s(scheme: ProtectionScheme, *, with_recloser: bool) -> float:
 
 def reclose_wait_s(scheme: ProtectionScheme) -> float:
     """Gives how many seconds after an opening the relay may still close its breaker. It is 0 if it never does."""
-    logic = scheme.logic
-    if CLOSE_CONTACT in logic.constants or CLOSE_CONTACT not in logic.writers:
-        return 0.0
-    waits_s = [0.0]
-    for step in logic.feeding([CLOSE_CONTACT]):
-        if isinstance(step, Recloser):
-            waits_s.append(max(step.open_intervals_s, default=0.0) + memory_s(scheme, with_recloser=False))
-        elif isinstance(step, Timer):
-            waits_s.append(memory_s(scheme, with_recloser=False))
-    return _MARGIN * max(waits_s)
+    waits = ClosingWaits.of(scheme.logic)
+    return _MARGIN * (waits.intervals_s + waits.timers_s) if waits else 0.0
 
 
 def memory_bits(scheme: ProtectionScheme) -> set[str]:

@@ -4,7 +4,9 @@ It works from the bench's model and the scheme alone. It shares the scheme and t
 relay, and no other arithmetic that decides a trip.
 """
 
+from hil.prediction.forecasting import forecast
+from hil.prediction.timeline import BitTimeline, ChangeWindow, Forecast
 from hil.prediction.trip_paths import Protection, predictable
 from hil.prediction.trip_window import TripPredictor, TripWindow
 
-__all__ = ["Protection", "TripPredictor", "TripWindow", "predictable"]
+__all__ = ["BitTimeline", "ChangeWindow", "Forecast", "Protection", "TripPredictor", "TripWindow", "forecast", "predictable"]

@@ -41,7 +41,12 @@ class DirectionalElement:
 
     @cached_property
     def _rules(self) -> list[DirectionalRule]:
-        return [_varied(self.settings.rule, *variation) for variation in _VARIATIONS] if self.settings else []
+        return varied_rules(self.settings.rule) if self.settings else []
+
+
+def varied_rules(rule: DirectionalRule) -> list[DirectionalRule]:
+    """Gives the rule as it is set, and then each variation of it that stands for its tolerance."""
+    return [_varied(rule, *variation) for variation in _VARIATIONS]
 
 
 def supervision_of(element: Element) -> Supervised:

@@ -1,8 +1,9 @@
 """When a bit must be on, may be on and may not be on. Times are seconds from the start of the stimulus."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 
@@ -50,6 +51,8 @@ class ChangeWindow:
     """When a relay within tolerance can make the change."""
     latest_s: float = math.inf
     """It is infinite where the change need not come."""
+    changed_bits: Mapping[str, bool | None] = field(default_factory=dict, compare=False, repr=False)
+    """The bits that differ from those on load in a relay that makes the change last. None stands for unknown."""
 
     @property
     def earliest_s(self) -> float:
@@ -65,14 +68,22 @@ class ChangeWindow:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Holds what a scheme does with a stimulus."""
+    """Holds what a scheme does with a stimulus. `bits` and `changes` are worked out when they are first read."""
 
-    bits: Mapping[str, BitTimeline]
-    """By the relay's names, for each bit that can reach a contact. The breaker is taken to stay as it was."""
     trip: ChangeWindow
-    """The first closing of the trip contact. It is exact for any breaker, which cannot act before it."""
-    changes: tuple[ChangeWindow, ...]
-    """Each change that the trip and close contacts must make, in order, with the breaker following them.
+    """The first closing of the trip contact. It holds for any breaker, which cannot act before it."""
+    _find_bits: Callable[[], Mapping[str, BitTimeline]] = field(repr=False)
+    _find_changes: Callable[[], tuple[ChangeWindow, ...]] = field(repr=False)
 
-    Each window takes the changes before it to have come at their latest.
-    """
+    @cached_property
+    def bits(self) -> Mapping[str, BitTimeline]:
+        """The timeline of each bit that can reach a contact, by the relay's names, with the breaker staying closed."""
+        return self._find_bits()
+
+    @cached_property
+    def changes(self) -> tuple[ChangeWindow, ...]:
+        """Each change that the trip and close contacts must make, in order, with the breaker following them.
+
+        Each window takes the changes before it to have come at their latest.
+        """
+        return self._find_changes()

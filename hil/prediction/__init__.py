@@ -9,4 +9,13 @@ from hil.prediction.timeline import BitTimeline, ChangeWindow, Forecast
 from hil.prediction.trip_paths import Protection, predictable
 from hil.prediction.trip_window import TripPredictor, TripWindow
 
-__all__ = ["BitTimeline", "ChangeWindow", "Forecast", "Protection", "TripPredictor", "TripWindow", "forecast", "predictable"]
+__all__ = [
+    "BitTimeline",
+    "ChangeWindow",
+    "Forecast",
+    "Protection",
+    "TripPredictor",
+    "TripWindow",
+    "forecast",
+    "predictable",
+]

@@ -80,7 +80,9 @@ def bit_timelines(scheme: ProtectionScheme, inputs: RelayInputs, bits: Iterable[
 def on_load(scheme: ProtectionScheme, inputs: RelayInputs) -> bool:
     """Tells whether every relay within tolerance has its trip contact closed before the shot begins."""
     machine = machine_of(scheme, (TRIP_CONTACT,))
-    return all(case.bits[machine.layout.slot(TRIP_CONTACT)] == TRUE for case in LogicRun(machine, inputs, {}, 0).on_load())
+    return all(
+        case.bits[machine.layout.slot(TRIP_CONTACT)] == TRUE for case in LogicRun(machine, inputs, {}, 0).on_load()
+    )
 
 
 def slowest_changes(

@@ -109,6 +109,8 @@ class ProtectionScheme:
     reversed_rotation: bool = False
     """Whether its positive sequence is ACB."""
     ratings: Ratings | None = None
+    counts_cycles: bool = True
+    """Whether its times are set in cycles, and so may follow the frequency of the system."""
     nominal_v: float | None = None
     """The secondary voltage to neutral that the relay is set to expect."""
 

@@ -162,6 +162,7 @@ def _scheme_of(
         reversed_rotation=reading.word("PHROT") == "ACB",
         ratings=_ratings(reading),
         nominal_v=reading.nominal_v,
+        counts_cycles=not reading.is_751,
     )
 
 

@@ -45,7 +45,8 @@ def looks_like_load(region: LoadRegion, measured: Measurements) -> Truths:
     """Tells whether the positive-sequence impedance lies in a region of load."""
     swept, share = measured.filtered, region.tolerance_share
     width_deg = (region.to_deg - region.from_deg) % 360
-    may, must = [], []
+    may: list[Any] = []
+    must: list[Any] = []
     for phasors in (swept.then, swept.now):
         (_, v1, _), (_, i1, _) = measured.sequences(phasors)
         off_deg = abs((np.degrees(np.angle(v1 * i1.conj())) - region.from_deg - width_deg / 2 + 180) % 360 - 180)

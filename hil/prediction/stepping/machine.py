@@ -75,7 +75,9 @@ class LogicMachine:
         if moment.inputs not in self._on_load:
             idle = [0.0] * len(self.layout.durations)
             cases = [LogicCase(self.layout.initial.copy(), idle, idle.copy())]
-            at_once = [Rates(float(each.time_s < math.inf), float(each.time_s < math.inf)) for each in self.layout.durations]
+            at_once = [
+                Rates(float(each.time_s < math.inf), float(each.time_s < math.inf)) for each in self.layout.durations
+            ]
             for phase in ("held", "free"):
                 cases = self._settled(cases, Moment(moment.inputs, moment.disks, at_once, phase))
             self._on_load[moment.inputs] = cases
@@ -170,7 +172,9 @@ class LogicMachine:
         add_assignment(layout, picked_up, layout.reader(released))
         if isinstance(element, InverseTime):
             if not self.reached.isdisjoint({element.timeout_bit, element.reset_bit}):
-                add_disk(layout, element, 4 * len(self._disks), picked_up, layout.reader(released.substituted(self._lasting)))
+                add_disk(
+                    layout, element, 4 * len(self._disks), picked_up, layout.reader(released.substituted(self._lasting))
+                )
                 self._disks.append(element)
         elif element.timeout_bit != element.pickup_bit and element.timeout_bit in self.reached:
             pickup, dropout = Duration(element.delay_s, element.tolerance), Duration(0.0, element.tolerance)

@@ -98,7 +98,9 @@ class Measurements:
         if quantity in currents:
             return np.concatenate([currents[quantity], np.zeros(3)]).astype(complex)
         volts = {f"v{name}": np.array(row) for name, row in _PHASES.items()}
-        return self._of_volts((volts | {"v1": self._positive, "v2": self._positive.conj(), "3v0": np.ones(3)})[quantity])
+        return self._of_volts(
+            (volts | {"v1": self._positive, "v2": self._positive.conj(), "3v0": np.ones(3)})[quantity]
+        )
 
     def _of_volts(self, row: object) -> Phasors:
         weights = np.array(row, dtype=complex)

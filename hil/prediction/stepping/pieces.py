@@ -93,7 +93,14 @@ class Pieces:
         for stage, (from_s, to_s) in list(zip(stages, spans_s, strict=True))[1:]:
             begin = clock.step_of(from_s)
             settled = math.ceil(clock.steps(from_s) - _ROUNDING_STEPS) + ARC_STEPS * stage.pole_by_pole
-            waits = (MIDWAY_STEPS, MIDWAY_STEPS + 1, FILTER_STEPS, FILTER_STEPS + STEPS_PER_CYCLE, OFFSET_STEPS, FREQUENCY_STEPS)
+            waits = (
+                MIDWAY_STEPS,
+                MIDWAY_STEPS + 1,
+                FILTER_STEPS,
+                FILTER_STEPS + STEPS_PER_CYCLE,
+                OFFSET_STEPS,
+                FREQUENCY_STEPS,
+            )
             cuts |= {begin, *(settled + wait for wait in waits)}
             if stage.ramp_from:
                 steps = clock.steps(stage.ramp_began_s + stage.state.duration_s) - clock.steps(stage.ramp_began_s)

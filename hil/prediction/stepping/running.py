@@ -96,7 +96,8 @@ class LogicRun:
         for watch in self._watches:
             split(cases, watch.slot, always=True)
         was_plain = len(cases) == 1
-        kept, departing = [], {}
+        kept = []
+        departing: dict[str, list[int]] = {}
         for case in cases:
             bits, possible, further = case.bits, True, []
             for watch in self._watches:

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from hil.common import InputError
 from hil.prediction.direction import DirectionalElement
-from hil.protection import DefiniteTime, Element, Equation, ProtectionScheme
+from hil.protection import TRIP_CONTACT, DefiniteTime, Element, Equation, ProtectionScheme, TripLogic
+from hil.protection.direction import Directional
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,27 @@ def predictable(scheme: ProtectionScheme) -> Protection:
         if not unmodelled.ground_faults_only:
             raise _unpredictable(scheme, unmodelled.place, unmodelled.cause)
     paths = tuple(_path_of(scheme, term) for term in scheme.contact_logic.terms())
+    _refuse_other_logic(scheme)
     decision_bits = scheme.directional.bits.keys() if scheme.directional else set()
     for element in (path.element for path in paths if path.controlled):
         if others := sorted(element.torque_control.simplified(scheme.constants).bits - decision_bits):
             raise _unpredictable(scheme, element.name, f"its torque control reads {others[0]}")
     return Protection(paths, DirectionalElement(scheme.directional), scheme.constants)
+
+
+def _refuse_other_logic(scheme: ProtectionScheme) -> None:
+    """Refuses what bears on a trip and does not show in the trip equation's own terms."""
+    for step in scheme.logic.feeding([TRIP_CONTACT]) if scheme.full_logic else ():
+        inputs = scheme.logic.inputs(step)
+        if isinstance(step, TripLogic):
+            for term in inputs["condition"].terms():
+                if term.bit != "TR":
+                    raise _unpredictable(scheme, "its trip logic", f"it also trips by {min(term.bits, default='1')}")
+        elif isinstance(step, Directional):
+            for bit in sorted(inputs["block"].bits | inputs["load_block"].bits):
+                raise _unpredictable(scheme, "its directional elements", f"they are blocked by {bit}")
+        elif isinstance(step, Element) and step.quantity == "neutral" and scheme.neutral_share:
+            raise _unpredictable(scheme, step.name, "it works on the neutral input")
 
 
 def _path_of(scheme: ProtectionScheme, term: Equation) -> TripPath:

@@ -83,9 +83,9 @@ class Recloser(_TimedStep):
        the counter is at the last shot. Otherwise the state is cycle, and an open interval is pending.
     3. It locks out while `to_lockout` is 1 and for `lockout_hold_s` after; when `close_failed` is 1; when `breaker`
        falls with no interval pending; and in cycle at the last shot, with `breaker` at 0, nothing pending and
-       `closing` at 0. Locking out ends what is pending.
+       `closing` at 0. Locking out ends what is pending, and starts the reset timer again.
     4. A pending interval that has not begun to run is skipped once if `skip` is 1: the counter goes up, and at the
-       last shot that locks out. It runs while `stall` is 0, and keeps its time while `stall` is 1. It lasts
+       last shot it locks out. It runs while `stall` is 0, and keeps its time while `stall` is 1. It lasts
        `open_intervals_s[shot]`, and at its end the counter goes up.
     5. From then `close_supervision` is awaited for `supervision_s`. When it is 1, `reclose_bit` is 1 for one
        processing interval and nothing is pending any more. If it never is, `supervision_failed_bit` is 1 for one, and

@@ -71,16 +71,6 @@ def unmodelled_decisions(settings: Settings) -> dict[str, str]:
     return dict.fromkeys(("32GF", "32GR"), cause) if set(order) - set("QV") else {}
 
 
-def why_direction_is_unmodelled(settings: Settings) -> str:
-    """Says why the relay's own directional decisions cannot be worked out. It is empty if they can."""
-    if "EDIR" in settings:
-        return "only the directional elements of the 351 family are modelled"
-    if settings.get("ELOAD", "N").strip().upper() != "N":
-        return "load encroachment (ELOAD) is not modelled"
-    order = _order(settings)
-    return f"of ORDER = {order}, only Q and V are modelled" if set(order) - set("QV") else ""
-
-
 def _order(settings: Settings) -> str:
     """Gives the letters of the elements that may judge a ground fault, best first."""
     if settings.get("E32", "N").strip().upper() == "N":

@@ -18,10 +18,9 @@ from hil.settings.model import Settings
 from hil.settings.overcurrent import is_751, overcurrent_elements
 from hil.settings.selogic.assembly import Wiring, family_bits, logic_of
 from hil.settings.selogic.group import Group, bit, negated
-from hil.settings.selogic.tripping import CLOSE
-from hil.settings.selogic.unmodelled import assumptions_in
-from hil.settings.selogic.variables import breaker_input
-from hil.settings.word_bits import BREAKER_INPUT, TRIP, WordBits
+from hil.settings.selogic.tripping import CLOSE, TRIP
+from hil.settings.selogic.unmodelled import assumptions_in, unmodelled_in
+from hil.settings.selogic.variables import BREAKER, breaker_input
 
 _OUTPUT = re.compile(r"OUT\d+")
 _WIDER_FREQUENCY_HZ = 50.0
@@ -105,7 +104,7 @@ def _scheme_of(
     frequency_hz = settings.frequency_hz or frequency_hz or next((each.frequency_hz for each in elements), 0.0)
     outputs, families = _outputs(settings), _families(settings, elements)
     trip = equation_of(settings, "TR").substituted(families) if "TR" in settings else None
-    definitions = {"52A": _logic(settings, "52A") or Equation("bit", BREAKER_INPUT), **families, **outputs}
+    definitions = {**families, **outputs}
     if fault := _logic(settings, "FAULT"):
         definitions["FAULT"] = fault
     trip_output = (trip_output or first_trip_output(settings)) if outputs else None
@@ -128,9 +127,7 @@ def _scheme_of(
     neutral_share = _neutral_share(reading, elements)
     logic = logic_of(reading, elements, directional, wiring)
 
-    bits = WordBits(settings, group, elements, definitions, trip or NEVER)
-    constants = bits.constants()
-    unmodelled = bits.unmodelled(trip_output or "TR", contact or Equation("bit", TRIP), constants)
+    unmodelled = unmodelled_in(logic)
     if trip is None:
         unmodelled += (Unmodelled("", "the setting TR is missing", may_block=True),)
     return ProtectionScheme(
@@ -139,13 +136,13 @@ def _scheme_of(
         elements,
         trip,
         trip_bit=TRIP,
-        breaker_bit="52A",
+        breaker_bit=BREAKER,
         trip_output=trip_output,
         contact=contact and contact.substituted(families),
         opens_to_trip=opens_to_trip,
         definitions=definitions,
-        constants=constants,
-        indirect_bits=bits.indirect(),
+        constants={name: value for name, value in logic.constants.items() if name != TRIP},
+        indirect_bits=logic.reaching(logic.inputs(logic.writers[TRIP])["condition"].bits),
         unmodelled=unmodelled,
         directional=directional,
         recording=_recording(settings, frequency_hz),
@@ -222,7 +219,7 @@ def _families(settings: Settings, elements: tuple[Element, ...]) -> Mapping[str,
 
 
 def _logic(settings: Settings, name: str) -> Equation | None:
-    """An equation that is not Boolean, such as a comparison of the 751, stands as one bit that is not worked out."""
+    """An equation that cannot be read stands as one bit that is not worked out."""
     if not settings.get(name, "").strip():
         return None
     try:

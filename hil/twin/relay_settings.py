@@ -13,6 +13,7 @@ from hil.protection import DefiniteTime, Element, InverseTime, ProtectionScheme
 from hil.protection.elements import HIGHEST_MULTIPLE
 from hil.protection.logic import ALWAYS
 from hil.settings import RelaySettings, read_settings, scheme_of
+from hil.settings.selogic.variables import GROUP_CHANGE
 
 _LETTERS = {"phase": "P", "ground": "G", "negative": "Q"}
 _CURVE_SUFFIXES = ("", "1", "2")
@@ -87,7 +88,10 @@ def _modelled_file(bench: Bench, name: str, settings_file: str) -> RelaySettings
     """The verdicts go by the driver's scheme, so they could not say that the twin leaves out part of this file."""
     settings = read_settings(bench.file(settings_file))
     for group in settings.groups:
-        for unmodelled in scheme_of(settings.group(group), group, bench.frequency_hz).unmodelled:
+        scheme = scheme_of(
+            settings.group(group), group, bench.frequency_hz, None, bench.relay_drivers[name].installation
+        )
+        for unmodelled in () if scheme.logic.constants.get(GROUP_CHANGE) else scheme.unmodelled:
             cause = f"the twin does not work out all of {settings_file}, in group {group}: {unmodelled}"
             raise InputError(cause, bench.path, f"twin.relays.{name}.settings_file")
     return settings

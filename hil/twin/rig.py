@@ -66,8 +66,10 @@ class Rig:
         self.relays: dict[str, RelayDevice] = {}
         for relay in bench.config.relays:
             name, settings = relay.name, self._settings(relay)
-            output = bench.relay_drivers[name].trip_output
-            self.relays[name] = RelayDevice(relay, options[name], settings, self._clock, feeds[name], output)
+            driver = bench.relay_drivers[name]
+            self.relays[name] = RelayDevice(
+                relay, options[name], settings, self._clock, feeds[name], driver.trip_output, driver.installation
+            )
 
     @property
     def now(self) -> float:

@@ -59,11 +59,12 @@ def test_a_group_is_read_as_its_sheet_says():
         ({"TR": "51PT*!LT1"}, "TR: it reads LT1", True),
         ({"_51PTC": "!LB1"}, "51P: its torque control reads LB1", True),
         ({"OUT103": "TRIP*!IN102"}, "OUT103: it reads IN102", True),
-        ({"TR": "51PT*52A", "_52A": "!IN101"}, "52A: it reads IN101", True),
-        ({"TR": "51PT", "ELOAD": "Y"}, "51P: load encroachment (ELOAD) is not modelled", True),
-        ({"TR": "51PT+50A1"}, "TR: it reads 50A1", False),
+        ({"TR": "51PT*!LV1", "LV1": "25A1"}, "LV1: it reads 25A1", True),
+        ({"TR": "SV1T", "SV1": "51P"}, "TR: it reads SV1T, and the setting SV1PU is missing", True),
+        ({"SS1": "0", "SS2": "IN103"}, "SS2: it reads IN103", True),
+        ({"SS1": "0", "SS2": "51P"}, "SS1 to SS6: the logic can make another setting group the active one", True),
         ({"TR": "51PT+50P1P"}, "TR: it reads 50P1P, which is a bit of another model", True),
-        ({"TRSOTF": "50P1"}, "TRSOTF: it is another way to trip", False),
+        ({"TRSOTF": "50P1"}, "SOTFT: it reads SOTFE", False),
     ],
 )
 def test_what_is_not_worked_out_is_named(changes, cause, may_block):

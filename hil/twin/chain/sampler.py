@@ -14,6 +14,8 @@ from hil.twin.circuit import Piece, sample
 SAMPLES_PER_CYCLE = 16
 FINE_PER_CYCLE = 128
 _FINE = FINE_PER_CYCLE // SAMPLES_PER_CYCLE
+_SAME_RATE_PER_S = 1e-6
+"""Rates that differ by less differ only by rounding."""
 
 
 class Sampler:
@@ -33,6 +35,8 @@ class Sampler:
         self._pieces: list[Piece] = []
         self._filtered: list[Filtered] = []
         self._volts = np.empty((6, 0))
+        self.off_frequency = False
+        """Whether any piece of a signal so far has had no part at `frequency_hz`."""
 
     def samples(self, signal: Sequence[Piece], until_s: float) -> Floats:
         """Samples the primary `signal` 16 times a cycle, up to `until_s` after inception.
@@ -65,6 +69,10 @@ class Sampler:
             self._noise = np.concatenate([self._noise, self._random.standard_normal((count - len(self._noise), 6))])
         return self._noise[:count]
 
+    def _has_own_frequency(self, piece: Piece) -> bool:
+        own = 2j * math.pi * self.frequency_hz
+        return any(abs(rate - own) < _SAME_RATE_PER_S for rate in piece.rates.tolist())
+
     def _low_level(self, piece: Piece) -> Piece:
         return Piece(piece.start_s, piece.rates, self._chain.to_volts.dot(piece.amplitudes))
 
@@ -77,6 +85,7 @@ class Sampler:
             self._volts = self._volts[:, : math.floor((min(changes_s) - self.first_s) / self.step_s) if same else 0]
         self._pieces, self._filtered = list(signal), self._filtered[:same]
         for piece in signal[same:]:
+            self.off_frequency = self.off_frequency or not self._has_own_frequency(piece)
             before = self._filtered[-1] if self._filtered else None
             self._filtered.append(self._chain.anti_alias.filtered(self._low_level(piece), before))
         return [filtered.output for filtered in self._filtered]

@@ -11,7 +11,9 @@ from hil.bench import SerRow
 from hil.bench.config import RelayConfig
 from hil.bench.interfaces import Metering
 from hil.common import InputError
+from hil.protection import Installation
 from hil.settings import RelaySettings, Settings
+from hil.settings.selogic.variables import GROUP_CHANGE
 from hil.twin.chain import Chain, Sampler
 from hil.twin.circuit import Piece
 from hil.twin.clock import Clock
@@ -52,6 +54,7 @@ class RelayDevice:
         clock: The twin's clock.
         feed: Its signal chain and its load.
         trip_output: The output that is wired to the breaker. Without it, that is the first that holds TRIP.
+        installation: What the bench file says of its wiring and its state.
 
     Raises:
         InputError: A setting group cannot be run.
@@ -65,8 +68,9 @@ class RelayDevice:
         clock: Clock,
         feed: Feed,
         trip_output: str | None = None,
+        installation: Installation | None = None,
     ) -> None:
-        self._trip_output = trip_output
+        self._trip_output, self._installation = trip_output, installation
         self.name = config.name
         self.config = config
         self.feed = feed
@@ -95,8 +99,11 @@ class RelayDevice:
 
     @property
     def group_held_by_logic(self) -> int | None:
-        """The group that a constant SS1 to SS6 selects. No command changes the group while there is one."""
-        held = [number for number in GROUPS if self.active.get(f"SS{number}", "0").strip() == "1"]
+        """The group that SS1 to SS6 select for good. No command changes the group while there is one."""
+        logic = self._model.scheme.logic
+        held = [
+            number for number, bit in logic.group_selectors.items() if logic.constants.get(bit) and number in GROUPS
+        ]
         return self.active_group if self.active_group in held else next(iter(held), None)
 
     def now(self) -> datetime:
@@ -193,15 +200,23 @@ class RelayDevice:
         return (cycles + 3) / self.feed.frequency_hz + self._options.trip_delay_s
 
     def observe(
-        self, sampler: Sampler, signal: Sequence[Piece], until_s: float, opened_s: float = math.inf
+        self,
+        sampler: Sampler,
+        signal: Sequence[Piece],
+        until_s: float,
+        opened_s: float = math.inf,
+        *,
+        breaker: Sequence[tuple[float, bool]] = (),
     ) -> Observation:
         """Works out what the relay would make of a primary `signal`. The relay remembers nothing of it.
 
-        The signal is followed up to `until_s`, and the breaker opens at `opened_s`. Both are seconds from inception.
+        The signal is followed up to `until_s`, and the breaker opens at `opened_s`. For a breaker that moves more than
+        once, `breaker` has each time and whether it is closed afterwards. All are seconds from inception.
         """
         chance = self._options.contact_failure_chance
         contact_fails = chance > 0 and random.Random(f"contact {self.feed.seed}").random() < chance
-        return Observation(self._model, self._options, sampler, signal, until_s, opened_s, contact_fails)
+        moves = breaker if math.isinf(opened_s) else sorted([(opened_s, False), *breaker])
+        return Observation(self._model, self._options, sampler, signal, until_s, moves, contact_fails)
 
     def live_through(self, seen: Observation, inception_s: float) -> None:
         """Make `seen` what happens to the relay, with its inception at that instant of the twin's clock."""
@@ -217,7 +232,8 @@ class RelayDevice:
     def _adopt(self, settings: RelaySettings, group: int) -> None:
         settings = all_groups(settings)
         models = {number: self._model_of(settings, number) for number in GROUPS}
-        causes = dict.fromkeys(str(each) for model in models.values() for each in model.scheme.unmodelled)
+        schemes = [model.scheme for model in models.values() if not model.scheme.logic.constants.get(GROUP_CHANGE)]
+        causes = dict.fromkeys(str(each) for scheme in schemes for each in scheme.unmodelled)
         if causes:
             log.warning("%s: the twin takes as 0 what it does not work out: %s", self.name, "; ".join(causes))
         self.settings, self._models = settings, models
@@ -226,7 +242,7 @@ class RelayDevice:
     def _model_of(self, settings: RelaySettings, group: int) -> RelayModel:
         """Gives what the relay acts on in a group, with its hidden defects."""
         acting = settings.group(self._options.acts_as_group or group).changed(self._options.acts_as)
-        model = RelayModel.of(acting, group, self._nominal_hz, self._trip_output)
+        model = RelayModel.of(acting, group, self._nominal_hz, self._trip_output, self._installation)
         return replace(model, settings=settings.group(group))
 
     def _date(self, instant_s: float) -> datetime:

@@ -1,21 +1,25 @@
 """One setting group as the twin's relay runs it: its protection scheme, and how it latches and records."""
 
-import graphlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from hil.common import InputError
-from hil.protection import DefiniteTime, Element, Equation, ProtectionScheme
-from hil.protection.logic import ALWAYS, NEVER
+from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, Assignment, Element, Installation, ProtectionScheme
+from hil.protection.program import bits_written
 from hil.settings import Settings, scheme_of
-from hil.settings.logic import equation_of
 from hil.settings.overcurrent import is_751
-from hil.settings.word_bits import BREAKER_INPUT, TRIP
+from hil.settings.selogic.tripping import TRIP
+from hil.settings.selogic.variables import BREAKER, USUAL_BREAKER_INPUT
 from hil.twin.relay import directional
 from hil.twin.relay.directional import DirectionalLogic
+from hil.twin.relay.logic.program import Program, program_of, unblocked
 
 GROUPS = range(1, 7)
 _FACTORY_TRIP_CYCLES = 9
+_RELEASING = ("ULTR", "ULTRIP", "ULCL", "CL")
+_UNSHOWN = ("TR", "TRQUAL", "TRSOTF", "TRCOMM", "DTT", *_RELEASING)
+"""These are equations, and no bits of a 351's Relay Word."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,7 @@ class RelayModel:
     scheme: ProtectionScheme
     ct_ratio: float
     pt_ratio: float
-    acb: bool
     directional: DirectionalLogic | None
-    equations: dict[str, Equation]
-    """TR, ULTR and ER, and the bits that an equation defines."""
     trip_cycles: float
     report_cycles: int
     prefault_cycles: int
@@ -48,82 +49,103 @@ class RelayModel:
     """None where the locator is off."""
 
     @classmethod
-    def of(cls, settings: Settings, group: int, frequency_hz: float, trip_output: str | None = None) -> "RelayModel":
+    def of(
+        cls,
+        settings: Settings,
+        group: int,
+        frequency_hz: float,
+        trip_output: str | None = None,
+        installation: Installation | None = None,
+    ) -> "RelayModel":
         """Reads a group as `scheme_of` does. Raises `InputError` for settings that the model cannot run."""
-        scheme = scheme_of(settings, group, frequency_hz, trip_output)
+        scheme = scheme_of(settings, group, frequency_hz, trip_output, installation)
         if scheme.trip is None:
             raise InputError("the setting TR is missing", settings.source)
-        unlatch = next((equation_of(settings, name) for name in ("ULTR", "ULTRIP") if name in settings), ALWAYS)
-        equations = {"FAULT": NEVER, "OUT101": Equation("bit", TRIP) if scheme.contact is None else NEVER}
-        equations |= {**scheme.definitions, "TR": scheme.trip, "ULTR": unlatch, "ER": scheme.recording.trigger or NEVER}
         report_cycles = int(_within(settings, "LER", 2, 180, 15))
-        model = cls(
+        return cls(
             settings,
             group,
             scheme,
             ct_ratio=_within(settings, "CTR", 1, 1e5),
             pt_ratio=_within(settings, "PTR", 1, 1e5),
-            acb=settings.get("PHROT", "").strip().upper() == "ACB",
             directional=_directional(settings, scheme),
-            equations=equations,
             trip_cycles=_trip_cycles(settings, scheme.frequency_hz),
             report_cycles=report_cycles,
             prefault_cycles=int(_within(settings, "PRE", 1, report_cycles - 1, 4)),
             line=_line(settings, scheme) if "EFLOC" in settings and settings.flag("EFLOC") else None,
         )
-        model._refuse_loops()
-        return model
 
     @property
     def elements(self) -> tuple[Element, ...]:
         """The overcurrent elements that are enabled."""
         return self.scheme.elements
 
+    @property
+    def acb(self) -> bool:
+        """Whether the relay is set to the rotation ACB."""
+        return self.scheme.reversed_rotation
+
+    @cached_property
+    def program(self) -> Program:
+        """The logic, ready to run."""
+        return program_of(self.scheme.logic)
+
+    @cached_property
+    def neutral_share(self) -> float:
+        """The current in the input IN, as a multiple of 3I0. Nothing is wired to it unless an element works on it."""
+        return self.scheme.neutral_share if any(each.quantity == "neutral" for each in self.elements) else 0.0
+
+    @cached_property
+    def neutral_ratio(self) -> float:
+        """The CT ratio by which the relay shows the input IN."""
+        return self.settings.optional_number("CTRN") or self.ct_ratio
+
+    @cached_property
+    def contacts(self) -> dict[Literal["trip", "close"], str]:
+        """The bit of each command that the relay can ever give."""
+        both: dict[Literal["trip", "close"], str] = {"trip": TRIP_CONTACT, "close": CLOSE_CONTACT}
+        return {signal: bit for signal, bit in both.items() if self.scheme.logic.constants.get(bit, True)}
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """The bits that only repeat another. In settings with no outputs, OUT101 stands for the trip contact."""
+        return {"OUT101": TRIP_CONTACT} if self.scheme.contact is None else {}
+
     @cached_property
     def owners(self) -> dict[str, Element]:
         """The element that each overcurrent bit belongs to."""
-        owners: dict[str, Element] = {}
-        for element in self.elements:
-            third = element.raw_bit if isinstance(element, DefiniteTime) else f"{element.pickup_bit}R"
-            owners |= dict.fromkeys(sorted({element.pickup_bit, element.timeout_bit, third}), element)
-        return owners
-
-    @property
-    def bits(self) -> list[str]:
-        """The Relay Word bits that the relay's reports show."""
-        names = list(self.owners)
-        names += directional.BITS if self.directional else ()
-        output = self.scheme.trip_output or "OUT101"
-        return [*names, TRIP, "FAULT", "52A", BREAKER_INPUT, output, *(f"SG{group}" for group in GROUPS)]
+        return {bit: element for element in self.elements for bit in sorted(bits_written(element))}
 
     @cached_property
-    def edge_bits(self) -> frozenset[str]:
-        """The bits whose rise or fall an equation reads."""
-        equations = [*self.equations.values(), *(element.torque_control for element in self.elements)]
-        return frozenset(bit for equation in equations for bit in _edge_bits(equation))
+    def directional_bits(self) -> frozenset[str]:
+        """The bits that the directional elements measure."""
+        return frozenset([*directional.BITS, *map(unblocked, directional.BITS)] if self.directional else ())
 
-    def _refuse_loops(self) -> None:
-        """The model works out a bit for a whole shot at once, so none that it needs may depend on itself."""
-        needs = {name: set(equation.bits) for name, equation in self.equations.items()} | {TRIP: {"TR", "ULTR"}}
-        for element in self.elements:
-            for bit in (element.pickup_bit, element.timeout_bit, f"{element.pickup_bit}R"):
-                needs[bit] = set(element.torque_control.bits)
-        needed: dict[str, set[str]] = {}
-        waiting = {"ER", *self.bits, *self.scheme.recording.logged_bits}
-        while waiting:
-            bit = waiting.pop()
-            needed[bit] = needs.get(bit, set())
-            waiting |= needed[bit] - needed.keys()
-        try:
-            graphlib.TopologicalSorter(needed).prepare()
-        except graphlib.CycleError as error:
-            loop = " > ".join(error.args[1])
-            raise InputError(f"the twin cannot run logic that feeds itself: {loop}", self.settings.source) from None
+    @cached_property
+    def tripping_bits(self) -> frozenset[str]:
+        """The bits that an equation on the way to a trip reads."""
+        logic = self.scheme.logic
+        steps = logic.feeding(logic.inputs(logic.writers[TRIP])["condition"].bits)
+        equations = (step.equation for step in steps if isinstance(step, Assignment) and step.bit not in _RELEASING)
+        return frozenset(bit for equation in equations for bit in equation.bits)
 
-
-def _edge_bits(equation: Equation) -> list[str]:
-    own = [equation.bit] if equation.operator in ("rise", "fall") else []
-    return own + [bit for operand in equation.operands for bit in _edge_bits(operand)]
+    @cached_property
+    def bits(self) -> list[str]:
+        """The Relay Word bits that the relay's reports show: its usual ones, and all that can reach a wired output."""
+        names = list(self.owners)
+        names += directional.BITS if self.directional else ()
+        wired = (self.scheme.breaker_input or USUAL_BREAKER_INPUT).lstrip("!")
+        names += [
+            TRIP,
+            "FAULT",
+            BREAKER,
+            wired,
+            self.scheme.trip_output or "OUT101",
+            *(f"SG{group}" for group in GROUPS),
+        ]
+        reaching = self.scheme.logic.reaching(self.contacts.values())
+        names += sorted(bit for bit in reaching if bit.isalnum() and bit not in _UNSHOWN)
+        return list(dict.fromkeys(names))
 
 
 def _within(settings: Settings, name: str, low: float, high: float, unless_set: float | None = None) -> float:

@@ -3,25 +3,27 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from hil.bench.interfaces import Metering
 from hil.power import Floats, Phasors
+from hil.protection import TRIP_CONTACT
 from hil.twin.chain import SAMPLES_PER_CYCLE, Sampler
 from hil.twin.circuit import Piece
 from hil.twin.config import RelayOptions
 from hil.twin.relay.model import RelayModel
 from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured
-from hil.twin.relay.timers import Bits, rises
+from hil.twin.relay.timers import Bits, rises, runs
 from hil.twin.relay.word import Word
 
 
 class Observation:
     """Works out all that one relay measures and decides during one shot.
 
-    Times are seconds from inception; the relay's own account is in steps of a quarter cycle. `opened_s` is when its
-    breaker's auxiliary contact, wired to IN101, opens.
+    Times are seconds from inception; the relay's own account is in steps of a quarter cycle. `breaker` has each
+    time at which the breaker's auxiliary contact moves, in order, and whether it is closed afterwards.
     """
 
     def __init__(
@@ -31,7 +33,7 @@ class Observation:
         sampler: Sampler,
         signal: Sequence[Piece],
         until_s: float,
-        opened_s: float = math.inf,
+        breaker: Sequence[tuple[float, bool]] = (),
         contact_fails: bool = False,
     ) -> None:
         self.model = model
@@ -41,8 +43,12 @@ class Observation:
         self._first_s = sampler.first_s + WARM_UP_CYCLES / sampler.frequency_hz
         self._sampler, self._signal = sampler, signal
         self._samples = sampler.samples(signal, until_s)
-        self.measured = Measured(self._samples, acb=model.acb)
-        closed = np.arange(self.measured.steps) < (opened_s - self._first_s) / self.step_s
+        self.measured = Measured(
+            self._samples, self.frequency_hz, model.scheme, model.neutral_share, tracking=sampler.off_frequency
+        )
+        closed = np.ones(self.measured.steps, dtype=bool)
+        for time_s, is_closed in breaker:
+            closed[max(math.ceil((time_s - self._first_s) / self.step_s), 0) :] = is_closed
         self.word = Word(model, options, self.measured, self.step_s, closed)
 
     def time_s(self, step: int) -> float:
@@ -56,9 +62,18 @@ class Observation:
     @property
     def trip_s(self) -> float | None:
         """The time at which the trip contact first closes. It is None if it stays open."""
-        closed = self.word.closes_contact
+        closed = self.word[TRIP_CONTACT]
         step = int(closed.argmax())
         return self.time_s(step) if closed[step] and not self._contact_fails else None
+
+    @cached_property
+    def contact_changes(self) -> list[tuple[float, Literal["trip", "close"], bool]]:
+        """Each change of the trip and the close command, in order of time. One that is on from the start rises then."""
+        changes = []
+        for signal, bit in self.model.contacts.items():
+            if not (signal == "trip" and self._contact_fails):
+                changes += [(self.time_s(step), signal, on) for step, _, on in runs(self.word[bit]) if step or on]
+        return sorted(changes, key=lambda change: change[0])
 
     @cached_property
     def fault_seen(self) -> Bits:
@@ -102,4 +117,6 @@ class Observation:
         reference = step if reference is None else reference
         va = self.measured.phasors[3, reference] * 1j ** ((step - reference) % 4)
         turned: Phasors = self.measured.phasors[:, step] * np.exp(-1j * np.angle(va))
-        return Metering(turned[:3] * self.model.ct_ratio, turned[3:] * self.model.pt_ratio, self.frequency_hz)
+        return Metering(
+            turned[:3] * self.model.ct_ratio, turned[3:] * self.model.pt_ratio, self.measured.frequency_hz(step)
+        )

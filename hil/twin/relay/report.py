@@ -79,7 +79,9 @@ class EventReport:
         """The primary RMS currents IA, IB, IC, IN, IG and 3I2 at `fault_s`."""
         amperes, step = self.seen.measured.amperes, self._summary.fault_step
         quantities = ("phase_a", "phase_b", "phase_c", "neutral", "ground", "negative")
-        return tuple(float(amperes[quantity][step]) * self.seen.model.ct_ratio for quantity in quantities)
+        model = self.seen.model
+        ratios = (model.neutral_ratio if quantity == "neutral" else model.ct_ratio for quantity in quantities)
+        return tuple(float(amperes[each][step]) * ratio for each, ratio in zip(quantities, ratios, strict=True))
 
     @property
     def current_a(self) -> float:
@@ -176,6 +178,8 @@ class EventReport:
         values = np.zeros((len(_CHANNELS), secondary.shape[1]))
         values[:3], values[5:8] = secondary[:3] * ratios["A"], secondary[3:] * (ratios["kV"] / 1000)
         values[4], values[9], values[10] = values[0] + values[1] + values[2], _STATION_BATTERY_V, self.frequency_hz
+        if share := self.seen.model.neutral_share:
+            values[3] = secondary[:3].sum(axis=0) * share * self.seen.model.neutral_ratio
         if resolution:
             column = np.array([resolution[unit] for _, unit, _ in _CHANNELS])[:, None]
             rows = zip(_CHANNELS, np.rint(values / column) * column, strict=True)

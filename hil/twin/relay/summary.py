@@ -68,7 +68,7 @@ def _pickup(seen: Observation, trigger: int, steps: range) -> range | None:
 
 
 def _targets(seen: Observation, trip_step: int, pickup: range | None, kind: FaultType | None) -> str:
-    read = seen.model.equations["TR"].bits
+    read = seen.model.tripping_bits
     operated = {
         "50" if isinstance(element, DefiniteTime) else "51"
         for element in seen.model.elements

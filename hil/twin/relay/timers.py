@@ -26,22 +26,29 @@ def rises(bits: Bits) -> list[int]:
 
 
 def held_for(bits: Bits, steps: int) -> Bits:
-    """Gives the output of a pickup timer of `steps`, which starts no earlier than the first step."""
+    """Gives the output of a pickup timer of `steps`. For a bit that is 1 at the first step, it has run out."""
     timed_out = np.zeros(len(bits), dtype=bool)
     for begin, end, is_set in runs(bits):
         if is_set:
-            timed_out[begin + steps : end] = True
+            timed_out[begin + steps if begin else 0 : end] = True
     return timed_out
 
 
-def trip_latch(wanted: Bits, unlatch: Bits, least_steps: int) -> Bits:
-    """Gives a latch that `wanted` sets, and that holds for at least `least_steps` and then until `unlatch`."""
-    latched = wanted.copy()
+def trip_latch(wanted: Bits, unlatch: Bits, least_steps: int, *, latched: bool = False) -> Bits:
+    """Gives a latch that `wanted` sets, and that holds for at least `least_steps` and then until `unlatch`.
+
+    A rise while the least time runs does not start it again. With `latched`, it is set before the first step.
+    """
+    held = wanted.copy()
+    if latched:
+        held[: first_step(unlatch, True, 0)] = True
+    least_until = 0
     for begin, end, is_wanted in runs(wanted):
         if is_wanted:
-            held_to = max(end, begin + least_steps if begin else 0)
-            latched[end : _first_step(unlatch, True, held_to)] = True
-    return latched
+            if begin and begin >= least_until:
+                least_until = begin + least_steps
+            held[end : first_step(unlatch, True, max(end, least_until))] = True
+    return held
 
 
 def runs(bits: Bits) -> Iterator[tuple[int, int, bool]]:
@@ -49,12 +56,12 @@ def runs(bits: Bits) -> Iterator[tuple[int, int, bool]]:
     begin = 0
     while begin < len(bits):
         value = bool(bits[begin])
-        end = _first_step(bits, not value, begin)
+        end = first_step(bits, not value, begin)
         yield begin, end, value
         begin = end
 
 
-def _first_step(bits: Bits, value: bool, start: int) -> int:
+def first_step(bits: Bits, value: bool, start: int) -> int:
     """Gives the first step from `start` on at which the bit has `value`, or the number of steps if it never does."""
     # A bit changes only a few times in a shot, and searching bytes costs far less than a call of numpy.
     step = bits.tobytes().find(value, start)
@@ -65,10 +72,10 @@ def disk_travel(element: InverseTime, picked_up: Bits, amperes: Floats, step_s: 
     """Gives an induction disk's travel at each step, from 0 at reset to 1 when timed out.
 
     While the element is picked up, that is the integral of `dt / t(I)`. In between the disk runs back along its reset
-    curve, or, without one, returns at once after a cycle.
+    curve, or, without one, returns at once after a cycle. An element that is picked up at the first step has timed out.
     """
     travel = np.zeros(len(picked_up))
-    reached = 0.0
+    reached = float(picked_up[0])
     for begin, end, is_picked_up in runs(picked_up):
         if is_picked_up:
             advance = step_s / element.operate_times(amperes[begin:end])

@@ -1,94 +1,167 @@
 """The Relay Word over a whole shot."""
 
 import math
+from collections.abc import Mapping
+from functools import cached_property, partial
 
 import numpy as np
 
-from hil.power import Floats
-from hil.protection import Equation
-from hil.settings import DefiniteTime, InverseTime
+from hil.protection import (
+    BREAKER_CLOSED,
+    Assignment,
+    CloseLogic,
+    DefiniteTime,
+    Element,
+    Equation,
+    InverseTime,
+    Latch,
+    LoadRegion,
+    Recloser,
+    Threshold,
+    Timer,
+    TripLogic,
+)
 from hil.twin.config import RelayOptions
-from hil.twin.relay import directional
+from hil.twin.relay.logic.comparators import compared
+from hil.twin.relay.logic.machines import CloseMachine, LatchMachine, Machine, TimerMachine, WholeShotMachine, steps_in
+from hil.twin.relay.logic.on_load import settled
+from hil.twin.relay.logic.program import Block, Node, unblocked
+from hil.twin.relay.logic.recloser import RecloserMachine
+from hil.twin.relay.logic.stepping import Given, stepped
 from hil.twin.relay.model import RelayModel
-from hil.twin.relay.phasors import STEPS_PER_CYCLE, Measured
+from hil.twin.relay.phasors import Measured
 from hil.twin.relay.timers import Bits, delayed, disk_travel, held_for, trip_latch
 
-_DIRECTION_BITS = {"ground": "32G", "neutral": "32G", "negative": "32Q"}
+_MOST_STATES_KEPT = 256
+"""Of one program's states on load. It only bounds the memory."""
 
 
 class Word:
-    """Gives each Relay Word bit at every step, as in `word["51PT"]`. A bit is worked out when first asked for."""
+    """Gives each Relay Word bit at every step, as in `word["51PT"]`. A bit is worked out when first asked for.
+
+    An equation, an overcurrent element or the trip latch that is in no loop is worked out for all steps at once. The
+    rest is stepped. A bit that is not worked out is 0.
+    """
 
     def __init__(
         self, model: RelayModel, options: RelayOptions, measured: Measured, step_s: float, closed: Bits
     ) -> None:
         self._model, self._options, self._measured, self._step_s = model, options, measured, step_s
+        self._program = model.program
         self._never = np.zeros(measured.steps, dtype=bool)
-        self._bits = {"IN101": closed, f"SG{model.group}": ~self._never}
+        self._bits = {BREAKER_CLOSED: closed}
+        self._done: set[Block] = set()
 
     def __getitem__(self, name: str) -> Bits:
         if name not in self._bits:
-            self._bits[name] = self._work_out(name)
+            for block in self._program.needed(name):
+                if block not in self._done:
+                    self._done.add(block)
+                    self._work_out(block)
+            if name not in self._bits:
+                self._bits[name] = self._unwritten(name)
         return self._bits[name]
 
-    @property
-    def _trip_wanted(self) -> Bits:
-        """The trip equation, as late as the relay is slow."""
-        return delayed(self["TR"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
-
-    @property
-    def closes_contact(self) -> Bits:
-        """What first closes the output that is wired to the breaker. A trip does so whether or not it is latched."""
-        contact = self._model.scheme.contact
-        if contact is None or contact == Equation("bit", "TRIP"):
-            return self._trip_wanted
-        return self._evaluate(contact)
-
-    def detector(self, element: DefiniteTime | InverseTime) -> Bits:
+    def detector(self, element: Element) -> Bits:
         """Gives the element's comparison with its pickup, before direction and torque control."""
         return self._measured.amperes[element.quantity] > element.pickup_a
 
-    def _work_out(self, name: str) -> Bits:
+    def _unwritten(self, name: str) -> Bits:
+        """Gives a bit that no step of the program writes."""
         model = self._model
-        if name in model.equations:
-            return self._evaluate(model.equations[name])
-        if name == "TRIP":
-            return trip_latch(self._trip_wanted, self["ULTR"], round(model.trip_cycles * STEPS_PER_CYCLE))
-        if model.directional and name in directional.BITS:
-            self._bits |= model.directional.decide(self._measured)
-            return self._bits[name]
-        element = model.owners.get(name)
-        if element is None:
-            return self._never
-        if name == element.pickup_bit:
-            return self._picked_up(element)
-        if name == element.timeout_bit:
-            return self._timed_out(element)
-        if isinstance(element, DefiniteTime):
+        if (constant := self._program.logic.constants.get(name)) is not None:
+            return ~self._never if constant else self._never
+        if name in model.aliases:
+            return self[model.aliases[name]]
+        if element := model.owners.get(name):
             return self.detector(element)
-        return ~self[element.pickup_bit] & (self._disk(element) == 0)
+        return self._decisions.get(name, self._never) if name in model.directional_bits else self._never
 
-    def _evaluate(self, equation: Equation) -> Bits:
-        now = {bit: self[bit] for bit in equation.bits}
-        if equation.operator == "bit":
-            return now[equation.bit]
-        before = {bit: delayed(now[bit], 1) for bit in self._model.edge_bits & equation.bits}
-        return self._never | equation.evaluate(now, before)
+    @cached_property
+    def _decisions(self) -> dict[str, Bits]:
+        directional = self._model.directional
+        found = directional.decide(self._measured) if directional else {}
+        return found | {unblocked(bit): bits for bit, bits in found.items()}
 
-    def _picked_up(self, element: DefiniteTime | InverseTime) -> Bits:
-        bits = self.detector(element)
-        if element.torque_control.operator != "1":
-            bits &= self._evaluate(element.torque_control)
-        if element.direction:
-            bits &= self[_DIRECTION_BITS.get(element.quantity, "32P") + element.direction[0].upper()]
-        return bits
+    def _work_out(self, block: Block) -> None:
+        node = block.nodes[0]
+        step = node.step
+        if block.looped or isinstance(step, (Timer, Latch, Recloser, CloseLogic)):
+            own = {bit for each in block.nodes for bit in each.writes}
+            read = {bit for each in block.nodes for bit in each.reads} - own
+            given = [Given(bit, self._program.place(bit), self[bit]) for bit in read]
+            machines = {each: self._machine(each, block) for each in block.nodes}
+            found = stepped(machines, given, self._on_load, self._measured.steps)
+            self._bits |= {bit: bits for bit, bits in found.items() if bit in self._program.writers}
+        elif isinstance(step, Assignment):
+            self._bits[step.bit] = self._evaluate(node.inputs["equation"], node, block)
+        elif isinstance(step, (Threshold, LoadRegion)):
+            self._bits[step.bit] = compared(step, self._measured)
+        else:
+            inputs = {
+                name: self._evaluate(equation, node, block)
+                for name, equation in node.inputs.items()
+                if equation.operator != "1" or isinstance(step, TripLogic)
+            }
+            self._bits.update(zip(node.writes, self._whole_shot(node, block, inputs), strict=True))
 
-    def _timed_out(self, element: DefiniteTime | InverseTime) -> Bits:
-        if isinstance(element, InverseTime):
-            return self[element.pickup_bit] & (self._disk(element) >= 1)
-        cycles = element.delay_s * element.frequency_hz * self._options.timer_scale
-        return held_for(self[element.pickup_bit], round(cycles * STEPS_PER_CYCLE))
+    def _evaluate(self, equation: Equation, node: Node, block: Block) -> Bits:
+        if equation.operator == "bit" and not block.late:
+            return self[equation.bit]
+        if not equation.bits:
+            return self._never | equation.evaluate({})
+        now = {bit: delayed(self[bit], 1) if bit in block.late else self[bit] for bit in equation.bits}
+        before = {bit: delayed(now[bit], 1) for bit in node.edges & equation.bits} if node.edges else None
+        values: Bits = equation.evaluate(now, before)
+        return values
 
-    def _disk(self, element: InverseTime) -> Floats:
-        amperes = self._measured.amperes[element.quantity]
-        return disk_travel(element, self[element.pickup_bit], amperes, self._step_s / self._options.timer_scale)
+    def _machine(self, node: Node, block: Block) -> Machine:
+        match step := node.step:
+            case Assignment():
+                return Machine()
+            case Timer():
+                return TimerMachine(step, self._step_s, on=self._on_load[step.bit])
+            case Latch():
+                return LatchMachine(on=self._on_load[step.bit])
+            case Recloser():
+                return RecloserMachine(step, self._step_s, locked_out=self._on_load[step.lockout_bit])
+            case CloseLogic():
+                return CloseMachine(step, self._step_s)
+        return WholeShotMachine(partial(self._whole_shot, node, block), self._measured.steps)
+
+    def _whole_shot(self, node: Node, block: Block, inputs: Mapping[str, Bits]) -> tuple[Bits, ...]:
+        """Gives the bits of the trip latch, or of an overcurrent element that all its `inputs` release."""
+        step = node.step
+        if isinstance(step, TripLogic):
+            wanted = delayed(inputs["condition"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
+            least_steps = int(min(steps_in(step.minimum_s, self._step_s), len(wanted)))
+            latched = block.behind_late_reads and self._on_load[step.bit]
+            return (trip_latch(wanted, inputs["unlatch"], least_steps, latched=latched),)
+        assert isinstance(step, (DefiniteTime, InverseTime))
+        picked_up = self.detector(step)
+        for release in inputs.values():
+            picked_up &= release
+        step_s = self._step_s / self._options.timer_scale
+        if isinstance(step, DefiniteTime):
+            return (picked_up, held_for(picked_up, round(step.delay_s / step_s)))[: len(node.writes)]
+        travel = disk_travel(step, picked_up, self._measured.amperes[step.quantity], step_s)
+        return (picked_up, picked_up & (travel >= 1), ~picked_up & (travel == 0))[: len(node.writes)]
+
+    @cached_property
+    def _on_load(self) -> dict[str, bool]:
+        """The state that the signals of the first step leave, had they lasted for long."""
+        program = self._program
+        unwritten = (bit for node in program.nodes for bit in node.reads if bit not in program.writers)
+        measured = {bit: bool(self[bit][0]) for bit in unwritten}
+        above_pickup = {}
+        for node in program.nodes:
+            if isinstance(node.step, (Threshold, LoadRegion)):
+                measured[node.step.bit] = bool(self[node.step.bit][0])
+            elif isinstance(node.step, (DefiniteTime, InverseTime)):
+                above_pickup[node] = bool(self.detector(node.step)[0])
+        key = (*measured.values(), *above_pickup.values())
+        if key not in program.states_on_load:
+            if len(program.states_on_load) >= _MOST_STATES_KEPT:
+                program.states_on_load.clear()
+            program.states_on_load[key] = settled(program.nodes, measured, above_pickup)
+        return program.states_on_load[key]

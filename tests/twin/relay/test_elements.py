@@ -4,7 +4,6 @@ import math
 import numpy as np
 import pytest
 
-from hil.common import InputError
 from hil.power import to_phases
 from tests.twin.shots import NOMINAL_V, balanced, inject, rig_with, state
 
@@ -91,11 +90,6 @@ def test_trip_is_held_for_tdurd_and_then_until_it_is_unlatched():
 
     assert held_s(ULTR="1") == pytest.approx(9 * CYCLE_S)
     assert held_s(ULTR="!50P1") == pytest.approx(0.5, abs=CYCLE_S)
-
-
-def test_logic_that_feeds_itself_is_refused():
-    with pytest.raises(InputError, match="feeds itself"):
-        rig_with(settings={"51PTC": "!TRIP"})
 
 
 def test_a_bit_that_the_twin_lacks_is_named(caplog):

@@ -1,0 +1,1 @@
+"""Runs the logic of a protection scheme over a shot, a quarter cycle at a time."""

@@ -108,7 +108,7 @@ def test_commands_and_elements_that_are_off_do_not_hinder_a_prediction():
         (INSTANT | {"TR": "51PT*50P1"}, "other logic than OR"),
         ({"TR": "!51PT"}, "no rising element"),
         ({"51PTC": "IN102"}, "51P: .* torque control reads IN102"),
-        ({"TRSOTF": "51P", "ESOTF": "Y"}, "another way to trip"),
+        ({"TRQUAL": "51P"}, "TRQUAL"),
         (FORWARD | {"ELOAD": "Y"}, "load encroachment"),
     ],
 )

@@ -32,6 +32,8 @@ BASE = {
     "51GTC": "LT1",
     "TR": "51PT+51GT+SV1T",
     "SV1": "67P2T",
+    "SV1PU": "0",
+    "SV1DO": "0",
 }
 
 

@@ -61,6 +61,8 @@ def frequency_elements(group: Group) -> Iterator[Step]:
         pickup, delay, control = (
             (f"{name}TP", f"{name}TD", f"{name}TC") if group.is_751 else (f"{name}P", f"{name}D", "81TC")
         )
+        if "E81" in group.settings and level <= group.count("E81") and pickup not in group.settings:
+            group.causes.update(dict.fromkeys((name, f"{name}T"), f"the setting {pickup} is missing"))
         if level > group.count("E81") or (hertz := group.settings.optional_number(pickup)) is None:
             continue
         beyond = f"({name} frequency)"
@@ -127,6 +129,8 @@ def _elements_751(group: Group) -> Iterator[Step]:
 
 def _thresholds(group: Group, setting: str, quantities: Mapping[str, Measurand]) -> list[Threshold]:
     """Makes a bit for each quantity, unless the setting is OFF. A setting of the 27 family is an undervoltage."""
+    if group.word("EVOLT") == "Y" and setting not in group.settings:
+        group.causes.update(dict.fromkeys(quantities, f"the setting {setting} is missing"))
     if (volts := group.settings.optional_number(setting)) is None:
         return []
     return [

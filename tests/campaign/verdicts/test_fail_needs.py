@@ -74,10 +74,10 @@ def test_a_file_without_report_settings_runs_over_the_wire(cli, tmp_path, classe
 
 
 def test_all_that_the_settings_do_not_allow_is_said_in_one_message(cli, tmp_path):
-    bench = feeder(tmp_path, logic={"TR": "51PT+SV1T+81D1T"}, R={"SER1": "TRIP"})
+    bench = feeder(tmp_path, logic={"TR": "51PT+SV1T+25A1"}, R={"SER1": "TRIP"})
     outcome, _ = run(cli, bench, {"operate_time": True, "pickup": True, "relay_location_error_pct": 1}, "--direct")
     assert outcome.status == 2
-    for cause in ("reads SV1T", "reads 81D1T", "does not record 51P", "the locator of F1 is off"):
+    for cause in ("reads SV1T", "reads 25A1", "does not record 51P", "the locator of F1 is off"):
         assert cause in outcome.err
 
 

@@ -183,12 +183,10 @@ def test_the_chance_of_a_failing_contact_is_drawn_for_each_firing():
 
 
 UNMODELLED = {
-    "50A1": {"logic": {"TR": "50A1+50B1+50C1"}},
-    "IN102": {"logic": {"TR": "50P1*52A", "52A": "IN102"}},
-    "TRQUAL": {"logic": {"TR": "0", "TRQUAL": "50P1"}},
-    "51NT": {"logic": {"TR": "51NT"}, "group": {"51NP": "1.00", "51NC": "U3", "51NTD": "0.50", "51NRS": "N"}},
+    "25A1": {"logic": {"TR": "25A1"}},
+    "IN102": {"logic": {"TR": "50P1*IN102"}},
+    "LT1": {"logic": {"TR": "50P1*LT1", "SET1": "PB1", "RST1": "PB2"}},
     "51P1T, which is a bit of another model": {"logic": {"TR": "51P1T"}},
-    "SH0": {"logic": {"TR": "50P1*SH0"}, "group": {"E79": "1"}},
     "81D1T": {"logic": {"TR": "81D1T"}, "group": {"E81": "1"}},
     "SV1T": {"logic": {"OUT101": "TRIP*SV1T"}},
     "LB1": {"logic": {"TR": "50P1*LB1"}},

@@ -93,8 +93,8 @@ def test_trip_is_held_for_tdurd_and_then_until_it_is_unlatched():
 
 
 def test_a_bit_that_the_twin_lacks_is_named(caplog):
-    rig_with(settings={"TR": "51PT+51GT+81D1T+67N1T", "51GTC": "LT1"})
-    assert "does not work out: 51G: its torque control reads LT1; TR: it reads 81D1T" in caplog.text
+    rig_with(settings={"TR": "51PT+51GT+25A1+67N1T", "51GTC": "LT1"})
+    assert "does not work out: TR: it reads 25A1; 51G: its torque control reads LT1" in caplog.text
 
 
 def directional_states(kind, forward):

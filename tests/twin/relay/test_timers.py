@@ -14,7 +14,7 @@ def chattering(seed):
 @pytest.mark.parametrize("steps", [0, 1, 5, 100])
 def test_a_pickup_timer_starts_again_at_each_dropout(steps):
     for bits, _ in map(chattering, range(50)):
-        count, expected = 0, []
+        count, expected = steps, []  # what is on at the start has been so for long
         for bit in bits:
             count = count + 1 if bit else 0
             expected.append(count > steps)
@@ -26,7 +26,7 @@ def test_a_trip_is_held_for_its_least_time_and_then_until_it_is_unlatched(least_
     for wanted, unlatch in map(chattering, range(50)):
         tripped, left, expected = False, 0, []
         for step in range(len(wanted)):
-            left = least_steps if step and wanted[step] and not wanted[step - 1] else left - 1
+            left = least_steps if step and wanted[step] and not wanted[step - 1] and left <= 1 else left - 1
             tripped = wanted[step] or left > 0 or (tripped and not unlatch[step])
             expected.append(tripped)
         assert trip_latch(wanted, unlatch, least_steps).tolist() == expected

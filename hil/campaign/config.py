@@ -197,9 +197,6 @@ class NamedShot(SweepConfig):
     @model_validator(mode="after")
     def _has_one_stimulus(self) -> Self:
         if self.is_fault:
-            for key in ("fault_type", "position"):
-                if getattr(self, key) is None:
-                    raise ValueError(f"{key}: is required, unless the shot has `states` or a `playback`")
             return self
         if self.states and self.playback:
             raise ValueError("a shot has `states` or a `playback`, not both")
@@ -430,6 +427,9 @@ class CampaignConfig(Document):
         for place, shot in enumerate(self.shots, 1):
             if (first := places.setdefault(shot.name, place)) != place:
                 raise ValueError(f"shots[{place}].name: {shot.name!r:.60} is the name of shots[{first}] too")
+            for key in ("fault_type", "position") if shot.is_fault else ():
+                if getattr(shot, key) is None:
+                    raise ValueError(f"shots[{place}].{key}: is required, unless the shot has `states` or a `playback`")
             own = validate(ChecksConfig, self._stated_checks(shot), "", f"shots[{place}].checks")
             _refuse_unused_element(shot, own, f"shots[{place}]")
         return self

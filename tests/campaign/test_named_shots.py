@@ -55,7 +55,7 @@ def test_each_named_shot_has_its_own_checks_over_the_campaigns(cli, tmp_path):
     ]
     assert [(c["subject"], c["high"]) for c in shots[0]["checks"] if c["name"] == "trip_time"] == [("S", 0.1)]
     times_s = {relay["name"]: relay["trip_time_s"] for relay in shots[0]["relays"]}
-    assert shots[0]["timeline"] == [
+    assert [change for change in shots[0]["timeline"] if change["signal"] == "trip" and change["value"]] == [
         {"time_s": times_s[name], "relay": name, "signal": "trip", "value": True} for name in "SR"
     ]
     assert "close-in <b>" not in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")

@@ -21,6 +21,7 @@ class Rest:
 
     def __init__(self, session: BenchSession) -> None:
         self._session = session
+        self._settle_s = session.bench.simulator.settle_s
         self._memory_s = cache(memory_s)
         self._pause_s = 0.0
         self._firing: Firing | None = None
@@ -39,7 +40,7 @@ class Rest:
         """Lets the inputs cool, and a trip that is still held fall, since it would open the breaker again."""
         holding = {change.relay: change.value for change in self._changes("trip")}
         held_s = [self._memory_s(schemes[name], with_recloser=False) for name, held in holding.items() if held]
-        await self._wait(max(self._pause_s, max(held_s, default=0.0) - self._session.bench.simulator.settle_s))
+        await self._wait(max(self._pause_s, max(held_s, default=0.0) - self._settle_s))
         self._pause_s = 0.0
 
     async def before_firing(self, schemes: Schemes) -> None:
@@ -48,7 +49,7 @@ class Rest:
         Raises `FatalBenchError` if a relay's SER shows that it does not come back, as with a latch that stays set.
         """
         needed_s = (self._memory_s(each, with_recloser=self._may_have_tripped(name)) for name, each in schemes.items())
-        await self._wait(max(needed_s) - self._session.bench.simulator.settle_s)
+        await self._wait(max(needed_s) - self._settle_s)
         # The twin's relay begins each shot afresh, and logs nothing of that.
         for name, scheme in schemes.items() if self._session.bench.is_equipment else ():
             await self._await_return(name, scheme)

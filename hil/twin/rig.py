@@ -113,7 +113,7 @@ class Rig:
         if setup is None:
             raise BenchError("no fault has been prepared")
         transient, self._unplayed = self._unplayed or self._start(setup), None
-        shot = play(transient, self.relays, self.bench.breaker_time_s, setup.failed_breaker)
+        shot = self._play(transient, setup)
         inception_deg = setup.fault.inception_deg if isinstance(setup, Setup) else 0.0
         on_wave_s = inception_deg % 360 / 360 / setup.conditions["frequency_hz"]
         self._inception_s = self._clock.next_start(self.now + self.busy_s) + round(on_wave_s, 6)
@@ -138,7 +138,7 @@ class Rig:
         shortened = self._start(setup, max(elapsed_s, SHORTEST_FAULT_S))
         prepared = {name: relay.feed for name, relay in self.relays.items()}
         self._feed(feeds)
-        self._shot = play(shortened, self.relays, self.bench.breaker_time_s, setup.failed_breaker)
+        self._shot = self._play(shortened, setup)
         for name, relay in self.relays.items():
             relay.correct_shot(self._shot.seen[name], self._inception_s)
         self._feed(prepared)
@@ -163,6 +163,11 @@ class Rig:
     def busy_s(self) -> float:
         """The time left until the last shot's last recording ends."""
         return max(self._inception_s + self._shot.over_s - self.now, 0.0) if self._shot else 0.0
+
+    def _play(self, transient: Transient, setup: Playable) -> PlayedShot:
+        """A fault is followed through its reclosures. States and records are watched only to their end."""
+        is_fault = isinstance(setup, Setup)
+        return play(transient, self.relays, self.bench.breaker_time_s, setup.failed_breaker, awaits_closing=is_fault)
 
     def _completed(self, setup: Playable) -> Playable:
         if isinstance(setup, Setup):

@@ -12,6 +12,7 @@ from hil.bench.config import RelayConfig
 from hil.bench.interfaces import Metering
 from hil.common import InputError
 from hil.protection import Installation
+from hil.protection.reclosing import ClosingWaits
 from hil.settings import RelaySettings, Settings
 from hil.settings.selogic.variables import GROUP_CHANGE
 from hil.twin.chain import Chain, Sampler
@@ -198,6 +199,11 @@ class RelayDevice:
         model = self._model
         cycles = max(model.report_cycles - model.prefault_cycles, min(model.trip_cycles, _LONGEST_TAIL_CYCLES))
         return (cycles + 3) / self.feed.frequency_hz + self._options.trip_delay_s
+
+    @property
+    def closing_waits(self) -> ClosingWaits | None:
+        """How long the active group may take to close the breaker. It is None if it never does."""
+        return self._model.closing_waits
 
     def observe(
         self,

@@ -7,6 +7,7 @@ from typing import Literal
 from hil.common import InputError
 from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, Assignment, Element, Installation, ProtectionScheme
 from hil.protection.program import bits_written
+from hil.protection.reclosing import ClosingWaits
 from hil.settings import Settings, scheme_of
 from hil.settings.overcurrent import is_751
 from hil.settings.selogic.tripping import TRIP
@@ -105,6 +106,11 @@ class RelayModel:
         """The bit of each command that the relay can ever give."""
         both: dict[Literal["trip", "close"], str] = {"trip": TRIP_CONTACT, "close": CLOSE_CONTACT}
         return {signal: bit for signal, bit in both.items() if self.scheme.logic.constants.get(bit, True)}
+
+    @cached_property
+    def closing_waits(self) -> ClosingWaits | None:
+        """How long the relay may take to close its breaker. It is None if it never does."""
+        return ClosingWaits.of(self.scheme.logic)
 
     @cached_property
     def aliases(self) -> dict[str, str]:

@@ -59,6 +59,12 @@ def test_each_element_that_is_named_must_be_timed():
     assert untimed(*low) == [phase, ground]
     assert untimed(*low, shot(pickup_multiple=2)) == [ground]
     assert untimed(shot(pickup_multiple=2), shot(**FAINT)) == []
+    assert untimed(shot(pickup_multiple=2), shot(pickup_multiple=2, fault_type="AG")) == []
+
+
+def test_the_element_is_that_of_the_primary_unless_the_sweep_names_a_relay():
+    causes = untimed(shot(FEEDERS, line="AB", pickup_multiple=0.95), bench=FEEDERS)
+    assert causes == ["51P of AB surely trips first"]
 
 
 def test_an_element_that_another_always_beats_is_not_timed():
@@ -88,6 +94,12 @@ def test_a_backup_that_beats_its_primary_is_timed_if_the_fault_lasts(duration_s,
     sweep = {"line": "AB", "relay": "SA", "pickup_multiple": 2, "duration_s": duration_s}
     causes = untimed(shot(FEEDERS, TIME | AS_FOUND, **sweep), bench=FEEDERS, held={"AB": {"51PTD": "1.00"}})
     assert causes == ["51P of SA surely trips first"] * (not timed)
+
+
+def test_a_backup_is_not_timed_if_any_of_the_primaries_cuts_off_its_current():
+    """CB backs up BA, which is the second primary of the line."""
+    causes = untimed(shot(MESH, line="AB", position=0.9, relay="CB", pickup_multiple=2, duration_s=5), bench=MESH)
+    assert causes == ["51P of CB surely trips first"]
 
 
 @pytest.mark.parametrize(
@@ -140,3 +152,12 @@ def test_only_shots_that_check_the_direction_count():
     ]
     relays = never_behind(MESH, shots=shots)
     assert ("BC" in relays, "BA" in relays) == (True, False)
+
+
+def test_a_relay_that_is_directional_in_any_group_of_the_campaign_is_named():
+    relays = found(LINE, {"R": {"E32": "AUTO"}})
+    for relay in relays:
+        relay.settings[2] = relay.settings[1] | {"E32": "AUTO" if relay.name == "S" else "N"}
+    shots = [ONE_FAULT | {"name": f"group {group}", "setting_group": group} for group in (1, 2)]
+    config = validate(CampaignConfig, {"checks": {"direction": True} | AS_FOUND, "shots": shots}, "test")
+    assert never_faulted_behind(Campaign(config, shipped(LINE)), FoundSettings(shipped(LINE), relays)) == ["R", "S"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from hil.bench import ContactChange, SerRow
+from hil.bench import ContactChange, EventMeaning, SerRow
 from hil.campaign.evaluation.judge import Judge, unjudged
 from hil.campaign.evaluation.locating import locate_shot
 from hil.campaign.execution.direct import DirectBench
@@ -298,6 +298,10 @@ def test_a_label_that_differs_only_warns_and_not_as_found():
 def test_a_shot_that_times_another_element_than_the_named_one_says_so():
     assert result_of(TIME, pickup_multiple=7).warnings == ("S: this shot times 50P1, which trips before 51P",)
     assert result_of(TIME, pickup_multiple=3).warnings == ()
+    on_a_network = result_of(
+        TIME, made_up(dict.fromkeys(("SA", "AB", "SE", "EF"))), FEEDERS, line="AB", pickup_multiple=3
+    )
+    assert (on_a_network.verdict, on_a_network.warnings) == ("FAIL", ())
     assert result_of(TIME, pickup_multiple=0.9).warnings == ()
     assert result_of({"trip": "settings"}, pickup_multiple=7).warnings == ()
     assert result_of(TIME, made_up({"S": 0.1, "R": 0.2}, unmetered="R"), pickup_multiple=7).warnings == ()
@@ -319,6 +323,8 @@ def test_the_timeline_gains_the_trips_that_only_a_relays_records_time():
     assert (own, timed) == (ContactChange(pytest.approx(0.08, abs=0.01), "R", "trip", True), *timeline)
     assert result_of(TRIP, made_up({"S": None, "R": 0.2}, unmetered="R", timeline=())).timeline == ()
     assert result_of(TRIP).timeline is None
+    unmetered = result_of(TRIP, replace(evidence, trip_times_s={}, timeline=()), **FAULT)
+    assert [change.relay for change in unmetered.timeline] == ["R", "S"]
 
 
 @pytest.mark.parametrize(
@@ -345,3 +351,18 @@ def test_a_relay_off_the_faulted_line_shows_the_phasors_of_the_channels_that_it_
     responses["SA"] = replace(responses["SA"], analysis=seen, evidence=RelayEvidence((download(),)))
     relay = judge.result(shot, evidence, responses).relay("SA")
     assert (relay.prefault, relay.fault.voltage_v, relay.fault.current_a) == (None, (), ((1.3, 2), (3, 0), (0, 4)))
+
+
+def test_the_relays_own_type_is_that_of_the_first_event_that_has_one():
+    judge, shot = judging(TRIP)
+    responses = judge.responses(shot, BOTH_TRIP)
+    responses["S"] = replace(responses["S"], meanings=(EventMeaning(), EventMeaning(fault_type="BC")))
+    assert judge.result(shot, BOTH_TRIP, responses).relay("S").own_fault_type == "BC"
+
+
+def test_the_phasors_that_are_shown_are_those_that_the_locator_used(monkeypatch):
+    def with_its_own_end(*arguments):
+        return replace(locate_shot(*arguments), ends={"S": analysis(fault=Terminal(np.ones(3) + 0j, np.ones(3) + 0j))})
+
+    monkeypatch.setattr("hil.campaign.evaluation.judge.locate_shot", with_its_own_end)
+    assert result_of(TRIP, real_evidence(), **FAULT).relay("S").fault.current_a == ((1, 0),) * 3

@@ -31,6 +31,15 @@ def test_the_settings_are_read_for_the_model_that_the_relay_says_it_is():
     assert "421" in unfit(TIME | AS_FOUND, {}, relays=relays)[0]
 
 
+def test_a_shot_that_names_no_element_needs_none():
+    assert unfit({"trip": True} | AS_FOUND, {"E51P": "N"}, FEEDERS, line="AB") == []
+
+
+def test_on_a_network_only_the_primaries_need_a_locator():
+    assert unfit({"relay_location_error_pct": 1}, {"EFLOC": "N"}, FEEDERS, line="SA") == []
+    assert "the locator of AB" in unfit({"relay_location_error_pct": 1}, {"EFLOC": "N"}, FEEDERS, line="AB")[0]
+
+
 @pytest.mark.parametrize(
     ("held", "logged", "bit"),
     [

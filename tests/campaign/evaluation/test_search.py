@@ -77,6 +77,23 @@ def test_an_error_or_a_defect_ends_the_search_and_is_not_taken_for_the_flip(outc
     assert f"shot {len(tried)}" in flip.message
 
 
+@pytest.mark.parametrize(
+    ("span", "tolerance", "count"),
+    [
+        ({"start": 100, "stop": 180}, 10, 5),
+        ({"start": 100, "stop": 180}, 80, 2),
+        ({"start": 100, "stop": 200, "scale": "log"}, 10, 6),
+    ],
+)
+def test_a_search_is_given_the_shots_that_its_tolerance_needs(span, tolerance, count):
+    """A logarithmic range is widest at its top: 200 ln 2 is 139, which four halvings bring below 10."""
+    assert list(series(span, tolerance=tolerance).numbers) == list(range(1, count + 1))
+
+
+def test_a_logarithmic_search_stops_early_where_its_steps_are_small():
+    assert searched(trips_below(11), {"start": 10, "stop": 160, "scale": "log"}, tolerance=11)[0] == [10, 160, 40, 20]
+
+
 def test_the_ends_of_a_search_are_known_before_it_begins():
     ends = [(shot.number, shot.parameters["resistance_ohm"]) for shot in series(index=2).outermost()]
     assert ends == [(11, 0), (12, 80)]

@@ -86,3 +86,28 @@ def test_a_relay_that_shows_no_output_is_taken_to_trip_and_that_is_stated(issued
     (assumption,) = reviewed({"OUT101": None}, issued=issued).assumptions
     assert "its trip contact is taken to follow TRIP" in assumption
     assert reviewed({"OUT101": None, "TR": None}, issued=issued).assumptions == ()
+
+
+def test_an_output_that_trips_by_opening_is_stated():
+    (assumption,) = reviewed({"OUT101": "!TRIP"}, issued=None).assumptions
+    assert assumption == "OUT101 of S holds TRIP inverted, so it is taken to trip by opening"
+
+
+def test_the_issued_settings_are_read_for_the_model_that_the_relay_says_it_is():
+    found = Settings(dict(ISSUED.group(1)), info={"FID": "SEL-421-R100"}, source="S")
+    assert "421" in str(review_settings(found, 1, ISSUED, 50.0, None).issued.unmodelled[0])
+
+
+def test_what_the_file_lacks_is_looked_for_in_the_group_that_is_tested(tmp_path):
+    path = tmp_path / "S.txt"
+    path.write_text('[1]\n51PP,"4.50"\nTR,"51PT"\n[2]\nTR,"51PT"\n')
+    found = Settings({"51PP": "4.50", "TR": "51PT"}, info={"FID": "SEL-351A-R100"}, source="S")
+    causes = [review_settings(found, group, read_settings(path), 50.0, None).unverified for group in (1, 2)]
+    assert causes == [(), ("the settings file of S lacks 51PP, which it is tested with as found",)]
+
+
+def test_an_element_that_is_off_is_noticed_where_the_file_states_no_frequency(tmp_path):
+    path = tmp_path / "S.txt"
+    path.write_text((FILES / "line-150kv" / "S.txt").read_text().replace('NFREQ,"50"', ""))
+    review = reviewed({"E51G": None, "51GP": None}, issued=read_settings(path))
+    assert review.differences == ("51G is off where a pickup of 1 A was issued",)

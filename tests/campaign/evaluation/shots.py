@@ -55,10 +55,15 @@ def analysis(**found):
     return SimpleNamespace(**nothing | usual | found)
 
 
-def without_records(monkeypatch, name):
-    """Makes the relay `name` one whose driver gives no records."""
-    driver = type(shipped(LINE).relay_drivers["S"])
-    monkeypatch.setattr(driver, "gives_records", property(lambda relay: relay.name != name))
+def offering(monkeypatch, name, *capabilities):
+    """Makes the relay `name` of the line one whose driver offers only these capabilities."""
+    driver = type(shipped(LINE).relay_drivers[name])
+    usual = driver.offers
+
+    def offers(relay, capability):
+        return capability in capabilities if relay.name == name else usual(relay, capability)
+
+    monkeypatch.setattr(driver, "offers", offers)
 
 
 @cache

@@ -130,6 +130,11 @@ def test_where_the_load_is_not_known_any_balanced_state_is_taken_for_it(before, 
     assert shown(goes_on(0), begins(0.5, before)) == [SECOND] * second
 
 
+def test_a_voltage_exactly_a_tenth_from_the_loads_is_still_the_loads():
+    load, before = (Terminal(np.array([volts, 100.0, 100.0]), LOAD.current) for volts in (100, 90))
+    assert shown(begins(0, load), begins(0.5, before)) == [SECOND]
+
+
 def test_a_fault_after_a_record_of_load_alone_is_a_second_one():
     assert shown(begins(0, fault=None), begins(0.5)) == [SECOND]
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from hil.bench import ContactChange, EventMeaning, SerRow
+from hil.bench import ContactChange, DeliversRecords, EventMeaning, SerRow
 from hil.campaign.evaluation.judge import Judge, unjudged
 from hil.campaign.evaluation.locating import locate_shot
 from hil.campaign.execution.direct import DirectBench
@@ -25,10 +25,10 @@ from tests.campaign.evaluation.shots import (
     download,
     found,
     missed,
+    offering,
     rows,
     shipped,
     shot_of,
-    without_records,
 )
 from tests.campaign.protection import timing
 
@@ -282,10 +282,22 @@ def test_a_trip_that_no_meter_timed_is_stated(checks, stated):
 
 
 def test_a_relay_that_gives_no_records_is_stated(monkeypatch):
-    without_records(monkeypatch, "R")
+    offering(monkeypatch, "R")
     assert result_of(TRIP).assumptions == (
         "R gives no records, so nothing shows that its inputs carried what was injected",
     )
+
+
+def test_a_record_that_did_not_arrive_is_stated(monkeypatch):
+    evidence = real_evidence()
+    offering(monkeypatch, "R", DeliversRecords)
+    assert [each.partition(",")[0] for each in result_of(TRIP).assumptions] == ["no record of R arrived"]
+    assert result_of(TRIP, evidence, **FAULT).assumptions == ()
+
+
+def test_what_the_simulator_cannot_check_is_stated(monkeypatch):
+    monkeypatch.setattr(shipped(LINE).simulator, "assumptions", ("the amplifier is taken to be linear",))
+    assert result_of(TRIP).assumptions == ("the amplifier is taken to be linear",)
 
 
 def test_a_label_that_differs_only_warns_and_not_as_found():

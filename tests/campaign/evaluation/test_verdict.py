@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from hil.bench import DeliversRecords, GivesEvents, GivesSer
 from hil.campaign.evaluation.locating import ProtectedLine
 from hil.campaign.evaluation.verdict import rule
 from hil.campaign.results import Check
@@ -9,15 +10,16 @@ from hil.protection.scheme import Unmodelled
 from tests.campaign.evaluation.shots import (
     FEEDERS,
     LINE,
+    UNTIMED,
     analysis,
     download,
     injected,
     locating,
     missed,
     observed,
+    offering,
     rows,
     shipped,
-    without_records,
 )
 
 TRIP = {"trip": True}
@@ -265,6 +267,23 @@ def test_a_record_that_no_pickup_started_is_not_the_methods_failure(did, held, v
 
 
 def test_a_relay_that_gives_no_records_is_not_expected_to_leave_one(monkeypatch):
-    without_records(monkeypatch, "R")
+    offering(monkeypatch, "R")
     shot = observed({}, held={"R": ONLY_TRIPS_RECORD})
     assert rule(shot, [miss("location", "")]).verdict == "FAIL"
+
+
+@pytest.mark.parametrize(
+    ("capabilities", "did", "decided"),
+    [
+        ([DeliversRecords], {"metered": False}, False),
+        ([DeliversRecords], {}, True),
+        ([DeliversRecords], UNTIMED, True),
+        ([DeliversRecords, GivesSer], {"metered": False}, True),
+        ([GivesEvents], {"metered": False}, True),
+    ],
+)
+def test_a_record_that_did_not_arrive_does_not_show_that_there_was_no_trip(monkeypatch, capabilities, did, decided):
+    offering(monkeypatch, "R", *capabilities)
+    shot = observed(TRIP, did={"R": did})
+    verdicts = [rule(shot, [check]).verdict for check in (met("trip", "R"), miss("first"), met("location", ""))]
+    assert verdicts == (["PASS", "FAIL", "PASS"] if decided else ["ERROR", "ERROR", "PASS"])

@@ -64,10 +64,10 @@ def test_a_voltage_is_measured_against_the_voltage_before_the_fault(limit_pct, p
 
 
 def test_the_error_of_a_healthy_phase_is_a_share_of_the_largest_current():
-    shot = observed({}, fault_type="CG")
+    shot = observed({}, fault_type="BG")
     amperes = abs(shot.model(shot.setup)["S"].fault.current)
-    (check,) = check_measurement(measuring(shot, "S", currents=np.array([1, 1.5, 1])))
-    assert check.measured == pytest.approx(50 * amperes[1] / amperes[2], abs=0.001)
+    (check,) = check_measurement(measuring(shot, "S", currents=np.array([1, 1, 1.5])))
+    assert check.measured == pytest.approx(50 * amperes[2] / amperes[1], abs=0.001)
 
 
 def test_a_common_turn_is_no_error_but_one_of_the_currents_alone_is():
@@ -177,11 +177,10 @@ def test_without_a_model_only_the_wiring_of_the_records_is_checked():
     ]
 
 
-def test_the_error_at_the_far_end_is_a_share_of_the_magnitude_of_its_voltage():
-    """R lags S by a right angle, so that its phase A has next to no real part."""
-    shot = observed({}, resistance_ohm=1e6, load_angle_deg=90)
+def test_the_error_of_a_voltage_is_a_share_of_the_largest_before_the_fault():
+    shot = observed({}, resistance_ohm=1e6)
     true = shot.model(shot.setup)["R"]
-    unbalanced = replace(true, prefault=replace(true.prefault, voltage=true.prefault.voltage * np.array([2, 1, 1])))
+    unbalanced = replace(true, prefault=replace(true.prefault, voltage=true.prefault.voltage * np.array([1, 2, 1])))
     shot = replace(measuring(shot, "R", voltages=1.2), model=lambda setup: {"R": unbalanced})
     assert [check.measured for check in check_measurement(shot)] == [pytest.approx(10, abs=0.01)]
 
@@ -195,3 +194,8 @@ def test_a_record_that_fits_the_first_state_is_not_put_down_to_an_opening():
     """With so wide a limit, the record fits the line fed from R alone as well."""
     shot = measuring(observed({"measurement_error_pct": 50}, did={"S": 0.1}, resistance_ohm=1), "R", currents=1.5)
     assert missed(check_measurement(disagreeing(shot, Defect.POLARITY))) == [("measurement", "")]
+
+
+def test_an_error_is_judged_as_it_is_stored_to_a_thousandth_of_a_percent():
+    (check,) = check_measurement(measuring(observed({}), "S", currents=1.050004))
+    assert (check.passed, check.measured) == (True, 5)

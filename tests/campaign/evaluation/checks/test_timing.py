@@ -1,3 +1,6 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pytest
 
 from hil.campaign.evaluation.checks.timing import check_operate_time
@@ -101,3 +104,9 @@ def test_a_backup_is_timed_only_if_it_trips_or_should():
 
 def test_a_trip_at_an_unknown_instant_leaves_every_relay_untimed():
     assert missed(check_operate_time(observed(TIME, did={"S": 9.0, "R": UNTIMED}))) == [("undecided", "R")]
+
+
+def test_a_relay_at_exactly_a_tenth_above_pickup_is_waited_for():
+    shot = predicting(observed(TIME, CURVE), S=MAY)
+    vars(shot)["expectation"] = SimpleNamespace(window=lambda *shot: replace(MUST, highest_multiple=1.1))
+    assert missed(check_operate_time(shot)) == [("undecided", "S")]

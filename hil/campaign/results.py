@@ -160,6 +160,8 @@ class RelayFound(_Frozen):
     active_group: int
     settings: dict[int, dict[str, str]]
     """By setting group: the active one, and those that the sweep selects."""
+    input_error: str = ""
+    """What its metering of the load showed to be wrong with its inputs, such as a dead current."""
 
 
 class Flip(_Frozen):

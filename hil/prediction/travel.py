@@ -12,7 +12,7 @@ from hil.prediction.trip_paths import Protection, TripPath
 from hil.protection import Element, InverseTime
 from hil.protection.elements import STATED_FROM_MULTIPLE
 
-_TRANSIENT_OVERREACH = 0.05
+TRANSIENT_OVERREACH = 0.05
 """The share by which a DC offset can raise the filtered current. The SEL-351A's manual states under 5 %."""
 _TRANSIENT_CYCLES = 2
 """A one-cycle filter has settled this long after a step, so a longer delay rides through its transient."""
@@ -36,7 +36,7 @@ def travel_rate(
     element = path.element
     lowest_pickup_a = element.pickup_a - element.pickup_tolerance_a
     if follows_transients(path):
-        lowest_pickup_a -= _TRANSIENT_OVERREACH * element.pickup_a
+        lowest_pickup_a -= TRANSIENT_OVERREACH * element.pickup_a
     if amperes <= lowest_pickup_a:
         return TravelRate()
     highest_pickup_a = element.pickup_a + element.pickup_tolerance_a
@@ -47,6 +47,18 @@ def travel_rate(
         nominal=released[0] * _rate(path, amperes, element.pickup_a),
         slowest=all(released) * _rate(path, amperes, highest_pickup_a) / (1 + share),
     )
+
+
+def off_nominal(rate: TravelRate, path: TripPath, frequency_hz: float) -> TravelRate:
+    """Widens the rate of a definite timer in a system that runs at `frequency_hz`.
+
+    A relay that tracks the frequency counts shorter cycles when it is high, and one that counts seconds does not.
+    Which of the two a relay does is unconfirmed, so both are allowed.
+    """
+    if isinstance(path.element, InverseTime):
+        return rate
+    ratio = frequency_hz / path.element.frequency_hz
+    return TravelRate(rate.fastest * max(ratio, 1), rate.nominal, rate.slowest * min(ratio, 1))
 
 
 def fixed_tolerance_s(path: TripPath) -> float:

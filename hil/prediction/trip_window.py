@@ -15,7 +15,14 @@ from typing import NamedTuple
 
 from hil.prediction.direction import Decisions
 from hil.prediction.inputs import LOAD, Flow, Secondary, SwitchingState
-from hil.prediction.travel import TravelRate, fixed_tolerance_s, follows_transients, may_restart, travel_rate
+from hil.prediction.travel import (
+    TravelRate,
+    fixed_tolerance_s,
+    follows_transients,
+    may_restart,
+    off_nominal,
+    travel_rate,
+)
 from hil.prediction.trip_paths import Protection, TripPath
 
 FILTER_CYCLES = 1.5
@@ -201,10 +208,12 @@ class TripPredictor:
 
     def _find_rates(self, relay: str, state: SwitchingState) -> list[TravelRate]:
         protection, seen = self._protections[relay], self.seen(relay, state)
-        return [
-            travel_rate(path, protection, seen.amperes(path.element.quantity), lambda: self.decisions(relay, state))
-            for path in protection.paths
-        ]
+        rates = []
+        for path in protection.paths:
+            amperes = seen.amperes(path.element.quantity)
+            rate = travel_rate(path, protection, amperes, lambda: self.decisions(relay, state))
+            rates.append(off_nominal(rate, path, self._model.frequency_hz))
+        return rates
 
 
 def _following(intervals: Sequence[Interval]) -> list[Interval]:

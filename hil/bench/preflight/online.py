@@ -23,7 +23,7 @@ from hil.bench.interfaces import Setup
 from hil.bench.preflight.clocks import ClockReading, check_clocks, read_clock
 from hil.bench.preflight.offline import check_offline
 from hil.bench.preflight.triggered import check_triggered
-from hil.bench.preflight.wiring import check_wiring
+from hil.bench.preflight.wiring import NO_SIGNAL, check_wiring
 from hil.bench.system.models import system_model
 from hil.common import BenchError
 
@@ -57,6 +57,20 @@ async def preflight(
     for failure in await asyncio.gather(*(_or_failed_link(check.name, check.read_clock()) for check in reached)):
         findings += failure
     return [*findings, *check_clocks({check.name: check.clock for check in reached if check.clock})]
+
+
+async def check_inputs(session: BenchSession) -> list[Finding]:
+    """Puts the bench on load, and makes only the check of the relays' wiring. A direct run has no other preflight."""
+    setup = session.bench.simulator.survey()[0]
+    await session.simulator.prepare(setup)
+    checks = (_RelayCheck(session, driver, False, False) for driver in session.bench.relay_drivers.values())
+    return [finding for check in checks for finding in await check.check_inputs(setup)]
+
+
+def input_error(findings: Sequence[Finding], relay: str) -> str:
+    """Gives what `findings` show to be wrong with the inputs of `relay`. It is empty if nothing surely is."""
+    own = (each for each in findings if each.subject in (f"{relay}: currents", f"{relay}: voltages"))
+    return "; ".join(each.seen for each in own if each.severity == "error" or each.seen.startswith(NO_SIGNAL))
 
 
 async def _or_failed_link(name: str, check: Awaitable[list[Finding]]) -> list[Finding]:
@@ -95,7 +109,7 @@ class _RelayCheck:
             review = driver.review(found, group)
             of_scaling = list(driver.check_settings(found, group))
             findings += _check_review(self.name, review, group, self._session.bench.simulator, agrees=not of_scaling)
-        of_scaling += await self._check_inputs(setup)
+        of_scaling += await self.check_inputs(setup)
         if self._as_issued and review and review.scaling_differs:
             of_scaling = [replace(each, severity="warning") if errors_in([each]) else each for each in of_scaling]
         return findings + of_scaling
@@ -114,7 +128,7 @@ class _RelayCheck:
             seen += f", with {len(await self._retry(self._relay.events))} events in its history"
         return Finding("ok", f"{self.name}: {LINK}", seen)
 
-    async def _check_inputs(self, setup: Setup | None) -> list[Finding]:
+    async def check_inputs(self, setup: Setup | None) -> list[Finding]:
         bench, subject = self._session.bench, f"{self.name}: wiring"
         if not self._driver.offers(GivesMetering):
             seen = "not checked: the relay gives no metering"

@@ -8,6 +8,8 @@ from hil.bench.config import RelayConfig, SignalConfig
 from hil.bench.findings import Finding, Severity
 from hil.power import Terminal
 
+NO_SIGNAL = "no signal"
+"""How the finding of a dead input begins."""
 _LEAST_MV = 2.0
 """Below this a current has no angle to go by: the NTUA bench lost about as much in its converters."""
 _SOUND_MV = 10.0
@@ -55,7 +57,7 @@ def check_wiring(
 
 def _check_voltage_leads(subject: str, voltages: Phases, per_volt: float) -> Iterator[Finding]:
     if dead := _dead("V", voltages, per_volt):
-        yield Finding("error", subject, f"no signal on {dead}", "Check the cable, and the case's analogue outputs")
+        yield Finding("error", subject, f"{NO_SIGNAL} on {dead}", "Check the cable, and the case's analogue outputs")
         return
     leads = _leads(voltages, [voltages[0] * cmath.rect(1, -2 * math.pi / 3 * phase) for phase in range(3)])
     if leads is None:
@@ -78,7 +80,7 @@ def _check_currents(subject: str, currents: Phases, wanted: Phases, per_volt: fl
         return [Finding("warning", subject, seen, "Give it some load, in the case and in the bench's model")]
     severity: Severity = "error" if load_mv >= _SOUND_MV else "warning"
     if dead := _dead("I", currents, per_volt / 2):
-        seen = f"no signal on {dead}, where {abs(wanted[0]):.0f} A should flow"
+        seen = f"{NO_SIGNAL} on {dead}, where {abs(wanted[0]):.0f} A should flow"
         return [
             Finding(severity, subject, seen, "Check the cable, the analogue outputs, and that the breakers are closed")
         ]

@@ -43,6 +43,7 @@ class Judge:
         self._bench = campaign.bench
         self._model = system_model(campaign.bench)
         self._found = FoundSettings(campaign.bench, found)
+        self._input_errors = {relay.name: relay.input_error for relay in found if relay.input_error}
         self._knees_v: dict[float | None, dict[str, float]] = {}
         sweeps = campaign.sweeps.values()
         refuse(campaign, ((sweep, cause) for sweep in sweeps for cause in unfit_settings(sweep, self._found)))
@@ -118,7 +119,7 @@ class Judge:
             return ObservedShot(shot, None, reviews, responses, NOT_LOCATED, {})
         protected = protected_line(self._bench, setup, shot.parameters.get("line_error_pct"))
         located = locate_shot(protected, responses, self._campaign.config.analysis)
-        return ObservedShot(shot, self._model, reviews, responses, located, self._saturating(setup))
+        return ObservedShot(shot, self._model, reviews, responses, located, self._saturating(setup), self._input_errors)
 
     def _saturating(self, setup: Setup) -> dict[str, float]:
         """Gives the knee of each relay's CTs that the shot, the simulator or the twin lets saturate."""
@@ -145,6 +146,8 @@ class Judge:
                 yield f"{name} gives no records, so nothing shows that its inputs carried what was injected"
             elif driver.offers(DeliversRecords) and not observed.responses[name].evidence.downloads:
                 yield f"no record of {name} arrived, so nothing shows that its inputs carried what was injected"
+            elif name in observed.zone.primaries and not observed.responses[name].evidence.downloads:
+                yield f"{name} left no record, so nothing shows that its inputs carried this stimulus"
         for name, unmodelled in unmodelled_on_the_twin(observed):
             yield f"the twin takes as 0 what it does not work out of {name}: {unmodelled}"
         if limits.direction and self._never_faulted_behind:

@@ -39,6 +39,12 @@ class RelayResponse:
         return instant_in(self.evidence.downloads[0], self.analysis.inception_s) if self.analysis else None
 
     @property
+    def record_starts_at_trip(self) -> bool:
+        """Whether the trip itself started the first record."""
+        downloads = self.evidence.downloads
+        return bool(downloads and self.logged_trip and coincide(downloads[0].event.time, self.logged_trip))
+
+    @property
     def reports_a_trip(self) -> bool:
         """Whether the relay's own account shows a trip, with or without its instant."""
         return self.logged_trip is not None or any(meaning.tripped for meaning in self.meanings)

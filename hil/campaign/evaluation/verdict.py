@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from hil.bench import DeliversRecords, GivesSer, Setup
 from hil.bench.preflight import signal_problem
-from hil.campaign.check_names import BENCH_CHECKS, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
+from hil.campaign.check_names import BENCH_CHECKS, LOAD, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
 from hil.campaign.evaluation.checks.elements import DIRECTION, PICKUP
 from hil.campaign.evaluation.checks.measurement import compared_records
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.evaluation.checks.selectivity import CTI, FIRST
 from hil.campaign.evaluation.checks.timing import OPERATE_TIME
 from hil.campaign.evaluation.checks.trip import TRIP, TRIP_TIME
-from hil.campaign.evaluation.response import coincide
 from hil.campaign.results import Check, Verdict
 from hil.protection.scheme import Unmodelled
 
@@ -77,7 +76,7 @@ def _verdict(observed: ObservedShot, checks: Sequence[Check]) -> tuple[Verdict, 
         return (Verdict.PASS, "") if checked else (Verdict.ERROR, "nothing was checked")
     reason = "; ".join(map(told, failed))
     names = {check.name for check in failed}
-    if names & {SETTINGS, TRIP_PATH}:  # these were read from the relay, so no fault of the bench can explain them
+    if names & {SETTINGS, TRIP_PATH, LOAD}:  # these follow from the settings, so no fault of the bench can explain them
         return Verdict.FAIL, reason
     if MEASUREMENT in names:
         return Verdict.ERROR, f"{_why_spoiled(observed)}: {reason}"
@@ -119,6 +118,8 @@ def _why_not_decided(observed: ObservedShot, check: Check) -> str | None:
         return cause
     if check.name in TRIP_CHECKS and (cause := _undelivered_trip(observed)):
         return cause
+    if check.name in (*TRIP_CHECKS, DIRECTION, PICKUP) and (cause := _miswired_inputs(observed)):
+        return cause
     if check.passed:
         return None
     if check.name in _RECORD_CHECKS:
@@ -128,6 +129,14 @@ def _why_not_decided(observed: ObservedShot, check: Check) -> str | None:
     )
     if predicted and _saturated(observed, check.subject):
         return f"{_saturation(observed)}, and the prediction is for ideal CTs"
+    return None
+
+
+def _miswired_inputs(observed: ObservedShot) -> str | None:
+    """A relay whose inputs are dead leaves no record in which `measurement` could find that."""
+    for name, error in observed.input_errors.items():
+        if not observed.reviews[name].scaling_differs:
+            return f"the inputs of {name} were wrong on load ({error})"
     return None
 
 
@@ -171,10 +180,8 @@ def _unfit_record(observed: ObservedShot) -> str | None:
         response = observed.responses[name]
         if response.inception is not None or not observed.bench.relay_drivers[name].gives_records:
             continue
-        downloads, trip = response.evidence.downloads, response.logged_trip
-        if downloads and (
-            (trip and coincide(downloads[0].event.time, trip)) or not response.scheme.records_from_pickup
-        ):
+        downloads = response.evidence.downloads
+        if downloads and (response.record_starts_at_trip or not response.scheme.records_from_pickup):
             return f"the record of {name} begins after the inception, since no pickup started it"
         if not downloads and not response.scheme.records_from_pickup:
             return f"{name} left no record, and no pickup is set to start one"

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from hil.bench.control.session import BenchSession, RetryPolicy
 from hil.bench.equipment import InProcess
+from hil.bench.preflight.online import check_inputs
 from hil.campaign.config import Keep
 from hil.campaign.description import Campaign
 from hil.campaign.execution.shot_runner import ShotRunner, survey
@@ -65,7 +66,7 @@ class DirectBench:
 
     async def _start(self, session: BenchSession, groups: Sequence[int]) -> ShotRunner:
         await session.groups.begin()
-        runner = ShotRunner(session, self._campaign.config.run, await survey(session))
+        runner = ShotRunner(session, self._campaign.config.run, await survey(session), await check_inputs(session))
         await runner.load(self._campaign, groups)
         return runner
 

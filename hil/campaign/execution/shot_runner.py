@@ -11,6 +11,7 @@ from typing import TypeVar
 from hil.bench import Bench, FatalBenchError, GivesIdentity, GivesSettings, HasGroups, Identity, Setup
 from hil.bench.control.session import BenchSession, RetryPolicy, open_session
 from hil.bench.preflight import Finding, check_offline, preflight, refuse_errors
+from hil.bench.preflight.online import input_error
 from hil.bench.trace import Trace
 from hil.campaign.config import RunConfig
 from hil.campaign.description import Campaign
@@ -63,7 +64,7 @@ class ShotRunner:
         self, session: BenchSession, limits: RunConfig, found: list[RelayFound], findings: Sequence[Finding] = ()
     ) -> None:
         self.session = session
-        self.found = found
+        self.found = [each.model_copy(update={"input_error": input_error(findings, each.name)}) for each in found]
         self.findings = findings
         self._attempts = limits.attempts
         self._collectors = {name: Collector(session, name) for name in session.relays}

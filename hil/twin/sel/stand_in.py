@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from datetime import datetime
 from functools import cached_property
 
-from hil.bench import Download, Event, FatalBenchError, Identity, SerRow
+from hil.bench import Download, Event, FatalBenchError, Identity, Metering, SerRow
 from hil.settings import RelaySettings, Settings
 from hil.twin.sel.direct import DirectRelay
 from hil.twin.sel.server import serve_relay
@@ -78,6 +78,10 @@ class DirectSelRelay:
     async def clock(self) -> datetime:
         """Gives the relay's time."""
         return self._view.clock()
+
+    async def metering(self) -> Metering:
+        """Gives what MET would, unrounded."""
+        return self._view.device.meter()
 
     async def events(self) -> list[Event]:
         """Gives the history, newest first."""

@@ -65,6 +65,11 @@ def made_up(trips_s, unmetered=(), **fields):
 BOTH_TRIP = made_up({"S": 0.1, "R": 0.2})
 
 
+def assumed(result):
+    """Made-up evidence has no records, which every result would otherwise say."""
+    return tuple(each for each in result.assumptions if "left no record" not in each)
+
+
 def result_of(checks, evidence=BOTH_TRIP, *arguments, **options):
     judge, shot = judging(checks, *arguments, **options)
     return judge.result(shot, evidence)
@@ -264,7 +269,7 @@ def test_a_prediction_is_not_kept_if_it_rests_on_ambiguous_records():
     ],
 )
 def test_a_result_states_what_it_rests_on(checks, options, words):
-    assumptions = result_of(checks, **options).assumptions
+    assumptions = assumed(result_of(checks, **options))
     assert len(assumptions) == len(words)
     assert all(word in assumption for word, assumption in zip(words, assumptions, strict=True))
 
@@ -272,18 +277,18 @@ def test_a_result_states_what_it_rests_on(checks, options, words):
 def test_a_direction_that_was_tried_both_ways_needs_no_remark(monkeypatch):
     monkeypatch.setattr("hil.campaign.evaluation.judge.never_faulted_behind", lambda campaign, found: [])
     evidence = made_up({"SA": None, "AB": 0.13, "SE": None, "EF": None})
-    assert result_of({"direction": True}, evidence, FEEDERS, line="AB").assumptions == ()
+    assert assumed(result_of({"direction": True}, evidence, FEEDERS, line="AB")) == ()
 
 
 @pytest.mark.parametrize(("checks", "stated"), [(TRIP, True), ({"pickup": False}, False), ({}, False)])
 def test_a_trip_that_no_meter_timed_is_stated(checks, stated):
-    assumptions = result_of(checks, made_up({"S": 0.1, "R": 0.2}, unmetered="R")).assumptions
+    assumptions = assumed(result_of(checks, made_up({"S": 0.1, "R": 0.2}, unmetered="R")))
     assert ["does not time the contact of R" in each for each in assumptions] == [True] * stated
 
 
 def test_a_relay_that_gives_no_records_is_stated(monkeypatch):
     offering(monkeypatch, "R")
-    assert result_of(TRIP).assumptions == (
+    assert assumed(result_of(TRIP)) == (
         "R gives no records, so nothing shows that its inputs carried what was injected",
     )
 
@@ -291,13 +296,13 @@ def test_a_relay_that_gives_no_records_is_stated(monkeypatch):
 def test_a_record_that_did_not_arrive_is_stated(monkeypatch):
     evidence = real_evidence()
     offering(monkeypatch, "R", DeliversRecords)
-    assert [each.partition(",")[0] for each in result_of(TRIP).assumptions] == ["no record of R arrived"]
-    assert result_of(TRIP, evidence, **FAULT).assumptions == ()
+    assert [each.partition(",")[0] for each in assumed(result_of(TRIP))] == ["no record of R arrived"]
+    assert assumed(result_of(TRIP, evidence, **FAULT)) == ()
 
 
 def test_what_the_simulator_cannot_check_is_stated(monkeypatch):
     monkeypatch.setattr(shipped(LINE).simulator, "assumptions", ("the amplifier is taken to be linear",))
-    assert result_of(TRIP).assumptions == ("the amplifier is taken to be linear",)
+    assert assumed(result_of(TRIP)) == ("the amplifier is taken to be linear",)
 
 
 def test_a_label_that_differs_only_warns_and_not_as_found():

@@ -3,9 +3,11 @@
 import pytest
 
 from hil.bench import load_bench
+from hil.campaign import reanalyse, run_campaign
 from hil.campaign.planning.plan import Plan
 from hil.common import InputError
 from tests.bench.benches import with_twin
+from tests.campaign.campaigns import results
 from tests.campaign.protection import fired, one, spoiled, timing
 from tests.campaign.verdicts.feeders import feeder, run
 
@@ -105,3 +107,19 @@ def test_what_the_campaign_did_to_the_records_is_not_blamed_on_the_wiring(sweep,
     assert result.verdict == "ERROR"
     assert cause in result.reason
     assert "wiring" not in result.reason
+
+
+@pytest.mark.parametrize("checks", [{"operate_time": True}, {"trip": False}])
+@pytest.mark.parametrize("direct", [False, True], ids=["wired", "direct"])
+async def test_a_dead_current_input_neither_fails_nor_passes_the_relay(tmp_path, checks, direct):
+    await run_campaign(timing(spoiled("curve", "S", ct_ratio=4000), checks), tmp_path / "run", direct=direct)
+    (result,) = results(tmp_path / "run")
+    assert result.verdict == "ERROR"
+    assert "the inputs of S were wrong on load (no signal on IA, IB, IC" in result.reason
+    assert reanalyse(tmp_path / "run", tmp_path / "again").errors == 1
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1, "PASS"), (1.15, "FAIL"), (0.85, "FAIL")])
+def test_a_timer_may_count_the_cycles_of_the_system(tmp_path, scale, verdict):
+    bench = load_bench(feeder(tmp_path, twin={"timer_scale": scale}, group={"67P1D": "120"}, logic={"TR": "67P1T"}))
+    assert {each.verdict for each in fired(timing(bench, {"operate_time": True}, frequency_hz=[57, 63]))} == {verdict}

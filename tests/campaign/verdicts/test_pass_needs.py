@@ -248,3 +248,36 @@ async def test_a_run_through_the_file_of_a_served_twin_says_simulated(tmp_path):
         summary = await run_campaign(timing(served, TRIP), tmp_path / "run")
     with Run(tmp_path / "run") as stored:
         assert (served.simulated, summary.simulated, stored.info.simulated) == (False, True, True)
+
+
+@pytest.mark.parametrize(("defect", "verdict"), [({}, "PASS"), ({"ct_ratio": 60, "timer_scale": 1.3}, "ERROR")])
+def test_a_record_that_starts_at_the_trip_is_still_held_against_what_was_injected(tmp_path, defect, verdict):
+    bench = load_bench(feeder(tmp_path, twin=defect, logic={"ER": None, "TR": "51PT"}))
+    result = one(bench, TIME, pickup_multiple=4)
+    assert result.verdict == verdict
+    assert [check.passed for check in result.checks if check.name == "measurement"] == [not defect]
+
+
+@pytest.mark.parametrize("checks", [{"trip": "settings"}, {"trip": False}, TIME])
+@pytest.mark.parametrize(("pickup", "verdict"), [("2.50", "PASS"), ("1.50", "FAIL")])
+def test_an_element_that_is_timing_below_its_pickup_has_not_held_back(checks, pickup, verdict):
+    result = one(spoiled("curve", "S", acts_as={"51PP": pickup}), checks, pickup_multiple=0.8)
+    assert (result.verdict, result.relays[0].tripped) == (verdict, False)
+
+
+def test_no_trip_proves_nothing_if_the_fault_ended_before_the_relay_had_to():
+    assert one("curve", {"trip": False}, pickup_multiple=1.3).verdict == "ERROR"
+    assert one("curve", {"trip": False}, pickup_multiple=1.3, duration_s=1).verdict == "PASS"
+    dead = spoiled("curve", "S", acts_as={"TR": "0"})
+    assert one(dead, {"trip": "settings"}, pickup_multiple=5, duration_s=0.1).verdict == "ERROR"
+
+
+@pytest.mark.parametrize("checks", [TRIP, {"trip": False}, {"trip_time_max_s": 1}])
+def test_a_relay_that_trips_on_load_fails_any_check_of_tripping(tmp_path, checks):
+    result = one(filed("curve", "S", tmp_path, {"51PP": "0.40"}), checks)
+    assert result.verdict == "FAIL"
+    assert "load of S: 51P carries" in result.reason
+
+
+def test_a_relay_that_left_no_record_says_that_its_inputs_were_not_seen():
+    assert "S left no record" in one("curve", {"trip": False}, pickup_multiple=0.5).assumptions[0]

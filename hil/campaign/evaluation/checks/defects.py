@@ -53,7 +53,7 @@ def check_contact(observed: ObservedShot) -> Iterator[Check]:
 
 def check_load(observed: ObservedShot) -> Iterator[Check]:
     """Fails a relay that would trip in service with no fault, although a shot may be over before it times out."""
-    for name in observed.protections if observed.is_predicted else ():
+    for name in observed.protections if observed.limits.of_tripping else ():
         for element, multiple in observed.expectation.on_load(name):
             message = f"{element} carries {multiple:.3g} times its pickup before the fault, so it trips on load"
             yield Check(name=LOAD, subject=name, passed=False, message=message, measured=round(multiple, 4), high=1)

@@ -36,7 +36,7 @@ def check_pickup(observed: ObservedShot) -> Iterator[Check]:
     sweep = observed.shot.sweep
     name = named_relay(sweep, observed.setup)
     bit = _bit(observed, name, named_element(sweep, observed.setup, observed.schemes[name]))
-    held = _held(observed, name, bit)
+    held = stayed_picked_up(observed, name, bit)
     message = f"{bit} {'picked up' if held else 'did not pick up'}; it should{'' if expected else ' not'}"
     yield Check(name=PICKUP, subject=name, passed=held == expected, message=message)
 
@@ -93,7 +93,7 @@ def _looks(element: Element, protection: Protection) -> Direction | None:
 
 def _operates(observed: ObservedShot, name: str, elements: Sequence[Element]) -> Check:
     bits = {_bit(observed, name, element) for element in elements}
-    seen = observed.responses[name].tripped or any(_held(observed, name, bit) for bit in bits)
+    seen = observed.responses[name].tripped or any(stayed_picked_up(observed, name, bit) for bit in bits)
     outcome = "it picked up" if seen else f"{' and '.join(sorted(bits))} did not pick up"
     return Check(name=DIRECTION, subject=name, passed=seen, message=f"the fault is in front of it, and {outcome}")
 
@@ -102,7 +102,7 @@ def _restrains(observed: ObservedShot, name: str, elements: Sequence[Element]) -
     """An element with no direction may pick up, as long as it does not trip."""
     response = observed.responses[name]
     directed = [element.pickup_bit for element in elements if _looks(element, observed.protections[name])]
-    wrong = [f"{bit} picked up" for bit in directed if _held(observed, name, bit)]
+    wrong = [f"{bit} picked up" for bit in directed if stayed_picked_up(observed, name, bit)]
     if response.tripped:
         wrong.append(f"it {response}")
     message = f"the fault is behind it, and {' and '.join(wrong) or 'it held back'}"
@@ -115,7 +115,8 @@ def _bit(observed: ObservedShot, name: str, element: Element) -> str:
     return bit
 
 
-def _held(observed: ObservedShot, name: str, bit: str) -> bool:
+def stayed_picked_up(observed: ObservedShot, name: str, bit: str) -> bool:
+    """Tells whether the SER of the relay `name` shows `bit` set for longer than a transient."""
     response = observed.responses[name]
     longest_s = _longest_s([row for row in response.evidence.ser if row.element == bit])
     # The breaker of a relay that trips at once may cut a true pickup short.

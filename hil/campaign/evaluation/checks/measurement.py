@@ -7,6 +7,7 @@ from itertools import chain, permutations
 from hil.analysis import Analysis, Defect
 from hil.campaign.check_names import MEASUREMENT
 from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.response import RelayResponse
 from hil.campaign.results import Check
 from hil.power import Terminal
 
@@ -37,9 +38,9 @@ def compared_records(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
     """Holds each record against the bench's model, and tells whether it shows the state after an opening."""
     limit_pct = observed.limits.measurement_error_pct
     for name, prediction in observed.model(observed.setup).items() if observed.model else ():
-        analysis = observed.responses[name].analysis
-        # A record that misses the inception may show the network after a breaker has opened.
-        if analysis and analysis.fault and analysis.inception_s is not None:
+        response = observed.responses[name]
+        analysis = response.analysis
+        if analysis and analysis.fault and _begins_with_the_fault_on(response, observed.setup.duration_s):
             first = _largest_error(analysis, prediction.prefault, prediction.fault)
             later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(observed, name))
             error_pct, channel = next((each for each in chain([first], later) if each[0] <= limit_pct), first)
@@ -53,6 +54,13 @@ def compared_records(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
                 unit="%",
             )
             yield check, (error_pct, channel) != first
+
+
+def _begins_with_the_fault_on(response: RelayResponse, duration_s: float) -> bool:
+    """Tells whether a record's first steady state is surely the fault's. Any other may be of the load that was left."""
+    if response.inception is not None:
+        return True
+    return response.record_starts_at_trip and response.trip_time_s is not None and response.trip_time_s <= duration_s
 
 
 def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:

@@ -1,7 +1,7 @@
 """All that a check may look at: the truth of a shot, and what came of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from hil.bench import Bench, SettingsReview, Setup
@@ -32,6 +32,8 @@ class ObservedShot:
     located: Located
     saturating: Mapping[str, float]
     """The knee, in volts, of the CTs that the bench itself lets saturate."""
+    input_errors: Mapping[str, str] = field(default_factory=dict)
+    """What was wrong with a relay's metering of the load when the run began."""
 
     @property
     def bench(self) -> Bench:

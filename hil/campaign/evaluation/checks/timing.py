@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator
 
+from hil.campaign.evaluation.checks.elements import stayed_picked_up
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
+from hil.campaign.evaluation.relay_settings import observable_bit
 from hil.campaign.planning.fault_sizing import NEAR_PICKUP
 from hil.campaign.results import Check
 from hil.prediction import TripWindow
+from hil.prediction.inputs import LOAD
+from hil.prediction.travel import TRANSIENT_OVERREACH
 
 OPERATE_TIME = "operate_time"
 
@@ -24,7 +28,27 @@ def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
             yield _timed(name, window, response.trip_time_s, str(response))
         elif name in observed.clearing_relays:
             message = f"no trip, {'which is within the tolerance' if window.may_trip else 'as its settings say'}"
-            yield cut_short(observed, name) or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
+            held_back = picked_up_below_pickup(observed, name, OPERATE_TIME) or cut_short(observed, name)
+            yield held_back or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
+
+
+def picked_up_below_pickup(observed: ObservedShot, name: str, check_name: str) -> Check | None:
+    """Fails a relay that has not tripped, but whose SER shows that an element was timing on too little current.
+
+    The fault may have ended before that element could trip, which must not pass for holding back.
+    """
+    expectation, scheme = observed.expectation, observed.schemes[name]
+    others_s = {other: time_s for other, time_s in observed.trips_s.items() if other != name}
+    states = [LOAD, *(interval.state for interval in expectation.intervals(others_s, observed.setup.duration_s))]
+    for element in (path.element for path in observed.protections[name].paths):
+        bit = observable_bit(element, scheme, observed.reviews[name].held.recording.logged_bits)
+        if bit is None or not stayed_picked_up(observed, name, bit):
+            continue
+        amperes = max(expectation.seen(name, state).amperes(element.quantity) for state in states)
+        if amperes < (1 - TRANSIENT_OVERREACH) * element.pickup_a - element.pickup_tolerance_a:
+            message = f"no trip, but {bit} picked up at {amperes / element.pickup_a:.3g} times its pickup"
+            return Check(name=check_name, subject=name, passed=False, message=message)
+    return None
 
 
 def cut_short(observed: ObservedShot, name: str) -> Check | None:

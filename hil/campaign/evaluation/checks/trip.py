@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hil.campaign.config import AUTO, limit_of
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
-from hil.campaign.evaluation.checks.timing import cut_short, described
+from hil.campaign.evaluation.checks.timing import cut_short, described, picked_up_below_pickup
 from hil.campaign.results import Check
 
 TRIP = "trip"
@@ -22,8 +22,8 @@ def check_trip(observed: ObservedShot) -> Iterator[Check]:
         response = observed.responses[name]
         message = f"{response}; {'a trip' if expected else 'none'} was expected"
         check = Check(name=TRIP, subject=name, passed=response.tripped == expected, message=message)
-        if expected and not check.passed and not _duration_is_a_limit(observed) and observed.protections:
-            check = cut_short(observed, name) or check
+        if not response.tripped and observed.protections:
+            check = _not_yet_tripped(observed, name, expected) or check
         yield check
 
 
@@ -66,6 +66,13 @@ def _within(observed: ObservedShot, name: str, least_s: float | None, most_s: fl
     )
 
 
+def _not_yet_tripped(observed: ObservedShot, name: str, trip_expected: bool) -> Check | None:
+    """Gives the check of a relay that may only have lacked the time to trip. It is None if the outcome stands."""
+    if not trip_expected and (early := picked_up_below_pickup(observed, name, TRIP)):
+        return early
+    return None if _duration_is_a_limit(observed) else cut_short(observed, name)
+
+
 def _duration_is_a_limit(observed: ObservedShot) -> bool:
     """A stated duration, or that of a search, is the time within which the campaign wants the trip."""
     sweep = observed.shot.sweep
@@ -79,4 +86,8 @@ def _as_set(observed: ObservedShot) -> Iterator[Check]:
     for name, window in observed.windows.items():
         response = observed.responses[name]
         passed = window.may_trip if response.tripped else not window.must_trip
-        yield Check(name=TRIP, subject=name, passed=passed, message=f"{response}; {described(window)}")
+        check = Check(name=TRIP, subject=name, passed=passed, message=f"{response}; {described(window)}")
+        if passed and not response.tripped:
+            too_short = cut_short(observed, name) if name in observed.clearing_relays else None
+            check = picked_up_below_pickup(observed, name, TRIP) or too_short or check
+        yield check

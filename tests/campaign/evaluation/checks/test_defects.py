@@ -123,7 +123,8 @@ def test_each_element_that_the_load_picks_up_fails():
     assert outcomes(checks) == [("load", "R", False)] * 2
     assert sorted(check.measured for check in checks) == pytest.approx([1.3, 2.6], rel=0.1)
     assert {check.high for check in checks} == {1}
-    assert list(check_load(observed({"trip": True} | AS_FOUND, held=held))) == []
+    assert list(check_load(observed({"fault_type": True} | AS_FOUND, held=held))) == []
+    assert len(list(check_load(observed({"trip": True} | AS_FOUND, held=held)))) == 2
 
 
 def test_every_check_that_a_shot_asks_for_is_made():

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
@@ -108,5 +107,5 @@ def test_a_trip_at_an_unknown_instant_leaves_every_relay_untimed():
 
 def test_a_relay_at_exactly_a_tenth_above_pickup_is_waited_for():
     shot = predicting(observed(TIME, CURVE), S=MAY)
-    vars(shot)["expectation"] = SimpleNamespace(window=lambda *shot: replace(MUST, highest_multiple=1.1))
+    shot.expectation.window = lambda *shot: replace(MUST, highest_multiple=1.1)
     assert missed(check_operate_time(shot)) == [("undecided", "S")]

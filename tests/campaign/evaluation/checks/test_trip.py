@@ -90,7 +90,9 @@ def test_no_trip_fails_where_the_trip_cannot_be_predicted():
     ],
 )
 def test_each_relay_trips_as_its_settings_say(window, trip_s, passed):
-    shot = predicting(observed({"trip": "settings"}, did={"S": 0.2, "R": trip_s}), S=MUST, R=window)
+    shot = predicting(
+        observed({"trip": "settings"}, did={"S": 0.2, "R": trip_s}, resistance_ohm=5000), S=MUST, R=window
+    )
     assert outcomes(check_trip(shot)) == [("trip", "S", True), ("trip", "R", passed)]
 
 

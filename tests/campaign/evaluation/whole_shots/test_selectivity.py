@@ -89,7 +89,7 @@ def test_records_of_healthy_lines_neither_spoil_a_sound_shot_nor_hide_a_wrong_ra
     sweep = {"fault_type": "AB", "position": 0.18152, "resistance_ohm": 5, "inception_deg": 65, "line": "AC"}
     assert one("mesh", {"trip": True}, **sweep, duration_s=5).verdict == "PASS"
     result = one(spoiled("two-feeders", "SA", ct_ratio=100), {"trip": True}, line="AB")
-    assert (result.verdict, misses(result)) == ("ERROR", [("measurement", "SA")])
+    assert (result.verdict, misses(result)) == ("ERROR", [("measurement", "SA"), ("undecided", "AB")])
 
 
 def test_the_words_of_the_axes_follow_each_scenario():

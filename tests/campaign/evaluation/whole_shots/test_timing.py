@@ -65,7 +65,7 @@ def test_a_fault_too_short_to_time_the_relay_is_no_pass():
     result = one("curve", TIME, pickup_multiple=2, duration_s=0.5)
     assert result.verdict == "ERROR"
     assert "lengthen `duration_s`" in result.reason
-    assert one("curve", {"trip": "settings"}, pickup_multiple=2, duration_s=0.5).verdict == "PASS"
+    assert one("curve", {"trip": "settings"}, pickup_multiple=2, duration_s=0.5).verdict == "ERROR"
 
 
 def test_a_relay_that_picks_up_on_load_fails(tmp_path):

@@ -73,6 +73,8 @@ class Delivery:
     """Oldest first."""
     ambiguity: str = ""
     """Why it cannot be told which records are the firing's. The shot is then fired again."""
+    likely: tuple[Download, ...] = ()
+    """With an `ambiguity`, the records that may be the firing's. They are kept, and can only prevent a PASS."""
 
 
 @runtime_checkable

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from hil.bench.capabilities import GivesClock
 from hil.bench.findings import Finding
+from hil.bench.interfaces import FatalBenchError
 
 _NOTABLE_S = 0.02
 """A cycle: beyond it, time stamps no longer tell which cycle of one record belongs to which of the other."""
@@ -22,9 +23,12 @@ class ClockReading:
 
 
 async def read_clock(relay: GivesClock) -> ClockReading:
-    """Reads a relay's clock. Raises `BenchError` if the relay fails."""
+    """Reads a relay's clock. Raises `BenchError` if the relay fails, or if its driver gives a time zone."""
     asked_s = time.monotonic()
-    return ClockReading(await relay.clock(), asked_s, time.monotonic())
+    now = await relay.clock()
+    if now.tzinfo:
+        raise FatalBenchError("its driver gives times with a time zone; they must be naive, as the relay shows them")
+    return ClockReading(now, asked_s, time.monotonic())
 
 
 def check_clocks(readings: Mapping[str, ClockReading]) -> Iterator[Finding]:

@@ -72,9 +72,9 @@ class Judge:
         return None
 
     def timed_misses(self, shot: Shot, evidence: Evidence, responses: Responses) -> list[str]:
-        """Gives the checks that a firing with ambiguous records failed all the same, by the simulator's own timing."""
+        """Gives the checks that a firing with ambiguous records failed all the same, by the times of its trips."""
         missed = [check for check in self.result(shot, evidence, responses).checks if not check.passed]
-        return [told(check) for check in missed if _rests_on_the_meters(check, shot, responses)]
+        return [told(check) for check in missed if _rests_on_timed_trips(check, shot, responses)]
 
     def result(self, shot: Shot, evidence: Evidence, responses: Responses | None = None) -> ShotResult:
         """Judges evidence that is known to be the shot's. `responses` spare reading it again.
@@ -188,11 +188,15 @@ def why_unanalysed(error: Exception) -> str:
     return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
 
 
-def _rests_on_the_meters(check: Check, shot: Shot, responses: Responses) -> bool:
-    """Tells whether the simulator timed every contact that a check goes by."""
+def _rests_on_timed_trips(check: Check, shot: Shot, responses: Responses) -> bool:
+    """Tells whether every contact that a check goes by was timed: by the simulator, or by a likely record."""
+    timed = {
+        name: response.metered or bool(response.evidence.ambiguity and response.own_trip_s is not None)
+        for name, response in responses.items()
+    }
     if check.name in (CONTACT, TRIP_TIME) or (check.name == TRIP and shot.checks.trip != "settings"):
-        return responses[check.subject].metered
-    return check.name in TRIP_CHECKS and all(response.metered for response in responses.values())
+        return timed[check.subject]
+    return check.name in TRIP_CHECKS and all(timed.values())
 
 
 def _warnings(observed: ObservedShot) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """What one relay did in a shot, by the simulator's timing and by its own account."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
@@ -84,6 +84,9 @@ def relay_response(
 ) -> RelayResponse:
     """Reads the evidence of the relay of `driver`, which holds `scheme`. `estimator` is for its first record."""
     relay = evidence.relays[driver.name]
+    metered = driver.name in evidence.trip_times_s
+    if relay.ambiguity and metered:  # records that may be another firing's count only where nothing else times the trip
+        relay = replace(relay, downloads=())
     analysis = None
     if relay.downloads:
         analysis = analyse(relay.downloads[0].record, estimator=estimator, nominal_hz=scheme.frequency_hz)
@@ -93,7 +96,7 @@ def relay_response(
         meanings=tuple(driver.meaning_of(download.event) for download in relay.downloads),
         analysis=analysis,
         logged_trip=_logged_trip(relay, scheme.trip_bit),
-        metered=driver.name in evidence.trip_times_s,
+        metered=metered,
         metered_trip_s=evidence.trip_times_s.get(driver.name),
     )
 

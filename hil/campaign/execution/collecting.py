@@ -73,7 +73,7 @@ class Collector:
         if self._delivers:
             delivery = await self._ask(partial(self._relay.records_of, firing))
             if delivery.ambiguity:
-                return RelayEvidence((), ambiguity=delivery.ambiguity)
+                return RelayEvidence(delivery.likely, ambiguity=delivery.ambiguity)
             downloads += delivery.downloads
         return RelayEvidence(tuple(downloads), tuple(await self._own_rows(ended) if self._has_ser else ()))
 

@@ -86,13 +86,14 @@ class ShotRunner:
         self.found = await self._of_each_relay(map(with_groups, self.found))
         self.judge = Judge(campaign, self.found)
 
-    async def take(self, shot: Shot, keep: Keeper | None = None) -> FiredShot:
+    async def take(self, shot: Shot, keep: Keeper | None = None, earlier_misses: tuple[str, ...] = ()) -> FiredShot:
         """Fires a shot. `keep` gets the evidence of each firing before anything is computed from it.
 
+        `earlier_misses` are those of its firings before the run was resumed.
         A firing is repeated only for what the bench or a link did to it, and never for what a relay's contact did.
         Raises `FatalBenchError` if the run cannot go on.
         """
-        so_far = Evidence({}, attempts=0)
+        so_far = Evidence({}, attempts=0, earlier_misses=earlier_misses)
         while True:
             so_far = replace(so_far, attempts=so_far.attempts + 1)
             try:
@@ -101,7 +102,7 @@ class ShotRunner:
                 raise
             except BenchError as error:
                 return FiredShot(shot, so_far, failure=str(error))
-            misses: list[str] = []
+            earlier_misses = so_far.earlier_misses
             if isinstance(evidence, str):
                 reason: str | None = evidence
             else:
@@ -110,10 +111,8 @@ class ShotRunner:
                 fired, reason = self.examine(shot, evidence)
                 if reason is None:
                     return fired
-                if fired.responses is not None and not self._is_unconfirmed(evidence):
-                    misses = self.judge.timed_misses(shot, evidence, fired.responses)
+                earlier_misses = self.misses(fired)
             log.info("shot %d, firing %d: %s", shot.number, so_far.attempts, reason)
-            earlier_misses = tuple(dict.fromkeys([*so_far.earlier_misses, *misses]))
             if so_far.attempts == self._attempts:
                 missed = f"; it also missed {'; '.join(earlier_misses)}" if earlier_misses else ""
                 return FiredShot(
@@ -133,6 +132,13 @@ class ShotRunner:
         if reason is None and self._is_unconfirmed(evidence) and _UNCONFIRMED not in evidence.repeat_reasons:
             reason = _UNCONFIRMED
         return FiredShot(shot, evidence, responses), reason
+
+    def misses(self, fired: FiredShot) -> tuple[str, ...]:
+        """Gives the checks that a firing which must be repeated failed all the same, after those of earlier ones."""
+        misses = list(fired.evidence.earlier_misses)
+        if fired.responses is not None and not self._is_unconfirmed(fired.evidence):
+            misses += self.judge.timed_misses(fired.shot, fired.evidence, fired.responses)
+        return tuple(dict.fromkeys(misses))
 
     def _is_unconfirmed(self, evidence: Evidence) -> bool:
         """Tells whether nothing shows that the stimulus was applied."""

@@ -58,7 +58,7 @@ class _Pipeline:
 
     async def _run_series(self, series: Series, results: list[ShotResult]) -> None:
         while shot := series.next_shot(results):
-            fired = self._left_unjudged(shot) or await self._runner.take(shot, self._keep)
+            fired = await self._take(shot)
             if self._judging:
                 await asyncio.shield(self._judging)
             self._judging = asyncio.create_task(self._conclude(fired))
@@ -67,16 +67,21 @@ class _Pipeline:
                 return
             results.append(await asyncio.shield(self._judging))
 
-    def _left_unjudged(self, shot: Shot) -> FiredShot | None:
-        """A shot whose evidence was stored just before a crash need not be fired again."""
-        try:
-            evidence = self._recorder.writer.evidence(shot.number)
-        except InputError:
-            return None
-        if evidence is None:
-            return None
-        fired, reason_to_repeat = self._runner.examine(shot, evidence)
-        return None if reason_to_repeat else fired
+    async def _take(self, shot: Shot) -> FiredShot:
+        """A shot whose evidence was stored just before a crash need not be fired again.
+
+        What an earlier firing missed still counts after the run is resumed.
+        """
+        writer = self._recorder.writer
+        earlier_misses: tuple[str, ...] = ()
+        with contextlib.suppress(InputError):  # damaged evidence shows nothing
+            kept = writer.evidence(shot.number)
+            if evidence := kept or writer.last_set_aside(shot.number):
+                fired, reason_to_repeat = self._runner.examine(shot, evidence)
+                if kept and not reason_to_repeat:
+                    return fired
+                earlier_misses = self._runner.misses(fired)
+        return await self._runner.take(shot, self._keep, earlier_misses)
 
     async def _keep(self, shot: Shot, evidence: Evidence) -> None:
         durable = not self._campaign.bench.simulated

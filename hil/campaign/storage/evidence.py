@@ -46,7 +46,7 @@ class Evidence:
     repeat_reasons: tuple[str, ...] = ()
     """Why each earlier firing was repeated."""
     earlier_misses: tuple[str, ...] = ()
-    """The checks that the simulator's own timing failed in those firings."""
+    """The checks that those firings failed by the times of their trips."""
 
 
 class _IndexPart(BaseModel):

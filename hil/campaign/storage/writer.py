@@ -15,10 +15,12 @@ from filelock import FileLock, Timeout
 from hil.bench import FatalBenchError
 from hil.campaign.results import RunInfo, ShotResult
 from hil.campaign.storage.database import DATABASE, open_for_writing
-from hil.campaign.storage.evidence import index_sha256, write_evidence
+from hil.campaign.storage.evidence import Evidence, index_sha256, read_evidence, write_evidence
 from hil.campaign.storage.store import LOCK, Run, shot_folder
 from hil.campaign.storage.tables import SCHEMA, SHOT_COLUMNS, StoredShot, run_checksum
 from hil.common import InputError
+
+_DISCARDED = "discarded"
 
 
 class StorageError(FatalBenchError):
@@ -113,13 +115,21 @@ class RunWriter(Run):
             shutil.copytree(source, shot_folder(self.folder, number), copy_function=_link_or_copy)
 
     def set_aside(self, number: int) -> None:
-        """Move what a shot's folder holds to `discarded/`, where nothing is computed from it."""
+        """Move what a shot's folder holds to `discarded/`, where no result rests on it."""
         folder = shot_folder(self.folder, number)
         if folder.exists():
             with _writing(self.folder):
-                (discarded := self.folder / "discarded").mkdir(exist_ok=True)
-                earlier = len(list(discarded.glob(f"{folder.name}-*")))
-                shutil.move(folder, discarded / f"{folder.name}-{earlier + 1}")
+                (self.folder / _DISCARDED).mkdir(exist_ok=True)
+                shutil.move(folder, self._place_aside(number, later=1))
+
+    def last_set_aside(self, number: int) -> Evidence | None:
+        """Read the last firing of a shot that was set aside, if any was. Raises `InputError` if it has changed."""
+        return read_evidence(self._place_aside(number, later=0), number)
+
+    def _place_aside(self, number: int, *, later: int) -> Path:
+        """The firings of a shot are numbered from 1. This is the folder of the one that comes `later` than the last."""
+        discarded, name = self.folder / _DISCARDED, shot_folder(self.folder, number).name
+        return discarded / f"{name}-{len(list(discarded.glob(f'{name}-*'))) + later}"
 
     def _connect(self, stack: contextlib.ExitStack) -> sqlite3.Connection:
         with _writing(self.folder):

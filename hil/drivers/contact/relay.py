@@ -194,7 +194,10 @@ class FolderRelay(BareContact):
                     f"{self._config.name}: the stamps of its records do not follow the firings; its software may save "
                     f"old events, or take longer than `wait_s` ({self._config.wait_s:g} s), or its clock does not run"
                 )
-            return Delivery(ambiguity="a second firing must show how far off its clock is, before a record is credited")
+            return Delivery(
+                ambiguity="a second firing must show how far off its clock is, before a record is credited",
+                likely=tuple(self._download(number, each) for number, each in enumerate(fresh, 1)),
+            )
         later = [each for each in fresh if each.trigger > own[-1].trigger]
         if later:
             clock.pass_over(span)

@@ -12,8 +12,9 @@ from hil.drivers.manual.terminal import Terminal, has_terminal
 from hil.drivers.manual.wording import listed_settings, parse_trip_time, settings_of
 
 NO_TERMINAL = "the manual simulator needs an operator, and standard input and standard error are not both a terminal"
-LATEST_TRIP_AFTER_FAULT_S = 10.0
-"""A typed time that lies further past the fault's end is taken for a slip of the unit, which is a factor of 1000."""
+LATEST_TRIP_AFTER_FAULT_S = 0.5
+"""A trip that comes further past the fault's end is a slip, or shows that the fault lasted longer than was asked. The
+last current zero, a filter and a contact take under 0.25 s together; this is twice that."""
 LEAVING_WAIT_S = 60.0
 """How long a run that was stopped waits to hear that no fault is on. Without that, it leaves the groups as they are."""
 

@@ -5,6 +5,8 @@ import re
 from hil.bench.interfaces import Setup
 
 _TIME = re.compile(r"([0-9]{0,9}[.,]?[0-9]{1,9})\s*(ms|s)")
+_OVERRUN_S = 10.0
+"""How much too long an operator may leave a fault on. Up to there, `1,250 ms` may well mean 1.25 s."""
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NO_TRIP = ("no trip", "none")
 _DECIMALS = 6
@@ -52,13 +54,16 @@ def parse_trip_time(typed: str, longest_s: float) -> float | None:
         raise ValueError("Type a time with its unit, such as `0.25 s` or `250 ms`, or `no trip`.")
     number, unit = found.groups()
     per_second = 1000 if unit == "ms" else 1
-    if _THOUSANDS.fullmatch(number) and float(re.sub("[.,]", "", number)) / per_second <= longest_s:
+    if _THOUSANDS.fullmatch(number) and float(re.sub("[.,]", "", number)) / per_second <= longest_s + _OVERRUN_S:
         raise ValueError(f"The mark in {number} may part decimals or thousands. Type the time in seconds.")
     time_s = round(float(number.replace(",", ".")) / per_second, _DECIMALS)
     if time_s == 0:
         raise ValueError("No relay trips in no time. If the contact stayed open, type `no trip`.")
     if time_s > longest_s:
-        raise ValueError(f"{time_s:g} s is long after the fault was to end. Check the number and its unit.")
+        raise ValueError(
+            f"{time_s:g} s is long after the fault was to end. Check the number and its unit. "
+            "If the fault lasted longer than was asked, type `again` and that reason."
+        )
     return time_s
 
 

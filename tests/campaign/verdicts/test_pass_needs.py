@@ -1,13 +1,14 @@
 """What a PASS needs: the issued settings, something measured, a closed contact, and no logic left out in silence."""
 
+import contextlib
 from dataclasses import replace
 
 import pytest
 
-from hil.bench import Firing, load_bench
+from hil.bench import FatalBenchError, Firing, load_bench
 from hil.campaign import Run, run_campaign
 from hil.campaign.execution.collecting import Collector
-from hil.common import InputError
+from hil.common import BenchError, InputError
 from hil.drivers.rscad.driver import RscadSimulator
 from hil.twin.bench_file import bench_file
 from hil.twin.serve import serve_twin
@@ -175,6 +176,31 @@ async def test_a_repeat_for_another_cause_does_not_hide_a_slow_trip(cli, tmp_pat
     assert cli("analyze", tmp_path / "run", "--json").json["verdict"] == verdict
     for file_format in ("csv", "junit"):
         assert "its clock went back" in cli("export", tmp_path / "run", "--format", file_format).out
+
+
+@pytest.mark.parametrize("stop", [FatalBenchError, BenchError], ids=["stopped", "given up"])
+async def test_resuming_does_not_hide_a_slow_trip(tmp_path, monkeypatch, stop):
+    fire, collect, firings = RscadSimulator.fire, Collector.collect, []
+
+    async def slow_at_first(simulator):
+        firings.append(await fire(simulator))
+        return firings[-1] if firings[1:] else Firing({"S": firings[0].trip_times_s["S"] + 0.3})
+
+    async def ambiguous_and_then_lost(collector, firing):
+        if len(firings) == 2:
+            raise stop("the relay is gone")
+        evidence = await collect(collector, firing)
+        return evidence if firings[1:] else replace(evidence, ambiguity="its clock went back")
+
+    monkeypatch.setattr(RscadSimulator, "fire", slow_at_first)
+    monkeypatch.setattr(Collector, "collect", ambiguous_and_then_lost)
+    campaign = timing("curve", TIME, pickup_multiple=10)
+    with contextlib.suppress(FatalBenchError):
+        await run_campaign(campaign, tmp_path)
+    await run_campaign(campaign, tmp_path, resume=True)
+    (result,) = results(tmp_path)
+    assert (len(firings), result.verdict) == (3, "ERROR")
+    assert "an earlier one missed operate_time of S" in result.reason
 
 
 def test_the_chance_of_a_failing_contact_is_drawn_for_each_firing():

@@ -1,12 +1,16 @@
 """Campaigns on the twin with a relay that is known by its contact."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from hil.bench import load_bench
+from hil.bench import Firing, load_bench
 from hil.common import InputError
+from hil.drivers.rscad.description import RscadDriver
+from hil.drivers.rscad.driver import RscadSimulator
 from hil.twin.others import folder as stand_in
 from tests.campaign.campaigns import outcomes, results
 from tests.drivers.benches import BARE, ELEMENTS, FOLDER, PLACE, SEL, SEL_SETTINGS, SWEEP, bench_file, campaign_file
@@ -105,6 +109,35 @@ def test_a_record_that_never_arrives_is_no_failure(run, monkeypatch):
     assert verdicts(timed) == {"PASS"}
     assert "no record of S arrived" in " ".join(timed[0].assumptions)
     assert verdicts(run(relay, out="typed")) == {"ERROR"}
+
+
+@pytest.mark.parametrize(("late_s", "verdict"), [(0.0, "PASS"), (0.06, "ERROR")])
+def test_the_firing_that_finds_the_clock_hides_no_slow_trip(run, tmp_path, monkeypatch, late_s, verdict):
+    as_saved, saved = stand_in._record, []
+
+    def late_at_first(report, config):
+        record = as_saved(report, config)
+        late = 0 if saved else round(late_s / (record.time_s[1] - record.time_s[0]))
+        saved.append(record)
+        (trip,) = record.status
+        values = trip.values & (np.arange(len(trip.values)) >= trip.values.argmax() + late)
+        return replace(record, status=(replace(trip, values=values),))
+
+    monkeypatch.setattr(stand_in, "_record", late_at_first)
+    monkeypatch.setattr(RscadDriver, "timed_relays", ())
+    monkeypatch.setattr(RscadSimulator, "fire", untimed(RscadSimulator.fire))
+    relay = FOLDER | {"elements": [{"quantity": "phase", "pickup_a": 5, "delay_s": 0}]}
+    (shot,) = run(relay, sweep={"fault_type": "ABC", "position": 0.1}, checks={"trip_time_max_s": 0.05})
+    assert (shot.verdict.value, shot.attempts) == (verdict, 2)
+    assert list(tmp_path.glob("run/discarded/*/raw/*.cfg"))
+
+
+def untimed(fire):
+    async def without_meters(simulator):
+        await fire(simulator)
+        return Firing({})
+
+    return without_meters
 
 
 def test_records_time_a_trip_but_cannot_show_that_there_was_none(run):

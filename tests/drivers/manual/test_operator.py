@@ -57,7 +57,7 @@ def test_a_doubtful_trip_time_is_refused(typed):
 
 
 async def test_bad_input_is_asked_again_and_changes_are_marked(manual):
-    operator = Operator("yes", "", "again", "", "250", "250 s", "250 ms", "")
+    operator = Operator("yes", "", "again", "", "250", "250 s", "3 s", "250 ms", "")
     connection = manual(operator)
     await connection.prepare(Setup(SETUP.fault, conditions={"load_angle_deg": 10}))
     assert (await connection.fire()).trip_times_s == {"S": 0.25}

@@ -383,3 +383,24 @@ def test_the_phasors_that_are_shown_are_those_that_the_locator_used(monkeypatch)
 
     monkeypatch.setattr("hil.campaign.evaluation.judge.locate_shot", with_its_own_end)
     assert result_of(TRIP, real_evidence(), **FAULT).relay("S").fault.current_a == ((1, 0),) * 3
+
+
+def test_inputs_that_were_wrong_when_the_run_began_make_an_error():
+    campaign, (s, r) = timing(shipped(LINE), TRIP), found(LINE)
+    judge = Judge(campaign, [s, r.model_copy(update={"input_error": "IB is dead"})])
+    result = judge.result(shot_of(campaign), BOTH_TRIP)
+    assert (result.verdict, "IB is dead" in result.reason) == ("ERROR", True)
+
+
+def test_a_primary_that_left_no_record_is_stated():
+    judge, shot = judging(TRIP, FEEDERS, line="AB")
+    result = judge.result(shot, made_up({"SA": None, "AB": 0.1, "SE": None, "EF": None}))
+    assert [each.partition(",")[0] for each in result.assumptions] == ["AB left no record"]
+
+
+@pytest.mark.parametrize(("doubt", "misses"), [("two records arrived", ["trip_time of R"]), ("", [])])
+def test_a_late_trip_in_a_record_that_is_likely_the_firings_is_kept(doubt, misses):
+    real = real_evidence()
+    relays = real.relays | {"R": replace(real.relays["R"], ambiguity=doubt)}
+    evidence = replace(real, relays=relays, trip_times_s={"S": real.trip_times_s["S"]})
+    assert misses_kept({"trip_time_max_s": {"R": 0.01}}, evidence) == misses

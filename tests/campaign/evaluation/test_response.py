@@ -86,3 +86,10 @@ def test_the_trip_is_the_first_rise_of_its_bit_in_the_ser_or_else_in_a_record(se
 @pytest.mark.parametrize(("apart_s", "same"), [(-0.041, False), (-0.04, True), (0.04, True), (0.041, False)])
 def test_stamps_within_two_cycles_are_of_one_instant(apart_s, same):
     assert coincide(at(0), at(apart_s)) is same
+
+
+@pytest.mark.parametrize(("trip_times_s", "kept"), [({"R": 0.2}, 0), ({}, 1)])
+def test_records_that_may_be_another_firings_count_only_where_no_meter_times_the_trip(trip_times_s, kept):
+    evidence = Evidence({"R": RelayEvidence((download(),), rows("TRIP", 0.2), "two records arrived")}, trip_times_s)
+    relay = relay_response(evidence, shipped(LINE).relay_drivers["R"], reviews(LINE)["R"].held, "cosine")
+    assert (len(relay.evidence.downloads), relay.trip_time_s) == (kept, 0.2)

@@ -287,3 +287,11 @@ def test_a_record_that_did_not_arrive_does_not_show_that_there_was_no_trip(monke
     shot = observed(TRIP, did={"R": did})
     verdicts = [rule(shot, [check]).verdict for check in (met("trip", "R"), miss("first"), met("location", ""))]
     assert verdicts == (["PASS", "FAIL", "PASS"] if decided else ["ERROR", "ERROR", "PASS"])
+
+
+@pytest.mark.parametrize("name", [*OF_TRIPS, "pickup", "location"])
+@pytest.mark.parametrize(("held", "doubted"), [({}, True), ({"CTR": "100"}, False)])
+def test_inputs_that_were_wrong_on_load_leave_the_trips_undecided_unless_a_ratio_explains_them(name, held, doubted):
+    shot = observed(TRIP, held={"S": {"CTR": "100"}, "R": held})
+    ruling = rule(replace(shot, input_errors={"S": "IA is high", "R": "IB is dead"}), [met(name)])
+    assert ruling.verdict == ("ERROR" if doubted and name != "location" else "PASS")

@@ -38,8 +38,8 @@ def picked_up_below_pickup(observed: ObservedShot, name: str, check_name: str) -
     The fault may have ended before that element could trip, which must not pass for holding back.
     """
     expectation, scheme = observed.expectation, observed.schemes[name]
-    others_s = {other: time_s for other, time_s in observed.trips_s.items() if other != name}
-    states = [LOAD, *(interval.state for interval in expectation.intervals(others_s, observed.setup.duration_s))]
+    intervals = expectation.intervals(observed.trips_s, observed.setup.duration_s)
+    states = [LOAD, *(interval.state for interval in intervals)]
     for element in (path.element for path in observed.protections[name].paths):
         bit = observable_bit(element, scheme, observed.reviews[name].held.recording.logged_bits)
         if bit is None or not stayed_picked_up(observed, name, bit):

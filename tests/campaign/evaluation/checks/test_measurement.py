@@ -18,6 +18,7 @@ from tests.campaign.evaluation.shots import (
     missed,
     observed,
     outcomes,
+    rows,
 )
 
 MISWIRED = [Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL]
@@ -199,3 +200,18 @@ def test_a_record_that_fits_the_first_state_is_not_put_down_to_an_opening():
 def test_an_error_is_judged_as_it_is_stored_to_a_thousandth_of_a_percent():
     (check,) = check_measurement(measuring(observed({}), "S", currents=1.050004))
     assert (check.passed, check.measured) == (True, 5)
+
+
+@pytest.mark.parametrize(
+    ("did", "compared"),
+    [
+        ({"trip_s": 0.5, "downloads": [download(0.5)]}, True),
+        ({"trip_s": 0.501, "downloads": [download(0.501)]}, False),
+        ({"trip_s": 0.5, "downloads": [download(0.2)]}, False),
+        ({"ser": rows("TRIP", 0.5), "downloads": [download(0.5)]}, False),
+    ],
+)
+def test_a_record_that_a_trip_started_is_compared_if_the_fault_was_still_on(did, compared):
+    true = measuring(observed({}), "S", currents=2, inception_s=None).responses["S"].analysis
+    shot = observed({}, did={"S": did | {"analysis": true}}, duration_s=0.5)
+    assert missed(check_measurement(shot)) == [("measurement", "S")] * compared

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from hil.bench import ContactChange, SerRow
+from hil.bench import ContactChange, DeliversRecords, EventMeaning, SerRow
 from hil.campaign.evaluation.judge import Judge, unjudged
 from hil.campaign.evaluation.locating import locate_shot
 from hil.campaign.execution.direct import DirectBench
@@ -25,10 +25,10 @@ from tests.campaign.evaluation.shots import (
     download,
     found,
     missed,
+    offering,
     rows,
     shipped,
     shot_of,
-    without_records,
 )
 from tests.campaign.protection import timing
 
@@ -63,6 +63,11 @@ def made_up(trips_s, unmetered=(), **fields):
 
 
 BOTH_TRIP = made_up({"S": 0.1, "R": 0.2})
+
+
+def assumed(result):
+    """Made-up evidence has no records, which every result would otherwise say."""
+    return tuple(each for each in result.assumptions if "left no record" not in each)
 
 
 def result_of(checks, evidence=BOTH_TRIP, *arguments, **options):
@@ -264,7 +269,7 @@ def test_a_prediction_is_not_kept_if_it_rests_on_ambiguous_records():
     ],
 )
 def test_a_result_states_what_it_rests_on(checks, options, words):
-    assumptions = result_of(checks, **options).assumptions
+    assumptions = assumed(result_of(checks, **options))
     assert len(assumptions) == len(words)
     assert all(word in assumption for word, assumption in zip(words, assumptions, strict=True))
 
@@ -272,20 +277,32 @@ def test_a_result_states_what_it_rests_on(checks, options, words):
 def test_a_direction_that_was_tried_both_ways_needs_no_remark(monkeypatch):
     monkeypatch.setattr("hil.campaign.evaluation.judge.never_faulted_behind", lambda campaign, found: [])
     evidence = made_up({"SA": None, "AB": 0.13, "SE": None, "EF": None})
-    assert result_of({"direction": True}, evidence, FEEDERS, line="AB").assumptions == ()
+    assert assumed(result_of({"direction": True}, evidence, FEEDERS, line="AB")) == ()
 
 
 @pytest.mark.parametrize(("checks", "stated"), [(TRIP, True), ({"pickup": False}, False), ({}, False)])
 def test_a_trip_that_no_meter_timed_is_stated(checks, stated):
-    assumptions = result_of(checks, made_up({"S": 0.1, "R": 0.2}, unmetered="R")).assumptions
+    assumptions = assumed(result_of(checks, made_up({"S": 0.1, "R": 0.2}, unmetered="R")))
     assert ["does not time the contact of R" in each for each in assumptions] == [True] * stated
 
 
 def test_a_relay_that_gives_no_records_is_stated(monkeypatch):
-    without_records(monkeypatch, "R")
-    assert result_of(TRIP).assumptions == (
+    offering(monkeypatch, "R")
+    assert assumed(result_of(TRIP)) == (
         "R gives no records, so nothing shows that its inputs carried what was injected",
     )
+
+
+def test_a_record_that_did_not_arrive_is_stated(monkeypatch):
+    evidence = real_evidence()
+    offering(monkeypatch, "R", DeliversRecords)
+    assert [each.partition(",")[0] for each in assumed(result_of(TRIP))] == ["no record of R arrived"]
+    assert assumed(result_of(TRIP, evidence, **FAULT)) == ()
+
+
+def test_what_the_simulator_cannot_check_is_stated(monkeypatch):
+    monkeypatch.setattr(shipped(LINE).simulator, "assumptions", ("the amplifier is taken to be linear",))
+    assert assumed(result_of(TRIP)) == ("the amplifier is taken to be linear",)
 
 
 def test_a_label_that_differs_only_warns_and_not_as_found():
@@ -298,6 +315,10 @@ def test_a_label_that_differs_only_warns_and_not_as_found():
 def test_a_shot_that_times_another_element_than_the_named_one_says_so():
     assert result_of(TIME, pickup_multiple=7).warnings == ("S: this shot times 50P1, which trips before 51P",)
     assert result_of(TIME, pickup_multiple=3).warnings == ()
+    on_a_network = result_of(
+        TIME, made_up(dict.fromkeys(("SA", "AB", "SE", "EF"))), FEEDERS, line="AB", pickup_multiple=3
+    )
+    assert (on_a_network.verdict, on_a_network.warnings) == ("FAIL", ())
     assert result_of(TIME, pickup_multiple=0.9).warnings == ()
     assert result_of({"trip": "settings"}, pickup_multiple=7).warnings == ()
     assert result_of(TIME, made_up({"S": 0.1, "R": 0.2}, unmetered="R"), pickup_multiple=7).warnings == ()
@@ -319,6 +340,8 @@ def test_the_timeline_gains_the_trips_that_only_a_relays_records_time():
     assert (own, timed) == (ContactChange(pytest.approx(0.08, abs=0.01), "R", "trip", True), *timeline)
     assert result_of(TRIP, made_up({"S": None, "R": 0.2}, unmetered="R", timeline=())).timeline == ()
     assert result_of(TRIP).timeline is None
+    unmetered = result_of(TRIP, replace(evidence, trip_times_s={}, timeline=()), **FAULT)
+    assert [change.relay for change in unmetered.timeline] == ["R", "S"]
 
 
 @pytest.mark.parametrize(
@@ -345,3 +368,39 @@ def test_a_relay_off_the_faulted_line_shows_the_phasors_of_the_channels_that_it_
     responses["SA"] = replace(responses["SA"], analysis=seen, evidence=RelayEvidence((download(),)))
     relay = judge.result(shot, evidence, responses).relay("SA")
     assert (relay.prefault, relay.fault.voltage_v, relay.fault.current_a) == (None, (), ((1.3, 2), (3, 0), (0, 4)))
+
+
+def test_the_relays_own_type_is_that_of_the_first_event_that_has_one():
+    judge, shot = judging(TRIP)
+    responses = judge.responses(shot, BOTH_TRIP)
+    responses["S"] = replace(responses["S"], meanings=(EventMeaning(), EventMeaning(fault_type="BC")))
+    assert judge.result(shot, BOTH_TRIP, responses).relay("S").own_fault_type == "BC"
+
+
+def test_the_phasors_that_are_shown_are_those_that_the_locator_used(monkeypatch):
+    def with_its_own_end(*arguments):
+        return replace(locate_shot(*arguments), ends={"S": analysis(fault=Terminal(np.ones(3) + 0j, np.ones(3) + 0j))})
+
+    monkeypatch.setattr("hil.campaign.evaluation.judge.locate_shot", with_its_own_end)
+    assert result_of(TRIP, real_evidence(), **FAULT).relay("S").fault.current_a == ((1, 0),) * 3
+
+
+def test_inputs_that_were_wrong_when_the_run_began_make_an_error():
+    campaign, (s, r) = timing(shipped(LINE), TRIP), found(LINE)
+    judge = Judge(campaign, [s, r.model_copy(update={"input_error": "IB is dead"})])
+    result = judge.result(shot_of(campaign), BOTH_TRIP)
+    assert (result.verdict, "IB is dead" in result.reason) == ("ERROR", True)
+
+
+def test_a_primary_that_left_no_record_is_stated():
+    judge, shot = judging(TRIP, FEEDERS, line="AB")
+    result = judge.result(shot, made_up({"SA": None, "AB": 0.1, "SE": None, "EF": None}))
+    assert [each.partition(",")[0] for each in result.assumptions] == ["AB left no record"]
+
+
+@pytest.mark.parametrize(("doubt", "misses"), [("two records arrived", ["trip_time of R"]), ("", [])])
+def test_a_late_trip_in_a_record_that_is_likely_the_firings_is_kept(doubt, misses):
+    real = real_evidence()
+    relays = real.relays | {"R": replace(real.relays["R"], ambiguity=doubt)}
+    evidence = replace(real, relays=relays, trip_times_s={"S": real.trip_times_s["S"]})
+    assert misses_kept({"trip_time_max_s": {"R": 0.01}}, evidence) == misses

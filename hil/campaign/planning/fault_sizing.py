@@ -17,6 +17,7 @@ from hil.prediction import TripWindow, predictable
 from hil.prediction.inputs import Secondary
 from hil.protection import Element, InverseTime, ProtectionScheme
 from hil.protection.reclosing import ClosingWaits
+from hil.twin.conditions import LONGEST_SATURATING_FAULT_S
 
 NEAR_PICKUP = 1.1
 """Below this multiple of pickup, a relay within tolerance may take minutes, so a shot does not wait for it."""
@@ -112,7 +113,7 @@ def duration_for(sweep: Sweep, setup: Setup, group: int | None) -> float:
         least_s = math.ceil(open_s + trips * needed_s)
         # Later shots often trip on a slower element than the first.
         needed_s = open_s + trips * max(needed_s, _UNPREDICTED_S)
-        longest_s = math.inf if sweep.bench.simulated else max(longest_s, least_s)
+        longest_s = max(LONGEST_SATURATING_FAULT_S if sweep.bench.simulated else longest_s, least_s)
     return min(max(math.ceil(10 * needed_s) / 10, shortest_s), longest_s)
 
 

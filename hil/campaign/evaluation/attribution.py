@@ -32,7 +32,7 @@ class Switchings:
     duration_s: float
     """When the stimulus ended at the latest."""
     changes_s: Sequence[float] = ()
-    """When another relay's breaker opened, and when the stimulus changed by itself. Each may start one event."""
+    """When another relay's breaker opened, any closed, or the stimulus changed by itself. Each may start one event."""
     reclosed_s: float | None = None
     """When a breaker first closed again. From then on the fault may begin anew at any time."""
     injected: bool = False

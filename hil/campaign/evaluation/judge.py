@@ -70,9 +70,11 @@ class Judge:
         """Says why the evidence may not be this shot's, which must then be fired again. It is None if it is sound."""
         reclosures_s = [each.time_s for each in evidence.timeline or () if each.signal != "trip" and each.value]
         openings_s = self._openings_s(shot, evidence, responses)
+        closings_s = [each.time_s for each in evidence.timeline or () if each.signal == "breaker" and each.value]
         injected = isinstance(shot.stimulus, Injection | Playback)
         for name, response in responses.items():
-            changes_s = [time_s for other, time_s in openings_s if other != name] + list(shot.stimulus.changes_s)
+            changes_s = [time_s for other, time_s in openings_s if other != name]
+            changes_s += [*closings_s, *shot.stimulus.changes_s]
             switchings = Switchings(shot.stimulus.duration_s, changes_s, min(reclosures_s, default=None), injected)
             for cause in ambiguities(response, switchings):
                 return f"{name}: {cause}"

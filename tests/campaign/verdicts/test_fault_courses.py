@@ -16,7 +16,7 @@ from hil.power.fault import FaultStage
 from tests.bench.benches import with_map, with_twin
 from tests.campaign.campaigns import campaign, outcomes
 from tests.campaign.protection import fired, misses, one
-from tests.twin.test_reclosing import with_settings
+from tests.twin.test_reclosing import LOGIC, with_settings
 
 LINE = load_bench("line-150kv")
 COURSE = """
@@ -115,6 +115,12 @@ async def test_the_wire_gives_what_a_direct_run_does(sweep, tmp_path):
 def test_a_permanent_fault_is_made_to_outlast_the_open_intervals(tmp_path):
     result = one(with_settings(tmp_path), {"trip": True}, fault_type="AG", position=0.5, persistence="permanent")
     assert [each.value for each in result.timeline if (each.relay, each.signal) == ("S", "breaker")].count(False) == 4
+
+
+def test_an_event_that_a_closing_starts_after_the_fault_has_ended_is_no_second_fault(tmp_path):
+    bench = with_settings(tmp_path, logic=LOGIC | {"ER": "/51P+/51G+/52A"})
+    result = one(bench, {"trip": True}, fault_type="BC", position=0.9, duration_s=0.4, ct_knee_v=200)
+    assert (result.verdict, result.attempts, result.relay("R").events[-1]) == ("PASS", 1, "ER")
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import re
 from dataclasses import dataclass
 
 from hil.common import InputError
-from hil.settings.logic import parse_equation
 from hil.settings.model import Settings
 from hil.settings.overcurrent import is_enabled
+from hil.settings.selogic.syntax import refused_equations
 from hil.settings.values import as_number
 
 
@@ -108,7 +108,6 @@ _FIXED = {
     "DATE_F": _choice("MDY YMD"),
     "LER": _choice("15 30 60", confirmed=False),
 }
-_EQUATION = re.compile(rf"TR|TRCOMM|TRSOTF|ULTR|ER|FAULT|52A|SV\d+|SS[1-6]|OUT\d+|(67[PGNQ][1-4]|{_INVERSE})TC")
 _OF_ELEMENT = re.compile(rf"(?:50|67)([PGNQ][1-6])[PD]|({_INVERSE})(?:P|C|TD|RS)")
 
 
@@ -148,18 +147,20 @@ def range_of(name: str, settings: Settings | None = None, *, nominal_a: float = 
 
 
 def check_ranges(settings: Settings, *, nominal_a: float | None = None) -> list[RangeProblem]:
-    """Lists what an SEL-351A would refuse. Nothing is checked for another model, or where the model is not named.
+    """Lists what an SEL-351A would refuse. Of another 351 or a 751 the equations alone are checked.
 
+    Nothing is checked for any other model, or where the model is not named.
     Without `nominal_a` the settings must fit the 5 A model or the 1 A model as a whole; the closer is reported.
     """
+    of_logic = [RangeProblem(name, settings[name], cause) for name, cause in refused_equations(settings)]
     if settings.model != "351A":
-        return []
+        return of_logic
     in_use = [name for name in settings if _in_use(settings, name.upper())]
     by_model = (
         [problem for name in in_use if (problem := _problem(settings, name, rating))]
         for rating in ((nominal_a,) if nominal_a else (5, 1))
     )
-    return min(by_model, key=len)
+    return min(by_model, key=len) + of_logic
 
 
 def _in_use(settings: Settings, name: str) -> bool:
@@ -173,11 +174,6 @@ def _in_use(settings: Settings, name: str) -> bool:
 
 def _problem(settings: Settings, name: str, nominal_a: float) -> RangeProblem | None:
     text = settings[name]
-    if _EQUATION.fullmatch(name.upper()):
-        try:
-            parse_equation(text)
-        except InputError as error:
-            return RangeProblem(name, text, str(error))
     allowed = range_of(name, settings, nominal_a=nominal_a)
     if allowed is None or allowed.accepts(text):
         return None

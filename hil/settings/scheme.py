@@ -127,7 +127,7 @@ def _scheme_of(
     neutral_share = _neutral_share(reading, elements)
     logic = logic_of(reading, elements, directional, wiring)
 
-    unmodelled = unmodelled_in(logic)
+    unmodelled = unmodelled_in(logic, group)
     if trip is None:
         unmodelled += (Unmodelled("", "the setting TR is missing", may_block=True),)
     return ProtectionScheme(

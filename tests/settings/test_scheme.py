@@ -2,7 +2,9 @@
 
 import pytest
 
-from hil.settings import Settings, read_settings, scheme_of
+from hil.common import InputError
+from hil.protection import Installation
+from hil.settings import Settings, check_ranges, read_settings, scheme_of
 from hil.settings.logic import parse_equation
 from hil.settings.scheme import scheme_as_far_as_known
 
@@ -62,7 +64,7 @@ def test_a_group_is_read_as_its_sheet_says():
         ({"TR": "51PT*!LV1", "LV1": "25A1"}, "LV1: it reads 25A1", True),
         ({"TR": "SV1T", "SV1": "51P"}, "TR: it reads SV1T, and the setting SV1PU is missing", True),
         ({"SS1": "0", "SS2": "IN103"}, "SS2: it reads IN103", True),
-        ({"SS1": "0", "SS2": "51P"}, "SS1 to SS6: the logic can make another setting group the active one", True),
+        ({"SS1": "0", "SS2": "51P"}, "SS2: it can make group 2 the active one", True),
         ({"TR": "51PT+50P1P"}, "TR: it reads 50P1P, which is a bit of another model", True),
         ({"TRSOTF": "50P1"}, "SOTFT: it reads SOTFE", False),
     ],
@@ -103,9 +105,61 @@ def test_an_output_that_holds_trip_inverted_trips_by_opening():
 
 
 @pytest.mark.parametrize(
-    ("relay", "output", "unknown"), [("sel-351s", "OUT101", ["LT1", "SH0"]), ("sel-751", "OUT103", ["PB04"])]
+    ("relay", "output", "unknown"), [("sel-351s", "OUT101", ["LT1", "LT2"]), ("sel-751", "OUT103", ["81RFT"])]
 )
 def test_real_settings_are_read_with_their_trip_outputs(shared, relay, output, unknown):
     found = scheme_of(read_settings(shared / "samples" / "sel" / "settings" / relay).group())
     assert found.trip_output == output
     assert set(unknown) <= {each.cause.split()[-1] for each in found.unmodelled}
+
+
+def stating(bits, **changes):
+    settings = Settings(GROUP | changes)
+    return scheme_of(settings, installation=Installation(bits=tuple(bits.items())))
+
+
+@pytest.mark.parametrize(
+    ("bit", "changes"),
+    [
+        ("LT1", {"51PTC": "LT1", "SET1": "PB1", "RST1": "PB2"}),
+        ("25A1", {"OUT102": "CLOSE", "E79": "1", "79CLS": "25A1"}),
+        ("SS2", {"SS2": "!52A"}),
+    ],
+)
+def test_a_stated_bit_is_settled_and_becomes_an_assumption(bit, changes):
+    assert [each.bit for each in stating({}, **changes).unmodelled] == [bit]
+    found = stating({bit: False}, **changes)
+    assert (found.unmodelled, found.assumptions[0]) == ((), f"the bench file states {bit} = 0")
+
+
+@pytest.mark.parametrize(("bit", "cause"), [("51PT", "which the settings work out"), ("LT01", "another model")])
+def test_a_bit_that_cannot_be_stated_is_refused(bit, cause):
+    with pytest.raises(InputError, match=cause):
+        stating({bit: True})
+
+
+def test_a_latch_that_clears_itself_on_load_needs_no_statement():
+    assert scheme(TR="51PT*!LT1", SET1="TRGTR", RST1="SV1T", SV1="LT1", SV1PU="600", SV1DO="0").unmodelled == ()
+
+
+def test_logic_beyond_the_limit_is_refused():
+    with pytest.raises(InputError, match="the limit is 5000"):
+        scheme(**{f"LV{number}": "+".join(["51P"] * 200) for number in range(1, 27)})
+
+
+@pytest.mark.parametrize(
+    ("model", "trip", "cause"),
+    [
+        ("351A", "((50P1+51PT)*52A)+OC", "no parentheses inside parentheses"),
+        ("351S", "(50P1+OC)*!(52A+SV1T)", None),
+        ("351A", "51P1T", "has no bit 51P1T"),
+        ("351S", "SV01T+27P1T", "has no bit 27P1T, SV01T"),
+        ("351A", "FREQ < 59", "has no bit FREQ<59"),
+        ("751", "((50P1T OR SV01T) AND (MV01 - 2) * 3 >= -5.5)", None),
+        ("751", "SV1T OR 27A1", "has no bit 27A1, SV1T"),
+        ("751", " OR ".join(["(OC)"] * 15), "at most 14 pairs"),
+    ],
+)
+def test_an_equation_that_the_relay_would_refuse_is_a_problem(model, trip, cause):
+    problems = check_ranges(Settings({"TR": trip}, info={"RELAYTYPE": f"SEL-{model}"}))
+    assert [cause in each.message and each.confirmed for each in problems] == [True] * bool(cause)

@@ -25,7 +25,7 @@ def show(
     relay: Annotated[str | None, typer.Option(help="The relay, in a database of several.")] = None,
     number: Annotated[int | None, typer.Option("--group", help="The group to show; by default the lowest.")] = None,
     only: Annotated[str | None, typer.Option("--class", help="Show one class alone: 2, L2, G, P1, M, ...")] = None,
-    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if an SEL-351A would refuse a value.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if the relay would refuse a value.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Show a group with its logic, global and report settings, and warn of values that are out of range."""

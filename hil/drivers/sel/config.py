@@ -1,5 +1,6 @@
 """Where a SEL relay is, and how to talk to it."""
 
+import re
 from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
@@ -10,6 +11,8 @@ from hil.common.config import Model
 from hil.protection.installation import Installation, NeutralWiring
 
 _BITS_PER_BYTE = 10  # with the start and the stop bit
+_BIT_NAME = re.compile(r"[\w.<>=+*/()-]{1,200}", re.ASCII)
+"""A comparison of the 751 is named by its text, without spaces."""
 
 
 class LinkConfig(Model):
@@ -139,6 +142,8 @@ class SelRelayConfig(SelConfig, RelayConfig):
     def _ones_and_zeros(cls, bits: Any) -> Any:
         if not isinstance(bits, dict):
             return bits
+        if odd := [name for name in bits if not _BIT_NAME.fullmatch(str(name))]:
+            raise ValueError(f"{odd[0]!r:.40} is not the name of a bit")
         if len({str(name).upper() for name in bits}) < len(bits):
             raise ValueError("a bit is stated twice")
         return {name: bool(value) if type(value) is int and value in (0, 1) else value for name, value in bits.items()}

@@ -17,6 +17,7 @@ from hil.drivers.sel.driver import GROUPS, SelRelay
 from hil.drivers.sel.review import issued_group, review_settings
 from hil.power import FaultType
 from hil.protection import Installation, ProtectionScheme
+from hil.protection.installation import NOT_WIRED
 from hil.settings import RelaySettings, Settings, read_settings
 from hil.settings.formats.text import render_file
 from hil.settings.scheme import first_trip_output, scheme_as_far_as_known
@@ -79,20 +80,29 @@ class SelDriver(RelayDriver[SelRelayConfig]):
 
         Raises `InputError` for a named one that the issued file lacks, although it has others.
         """
-        named, issued = self.config.trip_output, self.issued_settings
-        groups = [issued.group(number) for number in issued.groups] if issued else []
-        if named is None:
-            return next(filter(None, map(first_trip_output, groups)), None)
-        outputs = {key.upper() for group in groups for key in group if key.upper().startswith("OUT")}
-        if outputs and named.upper() not in outputs:
-            cause = f"the settings of {self.name} have no output {named!r}; {suggest(named, sorted(outputs))}"
-            raise InputError(cause, self.bench.path, "relays.trip_output")
-        return named.upper()
+        if self.config.trip_output is None:
+            return next(filter(None, map(first_trip_output, self._issued_groups)), None)
+        self._refuse_unknown_output("trip_output", self.config.trip_output)
+        return self.config.trip_output.upper()
+
+    @cached_property
+    def installation(self) -> Installation:
+        """What the bench file says of the relay's wiring and state. Raises `InputError` as `trip_output` does."""
+        installation = self.config.installation
+        if self.config.close_output and installation.close_output != NOT_WIRED:
+            self._refuse_unknown_output("close_output", self.config.close_output)
+        return installation
 
     @property
-    def installation(self) -> Installation:
-        """What the bench file says of the relay's wiring and state."""
-        return self.config.installation
+    def _issued_groups(self) -> list[Settings]:
+        issued = self.issued_settings
+        return [issued.group(number) for number in issued.groups] if issued else []
+
+    def _refuse_unknown_output(self, key: str, named: str) -> None:
+        outputs = {name.upper() for group in self._issued_groups for name in group if name.upper().startswith("OUT")}
+        if outputs and named.upper() not in outputs:
+            cause = f"the settings of {self.name} have no output {named!r}; {suggest(named, sorted(outputs))}"
+            raise InputError(cause, self.bench.path, f"relays.{key}")
 
     def issued_scheme(self, group: int | None = None) -> ProtectionScheme | None:
         """Reads `group` of the issued file, or without a number its lowest."""

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -32,6 +33,7 @@ def check_settings_file(
     problems = {f"{each.name}: {each.message}" for n in issued.groups for each in check_ranges(issued.group(n))}
     if problems:
         yield Finding("warning", subject, listed(sorted(problems)), f"Correct {relay.settings}")
+    yield from _check_stated_bits(subject, relay, issued, scheme)
     if scheme and scheme.contact_is_dead:
         seen = f"{scheme.trip_output or 'no output'} {'cannot close' if scheme.trip_output else 'holds TRIP'}"
         change = "Give an output TRIP, or name the one that is wired as `trip_output`"
@@ -49,6 +51,19 @@ def check_settings(bench: BenchDescription, relay: SelRelayConfig, found: Settin
         yield from _check_locator(subject, bench.line, relay, found)
 
 
+def _check_stated_bits(
+    subject: str, relay: SelRelayConfig, issued: RelaySettings, scheme: ProtectionScheme | None
+) -> Iterator[Finding]:
+    if scheme and (unstated := [each.bit for each in scheme.unmodelled if each.bit]):
+        seen = f"the value of {listed(unstated)} is not known, and can reach a wired output"
+        yield Finding("warning", subject, seen, f'State it in [[relays]], as in bits = {{ "{unstated[0]}" = false }}')
+    if scheme and scheme.stated_bits:
+        texts = (text.upper() for values in issued.classes.values() for text in values.values())
+        words = {word for text in texts for word in re.findall(r"\w+", text)}
+        if unread := [bit for bit in scheme.stated_bits if bit.isalnum() and bit not in words]:
+            yield Finding("warning", subject, f"no equation reads {listed(unread)}", "Correct `bits` in [[relays]]")
+
+
 def _check_scaling(subject: str, bench: BenchDescription, relay: SelRelayConfig, found: Settings) -> Iterator[Finding]:
     wanted = {"CTR": ("`ct_ratio`", relay.ct_ratio), "PTR": ("`pt_ratio`", relay.pt_ratio)}
     wanted["FNOM" if "FNOM" in found else "NFREQ"] = (
@@ -62,11 +77,11 @@ def _check_scaling(subject: str, bench: BenchDescription, relay: SelRelayConfig,
             seen = f"{'wrong ratio' if name in ('CTR', 'PTR') else 'wrong frequency'}: {name} is {held:g}"
             change = f"Set {name} to {value:g}, or change the case and the bench file to match"
             yield Finding("error", subject, f"{seen}, but {source} is {value:g}", change)
-    if (rotation := found.get("PHROT", "ABC").strip().upper()) != "ABC":
+    if (rotation := found.get("PHROT", "ABC").strip().upper()) != "ABC" and not bench.only_injects:
         yield Finding("error", subject, f"PHROT is {rotation}, but the case turns ABC", "Set PHROT to ABC")
     for name in ("PTCONN", "DELTA_Y"):
-        if found.get(name, "WYE").strip().upper() == "DELTA":
-            seen = f"{name} is DELTA, but the bench gives voltages to neutral, and delta inputs are not modelled"
+        if found.get(name, "WYE").strip().upper() == "DELTA" and not bench.simulated:
+            seen = f"{name} is DELTA, and the line voltages in such a relay's metering and records are not read"
             yield Finding("error", subject, seen, f"Test it with {name} = WYE")
 
 

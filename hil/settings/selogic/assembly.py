@@ -1,5 +1,6 @@
 """Puts the parts of a group's logic in the relay's order, and says of every other bit whether it is known."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -149,7 +150,8 @@ def _refuse_misstated(group: Group, written: dict[str, Step], unknown: dict[str,
     for name in group.stated:
         if is_foreign(group.settings, name):
             raise InputError(f"the bench file states {name}, but {FOREIGN}", group.settings.source)
-        if name in written and name not in unknown and not isinstance(written[name], Latch):
+        statable = name in unknown or isinstance(written.get(name), Latch) or re.fullmatch(r"SS\d", name)
+        if name in written and not statable:
             raise InputError(f"the bench file states {name}, which the settings work out", group.settings.source)
 
 

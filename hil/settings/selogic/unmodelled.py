@@ -23,8 +23,11 @@ _OPPOSING = ("reset", "unlatch", "block", "load_block")
 """The fields of a step whose rise turns its bit off."""
 
 
-def unmodelled_in(logic: Logic) -> tuple[Unmodelled, ...]:
-    """Names each unknown bit that can reach the trip or the close contact, or that can change the setting group."""
+def unmodelled_in(logic: Logic, group: int) -> tuple[Unmodelled, ...]:
+    """Names each unknown bit that can reach the trip or the close contact, or take the relay out of its `group`.
+
+    A shot is judged by one group, so an equation that can choose another is named too.
+    """
     found: dict[str, Unmodelled] = {}
     for target in (TRIP_CONTACT, CLOSE_CONTACT, GROUP_CHANGE):
         for name, place, reader, inverted in _unknown_reads(logic, target):
@@ -35,8 +38,10 @@ def unmodelled_in(logic: Logic) -> tuple[Unmodelled, ...]:
                 told = _told(reader, name, cause)
                 found[name] = Unmodelled(place, told, may_block or bool(cause), bit=name if statable else "")
     if logic.constants.get(GROUP_CHANGE, True) and logic.reaching([GROUP_CHANGE]).isdisjoint(logic.unknown):
-        cause = "the logic can make another setting group the active one"
-        found[GROUP_CHANGE] = Unmodelled("SS1 to SS6", cause, may_block=True)
+        for number, name in logic.group_selectors.items():
+            if number != group and logic.constants.get(name, True):
+                cause = f"it can make group {number} the active one"
+                found[name] = Unmodelled(name, cause, may_block=True, bit="" if name in logic.constants else name)
     return tuple(found.values())
 
 

@@ -222,7 +222,7 @@ class RelayDevice:
         chance = self._options.contact_failure_chance
         contact_fails = chance > 0 and random.Random(f"contact {self.feed.seed}").random() < chance
         moves = breaker if math.isinf(opened_s) else sorted([(opened_s, False), *breaker])
-        return Observation(self._model, self._options, sampler, signal, until_s, moves, contact_fails)
+        return Observation(self._model, self._options, sampler, signal, until_s, moves, contact_fails, self._models)
 
     def live_through(self, seen: Observation, inception_s: float) -> None:
         """Make `seen` what happens to the relay, with its inception at that instant of the twin's clock."""

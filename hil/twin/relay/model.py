@@ -11,7 +11,7 @@ from hil.protection.reclosing import ClosingWaits
 from hil.settings import Settings, scheme_of
 from hil.settings.overcurrent import is_751
 from hil.settings.selogic.tripping import TRIP
-from hil.settings.selogic.variables import BREAKER, USUAL_BREAKER_INPUT
+from hil.settings.selogic.variables import BREAKER, GROUP_CHANGE, USUAL_BREAKER_INPUT
 from hil.twin.relay import directional
 from hil.twin.relay.directional import DirectionalLogic
 from hil.twin.relay.logic.program import Program, program_of, unblocked
@@ -105,7 +105,13 @@ class RelayModel:
     def contacts(self) -> dict[Literal["trip", "close"], str]:
         """The bit of each command that the relay can ever give."""
         both: dict[Literal["trip", "close"], str] = {"trip": TRIP_CONTACT, "close": CLOSE_CONTACT}
-        return {signal: bit for signal, bit in both.items() if self.scheme.logic.constants.get(bit, True)}
+        constants = {} if self.may_change_group else self.scheme.logic.constants
+        return {signal: bit for signal, bit in both.items() if constants.get(bit, True)}
+
+    @cached_property
+    def may_change_group(self) -> bool:
+        """Whether SS1 to SS6 can make another group active during a shot."""
+        return GROUP_CHANGE not in self.scheme.logic.constants
 
     @cached_property
     def closing_waits(self) -> ClosingWaits | None:

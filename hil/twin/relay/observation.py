@@ -1,8 +1,8 @@
 """All that one relay saw and did during one shot."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from hil.twin.config import RelayOptions
 from hil.twin.relay.model import RelayModel
 from hil.twin.relay.phasors import SAMPLES_PER_STEP, STEPS_PER_CYCLE, WARM_UP_CYCLES, Measured
 from hil.twin.relay.timers import Bits, rises, runs
-from hil.twin.relay.word import Word
+from hil.twin.relay.word import SwitchedWord, Word
 
 
 class Observation:
@@ -24,6 +24,7 @@ class Observation:
 
     Times are seconds from inception; the relay's own account is in steps of a quarter cycle. `breaker` has each
     time at which the breaker's auxiliary contact moves, in order, and whether it is closed afterwards.
+    `groups` has the models of all groups, which the logic may change to.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Observation:
         until_s: float,
         breaker: Sequence[tuple[float, bool]] = (),
         contact_fails: bool = False,
+        groups: Mapping[int, RelayModel] | None = None,
     ) -> None:
         self.model = model
         self._contact_fails = contact_fails
@@ -49,7 +51,10 @@ class Observation:
         closed = np.ones(self.measured.steps, dtype=bool)
         for time_s, is_closed in breaker:
             closed[max(math.ceil((time_s - self._first_s) / self.step_s), 0) :] = is_closed
-        self.word = Word(model, options, self.measured, self.step_s, closed)
+        word_of = partial(Word, options=options, measured=self.measured, step_s=self.step_s, closed=closed)
+        self.word: Word | SwitchedWord = (
+            SwitchedWord(model, groups, word_of, len(closed)) if groups and model.may_change_group else word_of(model)
+        )
 
     def time_s(self, step: int) -> float:
         """Gives the time of a step."""

@@ -64,7 +64,8 @@ class Recorder:
         coming: list[tuple[float, EventReport | SerRow]] = []
         for name in seen.model.scheme.recording.logged_bits:
             for step, _, asserted in runs(seen.word[name]):
-                if step:
+                # A trip that the load has caused came before the shot, and is logged at its first step.
+                if step or (asserted and name == seen.model.scheme.trip_bit):
                     time_s = seen.time_s(step)
                     coming.append((time_s, SerRow(inception + timedelta(seconds=time_s), name, asserted)))
         for step in seen.triggers():

@@ -1,7 +1,8 @@
 """The Relay Word over a whole shot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,8 +22,11 @@ from hil.protection import (
     Timer,
     TripLogic,
 )
+from hil.protection.program import STEPS_PER_CYCLE
+from hil.settings.selogic.variables import GROUP_CHANGE
 from hil.twin.config import RelayOptions
 from hil.twin.relay.logic.comparators import compared
+from hil.twin.relay.logic.group_change import GROUP_ACTIVE, dormant
 from hil.twin.relay.logic.machines import CloseMachine, LatchMachine, Machine, TimerMachine, WholeShotMachine, steps_in
 from hil.twin.relay.logic.on_load import settled
 from hil.twin.relay.logic.program import Block, Node, unblocked
@@ -30,10 +34,12 @@ from hil.twin.relay.logic.recloser import RecloserMachine
 from hil.twin.relay.logic.stepping import Given, stepped
 from hil.twin.relay.model import RelayModel
 from hil.twin.relay.phasors import Measured
-from hil.twin.relay.timers import Bits, delayed, disk_travel, held_for, trip_latch
+from hil.twin.relay.timers import Bits, delayed, disk_travel, first_step, held_for, trip_latch
 
 _MOST_STATES_KEPT = 256
 """Of one program's states on load. It only bounds the memory."""
+_MOST_GROUP_CHANGES = 12
+"""In one shot. Logic that asks for more stays in the last group. It is our choice."""
 
 
 class Word:
@@ -48,6 +54,9 @@ class Word:
     ) -> None:
         self._model, self._options, self._measured, self._step_s = model, options, measured, step_s
         self._program = model.program
+        scheme = model.scheme
+        self._count_s = 1 / (STEPS_PER_CYCLE * scheme.frequency_hz) if scheme.counts_cycles else step_s
+        """What a step counts for in a timer. One that is set in cycles counts those of the system."""
         self._never = np.zeros(measured.steps, dtype=bool)
         self._bits = {BREAKER_CLOSED: closed}
         self._done: set[Block] = set()
@@ -65,6 +74,11 @@ class Word:
     def detector(self, element: Element) -> Bits:
         """Gives the element's comparison with its pickup, before direction and torque control."""
         return self._measured.amperes[element.quantity] > element.pickup_a
+
+    def activated(self, step: int) -> "Word":
+        """Wakes a `dormant` logic at `step`, and gives this word."""
+        self._bits[GROUP_ACTIVE] = np.arange(self._measured.steps) >= step
+        return self
 
     def _unwritten(self, name: str) -> Bits:
         """Gives a bit that no step of the program writes."""
@@ -120,13 +134,13 @@ class Word:
             case Assignment():
                 return Machine()
             case Timer():
-                return TimerMachine(step, self._step_s, on=self._on_load[step.bit])
+                return TimerMachine(step, self._count_s, on=self._on_load[step.bit])
             case Latch():
                 return LatchMachine(on=self._on_load[step.bit])
             case Recloser():
-                return RecloserMachine(step, self._step_s, locked_out=self._on_load[step.lockout_bit])
+                return RecloserMachine(step, self._count_s, locked_out=self._on_load[step.lockout_bit])
             case CloseLogic():
-                return CloseMachine(step, self._step_s)
+                return CloseMachine(step, self._count_s)
         return WholeShotMachine(partial(self._whole_shot, node, block), self._measured.steps)
 
     def _whole_shot(self, node: Node, block: Block, inputs: Mapping[str, Bits]) -> tuple[Bits, ...]:
@@ -134,17 +148,17 @@ class Word:
         step = node.step
         if isinstance(step, TripLogic):
             wanted = delayed(inputs["condition"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
-            least_steps = int(min(steps_in(step.minimum_s, self._step_s), len(wanted)))
+            least_steps = int(min(steps_in(step.minimum_s, self._count_s), len(wanted)))
             latched = block.behind_late_reads and self._on_load[step.bit]
             return (trip_latch(wanted, inputs["unlatch"], least_steps, latched=latched),)
         assert isinstance(step, (DefiniteTime, InverseTime))
         picked_up = self.detector(step)
         for release in inputs.values():
             picked_up &= release
-        step_s = self._step_s / self._options.timer_scale
+        scale = self._options.timer_scale
         if isinstance(step, DefiniteTime):
-            return (picked_up, held_for(picked_up, round(step.delay_s / step_s)))[: len(node.writes)]
-        travel = disk_travel(step, picked_up, self._measured.amperes[step.quantity], step_s)
+            return (picked_up, held_for(picked_up, round(step.delay_s * scale / self._count_s)))[: len(node.writes)]
+        travel = disk_travel(step, picked_up, self._measured.amperes[step.quantity], self._step_s / scale)
         return (picked_up, picked_up & (travel >= 1), ~picked_up & (travel == 0))[: len(node.writes)]
 
     @cached_property
@@ -165,3 +179,41 @@ class Word:
                 program.states_on_load.clear()
             program.states_on_load[key] = settled(program.nodes, measured, above_pickup)
         return program.states_on_load[key]
+
+
+class SwitchedWord:
+    """Gives the Relay Word of a shot in which SS1 to SS6 may make other groups active, each at once.
+
+    `models` has every group, and `first` is the one that is active at the start.
+    """
+
+    def __init__(
+        self, first: RelayModel, models: Mapping[int, RelayModel], word_of: Callable[[RelayModel], Word], steps: int
+    ) -> None:
+        self._parts = [(0, word_of(first))]
+        model = first
+        for _ in range(_MOST_GROUP_CHANGES):
+            since, word = self._parts[-1]
+            logic = model.scheme.logic
+            if (step := first_step(word[GROUP_CHANGE], True, since)) == steps:
+                return
+            asked = (group for group, bit in logic.group_selectors.items() if group != model.group and word[bit][step])
+            if (following := models.get(min(asked, default=0))) is None:
+                return
+            latches = {each.bit: bool(word[each.bit][step]) for each in logic.steps if isinstance(each, Latch)}
+            scheme = following.scheme
+            model = replace(
+                following, scheme=replace(scheme, full_logic=dormant(scheme.logic, scheme.stated_bits, latches))
+            )
+            start = step + 1 if step else 0
+            self._parts.append((start, word_of(model).activated(start)))
+
+    def __getitem__(self, name: str) -> Bits:
+        bits = self._parts[0][1][name].copy()
+        for start, word in self._parts[1:]:
+            bits[start:] = word[name][start:]
+        return bits
+
+    def detector(self, element: Element) -> Bits:
+        """Gives the element's comparison with its pickup, before direction and torque control."""
+        return self._parts[0][1].detector(element)

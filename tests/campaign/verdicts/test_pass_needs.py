@@ -259,10 +259,11 @@ def test_a_group_that_the_logic_holds_stops_the_run(cli, tmp_path, way):
     assert "one of SS1 to SS6 holds the active group" in outcome.err
 
 
-def test_delta_voltages_are_refused(cli, tmp_path):
-    outcome, shots = run(cli, feeder(tmp_path, G={"PTCONN": "DELTA"}), TRIP, "--direct")
-    assert (outcome.status, shots) == (3, [])
-    assert "PTCONN is DELTA" in outcome.err
+@pytest.mark.parametrize(("connection", "verdict"), [("WYE", "PASS"), ("DELTA", "FAIL")])
+def test_delta_voltages_have_no_element_to_neutral(cli, tmp_path, connection, verdict):
+    bench = feeder(tmp_path, G={"PTCONN": connection}, group={"EVOLT": "Y", "27P1P": "55"}, logic={"TR": "27A1"})
+    _, (shot,) = run(cli, bench, TRIP, "--direct")
+    assert shot["verdict"] == verdict
 
 
 async def test_a_run_through_the_file_of_a_served_twin_says_simulated(tmp_path):

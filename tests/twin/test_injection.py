@@ -27,8 +27,8 @@ def test_the_phase_runs_on_through_a_change_of_frequency_and_back_into_the_first
     transient = injected_transient(Injection((steady(0.105), steady(0.21, frequency_hz=57))), RELAYS)
     time_s, signal = waves(transient, "A", -0.1, 0.5)
     turns = 60 * time_s - 3 * (time_s - 0.105).clip(0, 0.21)
-    assert signal[3] == pytest.approx(670 * np.cos(math.tau * turns), abs=1e-6)
-    assert signal[1] == pytest.approx(100 * np.cos(math.tau * (turns - 1 / 3)), abs=1e-6)
+    assert abs(signal[3] - 670 * np.cos(math.tau * turns)).max() < 1e-6
+    assert abs(signal[1] - 100 * np.cos(math.tau * (turns - 1 / 3))).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_an_open_breaker_stops_the_currents_of_its_own_relay_and_no_voltage():
     transient.open_breaker("A", 0.05)
     transient.close_breaker("A", 0.3)
     closed[:3, (time_s > 0.05) & (time_s < 0.3)] = 0
-    assert waves(transient, "A", -0.1, 0.7)[1] == pytest.approx(closed, abs=1e-5)
+    assert abs(waves(transient, "A", -0.1, 0.7)[1] - closed).max() < 1e-5
     assert (waves(transient, "B", -0.1, 0.7)[1] == other).all()
 
 

@@ -87,7 +87,8 @@ def _verdict(observed: ObservedShot, checks: Sequence[Check]) -> tuple[Verdict, 
 
 def _why_spoiled(observed: ObservedShot) -> str:
     """Says why a record is not what should have been injected. What the campaign itself asked for comes first."""
-    setup = observed.setup
+    if not isinstance(setup := observed.shot.stimulus, Setup):
+        return "the bench spoiled the shot (check the wiring, the ratios and any `noise_mv`)"
     if _is_too_short(observed):
         return f"a fault of {setup.duration_s:g} s is too short to measure well"
     cause = signal_problem(observed.bench, setup)
@@ -107,7 +108,8 @@ def _less_foreseen(observed: ObservedShot, checks: list[Check]) -> tuple[list[Ch
     failed = [check for check in checks if not check.passed]
     if not failed or not observed.limits.asked or any(check.name != MEASUREMENT for check in failed):
         return checks, []
-    if (problem := signal_problem(observed.bench, observed.setup)) is None:
+    setup = observed.shot.stimulus
+    if not isinstance(setup, Setup) or (problem := signal_problem(observed.bench, setup)) is None:
         return checks, []
     return [check for check in checks if check.passed], [*map(told, failed), problem]
 

@@ -38,20 +38,20 @@ def reclose_wait_s(scheme: ProtectionScheme) -> float:
 
 
 def memory_bits(scheme: ProtectionScheme) -> set[str]:
-    """Names the bits that bear on the contacts, and that can still show a shot when it is over."""
+    """Names the bits of the latches, the trip and the recloser that bear on the contacts."""
     bits = set()
     for step in _feeding_contacts(scheme.logic):
         if isinstance(step, Recloser):
             bits |= {step.reset_bit, step.cycle_bit, step.lockout_bit, *step.shot_bits}
-        elif isinstance(step, Latch | Timer | TripLogic):
+        elif isinstance(step, Latch | TripLogic):
             bits.update(bits_written(step))
     return bits
 
 
 def unlogged_latches(scheme: ProtectionScheme) -> list[str]:
-    """Names the relay's own latches that bear on the contacts, and whose changes its SER does not show."""
-    latches = (step.bit for step in _feeding_contacts(scheme.logic) if isinstance(step, Latch) and step.settings)
-    return [bit for bit in latches if bit not in scheme.recording.logged_bits]
+    """Names the latches whose state the bench file gives, that bear on the contacts, and that the SER does not log."""
+    latches = (step.bit for step in _feeding_contacts(scheme.logic) if isinstance(step, Latch))
+    return [bit for bit in latches if bit in scheme.stated_bits and bit not in scheme.recording.logged_bits]
 
 
 def _feeding_contacts(logic: Logic) -> tuple[Step, ...]:

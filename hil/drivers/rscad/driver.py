@@ -16,8 +16,8 @@ from hil.drivers.rscad.panel import Panel
 
 _LEAST_BEAT_S = 0.1
 """The least time between the two readings that must show the heartbeat moving. It is our choice."""
-_LONGEST_TRIP_HOLD_S = 1.0
-"""For how long a trip contact that is still closed after a fault is watched. It is our choice: 50 cycles at 50 Hz."""
+_LONGEST_TRIP_HOLD_S = 4.0
+"""For how long a trip contact that is still closed after a fault is watched. It is our choice: 200 cycles at 50 Hz."""
 _LONGEST_AFTERMATH_S = 1000.0
 """Contacts that still change this long after a fault will never rest. It is our choice."""
 _IDLE_STEP_S = 3.0

@@ -25,6 +25,7 @@ def write_event(path, fault_a=1200.0, frequency_hz=60.0, rate_hz=1000, length_s=
     write_comtrade(Record(time_s, tuple(channels), frequency_hz=frequency_hz, start=datetime(2024, 1, 1)), path)
 
 
+@pytest.mark.soak
 def test_a_record_trips_settings_below_its_current_and_not_those_above(cli, tmp_path):
     write_event(tmp_path / "event.cfg")
     shots = [
@@ -60,6 +61,7 @@ def test_the_run_keeps_the_record_and_notices_another_in_its_place(cli, tmp_path
     assert any(change["message"].startswith("playback: event.cfg (") for change in compared.json["changes"])
 
 
+@pytest.mark.soak
 def test_a_relays_own_report_plays_back_to_the_trip_that_it_shows(cli, tmp_path):
     shots = [{"states": [LOAD, state(0.2, 6)], "checks": {"trip": True}}]
     (first,) = run(cli, write_campaign(tmp_path, shots, INSTANTANEOUS))

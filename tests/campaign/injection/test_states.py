@@ -39,6 +39,7 @@ def test_reclosing_to_lockout_comes_back_over_the_wire_as_it_does_direct(cli, tm
 
 
 @pytest.mark.parametrize(("persistence", "breaker"), [("transient", [0, 1]), ("permanent", [0, 1, 0, 1, 0])])
+@pytest.mark.soak
 def test_a_fault_is_followed_through_its_reclosures_over_the_wire(cli, tmp_path, persistence, breaker):
     bench = {
         "frequency_hz": None,
@@ -78,6 +79,7 @@ def test_the_timeline_ends_with_the_last_state_but_a_first_trip_just_after_it_co
     assert changes(shot) == [("trip", True, pytest.approx(0.23, abs=0.015))]
 
 
+@pytest.mark.soak
 def test_the_checks_of_a_campaigns_faults_are_not_asked_of_its_states(cli, tmp_path):
     (tmp_path / "mixed.toml").write_text("""
         bench = "line-150kv"
@@ -93,6 +95,7 @@ def test_the_checks_of_a_campaigns_faults_are_not_asked_of_its_states(cli, tmp_p
     assert {check["subject"] for check in load["checks"] if check["name"] == "trip"} == {"S", "R"}
 
 
+@pytest.mark.soak
 def test_states_are_analysed_replayed_resumed_and_compared(cli, tmp_path):
     def campaign(amps):
         return write_campaign(tmp_path, [{"states": [LOAD, state(1.5, amps)], "checks": {"trip": True}}])
@@ -111,9 +114,21 @@ def test_states_are_analysed_replayed_resumed_and_compared(cli, tmp_path):
 @pytest.mark.parametrize(
     ("defect", "message"), [({"reversed_cts": ["B"]}, "reversed CT on IB"), ({"pt_ratio": 1000}, "wrong PT ratio")]
 )
+@pytest.mark.soak
 def test_the_preflight_meters_the_first_state(cli, tmp_path, defect, message):
     shots = [{"states": [state(1, 2)], "checks": {"trip": False}}]
     path = write_campaign(tmp_path, shots, bench={"twin": {"relays": {"F1": defect}}})
     outcome = cli("run", path, "--out", tmp_path / "run")
     assert outcome.status == 3
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(("error_pct", "verdict"), [(4, "PASS"), (-7, "ERROR")])
+def test_a_record_that_is_not_what_was_injected_spoils_the_shot(cli, tmp_path, error_pct, verdict):
+    shots = [{"states": [state(0.2, 0), state(0.2, 4, 40)], "checks": {"trip": False}}]
+    path = write_campaign(tmp_path, shots, bench={"twin": {"relays": {"F1": {"ct_error_pct": [0, error_pct, 0]}}}})
+    (shot,) = run(cli, path, "--direct", status=3 * (verdict == "ERROR"))
+    (check,) = (check for check in shot["checks"] if check["name"] == "measurement")
+    assert check["message"].startswith("IB is")
+    assert check["measured"] == pytest.approx(abs(error_pct), abs=0.3)
+    assert shot["verdict"] == verdict

@@ -3,6 +3,7 @@
 from hil.bench import Setup
 from hil.campaign.evaluation.checks.defects import check_contact, check_load, check_settings, check_trip_path
 from hil.campaign.evaluation.checks.elements import check_direction, check_pickup
+from hil.campaign.evaluation.checks.injected import check_injected
 from hil.campaign.evaluation.checks.location import check_fault_type, check_location, check_relay_location
 from hil.campaign.evaluation.checks.measurement import check_measurement
 from hil.campaign.evaluation.checks.observed import ObservedShot
@@ -17,6 +18,7 @@ _CHECKS = (
     (check_trip_path, _ANY),
     (check_contact, _ANY),
     (check_measurement, _FAULT),
+    (check_injected, _ANY),
     (check_fault_type, _FAULT),
     (check_location, _FAULT),
     (check_relay_location, _FAULT),

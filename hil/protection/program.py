@@ -62,6 +62,17 @@ class Logic:
         """
         if isinstance(step, DefiniteTime) and bit == step.raw_bit != step.pickup_bit:
             return {}
+        known = self._known_inputs.get(id(step))
+        if known is None or known[0] is not step:
+            known = self._known_inputs[id(step)] = step, self._simplified_inputs(step)
+        return dict(known[1])
+
+    @cached_property
+    def _known_inputs(self) -> dict[int, tuple[Step, dict[str, Equation]]]:
+        """By the identity of a step, which is kept beside them. A test plan asks for the same ones many times."""
+        return {}
+
+    def _simplified_inputs(self, step: Step) -> dict[str, Equation]:
         found = equations_read(step)
         if isinstance(step, DefiniteTime | InverseTime) and step.direction:
             for directional in (each for each in self.steps if isinstance(each, Directional)):

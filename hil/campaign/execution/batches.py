@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 from hil.bench.preflight import check_offline, refuse_errors
 from hil.campaign.execution.direct import Batch, BatchOutcome, DirectBench
 from hil.campaign.execution.run_recorder import RunRecorder, open_run_recorder
-from hil.campaign.execution.workers import Job, Workers, in_processes, in_this_process, on_cluster
+from hil.campaign.execution.workers import Job, Workers, in_processes, in_this_process, on_cluster, usable_cores
 from hil.campaign.observer import Observer
 from hil.campaign.planning.plan import Plan
 from hil.campaign.planning.series import Series
@@ -52,8 +51,7 @@ def _workers(
 ) -> contextlib.AbstractAsyncContextManager[Workers]:
     if scheduler:
         return on_cluster(Job.of(plan), scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(jobs or min(cores, plan.planned // _SHOTS_WORTH_A_PROCESS), len(plan.points))
+    count = min(jobs or min(usable_cores(), plan.planned // _SHOTS_WORTH_A_PROCESS), len(plan.points))
     return in_processes(Job.of(plan), count) if count > 1 else in_this_process(bench)
 
 

@@ -81,6 +81,16 @@ _QUIET = logging.NullHandler()
 """The campaign's own process has shown the warnings about its files."""
 
 
+def usable_cores() -> int:
+    """Counts the cores on which this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def process_pool(count: int) -> ProcessPoolExecutor:
+    """Makes `count` processes that leave Ctrl-C to this one, and end with it."""
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+
+
 @contextlib.asynccontextmanager
 async def in_this_process(bench: DirectBench) -> AsyncIterator[Workers]:
     """Gives one worker, which fires on `bench` in a thread of this process."""
@@ -97,7 +107,7 @@ async def in_processes(job: Job, count: int) -> AsyncIterator[Workers]:
     """Gives `count` workers, each a process of its own. Raises `BenchError` if one dies."""
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = process_pool(count)
 
     def run(batch: Batch) -> Awaitable[BatchOutcome]:
         with _ctrl_c_held():

@@ -1,0 +1,76 @@
+"""What an engineer would want to hear of a scheme, and what of it no plan can reach."""
+
+from collections.abc import Iterator
+
+from hil.planning.elements import Gap, label_of
+from hil.planning.issued import IssuedRelay
+from hil.planning.reasons import CONTACTS, beaten_by
+from hil.planning.screen import level_of
+from hil.planning.search import ShotSearch
+from hil.planning.signals import axis_of, steps_in_use
+from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, Element, Latch, Logic, ProtectionScheme, Threshold
+from hil.protection.logic import NEVER
+from hil.protection.program import bits_written
+
+
+def idle_elements(scheme: ProtectionScheme) -> list[Element]:
+    """Gives the overcurrent elements that are on, and reach neither the trip nor the close contact."""
+    reached = scheme.logic.reaching(CONTACTS)
+    return [element for element in scheme.elements if reached.isdisjoint(bits_written(element))]
+
+
+def remarks_on(search: ShotSearch) -> Iterator[str]:
+    """Yields what may be a mistake in the settings, or would surprise someone who fires the plan."""
+    scheme, logic = search.scheme, search.scheme.logic
+    if TRIP_CONTACT in logic.constants:
+        cause = "no output carries the trip" if scheme.trip_output is None else f"{scheme.trip_output} cannot change"
+        yield f"{cause}, so the relay opens no breaker; the plan can only show that its contact stays still"
+    elif search.combined.sound.tripped[0]:
+        yield "the relay trips on every healthy load that was tried"
+    to_trip = logic.reaching([scheme.trip_bit, *CONTACTS])
+    if idle := [each.name for each in scheme.elements if to_trip.isdisjoint(bits_written(each))]:
+        yield f"on, and tripping nothing: {', '.join(idle)}"
+    used = {step.settings.get("level") for step in logic.feeding(to_trip) if isinstance(step, Threshold)}
+    levels = [step for step in logic.steps if isinstance(step, Threshold) and axis_of(step.quantity) != "amps"]
+    if unused := [name for step in levels if (name := step.settings.get("level")) and name not in used]:
+        yield f"set, and tripping nothing: {', '.join(dict.fromkeys(unused))}"
+    reached = logic.reaching([TRIP_CONTACT])
+    for element in scheme.elements:
+        if not reached.isdisjoint(bits_written(element)) and (
+            other := beaten_by(scheme, element, search.signals.most_a)
+        ):
+            yield f"{element.name} is never first: {other.name} operates no later at every current"
+    if logic.recloser and CLOSE_CONTACT in logic.constants:
+        yield "the recloser is on, and no output can close the breaker"
+    for latch in (step for step in logic.feeding(CONTACTS) if isinstance(step, Latch)):
+        inputs = logic.inputs(latch)
+        if inputs["set"].bits and inputs["reset"] == NEVER and not latch.initial:
+            yield f"a shot can set {label_of(latch)}, and none resets it: on a real relay, reset it after each shot"
+
+
+def out_of_reach(relay: IssuedRelay) -> Iterator[Gap]:
+    """Yields what the bench of a plan cannot drive or see."""
+    scheme, logic = relay.scheme, relay.scheme.logic
+    if relay.active.frequency_hz is None:
+        yield Gap("the nominal frequency", f"the settings hold none, and it is taken as {relay.frequency_hz:g} Hz")
+    for bit, value in relay.installation.bits:
+        if isinstance(logic.writers.get(bit), Latch):
+            yield Gap(
+                bit, f"every shot starts with it at {value:d}; --bit {bit}={not value:d} plans for the other state"
+            )
+        else:
+            yield Gap(bit, f"it is not worked out or driven, and is taken as {value:d} in every shot")
+    reached = logic.reaching(CONTACTS)
+    cut_off = [step for step in steps_in_use(scheme) if level_of(step) and reached.isdisjoint(bits_written(step))]
+    if cut_off:
+        names = ", ".join(dict.fromkeys(map(label_of, cut_off)))
+        yield Gap(names, "a bit that cannot change in a shot stands between them and the contacts")
+    if TRIP_CONTACT in logic.constants:
+        tripping = [label_of(step) for step in logic.feeding([scheme.trip_bit]) if level_of(step)]
+        yield from [Gap(", ".join(tripping), "their trip reaches no contact")] if tripping else []
+    for output in logic.outputs:
+        measures = any(level_of(step) for step in Logic(logic.steps, logic.constants).feeding([output]))
+        if measures and output not in (scheme.trip_output, scheme.close_output):
+            yield Gap(output, f"the bench times one trip and one close contact; --trip-output {output} plans for it")
+    if others := [str(group) for group in relay.settings.groups if group != relay.group]:
+        yield Gap(f"group {', '.join(others)}", "a plan is for one setting group; --group chooses it")

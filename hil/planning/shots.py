@@ -1,0 +1,185 @@
+"""Builds a shot state by state, taking each duration from the prediction, and tells what the shot would decide."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+
+from hil.planning.points import OperatingPoint, scaled
+from hil.planning.screen import BREAKER_S, Lead
+from hil.power.injection import LONGEST_INJECTION_S, MOST_STATES, InjectedState
+from hil.prediction import forecast
+from hil.prediction.timeline import ChangeWindow, Forecast
+from hil.protection import TRIP_CONTACT, ProtectionScheme, Ratings, Timer, TripLogic
+
+LOAD_FIRST_S = 0.2
+"""Every shot begins with this much load."""
+SETTLE_S = 0.3
+"""What is left after a change, for the relay and the breaker to come to rest."""
+
+_SLOW_SHARE = 0.25
+_MOST_SLOW_S = 1.0
+"""A stimulus outlasts the latest right trip by this share, up to this time, so that a slow relay is still timed."""
+_LEAST_MARGIN_S = 0.02
+_SAME_INSTANT_S = 0.01
+_EASED_FROM = 0.7
+_EASED_S = 0.05
+"""A current steps to this share of its value, stays for this time, and rises the rest of the way in as long again."""
+
+
+@dataclass(frozen=True)
+class PlannedShot:
+    """Holds one shot of a test plan."""
+
+    name: str
+    states: tuple[InjectedState, ...]
+    failed_breaker: bool
+    """Whether the currents go on after a trip."""
+    expected: Forecast
+    pause_s: float
+    """The rest after it, in which the current inputs cool."""
+    aims: frozenset[str] = field(default_factory=frozenset)
+    """The settings and the defects that it was made to test, by name."""
+
+    @property
+    def duration_s(self) -> float:
+        """The length of all its states."""
+        return sum(state.duration_s for state in self.states)
+
+    @property
+    def trips(self) -> bool:
+        """Whether the relay must trip in it. Otherwise it may not."""
+        return math.isfinite(self.expected.trip.latest_s)
+
+
+@dataclass(frozen=True)
+class Script:
+    """Holds the states of a shot so far. Each method gives a longer script.
+
+    A script is `broken` from the first change that it waited for and that need not come.
+    """
+
+    scheme: ProtectionScheme
+    load: OperatingPoint
+    failed_breaker: bool = False
+    states: tuple[InjectedState, ...] = ()
+    broken: bool = False
+    last_change: ChangeWindow | None = None
+    """The change that it last waited for."""
+
+    @classmethod
+    def begun(cls, scheme: ProtectionScheme, load: OperatingPoint, *, failed_breaker: bool = False) -> "Script":
+        """Starts a shot on `load`."""
+        return cls(scheme, load, failed_breaker).hold(load, LOAD_FIRST_S)
+
+    @property
+    def now_s(self) -> float:
+        """The end of the last state."""
+        return sum(state.duration_s for state in self.states)
+
+    def hold(self, point: OperatingPoint, duration_s: float) -> "Script":
+        """Applies `point` for `duration_s`."""
+        if self.broken or self.now_s + duration_s > LONGEST_INJECTION_S or len(self.states) >= MOST_STATES:
+            return replace(self, broken=True)
+        states = self.states
+        if states and point.held(states[-1].duration_s) == states[-1]:
+            states, duration_s = states[:-1], duration_s + states[-1].duration_s
+        return replace(self, states=(*states, point.held(duration_s)))
+
+    def eased_to(self, point: OperatingPoint) -> "Script":
+        """Comes up to `point` by a short ramp, at whose end a relay's filter does not overshoot as after a step."""
+        start = self.load if point.amps == self.load.amps else replace(point, amps=scaled(point.amps, _EASED_FROM))
+        begun = self.hold(start, _EASED_S)
+        return replace(begun, states=(*begun.states, replace(point.held(_EASED_S), ramp=True)))
+
+    def until(self, point: OperatingPoint, signal: str, value: bool, within_s: float, after_s: float) -> "Script":
+        """Applies `point` until `after_s` past the latest instant at which a contact must change to `value`."""
+        probe = self.hold(point, min(within_s, LONGEST_INJECTION_S - self.now_s - 1))
+        since_s = self.last_change.latest_s if self.last_change else 0.0
+        if probe.broken:
+            return probe
+        is_first_trip = (signal, value, self.last_change) == ("trip", True, None)
+        changes = (probe.predicted().trip,) if is_first_trip else probe.predicted().changes
+        coming = [each for each in changes if (each.signal, each.value) == (signal, value) and each.latest_s > since_s]
+        if not coming or math.isinf(coming[0].latest_s):
+            return replace(self, broken=True)
+        return replace(self.hold(point, coming[0].latest_s + after_s - self.now_s), last_change=coming[0])
+
+    def tripped(self, point: OperatingPoint, nominal_s: float, *, briefly: bool = False) -> "Script":
+        """Applies `point` until the relay must have tripped, which at its nominal settings takes `nominal_s`."""
+        margin_s = _LEAST_MARGIN_S if briefly else min(_SLOW_SHARE * nominal_s, _MOST_SLOW_S) + 2 * BREAKER_S
+        return self.until(point, "trip", True, 4 * nominal_s + 1, margin_s)
+
+    def reclosed(self, point: OperatingPoint | None = None) -> "Script":
+        """Applies load, or `point`, until the breaker must have been closed again."""
+        recloser = self.scheme.logic.recloser
+        longest_s = 2 * max(recloser.open_intervals_s) if recloser else 0.0
+        return self.until(point or self.load, "close", True, longest_s + release_s(self.scheme) + 1, SETTLE_S)
+
+    def led_by(self, lead: Lead) -> "Script":
+        """Goes through a trial's lead."""
+        script = replace(self, failed_breaker=lead.kind == "held")
+        if lead.point is None:
+            return script
+        for _ in range(lead.shots):
+            script = script.tripped(lead.point, lead.duration_s, briefly=True).reclosed()
+        return script if lead.shots else script.hold(lead.point, lead.duration_s)
+
+    def finished(self) -> "Script":
+        """Returns to load for long enough to see the trip contact open, or to see that it is sealed in."""
+        if self.last_change is None or self.broken:
+            return self.hold(self.load, SETTLE_S)
+        wait_s = release_s(self.scheme) + SETTLE_S
+        if wait_s < 1 or (released := self.until(self.load, "trip", False, 2 * wait_s, SETTLE_S)).broken:
+            return self.hold(self.load, min(wait_s, 2.0))
+        return released
+
+    def predicted(self, scheme: ProtectionScheme | None = None) -> Forecast:
+        """Gives the forecast of these states, for the script's scheme or for another."""
+        return forecast(scheme or self.scheme, self.states, breaker_s=math.inf if self.failed_breaker else BREAKER_S)
+
+    def shot(self, name: str, ratings: Ratings, aims: Sequence[str] = ()) -> PlannedShot | None:
+        """Gives the finished shot. It is None if it is broken, overheats an input, or leaves the first trip open."""
+        heat_a2s = sum(max(map(abs, state.amps)) ** 2 * state.duration_s for state in self.states)
+        overload_a2s = sum(_overload_a2s(state, ratings) for state in self.states)
+        if self.broken or overload_a2s > ratings.one_second_a**2:
+            return None
+        expected = self.predicted()
+        if math.isinf(expected.trip.latest_s) != math.isinf(expected.trip.earliest_s):
+            return None
+        # With its pause, the shot heats an input no more than the continuous rating would.
+        pause_s = max(heat_a2s / ratings.continuous_a**2 - self.now_s, 0.0) if overload_a2s else 0.0
+        return PlannedShot(
+            name, self.states, self.failed_breaker, expected, math.ceil(pause_s * 10) / 10, frozenset(aims)
+        )
+
+
+def release_s(scheme: ProtectionScheme) -> float:
+    """Gives the longest nominal time for which timers can hold the trip contact after its cause has gone."""
+    steps = scheme.logic.feeding([TRIP_CONTACT])
+    minimum_s = sum(step.minimum_s for step in steps if isinstance(step, TripLogic))
+    return minimum_s + sum(step.dropout_s for step in steps if isinstance(step, Timer))
+
+
+def tells_apart(sound: Forecast, other: Forecast) -> bool:
+    """Tells whether a relay that does what `other` forecasts, at its typical times, would fail against `sound`."""
+    if math.isinf(sound.trip.earliest_s):
+        return math.isfinite(other.trip.latest_s)
+    if math.isinf(other.trip.latest_s):
+        return other.trip.earliest_s > sound.trip.latest_s
+    if not sound.trip.allows((other.trip.earliest_s + other.trip.latest_s) / 2):
+        return True
+    for right, wrong in zip_longest(sound.changes, other.changes):
+        if right is None or wrong is None or (right.signal, right.value) != (wrong.signal, wrong.value):
+            return True
+        if not right.allows((wrong.earliest_s + wrong.latest_s) / 2):
+            return True
+        if abs(right.latest_s - wrong.latest_s) > _SAME_INSTANT_S:
+            return False  # the later windows of the two no longer follow the same history
+    return False
+
+
+def _overload_a2s(state: InjectedState, ratings: Ratings) -> float:
+    """Gives the heat of a state above the continuous rating, as if no breaker ever stopped its current."""
+    amps = max(map(abs, state.amps))
+    return amps**2 * state.duration_s if amps > ratings.continuous_a else 0.0

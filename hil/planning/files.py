@@ -110,14 +110,13 @@ def _shot(shot: PlannedShot, relay: IssuedRelay) -> Iterator[str]:
 
 
 def expectation(shot: PlannedShot) -> str:
-    """Says in a sentence what the relay must do in a shot, in seconds from its start."""
+    """Says in a sentence when the relay must first trip in a shot, in seconds from its start."""
+    first = shot.expected.trip
     if not shot.trips:
         return "Nothing may trip."
-    first, *later = [change for change in shot.expected.changes if change.value] or [shot.expected.trip]
     if first.latest_s <= 0:
         return "The relay is tripped from the start."
-    then = "".join(f", {change.signal} by {change.latest_s:.2f} s" for change in later)
-    return f"Trip between {first.earliest_s:.3f} and {first.latest_s:.3f} s{then}."
+    return f"The first trip comes between {first.earliest_s:.3f} and {first.latest_s:.3f} s."
 
 
 def _state(state: InjectedState, nominal_hz: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from hil.planning.defects import UNSEEN_CYCLES
 from hil.planning.points import OperatingPoint, SignalChange
 from hil.planning.screen import LONGEST_WAIT_S, Lead, Trial, TrialTable
-from hil.planning.shots import SETTLE_S, PlannedShot, Script, tells_apart
+from hil.planning.shots import SETTLE_S, PlannedShot, Script
 from hil.planning.signals import Signals, steps_in_use
 from hil.protection import TRIP_CONTACT, DefiniteTime, InverseTime, Latch, ProtectionScheme, Step, Timer, TripLogic
 from hil.protection.program import bits_written
@@ -68,7 +68,7 @@ class ShotSearch:
     ) -> PlannedShot | None:
         """Adds a shot to the plan, if it can be fired and tells the scheme from `variant`. No shot is added twice."""
         shot = script.shot(name[:190], self.signals.ratings, aims)
-        if shot is None or (variant and not tells_apart(shot.expected, script.predicted(variant))):
+        if shot is None or (variant and not script.tells_apart(variant)):
             return None
         for other in self.shots.values():
             if (other.states, other.failed_breaker) == (shot.states, shot.failed_breaker):

@@ -1,14 +1,17 @@
 """Builds a shot state by state, taking each duration from the prediction, and tells what the shot would decide."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import zip_longest
 
 from hil.planning.points import OperatingPoint, scaled
 from hil.planning.screen import BREAKER_S, Lead
 from hil.power.injection import LONGEST_INJECTION_S, MOST_STATES, InjectedState
 from hil.prediction import forecast
+from hil.prediction.forecasting import each_slowest_change
+from hil.prediction.stages import injected_inputs
 from hil.prediction.timeline import ChangeWindow, Forecast
 from hil.protection import TRIP_CONTACT, ProtectionScheme, Ratings, Timer, TripLogic
 
@@ -22,6 +25,8 @@ _MOST_SLOW_S = 1.0
 """A stimulus outlasts the latest right trip by this share, up to this time, so that a slow relay is still timed."""
 _LEAST_MARGIN_S = 0.02
 _SAME_INSTANT_S = 0.01
+_CONTACT_S = 0.005
+"""The campaign's own `contact_delay_s`, which a plan leaves as it is."""
 _EASED_FROM = 0.7
 _EASED_S = 0.05
 """A current steps to this share of its value, stays for this time, and rises the rest of the way in as long again."""
@@ -99,11 +104,12 @@ class Script:
         if probe.broken:
             return probe
         is_first_trip = (signal, value, self.last_change) == ("trip", True, None)
-        changes = (probe.predicted().trip,) if is_first_trip else probe.predicted().changes
-        coming = [each for each in changes if (each.signal, each.value) == (signal, value) and each.latest_s > since_s]
-        if not coming or math.isinf(coming[0].latest_s):
+        changes = [probe.predicted().trip] if is_first_trip else probe.changes()
+        coming = (each for each in changes if (each.signal, each.value) == (signal, value) and each.latest_s > since_s)
+        change = next(coming, None)
+        if change is None or math.isinf(change.latest_s):
             return replace(self, broken=True)
-        return replace(self.hold(point, coming[0].latest_s + after_s - self.now_s), last_change=coming[0])
+        return replace(self.hold(point, change.latest_s + after_s - self.now_s), last_change=change)
 
     def tripped(self, point: OperatingPoint, nominal_s: float, *, briefly: bool = False) -> "Script":
         """Applies `point` until the relay must have tripped, which at its nominal settings takes `nominal_s`."""
@@ -136,7 +142,34 @@ class Script:
 
     def predicted(self, scheme: ProtectionScheme | None = None) -> Forecast:
         """Gives the forecast of these states, for the script's scheme or for another."""
-        return forecast(scheme or self.scheme, self.states, breaker_s=math.inf if self.failed_breaker else BREAKER_S)
+        return forecast(scheme or self.scheme, self.states, breaker_s=self._breaker_s, contact_s=_CONTACT_S)
+
+    def changes(self, scheme: ProtectionScheme | None = None) -> Iterator[ChangeWindow]:
+        """Yields each change that the contacts must make, for the script's scheme or for another."""
+        inputs_of = partial(injected_inputs, self.states)
+        return each_slowest_change(scheme or self.scheme, inputs_of, self._breaker_s, _CONTACT_S)
+
+    def tells_apart(self, variant: ProtectionScheme) -> bool:
+        """Tells whether a relay that acts as `variant`, at its typical times, would fail this shot."""
+        sound, other = self.predicted().trip, self.predicted(variant).trip
+        if math.isinf(sound.earliest_s):
+            return math.isfinite(other.latest_s)
+        if math.isinf(other.latest_s):
+            return other.earliest_s > sound.latest_s
+        if not sound.allows((other.earliest_s + other.latest_s) / 2):
+            return True
+        for right, wrong in zip_longest(self.changes(), self.changes(variant)):
+            if right is None or wrong is None or (right.signal, right.value) != (wrong.signal, wrong.value):
+                return True
+            if not right.allows((wrong.earliest_s + wrong.latest_s) / 2):
+                return True
+            if abs(right.latest_s - wrong.latest_s) > _SAME_INSTANT_S:
+                return False  # the later windows of the two no longer follow the same history
+        return False
+
+    @property
+    def _breaker_s(self) -> float:
+        return math.inf if self.failed_breaker else BREAKER_S
 
     def shot(self, name: str, ratings: Ratings, aims: Sequence[str] = ()) -> PlannedShot | None:
         """Gives the finished shot. It is None if it is broken, overheats an input, or leaves the first trip open."""
@@ -159,24 +192,6 @@ def release_s(scheme: ProtectionScheme) -> float:
     steps = scheme.logic.feeding([TRIP_CONTACT])
     minimum_s = sum(step.minimum_s for step in steps if isinstance(step, TripLogic))
     return minimum_s + sum(step.dropout_s for step in steps if isinstance(step, Timer))
-
-
-def tells_apart(sound: Forecast, other: Forecast) -> bool:
-    """Tells whether a relay that does what `other` forecasts, at its typical times, would fail against `sound`."""
-    if math.isinf(sound.trip.earliest_s):
-        return math.isfinite(other.trip.latest_s)
-    if math.isinf(other.trip.latest_s):
-        return other.trip.earliest_s > sound.trip.latest_s
-    if not sound.trip.allows((other.trip.earliest_s + other.trip.latest_s) / 2):
-        return True
-    for right, wrong in zip_longest(sound.changes, other.changes):
-        if right is None or wrong is None or (right.signal, right.value) != (wrong.signal, wrong.value):
-            return True
-        if not right.allows((wrong.earliest_s + wrong.latest_s) / 2):
-            return True
-        if abs(right.latest_s - wrong.latest_s) > _SAME_INSTANT_S:
-            return False  # the later windows of the two no longer follow the same history
-    return False
 
 
 def _overload_a2s(state: InjectedState, ratings: Ratings) -> float:

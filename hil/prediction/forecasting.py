@@ -1,7 +1,7 @@
 """When a relay's contacts and bits must, may and may not be on, for any logic."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from hil.power.injection import InjectedState
@@ -92,21 +92,26 @@ def slowest_changes(
 
     `inputs_of` gives the relay's inputs for the moves of its breaker, which takes `breaker_s` to open and to close.
     """
+    return tuple(each_slowest_change(scheme, inputs_of, breaker_s, contact_s))
+
+
+def each_slowest_change(
+    scheme: ProtectionScheme, inputs_of: Callable[[BreakerMoves], RelayInputs], breaker_s: float, contact_s: float
+) -> Iterator[ChangeWindow]:
+    """Yields the `slowest_changes` one by one, so that a caller who needs only the first few works out no more."""
     times_s: dict[str, tuple[float, ...]] = dict.fromkeys(CONTACTS, ())
     moves: BreakerMoves = ()
-    changes: list[ChangeWindow] = []
-    while len(changes) < MOST_CHANGES:
+    for _ in range(MOST_CHANGES):
         windows = next_changes(scheme, inputs_of(moves), tuple(times_s.items()), contact_s)
         window = min(windows.values(), key=lambda each: each.latest_s)
         if window.latest_s == math.inf:
             break
-        changes.append(window)
+        yield window
         time_s = window.latest_s - _INSIDE_S
         times_s[window.signal] += (time_s,)
         closed = moves[-1][1] if moves else True
         if window.value and closed == (window.signal == "trip") and breaker_s < math.inf:
             moves += ((max(time_s, moves[-1][0] if moves else 0.0) + breaker_s, not closed),)
-    return tuple(changes)
 
 
 def forecast(

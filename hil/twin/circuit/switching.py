@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, takewhile
@@ -69,9 +70,14 @@ class LineTransient:
         turn = cmath.rect(1, math.radians(setup.fault.inception_deg - 90) - cmath.phase(load[BUS_S.start]))
         ladder.drive *= turn
         self._intervals = [_SwitchInterval(_HEALTHY, self._steady(0.0, load * turn), setup.fault, setup.duration_s)]
+        self._stages_s = setup.changes_s
         self._openings_s: dict[str, list[float]] = {end: [] for end in _POLES}
         self._closings_s: dict[str, list[float]] = {end: [] for end in _POLES}
         self._solved_s = -math.inf
+        self._parting: dict[int, float] = {}
+        """The switches that have yet to open after the last interval's start, and from when they may."""
+        self._making_s = 0.0
+        """When a breaker next closes, or the fault begins or evolves. None of these waits for a current zero."""
 
     def signal(self, relay: str, until_s: float) -> Sequence[Piece]:
         """Solves up to `until_s`, and gives a piece of `relay`'s signal for each position of the switches."""
@@ -91,7 +97,7 @@ class LineTransient:
     def end_s(self, until_s: float) -> float | None:
         """Gives the instant of the last switching; None if one is still to come after `until_s`."""
         self._solve(until_s)
-        return None if self._parting() or self._next_making_s() < math.inf else self._intervals[-1].outputs.start_s
+        return None if self._parting or self._making_s < math.inf else self._intervals[-1].outputs.start_s
 
     @property
     def cleared_s(self) -> float | None:
@@ -103,43 +109,44 @@ class LineTransient:
         # The first two are the load and the inception, which no breaker undoes.
         self._intervals[2:] = [interval for interval in self._intervals[2:] if interval.outputs.start_s < time_s]
         self._solved_s = min(self._solved_s, self._intervals[-1].outputs.start_s)
+        if len(self._intervals) > 1:
+            self._look_ahead()
 
-    def _parting(self) -> dict[int, float]:
-        """The switches that have yet to open, and from when they may."""
+    def _look_ahead(self) -> None:
+        """Note what is still to switch after the last interval's start."""
         interval = self._intervals[-1]
-        if interval.dead:
-            return {}
-        parting_s = [interval.out_s] * len(_HEALTHY)
+        start_s = interval.outputs.start_s
+        parting_s = [math.inf if interval.dead else interval.out_s] * len(_HEALTHY)
+        makings_s = [time_s for time_s in self._stages_s if time_s > start_s and interval.fed]
         for end, poles in _POLES.items():
-            closings = sum(time_s <= interval.outputs.start_s for time_s in self._closings_s[end])
+            closings = bisect_right(self._closings_s[end], start_s)
             parting_s[poles] = [min(self._openings_s[end][closings:], default=math.inf)] * 3
-        return {k: time_s for k, time_s in compress(enumerate(parting_s), interval.closed) if time_s < math.inf}
-
-    def _next_making_s(self) -> float:
-        """When a breaker next closes or the fault next evolves. Neither waits for a current zero."""
-        interval = self._intervals[-1]
-        stages_s = self._setup.changes_s if interval.fed else ()
-        times_s = (*stages_s, *self._closings_s["S"], *self._closings_s["R"])
-        return min((time_s for time_s in times_s if time_s > interval.outputs.start_s), default=math.inf)
+            makings_s += self._closings_s[end][closings:]
+        self._parting = {
+            k: time_s for k, time_s in compress(enumerate(parting_s), interval.closed) if time_s < math.inf
+        }
+        self._making_s = min(makings_s, default=math.inf)
 
     def _solve(self, until_s: float) -> None:
         if until_s >= 0 and len(self._intervals) == 1:
             self._switch(0.0, _CLOSED + _CLOSED + _legs(self._setup.fault))
-        while self._solved_s <= until_s:
-            parting, making_s = self._parting(), self._next_making_s()
-            from_s = max(self._solved_s, min(parting.values(), default=math.inf))
-            if min(from_s, making_s) > until_s or min(from_s, making_s) == math.inf:
+        while True:
+            from_s = max(self._solved_s, min(self._parting.values(), default=math.inf))
+            next_s = min(from_s, self._making_s)
+            if next_s > until_s or next_s == math.inf:
                 return
-            if making_s <= from_s:
-                self._switch(making_s, self._intervals[-1].closed)
+            if next_s == self._making_s:
+                self._switch(next_s, self._intervals[-1].closed)
             else:
-                self._open_next(parting, from_s, making_s)
+                self._open_next(from_s)
 
-    def _open_next(self, parting: Mapping[int, float], from_s: float, making_s: float) -> None:
+    def _open_next(self, from_s: float) -> None:
         """Look half a cycle ahead, or to where other contacts move, and open the first switch whose current is zero."""
-        interval = self._intervals[-1]
+        interval, parting = self._intervals[-1], self._parting
         arcing = [k for k, time_s in parting.items() if time_s <= from_s]
-        to_s = min([from_s + math.pi / self._ladder.omega, making_s, *(t for t in parting.values() if t > from_s)])
+        to_s = min(
+            [from_s + math.pi / self._ladder.omega, self._making_s, *(t for t in parting.values() if t > from_s)]
+        )
         overdue = [index for index, k in enumerate(arcing) if from_s > parting[k] + LONGEST_ARC_S]
         currents = Piece(
             interval.outputs.start_s, interval.outputs.rates, interval.outputs.amplitudes.take(arcing, axis=0)
@@ -179,6 +186,7 @@ class LineTransient:
             outputs = self._steady(time_s, ladder.unloaded())
         self._intervals.append(_SwitchInterval(tuple(closed), outputs, fault, out_s, grounded, interruptions))
         self._solved_s = time_s
+        self._look_ahead()
 
     def _is_cut_off(self, closed: Sequence[bool]) -> bool:
         return not any(any(closed[_POLES[end]]) for end in self._ends.values())

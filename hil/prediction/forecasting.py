@@ -47,7 +47,10 @@ def next_changes(
     windows = {}
     for signal, times_s in history:
         bit = CONTACTS[signal]
-        changed = _changed(machine.layout.slots, run.on_load()[0].bits, witnesses[bit]) if bit in witnesses else {}
+        before = run.on_load()[0].bits
+        if not times_s and before[machine.layout.slot(bit)] != FALSE:  # its cause is on already
+            before = machine.layout.initial
+        changed = _changed(machine.layout.slots, before, witnesses[bit]) if bit in witnesses else {}
         latest_s = spans[bit][-1].to_s if bit in due else math.inf
         windows[signal] = ChangeWindow(signal, len(times_s) % 2 == 0, tuple(spans[bit]), latest_s, changed)
     return windows
@@ -77,7 +80,8 @@ def bit_timelines(scheme: ProtectionScheme, inputs: RelayInputs, bits: Iterable[
     return {bit: BitTimeline(tuple(may[bit]), _gaps(not_sure[bit], inputs.until_s)) for bit in slots}
 
 
-def on_load(scheme: ProtectionScheme, inputs: RelayInputs) -> bool:
+@lru_cache(maxsize=256)
+def trips_on_load(scheme: ProtectionScheme, inputs: RelayInputs) -> bool:
     """Tells whether every relay within tolerance has its trip contact closed before the shot begins."""
     machine = machine_of(scheme, (TRIP_CONTACT,))
     return all(

@@ -13,6 +13,8 @@ class SwitchingState:
 
     opened: frozenset[str] = frozenset()
     faulted: bool = True
+    stage: int = 0
+    """How many times the fault has evolved."""
 
 
 LOAD = SwitchingState(faulted=False)
@@ -36,15 +38,17 @@ class Secondary:
     phases_a: list[float]
     currents_a: list[complex]
     voltages_v: list[complex]
+    neutral_share: float = 0.0
+    """The current in the neutral input, as a multiple of 3I0."""
 
     @classmethod
-    def of(cls, terminal: Terminal, ct_ratio: float, pt_ratio: float) -> "Secondary":
+    def of(cls, terminal: Terminal, ct_ratio: float, pt_ratio: float, neutral_share: float = 0.0) -> "Secondary":
         """Divides the primary phasors of a terminal by the ratios."""
         current, voltage = terminal.current / ct_ratio, terminal.voltage / pt_ratio
-        return cls(abs(current).tolist(), to_sequences(current).tolist(), to_sequences(voltage).tolist())
+        return cls(abs(current).tolist(), to_sequences(current).tolist(), to_sequences(voltage).tolist(), neutral_share)
 
     def amperes(self, quantity: Quantity) -> float:
-        """Gives the RMS current that an overcurrent element measures. A bench has no output for the neutral input."""
+        """Gives the RMS current that an overcurrent element measures."""
         match quantity:
             case "phase":
                 return max(self.phases_a)
@@ -53,5 +57,5 @@ class Secondary:
             case "negative":
                 return 3 * abs(self.currents_a[2])
             case "neutral":
-                return 0.0
+                return 3 * self.neutral_share * abs(self.currents_a[0])
         return self.phases_a["abc".index(quantity[-1])]

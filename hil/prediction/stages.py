@@ -26,6 +26,11 @@ class InputStage:
     with_offset: bool = False
     """Whether it begins with the transient of a power system, which has a DC offset."""
 
+    def is_like(self, other: "InputStage") -> bool:
+        """Tells whether two steady stages apply the same signals."""
+        one, two = self.at(self.from_s), other.at(other.from_s)
+        return (one.volts, one.amps, one.frequency_hz) == (two.volts, two.amps, two.frequency_hz)
+
     def at(self, time_s: float) -> InjectedState:
         """Gives the steady state that is applied at an instant of this stage."""
         state = self.state
@@ -42,6 +47,11 @@ class RelayInputs:
     moves: BreakerMoves
     until_s: float
     """How far the prediction looks."""
+
+
+def steady_inputs(state: InjectedState) -> RelayInputs:
+    """Gives the inputs of a state that has held for a long time, and goes on for a cycle."""
+    return RelayInputs((InputStage(-math.inf, state),), (), 1 / state.frequency_hz)
 
 
 def injected_inputs(states: Sequence[InjectedState], moves: BreakerMoves, after_s: float = 0.0) -> RelayInputs:

@@ -1,4 +1,4 @@
-"""The ways in which a scheme can close its trip contact, where they follow from currents and voltages alone."""
+"""The overcurrent elements by which a scheme can close its trip contact."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,29 @@ from functools import lru_cache
 
 from hil.common import InputError
 from hil.prediction.direction import DirectionalElement
-from hil.protection import TRIP_CONTACT, DefiniteTime, Element, Equation, ProtectionScheme, TripLogic
+from hil.protection import (
+    TRIP_CONTACT,
+    Assignment,
+    CloseLogic,
+    DefiniteTime,
+    Element,
+    Equation,
+    LoadRegion,
+    Logic,
+    ProtectionScheme,
+    Recloser,
+    Threshold,
+    TripLogic,
+)
 from hil.protection.direction import Directional
+from hil.protection.logic import NEVER
+
+_NO_SCHEME = ProtectionScheme("", 0.0)
 
 
 @dataclass(frozen=True)
 class TripPath:
-    """Names one bit of one element that closes the contact by itself."""
+    """Names one bit of one element that can close the contact."""
 
     element: Element
     timed: bool
@@ -26,55 +42,78 @@ class Protection:
     """Holds a scheme whose trips can be predicted."""
 
     paths: tuple[TripPath, ...]
+    """The overcurrent elements that can bring about a trip."""
     sense: DirectionalElement
     """The relay's sense of direction."""
     constants: Mapping[str, bool]
     """The bits that keep their value throughout a shot."""
+    scheme: ProtectionScheme = _NO_SCHEME
+    """The whole scheme. One that is plain is predicted without it."""
+    is_plain: bool = True
+    """Whether the trip is the OR of `paths` and nothing else, so that its first window has a closed form."""
+
+    @property
+    def can_trip(self) -> bool:
+        """Whether anything that the relay measures can reach its trip contact."""
+        steps = self.scheme.logic.feeding([TRIP_CONTACT])
+        return bool(self.paths) or any(isinstance(step, Element | Threshold | LoadRegion) for step in steps)
 
 
 @lru_cache(maxsize=1024)
 def predictable(scheme: ProtectionScheme) -> Protection:
-    """Finds a scheme's trip paths. Raises `InputError`, naming the bit, for logic that cannot be predicted.
-
-    An element on the neutral input is taken to see no current, which holds only for a fault without ground.
-    """
+    """Finds what trips a scheme. Raises `InputError`, naming the bit, if that rests on one that is not worked out."""
     for unmodelled in scheme.unmodelled:
-        if not unmodelled.ground_faults_only:
-            raise _unpredictable(scheme, unmodelled.place, unmodelled.cause)
-    paths = tuple(_path_of(scheme, term) for term in scheme.contact_logic.terms())
-    _refuse_other_logic(scheme)
-    decision_bits = scheme.directional.bits.keys() if scheme.directional else set()
-    for element in (path.element for path in paths if path.controlled):
-        if others := sorted(element.torque_control.simplified(scheme.constants).bits - decision_bits):
-            raise _unpredictable(scheme, element.name, f"its torque control reads {others[0]}")
-    return Protection(paths, DirectionalElement(scheme.directional), scheme.constants)
-
-
-def _refuse_other_logic(scheme: ProtectionScheme) -> None:
-    """Refuses what bears on a trip and does not show in the trip equation's own terms."""
-    for step in scheme.logic.feeding([TRIP_CONTACT]) if scheme.full_logic else ():
-        inputs = scheme.logic.inputs(step)
-        if isinstance(step, TripLogic):
-            for term in inputs["condition"].terms():
-                if term.bit != "TR":
-                    raise _unpredictable(scheme, "its trip logic", f"it also trips by {min(term.bits, default='1')}")
-        elif isinstance(step, Directional):
-            for bit in sorted(inputs["block"].bits | inputs["load_block"].bits):
-                raise _unpredictable(scheme, "its directional elements", f"they are blocked by {bit}")
-        elif isinstance(step, Element) and step.quantity == "neutral" and scheme.neutral_share:
-            raise _unpredictable(scheme, step.name, "it works on the neutral input")
-
-
-def _path_of(scheme: ProtectionScheme, term: Equation) -> TripPath:
+        raise InputError(f"when it trips cannot be predicted: {unmodelled.cause}", scheme.source, unmodelled.place)
+    logic, sense = scheme.logic, DirectionalElement(scheme.directional)
     known = {bit: path for element in scheme.elements for bit, path in _paths_by_bit(element).items()}
-    bits = sorted(term.bits)
-    if unknown := [bit for bit in bits if bit not in known]:
-        raise _unpredictable(scheme, "its trip logic", f"it reads {unknown[0]}")
-    if len(bits) > 1:
-        raise _unpredictable(scheme, "its trip logic", f"it joins {bits[0]} and {bits[1]} by other logic than OR")
-    if not term.asserted_by(*bits):
-        raise _unpredictable(scheme, "its trip logic", "it has a term that no rising element asserts")
-    return known[bits[0]]
+    terms = list(_written_out(logic, Equation("bit", TRIP_CONTACT), len(logic.steps)).terms())
+    paths = tuple(known[term.bit] for term in terms if term.operator in ("bit", "rise") and term.bit in known)
+    if len(paths) == len(terms) and all(_is_plain(scheme, path) for path in paths):
+        return Protection(paths, sense, logic.constants, scheme, is_plain=True)
+    raising = _raising_bits(logic)
+    by_element = {path.element.name: path for bit, path in known.items() if bit in raising}
+    by_element |= {path.element.name: path for bit, path in known.items() if bit in raising and path.timed}
+    return Protection(tuple(by_element.values()), sense, logic.constants, scheme, is_plain=False)
+
+
+def _written_out(logic: Logic, equation: Equation, before: int) -> Equation:
+    """Puts in the place of each bit what first raises it, where that is worked out earlier than the step `before`."""
+    definitions = {}
+    for bit in equation.bits - logic.constants.keys() - logic.unknown.keys():
+        step = logic.writers.get(bit)
+        if isinstance(step, Assignment | TripLogic) and (place := logic.steps.index(step)) < before:
+            definition = step.equation if isinstance(step, Assignment) else step.condition
+            definitions[bit] = _written_out(logic, definition, place)
+    return equation.substituted(definitions).simplified(logic.constants)
+
+
+def _is_plain(scheme: ProtectionScheme, path: TripPath) -> bool:
+    """Tells whether an element works on the phase currents as they come, with nothing but direction to release it."""
+    if scheme.reversed_rotation or (path.element.quantity == "neutral" and scheme.neutral_share):
+        return False
+    logic, directional = scheme.logic, scheme.directional
+    read = {bit for equation in logic.inputs(path.element).values() for bit in equation.bits}
+    if not path.controlled or not read:
+        return True
+    if directional is None or scheme.delta_voltages or not read <= directional.bits.keys():
+        return False
+    return all(equation == NEVER for equation in logic.inputs(directional).values())
+
+
+def _raising_bits(logic: Logic) -> set[str]:
+    """Gives the bits whose rise can lead to a trip, as against those that only block, unlatch or reclose."""
+    reached: set[tuple[str, bool]] = set()
+    waiting = {(TRIP_CONTACT, False)}
+    while waiting:
+        reached.add(last := waiting.pop())
+        bit, inverted = last
+        step = logic.writers.get(bit)
+        if step is None or bit in logic.constants or isinstance(step, Recloser | CloseLogic | Directional):
+            continue
+        for field, equation in logic.inputs(step, bit).items():
+            if field != "unlatch":
+                waiting |= set(equation.uses(inverted != (field == "reset"))) - reached
+    return {bit for bit, inverted in reached if not inverted}
 
 
 def _paths_by_bit(element: Element) -> dict[str, TripPath]:
@@ -85,7 +124,3 @@ def _paths_by_bit(element: Element) -> dict[str, TripPath]:
     paths[element.timeout_bit] = TripPath(element, timed=True, controlled=True)
     paths[element.pickup_bit] = TripPath(element, timed=False, controlled=True)
     return paths
-
-
-def _unpredictable(scheme: ProtectionScheme, place: str, cause: str) -> InputError:
-    return InputError(f"when it trips cannot be predicted: {cause}", scheme.source, place)

@@ -4,17 +4,25 @@ An element trips when the integral of `dt / t(I)` reaches 1 (IEEE C37.112). The 
 breaker opens, so a shot is cut into intervals of steady current. The instant at which a relay passes from one interval
 to the next is known only within a few cycles. Meanwhile the fastest relay is given the higher of the two rates, and
 the slowest the lower.
+
+That is the closed form for a plain OR of elements in a fault of one stage. Any other logic, and any other course of a
+fault, is stepped: see `hil.prediction.first_trip`.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
+from hil.power.injection import InjectedState
 from hil.prediction.direction import Decisions
+from hil.prediction.first_trip import TripWindow as TripWindow
+from hil.prediction.first_trip import first_trip
+from hil.prediction.forecasting import trips_on_load
 from hil.prediction.inputs import LOAD, Flow, Secondary, SwitchingState
+from hil.prediction.stages import BreakerMoves, InputStage, RelayInputs, steady_inputs
 from hil.prediction.travel import (
     TravelRate,
     fixed_tolerance_s,
@@ -24,6 +32,7 @@ from hil.prediction.travel import (
     travel_rate,
 )
 from hil.prediction.trip_paths import Protection, TripPath
+from hil.protection.reclosing import ClosingWaits
 
 FILTER_CYCLES = 1.5
 """The one-cycle filter, the quarter cycle between the two parts of a phasor, and one processing interval."""
@@ -32,6 +41,8 @@ _ARC_CYCLES = 1.0
 _AFTER_CLEARING_S = 2.0
 """For this long after the fault has gone, a trip on the load that is left belongs to the shot. It is our choice, and
 covers the time for which the shipped cases wait for the relays' records."""
+_LONGEST_S = 3600.0
+"""For this long a fault that nothing ends is followed through logic. No simulator applies one for longer."""
 
 
 @dataclass(frozen=True)
@@ -49,34 +60,6 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class TripWindow:
-    """Says when a relay may trip, in seconds from inception."""
-
-    earliest_s: float = math.inf
-    """It is infinite where the relay may not trip."""
-    nominal_s: float = math.inf
-    """By the curve alone, with no tolerance and no delay."""
-    latest_s: float = math.inf
-    """It is infinite where the relay need not trip."""
-    element: str | None = None
-    """The element that should trip first."""
-    multiple: float | None = None
-    """That element's multiple of pickup, with all breakers closed."""
-    highest_multiple: float = 0.0
-    """The highest such multiple in any interval."""
-
-    @property
-    def may_trip(self) -> bool:
-        """Whether a relay within tolerance can trip."""
-        return self.earliest_s < math.inf
-
-    @property
-    def must_trip(self) -> bool:
-        """Whether every relay within tolerance trips."""
-        return self.latest_s < math.inf
-
-
-@dataclass(frozen=True)
 class ShotModel:
     """Holds what the prediction is told of the bench in one shot."""
 
@@ -89,6 +72,12 @@ class ShotModel:
     contact_s: float
     """The most that lies between a relay's decision and the simulator's input."""
     failed_breaker: str | None = None
+    evolves_s: tuple[float, ...] = ()
+    """When the fault goes on to each of its later stages."""
+    clears_after_openings: int | None = None
+    """How many times the fault must be cut off to go out. None for a permanent one."""
+    later_moves: Mapping[str, BreakerMoves] = field(default_factory=dict)
+    """For each breaker that closed again, its moves after its first opening."""
 
 
 class _Run(NamedTuple):
@@ -113,30 +102,48 @@ class TripPredictor:
         self._rates = cache(self._find_rates)
 
     def intervals(self, trips_s: Mapping[str, float], duration_s: float) -> list[Interval]:
-        """Cuts the shot at each breaker opening and at the end of the fault, up to the first with no fault current.
+        """Cuts the shot wherever the currents change, up to the first interval after the last fault current.
 
         Args:
             trips_s: When the relays tripped, by name.
             duration_s: For how long the fault is applied; infinite for one that only breakers end.
         """
-        model, filter_s = self._model, FILTER_CYCLES * self._cycle_s
-        changes: list[tuple[float, str | None]] = [
-            (trip_s + model.breaker_s, relay) for relay, trip_s in trips_s.items() if relay != model.failed_breaker
-        ]
-        changes.append((duration_s, None))
-        intervals = [Interval(SwitchingState(), 0.0, filter_s, fed=True)]
-        for time_s, relay in sorted(changes, key=lambda change: change[0]):
-            if not intervals[-1].fed or time_s == math.inf:
-                break
-            opened = intervals[-1].state.opened
-            state = SwitchingState(opened | {relay}) if relay else SwitchingState(opened, faulted=False)
-            settled_s = time_s + _ARC_CYCLES * self._cycle_s + filter_s
-            intervals.append(Interval(state, time_s, settled_s, self.flow(state).fed))
-        return intervals
+        intervals = self._course(self._moves(trips_s), duration_s)
+        last_fed = max(place for place, interval in enumerate(intervals) if interval.fed)
+        return intervals[: last_fed + 2]
+
+    def inputs(self, relay: str, trips_s: Mapping[str, float], duration_s: float, moves: BreakerMoves) -> RelayInputs:
+        """Gives what reaches a relay whose own breaker makes `moves`. The other arguments are those of `intervals`."""
+        intervals = self._course(self._moves(trips_s) | {relay: moves}, duration_s)
+        stages, before = [InputStage(-math.inf, self._applied(relay, LOAD))], LOAD
+        for interval in intervals:
+            state = interval.state
+            interrupts = bool(state.opened - before.opened) or (before.faulted and not state.faulted)
+            applied = self._applied(relay, state)
+            stages.append(InputStage(interval.from_s, applied, pole_by_pole=interrupts, with_offset=True))
+            before = state
+        until_s = intervals[-1].by_s + (_LONGEST_S if intervals[-1].fed else _AFTER_CLEARING_S)
+        if moves and (waits := ClosingWaits.of(self._protections[relay].scheme.logic)):
+            until_s += waits.intervals_s + waits.timers_s
+        return RelayInputs(tuple(stages), moves, until_s)
+
+    def fault_ends_s(self, relay: str, trips_s: Mapping[str, float], duration_s: float, moves: BreakerMoves) -> float:
+        """Gives when the fault's current is last interrupted. The arguments are those of `inputs`."""
+        intervals = self._course(self._moves(trips_s) | {relay: moves}, duration_s)
+        ends_s = [*(interval.from_s for interval in intervals[1:]), math.inf]
+        return max(end_s for interval, end_s in zip(intervals, ends_s, strict=True) if interval.fed)
 
     def window(self, relay: str, trips_s: Mapping[str, float], duration_s: float) -> TripWindow:
         """Gives the window of one relay. The arguments are those of `intervals`; its own trip is not looked at."""
-        intervals = self.intervals({name: time_s for name, time_s in trips_s.items() if name != relay}, duration_s)
+        model, protection = self._model, self._protections[relay]
+        others_s = {name: time_s for name, time_s in trips_s.items() if name != relay}
+        if not protection.is_plain or model.evolves_s or others_s.keys() & model.later_moves.keys():
+            inputs, ends_s = (
+                self.inputs(relay, others_s, duration_s, ()),
+                self.fault_ends_s(relay, others_s, duration_s, ()),
+            )
+            return first_trip(protection.scheme, inputs, ends_s + FILTER_CYCLES * self._cycle_s, model.contact_s)
+        intervals = self.intervals(others_s, duration_s)
         windows = []
         for index, path in enumerate(self._protections[relay].paths):
             rates = [self._rates(relay, interval.state)[index] for interval in intervals]
@@ -144,20 +151,59 @@ class TripPredictor:
         first = min(windows, key=lambda window: (window.nominal_s, window.earliest_s), default=TripWindow())
         if not first.may_trip:
             return TripWindow()
-        return TripWindow(
-            earliest_s=min(window.earliest_s for window in windows),
-            nominal_s=first.nominal_s,
-            latest_s=min(window.latest_s for window in windows),
-            element=first.element,
-            multiple=first.multiple,
-            highest_multiple=first.highest_multiple,
+        earliest_s, latest_s = min(each.earliest_s for each in windows), min(each.latest_s for each in windows)
+        return replace(
+            first, earliest_s=earliest_s, latest_s=latest_s, is_unknown=(earliest_s, latest_s) == (0, math.inf)
         )
 
-    def on_load(self, relay: str) -> list[tuple[str, float]]:
-        """Names the tripping elements that load alone surely picks up, each with its multiple of pickup."""
-        rated = zip(self._protections[relay].paths, self._rates(relay, LOAD), strict=True)
+    def on_load(self, relay: str) -> Sequence[tuple[str, float | None]]:
+        """Names the tripping elements that load alone surely picks up, each with any multiple of pickup."""
+        protection = self._protections[relay]
+        if not protection.is_plain:
+            return self._on_load_by_logic(relay)
+        rated = zip(protection.paths, self._rates(relay, LOAD), strict=True)
         elements = [path.element for path, rate in rated if rate.slowest]
         return [(each.name, self.seen(relay, LOAD).amperes(each.quantity) / each.pickup_a) for each in elements]
+
+    def _on_load_by_logic(self, relay: str) -> list[tuple[str, float | None]]:
+        scheme = self._protections[relay].scheme
+        inputs = steady_inputs(self._applied(relay, LOAD))
+        if not trips_on_load(scheme, inputs):
+            return []
+        window = first_trip(scheme, inputs, math.inf, 0.0)
+        return [(window.element or scheme.trip_bit, window.multiple)]
+
+    def _moves(self, trips_s: Mapping[str, float]) -> dict[str, BreakerMoves]:
+        model = self._model
+        tripped = ((relay, trip_s) for relay, trip_s in trips_s.items() if relay != model.failed_breaker)
+        return {
+            relay: ((trip_s + model.breaker_s, False), *model.later_moves.get(relay, ())) for relay, trip_s in tripped
+        }
+
+    def _course(self, moves: Mapping[str, BreakerMoves], duration_s: float) -> list[Interval]:
+        """Cuts the shot at each move of a breaker, at each stage of the fault, and at its end."""
+        model, filter_s = self._model, FILTER_CYCLES * self._cycle_s
+        times_s = {time_s for own in moves.values() for time_s, _ in own} | {*model.evolves_s, duration_s}
+        intervals = [Interval(SwitchingState(), 0.0, filter_s, fed=True)]
+        cut_offs = 0
+        for time_s in sorted(times_s - {math.inf}):
+            positions = {relay: closed for relay, own in moves.items() for at_s, closed in own if at_s <= time_s}
+            opened = frozenset(relay for relay, closed in positions.items() if not closed)
+            faulted = time_s < duration_s and cut_offs != model.clears_after_openings
+            state = SwitchingState(opened, faulted, sum(at_s <= time_s for at_s in model.evolves_s) * faulted)
+            fed = self.flow(state).fed
+            cut_offs += intervals[-1].fed and not fed
+            if cut_offs == model.clears_after_openings:
+                state = SwitchingState(opened, faulted=False)
+            was_quiet = not (intervals[-1].fed or fed) and opened == intervals[-1].state.opened
+            if not was_quiet:
+                intervals.append(Interval(state, time_s, time_s + _ARC_CYCLES * self._cycle_s + filter_s, fed))
+        return intervals
+
+    def _applied(self, relay: str, state: SwitchingState) -> InjectedState:
+        terminal, (ct_ratio, pt_ratio) = self.flow(state).terminals[relay], self._model.ratios(relay)
+        volts, amps = (terminal.voltage / pt_ratio).tolist(), (terminal.current / ct_ratio).tolist()
+        return InjectedState(math.inf, tuple(volts), tuple(amps), self._model.frequency_hz)
 
     def _window_of_path(
         self, relay: str, path: TripPath, intervals: Sequence[Interval], rates: Sequence[TravelRate]
@@ -201,7 +247,9 @@ class TripPredictor:
         return math.inf
 
     def _seen(self, relay: str, state: SwitchingState) -> Secondary:
-        return Secondary.of(self.flow(state).terminals[relay], *self._model.ratios(relay))
+        protection = self._protections.get(relay)
+        neutral_share = protection.scheme.neutral_share if protection else 0.0
+        return Secondary.of(self.flow(state).terminals[relay], *self._model.ratios(relay), neutral_share)
 
     def _decisions(self, relay: str, state: SwitchingState) -> list[Decisions]:
         return self._protections[relay].sense.decisions(self.seen(relay, state), self.seen(relay, LOAD))

@@ -51,7 +51,6 @@ class Unmodelled:
     cause: str
     may_block: bool
     """Whether it may prevent or delay a trip. Otherwise it can only add one."""
-    ground_faults_only: bool = False
     bit: str = ""
     """The bit whose value a bench file can state to settle it. It is empty where no statement can."""
 

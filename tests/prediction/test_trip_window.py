@@ -105,10 +105,7 @@ def test_commands_and_elements_that_are_off_do_not_hinder_a_prediction():
     [
         ({"TR": "51PT+SV1T"}, "TR: .* it reads SV1T"),
         ({"TR": "51PT+81D1T", "E81": "1"}, "it reads 81D1T"),
-        (INSTANT | {"TR": "51PT*50P1"}, "other logic than OR"),
-        ({"TR": "!51PT"}, "no rising element"),
         ({"51PTC": "IN102"}, "51P: .* torque control reads IN102"),
-        ({"TRQUAL": "51P"}, "TRQUAL"),
         (FORWARD | {"ELOAD": "Y"}, "load encroachment"),
     ],
 )

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from hil.bench import Setup
+from hil.bench import Injection, Setup
 from hil.bench.system.models import system_model
 from hil.campaign.description import Campaign, Sweep
 from hil.campaign.evaluation.checks.elements import side_of_fault
 from hil.campaign.evaluation.relay_settings import FoundSettings, judged_scheme
-from hil.campaign.expected import Expectation
+from hil.campaign.expected import Expectation, injection_window
 from hil.campaign.planning.fault_sizing import NEAR_PICKUP, named_element, named_relay
 from hil.campaign.planning.plan import unsized_shots
 from hil.campaign.planning.shot import Shot
@@ -26,12 +26,20 @@ def untimed_elements(shots: Iterable[Shot], found: FoundSettings) -> Iterator[tu
     untimed: dict[Timed, Sweep] = {}
     timed: set[Timed] = set()
     for shot in shots:
-        if not shot.checks.operate_time or not isinstance(setup := shot.stimulus, Setup):
+        if not shot.checks.operate_time or not isinstance(setup := shot.stimulus, Setup | Injection):
             continue
         reviews = found.reviews(shot.setting_group)
         if shot.checks.settings == "issued" and any(review.differences for review in reviews.values()):
             return
         protections, wanted = _protections(shot, found), None
+        if isinstance(setup, Injection):
+            if not all(each.can_trip for each in protections.values()):
+                return
+            untimed.setdefault(None, shot.sweep)
+            windows = (injection_window(setup, each, shot.checks.contact_delay_s) for each in protections.values())
+            if None not in timed and any(window.must_trip for window in windows):
+                timed.add(None)
+            continue
         candidates = clearing = shot.sweep.bench.zone(setup).clearing_relays(setup.failed_breaker)
         if shot.sweep.table.pickup_multiple:
             relay = named_relay(shot.sweep, setup)
@@ -39,7 +47,7 @@ def untimed_elements(shots: Iterable[Shot], found: FoundSettings) -> Iterator[tu
             if all(path.element != element for path in protections[relay].paths):
                 return
             wanted, candidates = (relay, element.name), (relay,)
-        if not all(protections[name].paths for name in candidates):
+        if not all(protections[name].can_trip for name in candidates):
             return
         untimed.setdefault(wanted, shot.sweep)
         if wanted not in timed:
@@ -85,7 +93,7 @@ def _element_timed(expectation: Expectation, name: str, clearing: Sequence[str],
         trips_s = {other: expectation.window(other, {}, duration_s).earliest_s for other in clearing}
     window = expectation.window(name, trips_s, duration_s)
     if window.must_trip:
-        return window.element
+        return window.element or "its logic"
     # A fault that is too short for a clearing relay makes an ERROR, except near pickup.
     window = expectation.window(name, trips_s, math.inf)
     if name in clearing and window.must_trip and window.highest_multiple >= NEAR_PICKUP:

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
@@ -13,6 +14,7 @@ from hil.campaign.description import Campaign
 from hil.campaign.evaluation.attribution import Switchings, ambiguities
 from hil.campaign.evaluation.checks import run_checks
 from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.checks.timeline import expected_timeline
 from hil.campaign.evaluation.checks.trip import TRIP, TRIP_TIME
 from hil.campaign.evaluation.coverage import never_faulted_behind, untimed_elements
 from hil.campaign.evaluation.locating import NOT_LOCATED, locate_shot, own_position, protected_line
@@ -96,7 +98,7 @@ class Judge:
             return unjudged(shot, why_unanalysed(error), evidence.attempts, evidence.repeat_reasons)
 
     def _result(self, shot: Shot, evidence: Evidence, responses: Responses) -> ShotResult:
-        observed = self._observed(shot, responses)
+        observed = replace(self._observed(shot, responses), timeline=evidence.timeline)
         ruling = rule(observed, run_checks(observed), evidence.earlier_misses)
         located = observed.located
         location = located.location
@@ -118,6 +120,7 @@ class Judge:
             attempts=evidence.attempts,
             has_records=True,
             timeline=_timeline(evidence, responses),
+            expected_timeline=expected_timeline(observed),
             repeat_reasons=evidence.repeat_reasons,
             assumptions=tuple(self._assumptions(observed)),
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from hil.bench import Bench, SettingsReview, Setup
 from hil.campaign.config import ChecksConfig
 from hil.campaign.description import Sweep
-from hil.campaign.planning.choices import kinds_of_shot
+from hil.campaign.planning.choices import choices_of, kinds_of_shot
 from hil.campaign.planning.fault_sizing import issued_scheme, named_element, named_relay
 from hil.campaign.results import RelayFound
 from hil.common import InputError
@@ -50,9 +50,12 @@ def observable_bit(element: Element, scheme: ProtectionScheme, logged_bits: Sequ
 
 def unfit_settings(sweep: Sweep, found: FoundSettings) -> Iterator[str]:
     """Yields why the relays' settings do not allow the checks of `sweep`."""
+    if not sweep.table.is_fault:
+        for chosen in (choice.get("setting_group") for choice in choices_of(sweep)):
+            yield from _unpredictable(sweep, found.reviews(None if chosen is None else int(chosen)))
     for setup, group in kinds_of_shot(sweep):
         reviews = found.reviews(group)
-        yield from _unpredictable(sweep, setup, reviews)
+        yield from _unpredictable(sweep, reviews)
         if sweep.table.pickup_multiple or sweep.checks.pickup is not None:
             yield from _unfit_element(sweep, setup, group, reviews[named_relay(sweep, setup)])
         for name in sweep.bench.zone(setup).primaries if sweep.checks.relay_location_error_pct is not None else ():
@@ -60,23 +63,17 @@ def unfit_settings(sweep: Sweep, found: FoundSettings) -> Iterator[str]:
                 yield f"`relay_location_error_pct` cannot be checked: the locator of {name} is off, or has no length"
 
 
-def _unpredictable(sweep: Sweep, setup: Setup, reviews: dict[str, SettingsReview]) -> Iterator[str]:
+def _unpredictable(sweep: Sweep, reviews: dict[str, SettingsReview]) -> Iterator[str]:
     limits = sweep.checks
     if not limits.predicting:
         return
     refusal = f"`{limits.predicting[0]}` cannot be checked: relay"
     schemes = {name: judged_scheme(review, limits) for name, review in reviews.items()}
     for name, scheme in schemes.items():
-        unmodelled = [each for each in scheme.unmodelled if setup.fault.type.grounded or not each.ground_faults_only]
-        for each in unmodelled:
+        for each in scheme.unmodelled:
             place = f"{each.place}: " if each.place else ""
             yield f"{refusal} {name}: {place}when it trips cannot be predicted: {each.cause}"
-        try:
-            paths = () if unmodelled else predictable(scheme).paths
-        except InputError as error:
-            yield f"{refusal} {error}"
-            continue
-        for path in paths if limits.direction else ():
+        for path in predictable(scheme).paths if limits.direction and not scheme.unmodelled else ():
             yield from _unlogged("direction", path.element, scheme, reviews[name].held)
     if limits.direction and not any(scheme.directional and scheme.directional.enabled for scheme in schemes.values()):
         yield "`direction` cannot be checked: no relay has its directional elements enabled"
@@ -92,7 +89,7 @@ def _unfit_element(sweep: Sweep, setup: Setup, group: int | None, review: Settin
         return
     if sweep.checks.pickup is not None:
         yield from _unlogged("pickup", element, scheme, review.held)
-        yield from _unknown_release(element, scheme, review.held, setup)
+        yield from _unknown_release(element, scheme, review.held)
     if sweep.table.pickup_multiple:
         filed = named_element(sweep, setup, issued_scheme(sweep, named_relay(sweep, setup), group))
         if (filed.name, filed.pickup_a) != (element.name, element.pickup_a):
@@ -107,12 +104,9 @@ def _unlogged(check: str, element: Element, scheme: ProtectionScheme, held: Prot
         yield f"`{check}` cannot be checked: the SER of {held.source} does not record {element.pickup_bit}; add it"
 
 
-def _unknown_release(element: Element, scheme: ProtectionScheme, held: ProtectionScheme, setup: Setup) -> Iterator[str]:
+def _unknown_release(element: Element, scheme: ProtectionScheme, held: ProtectionScheme) -> Iterator[str]:
     """Yields what is not worked out, and decides whether `element` may pick up at all."""
     refusal = f"`pickup` cannot be checked: {element.name} of {scheme.source}"
-    if element.quantity == "neutral" and setup.fault.type.grounded:
-        yield f"{refusal} works on the neutral input, whose current is not modelled"
     if observable_bit(element, scheme, held.recording.logged_bits) == element.pickup_bit:
-        decisions = scheme.directional.bits.keys() if scheme.directional else set()
-        for bit in sorted(element.torque_control.simplified(scheme.constants).bits - decisions - {scheme.breaker_bit}):
+        for bit in sorted(scheme.logic.reaching([element.pickup_bit]) & scheme.logic.unknown.keys()):
             yield f"{refusal} is released by {bit}, whose state is not known"

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from hil.bench import DeliversRecords, GivesSer, Setup
 from hil.bench.preflight import signal_problem
 from hil.campaign.check_names import BENCH_CHECKS, LOAD, MEASUREMENT, SETTINGS, TRIP_PATH, UNDECIDED
+from hil.campaign.config import RAMP_CHECKS
 from hil.campaign.evaluation.checks.elements import DIRECTION, PICKUP
 from hil.campaign.evaluation.checks.measurement import compared_records
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.evaluation.checks.selectivity import CTI, FIRST
+from hil.campaign.evaluation.checks.timeline import TIMELINE
 from hil.campaign.evaluation.checks.timing import OPERATE_TIME
 from hil.campaign.evaluation.checks.trip import TRIP, TRIP_TIME
 from hil.campaign.results import Check, Verdict
 from hil.protection.scheme import Unmodelled
 
-TRIP_CHECKS = (TRIP, TRIP_TIME, OPERATE_TIME, FIRST, CTI)
+TRIP_CHECKS = (TRIP, TRIP_TIME, OPERATE_TIME, FIRST, CTI, TIMELINE, *RAMP_CHECKS)
 """The checks that go by the trips alone."""
 _RECORD_CHECKS = ("fault_type", "location", "relay_location")
 _CYCLES_TO_MEASURE = 2
@@ -59,13 +61,11 @@ def unmodelled_on_the_twin(observed: ObservedShot) -> list[tuple[str, Unmodelled
     """Gives, with each relay's name, what can bear on its trip in this shot and is not worked out by the twin."""
     if observed.bench.is_equipment:
         return []
-    stimulus = observed.shot.stimulus
-    grounded = not isinstance(stimulus, Setup) or stimulus.fault.type.grounded
     return [
         (name, each)
         for name, review in observed.reviews.items()
         for each in review.held.unmodelled
-        if review.held.trip is not None and (grounded or not each.ground_faults_only)
+        if review.held.trip is not None
     ]
 
 
@@ -127,7 +127,7 @@ def _why_not_decided(observed: ObservedShot, check: Check) -> str | None:
     if check.name in _RECORD_CHECKS:
         return _unfit_record(observed)
     predicted = check.name in (OPERATE_TIME, DIRECTION, PICKUP) or (
-        check.name == TRIP and observed.limits.trip == "settings"
+        check.name in (TRIP, TIMELINE) and getattr(observed.limits, check.name) == "settings"
     )
     if predicted and _saturated(observed, check.subject):
         return f"{_saturation(observed)}, and the prediction is for ideal CTs"

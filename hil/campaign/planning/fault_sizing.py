@@ -77,11 +77,12 @@ def resistance_for(sweep: Sweep, setup: Setup, group: int | None, multiple: floa
     model, relay = system_model(sweep.bench), sweep.bench.relay(named_relay(sweep, setup))
     if model is None:
         raise InputError("needs the bench's [system] table, to work out the currents", place="pickup_multiple")
-    element = named_element(sweep, setup, issued_scheme(sweep, relay.name, group))
+    scheme = issued_scheme(sweep, relay.name, group)
+    element = named_element(sweep, setup, scheme)
 
     def multiple_at(resistance_ohm: float) -> float:
         flow = model.flow(replace(setup, fault=replace(setup.fault, resistance_ohm=resistance_ohm)), ())
-        seen = Secondary.of(flow.terminals[relay.name], relay.ct_ratio, relay.pt_ratio)
+        seen = Secondary.of(flow.terminals[relay.name], relay.ct_ratio, relay.pt_ratio, scheme.neutral_share)
         return seen.amperes(element.quantity) / element.pickup_a
 
     most, low_ohm, high_ohm = multiple_at(0.0), 0.0, 1.0

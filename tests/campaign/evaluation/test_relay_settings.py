@@ -63,9 +63,7 @@ def test_the_plain_comparison_shows_a_pickup_only_if_it_trips_or_nothing_supervi
     ("checks", "held", "sweep", "words"),
     [
         (TIME, {"TR": "SV1T"}, {}, "`operate_time` cannot be checked: relay R: TR: when it trips cannot be predicted"),
-        (TIME, {"TR": "51PT*51GT"}, {}, "`operate_time` cannot be checked: relay R: its trip logic"),
         (TIME, {"TR": None}, {}, "relay R: when it trips cannot be predicted: the setting TR is missing"),
-        (TIME, NEUTRAL, {"fault_type": "AG"}, "relay R: 51N"),
         (DIRECTION, {}, {}, "no relay has its directional elements enabled"),
         (
             DIRECTION,
@@ -77,7 +75,6 @@ def test_the_plain_comparison_shows_a_pickup_only_if_it_trips_or_nothing_supervi
         (PICKUP, {"SER1": "51G"}, {"relay": "R"}, "`pickup` cannot be checked: the SER of R does not record 51P"),
         ({"pickup": False}, {"E51P": "N"}, {"relay": "R"}, "R: has no element 51P"),
         (PICKUP, {"51PTC": "IN102"}, {"relay": "R"}, "51P of R is released by IN102"),
-        (PICKUP, NEUTRAL, {"relay": "R", "element": "51N", "fault_type": "AG"}, "51N of R works on the neutral input"),
         (TIME, {"51PP": "5.00"}, {"relay": "R", "pickup_multiple": 2}, "but R holds 5 A for 51P"),
         ({"relay_location_error_pct": 1}, {"EFLOC": "N"}, {}, "the locator of R is off"),
         ({"relay_location_error_pct": 0}, {"LL": None}, {}, "the locator of R is off, or has no length"),
@@ -93,6 +90,9 @@ def test_a_check_that_the_settings_do_not_allow_is_refused(checks, held, sweep, 
     [
         ({"trip": True}, {"TR": "SV1T", "EFLOC": "N", "SER1": "0"}, {}),
         ({"trip": True}, {"E51P": "N"}, {}),
+        (TIME, {"TR": "51PT*51GT"}, {}),
+        (TIME, NEUTRAL, {"fault_type": "AG"}),
+        (PICKUP, NEUTRAL, {"relay": "R", "element": "51N", "fault_type": "AG"}),
         (TIME, {"SER1": "0"}, {"relay": "R", "pickup_multiple": 2}),
         (DIRECTION, {"E32": "AUTO"}, {}),
         (PICKUP, {"51PP": "5.00"}, {"relay": "R", "fault_type": ["AG", "BC"]}),
@@ -111,7 +111,7 @@ def test_a_relay_that_departs_from_its_issued_settings_is_left_to_fail():
 
 
 def test_every_cause_is_given():
-    relays = found(LINE, {"S": {"TR": "51PT*51GT"}, "R": {"TR": "SV1T+SV2T"}})
+    relays = found(LINE, {"S": {"TR": "51PT*IN102"}, "R": {"TR": "SV1T+SV2T"}})
     causes = unfit(TIME | AS_FOUND, {}, relays=relays)
     assert [sum(words in cause for cause in causes) for words in ("relay S", "SV1T", "SV2T")] == [1, 1, 1]
     causes = unfit(PICKUP | AS_FOUND, {"51PTC": "IN102*IN103"}, relay="R")

@@ -13,7 +13,6 @@ from tests.campaign.evaluation.shots import (
     UNTIMED,
     analysis,
     download,
-    injected,
     locating,
     missed,
     observed,
@@ -191,13 +190,6 @@ def test_real_equipment_works_out_all_of_its_logic():
 
 def test_settings_with_no_logic_give_the_twin_nothing_to_leave_out():
     assert rule(with_logic(observed(TRIP), "S", BLOCKS, trip=None), [met("trip")]).verdict == "PASS"
-
-
-def test_an_element_of_the_neutral_bears_on_all_but_a_fault_without_ground():
-    neutral = replace(BLOCKS, ground_faults_only=True)
-    shots = observed(TRIP, fault_type="BC"), observed(TRIP, fault_type="BCG"), injected(observed(TRIP))
-    verdicts = [rule(with_logic(shot, "S", neutral), [met("trip")]).verdict for shot in shots]
-    assert verdicts == ["PASS", "ERROR", "ERROR"]
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+from hil.bench import Injection
 from hil.bench.findings import listed
 from hil.campaign.check_names import CONTACT, LOAD, SETTINGS, TRIP_METER, TRIP_PATH
-from hil.campaign.evaluation.checks.observed import ObservedShot
+from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.evaluation.response import LAST_CURRENT_ZERO_S, STAMP_TOLERANCE_S, RelayResponse
 from hil.campaign.planning.fault_sizing import named_element, named_relay
 from hil.campaign.results import Check
+from hil.prediction.forecasting import trips_on_load
+from hil.prediction.stages import steady_inputs
 
 
 def check_settings(observed: ObservedShot) -> Iterator[Check]:
@@ -34,7 +37,7 @@ def check_trip_path(observed: ObservedShot) -> Iterator[Check]:
         if scheme.contact_is_dead:
             cause = f"its wired output {scheme.trip_output} cannot close"
             yield _no_path(name, cause if scheme.trip_output else f"none of its outputs holds {scheme.trip_bit}")
-        elif observed.is_predicted and not observed.protections[name].paths:
+        elif observed.is_predicted and not observed.protections[name].can_trip:
             yield _no_path(name, "by its settings no element trips it, so nothing was timed")
         elif name == timed:
             yield from _named_element_trips(observed, name)
@@ -53,8 +56,17 @@ def check_contact(observed: ObservedShot) -> Iterator[Check]:
 
 def check_load(observed: ObservedShot) -> Iterator[Check]:
     """Fails a relay that would trip in service with no fault, although a shot may be over before it times out."""
+    stimulus = observed.shot.stimulus
     for name in observed.protections if observed.limits.of_tripping else ():
+        if isinstance(stimulus, Injection):
+            if trips_on_load(observed.schemes[name], steady_inputs(stimulus.states[0])):
+                yield undecided(name, "by its settings the first state trips it, before the shot begins")
+            continue
         for element, multiple in observed.expectation.on_load(name):
+            if multiple is None:
+                message = f"{element} operates before the fault, so it trips on load"
+                yield Check(name=LOAD, subject=name, passed=False, message=message)
+                continue
             message = f"{element} carries {multiple:.3g} times its pickup before the fault, so it trips on load"
             yield Check(name=LOAD, subject=name, passed=False, message=message, measured=round(multiple, 4), high=1)
 

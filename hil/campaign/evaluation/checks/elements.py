@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from hil.campaign.planning.refusals import STEADY_CYCLES
 from hil.campaign.results import Check
 from hil.prediction import Protection, TripPredictor
 from hil.prediction.direction import supervision_of
+from hil.prediction.forecasting import bit_timelines
 from hil.prediction.trip_window import FILTER_CYCLES, Interval
 from hil.protection import Element
 from hil.protection.elements import Direction
@@ -74,6 +76,10 @@ def side_of_fault(
     steady_s = (STEADY_CYCLES + FILTER_CYCLES) / elements[0].frequency_hz if elements else 0.0
     lasts = len(intervals) == 1 or intervals[1].from_s > steady_s
     ahead = [element for element in above if lasts and all(in_its_direction(element, first))]
+    if ahead and not protection.is_plain:  # other logic may hold an element back, whichever way it looks
+        inputs = replace(predictor.inputs(name, others_s, duration_s, ()), until_s=2 * steady_s)
+        timelines = bit_timelines(protection.scheme, inputs, [element.pickup_bit for element in ahead])
+        ahead = [element for element in ahead if timelines[element.pickup_bit].at(steady_s)]
     ever_ahead = any(any(in_its_direction(each, interval)) for each in above for interval in intervals if interval.fed)
     return FaultSide(ahead, [] if ever_ahead else above)
 

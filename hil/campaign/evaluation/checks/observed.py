@@ -1,10 +1,10 @@
 """All that a check may look at: the truth of a shot, and what came of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from hil.bench import Bench, SettingsReview, Setup
+from hil.bench import Bench, ContactChange, Injection, SettingsReview, Setup
 from hil.bench.system.models import SystemModel
 from hil.bench.zone import ProtectionZone
 from hil.campaign.check_names import UNDECIDED
@@ -12,7 +12,7 @@ from hil.campaign.config import ChecksConfig
 from hil.campaign.evaluation.locating import Located
 from hil.campaign.evaluation.relay_settings import judged_scheme
 from hil.campaign.evaluation.response import RelayResponse
-from hil.campaign.expected import Expectation
+from hil.campaign.expected import Expectation, injection_window
 from hil.campaign.planning.shot import Shot
 from hil.campaign.results import Check
 from hil.common import InputError
@@ -34,6 +34,8 @@ class ObservedShot:
     """The knee, in volts, of the CTs that the bench itself lets saturate."""
     input_errors: Mapping[str, str] = field(default_factory=dict)
     """What was wrong with a relay's metering of the load when the run began."""
+    timeline: Sequence[ContactChange] | None = None
+    """Every change of a contact that the simulator saw. It is None where the run did not record them."""
 
     @property
     def bench(self) -> Bench:
@@ -44,6 +46,11 @@ class ObservedShot:
     def limits(self) -> ChecksConfig:
         """The shot's checks."""
         return self.shot.checks
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether the stimulus is a fault on the power system."""
+        return isinstance(self.shot.stimulus, Setup)
 
     @property
     def setup(self) -> Setup:
@@ -75,9 +82,11 @@ class ObservedShot:
 
     @cached_property
     def protections(self) -> dict[str, Protection]:
-        """What trips each relay. It is empty unless there is a model, and every relay's trips can be predicted."""
+        """What trips each relay. It is empty unless the relays' inputs are known, and all their logic."""
+        if not (self.model or isinstance(self.shot.stimulus, Injection)):
+            return {}
         try:
-            return {name: predictable(scheme) for name, scheme in self.schemes.items()} if self.model else {}
+            return {name: predictable(scheme) for name, scheme in self.schemes.items()}
         except InputError:
             return {}
 
@@ -88,13 +97,17 @@ class ObservedShot:
 
     @cached_property
     def expectation(self) -> Expectation:
-        """The prediction, for a shot that has `protections`."""
+        """The prediction, for a fault that has `protections`."""
         assert self.model is not None
-        return Expectation(self.bench, self.model, self.setup, self.protections, self.limits.contact_delay_s)
+        contact_s = self.limits.contact_delay_s
+        return Expectation(self.bench, self.model, self.setup, self.protections, contact_s, self.timeline or ())
 
     @cached_property
     def windows(self) -> dict[str, TripWindow]:
         """When each relay should trip, given when the others did. So a slow relay is the only one to fail."""
+        if isinstance(states := self.shot.stimulus, Injection):
+            contact_s = self.limits.contact_delay_s
+            return {name: injection_window(states, each, contact_s) for name, each in self.protections.items()}
         return {name: self.expectation.window(name, self.trips_s, self.setup.duration_s) for name in self.protections}
 
     def untimed(self) -> Check | None:

@@ -13,6 +13,7 @@ from hil.prediction.inputs import LOAD
 from hil.prediction.travel import TRANSIENT_OVERREACH
 
 OPERATE_TIME = "operate_time"
+UNKNOWN_THROUGHOUT = "within its tolerances it may trip at any time of this shot, or not at all"
 
 
 def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
@@ -24,7 +25,9 @@ def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
         return
     for name, window in observed.windows.items():
         response = observed.responses[name]
-        if response.tripped or window.must_trip:
+        if unknown := unknown_throughout(observed, name):
+            yield unknown
+        elif response.tripped or window.must_trip:
             yield _timed(name, window, response.trip_time_s, str(response))
         elif name in observed.clearing_relays:
             message = f"no trip, {'which is within the tolerance' if window.may_trip else 'as its settings say'}"
@@ -32,11 +35,20 @@ def check_operate_time(observed: ObservedShot) -> Iterator[Check]:
             yield held_back or Check(name=OPERATE_TIME, subject=name, passed=True, message=message)
 
 
+def unknown_throughout(observed: ObservedShot, name: str) -> Check | None:
+    """Gives an undecided check if the shot is meant for a relay of which nothing that it does could be wrong."""
+    if not observed.windows[name].is_unknown or name not in observed.clearing_relays:
+        return None
+    return undecided(name, f"{observed.responses[name]}; {UNKNOWN_THROUGHOUT}")
+
+
 def picked_up_below_pickup(observed: ObservedShot, name: str, check_name: str) -> Check | None:
     """Fails a relay that has not tripped, but whose SER shows that an element was timing on too little current.
 
     The fault may have ended before that element could trip, which must not pass for holding back.
     """
+    if not observed.is_fault:
+        return None
     expectation, scheme = observed.expectation, observed.schemes[name]
     intervals = expectation.intervals(observed.trips_s, observed.setup.duration_s)
     states = [LOAD, *(interval.state for interval in intervals)]
@@ -53,11 +65,13 @@ def picked_up_below_pickup(observed: ObservedShot, name: str, check_name: str) -
 
 def cut_short(observed: ObservedShot, name: str) -> Check | None:
     """Gives an undecided check if the fault went out before a relay that has not tripped had to."""
+    if not observed.is_fault:
+        return None
     window = observed.expectation.window(name, observed.trips_s, math.inf)
     if observed.windows[name].must_trip or not window.must_trip or window.highest_multiple < NEAR_PICKUP:
         return None
     message = (
-        f"the fault lasted {observed.setup.duration_s:g} s, and {window.element} may take "
+        f"the fault lasted {observed.setup.duration_s:g} s, and {window.element or 'its logic'} may take "
         f"{window.latest_s:.3f} s; lengthen `duration_s`"
     )
     return undecided(name, message)
@@ -72,7 +86,8 @@ def described(window: TripWindow) -> str:
         if window.must_trip
         else f"{window.earliest_s:.3f} s or more"
     )
-    return f"{window.element} at {window.multiple:.3g} times pickup should take {span}"
+    multiple = "" if window.multiple is None else f" at {window.multiple:.3g} times pickup"
+    return f"{window.element or 'its logic'}{multiple} should take {span}"
 
 
 def _timed(name: str, window: TripWindow, time_s: float | None, outcome: str) -> Check:

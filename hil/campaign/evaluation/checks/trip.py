@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hil.campaign.config import AUTO, limit_of
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
-from hil.campaign.evaluation.checks.timing import cut_short, described, picked_up_below_pickup
+from hil.campaign.evaluation.checks.timing import cut_short, described, picked_up_below_pickup, unknown_throughout
 from hil.campaign.results import Check
 
 TRIP = "trip"
@@ -90,4 +90,4 @@ def _as_set(observed: ObservedShot) -> Iterator[Check]:
         if passed and not response.tripped:
             too_short = cut_short(observed, name) if name in observed.clearing_relays else None
             check = picked_up_below_pickup(observed, name, TRIP) or too_short or check
-        yield check
+        yield check if not check.passed else unknown_throughout(observed, name) or check

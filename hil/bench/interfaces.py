@@ -23,6 +23,10 @@ CONDITIONS = (
 """What a shot may vary beside the fault. A case offers those that its control map names."""
 INJECTED_CONDITIONS = ("noise_mv", "seed")
 """Those of them that bear on injected states and on a played record."""
+_USUAL_VOLTS = 67.0
+"""It is 115 V between phases, rounded."""
+_IDLE_AMPS = 0.5
+"""It is our choice: a tenth of a 5 A input's rating, and enough to meter an angle."""
 
 
 class FatalBenchError(BenchError):
@@ -129,9 +133,12 @@ class Injection:
         return tuple(starts_s(self.states)[1:-1])
 
 
-def idle_injection(frequency_hz: float) -> Injection:
-    """Gives what a bench that only injects applies where no campaign says: 67 V and 0.5 A, balanced and in phase."""
-    return Injection((InjectedState(1.0, balanced(67.0), balanced(0.5), frequency_hz),))
+def idle_injection(frequency_hz: float, volts: float | None = None, *, reversed_rotation: bool = False) -> Injection:
+    """Gives what a bench that only injects applies where no campaign says: a light, balanced load at `volts`."""
+    (va, vb, vc), (ia, ib, ic) = balanced(volts or _USUAL_VOLTS), balanced(_IDLE_AMPS)
+    if reversed_rotation:
+        vb, vc, ib, ic = vc, vb, ic, ib
+    return Injection((InjectedState(1.0, (va, vb, vc), (ia, ib, ic), frequency_hz),))
 
 
 @dataclass(frozen=True, eq=False)

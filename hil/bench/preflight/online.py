@@ -30,7 +30,7 @@ from hil.bench.preflight.wiring import NO_SIGNAL, check_wiring
 from hil.bench.system.models import system_model
 from hil.common import BenchError
 from hil.power import Terminal
-from hil.power.injection import is_balanced
+from hil.power.injection import InjectedState, is_balanced
 
 _METERED_OFF_NOMINAL = 0.005
 """Further off its nominal frequency, a relay that does not track it meters too poorly to show a wrong ratio."""
@@ -74,15 +74,26 @@ def _load_to_meter(bench: Bench, setups: Sequence[Stimulus]) -> Setup | Injectio
     if faults := [each for each in setups if isinstance(each, Setup)]:
         return replace(faults[0], failed_breaker=None, conditions={})
     firsts = [each.states[0] for each in setups if isinstance(each, Injection)]
-    if metered := [
-        state for state in firsts if is_balanced(state.volts) and is_balanced(state.amps) and state.volts[0]
-    ]:
+    if metered := [state for state in firsts if _phase_order(state, bench.frequency_hz)]:
         return Injection((max(metered, key=lambda state: abs(state.amps[0])),))
     if firsts:
         return Injection((firsts[0],))
     if bench.only_injects:
-        return idle_injection(bench.frequency_hz)
+        scheme = next(iter(bench.relay_drivers.values())).issued_scheme()
+        if scheme is None:
+            return idle_injection(bench.frequency_hz)
+        return idle_injection(bench.frequency_hz, scheme.nominal_v, reversed_rotation=scheme.reversed_rotation)
     return replace(bench.simulator.survey()[0], failed_breaker=None, conditions={})
+
+
+def _phase_order(state: InjectedState, nominal_hz: float) -> list[int] | None:
+    """Gives the phases in the order in which a state turns. It is None unless the wiring can be checked by it."""
+    if not state.volts[0] or not math.isclose(state.frequency_hz, nominal_hz, rel_tol=_METERED_OFF_NOMINAL):
+        return None
+    for a, b, c in ((0, 1, 2), (0, 2, 1)):
+        if all(is_balanced((phases[a], phases[b], phases[c])) for phases in (state.volts, state.amps)):
+            return [a, b, c]
+    return None
 
 
 async def check_inputs(session: BenchSession) -> list[Finding]:
@@ -163,19 +174,22 @@ class _RelayCheck:
             seen = "not checked: the case is not known to run"
             return [Finding("warning", subject, seen, "Mend the errors above, and check again")]
         metering = await self._retry(self._relay.metering)
+        order: list[int] | None = [0, 1, 2]
         if isinstance(setup, Injection):
             state, config = setup.states[0], self._driver.config
-            nominal = math.isclose(state.frequency_hz, bench.frequency_hz, rel_tol=_METERED_OFF_NOMINAL)
-            if not (state.volts[0] and is_balanced(state.volts) and is_balanced(state.amps) and nominal):
+            if (order := _phase_order(state, bench.frequency_hz)) is None:
                 seen = "not checked: no shot begins with a balanced, live state at the nominal frequency"
                 return [Finding("warning", subject, seen, "Check it with `hil doctor` and no campaign")]
             volts, amps = np.array(state.volts) * config.pt_ratio, np.array(state.amps) * config.ct_ratio
-            expected: Terminal | None = Terminal(voltage=volts, current=amps)
+            expected: Terminal | None = Terminal(voltage=volts[order], current=amps[order])
         else:
             model = system_model(bench)
             expected = model(setup)[self.name].prefault if model else None
-        voltages, currents = metering.voltages_v.tolist(), metering.currents_a.tolist()
+        voltages, currents = metering.voltages_v[order].tolist(), metering.currents_a[order].tolist()
         findings = check_wiring(self._driver.config, bench.config.signal, voltages, currents, expected)
+        if order != [0, 1, 2]:
+            note = "the state turns ACB, so read B for C and C for B"
+            findings = [replace(each, seen=f"{each.seen} ({note})") for each in findings]
         if self._triggering:
             event = await self._retry(self._relay.trigger)
             download = await self._retry(partial(self._relay.download, event))

@@ -20,6 +20,8 @@ from hil.campaign.storage.evidence import RelayEvidence
 
 MOST_EVENTS = 10
 """Of one relay in one shot. More are taken for a flood that may have pushed the first ones out of the history."""
+_EVENTS_A_CLOSING = 3
+"""Each reclosure may add one for the closing, one for the pickup and one for the trip."""
 _STAMP_STEP = timedelta(milliseconds=1)
 _SECOND = timedelta(seconds=1)
 
@@ -57,15 +59,25 @@ class Collector:
         overlaps = self._has_ser and max([self._latest_row, *self._known]) >= self._began
         self._earlier_rows = set(await self._rows_since(self._began) if overlaps else ())
 
-    async def collect(self, firing: Firing) -> RelayEvidence:
-        """Fetches what the relay has gained since `mark`. Raises `BenchError` if the relay cannot be read."""
+    async def collect(self, firing: Firing, *, injected: bool = False) -> RelayEvidence:
+        """Fetches what the relay has gained since `mark`. Raises `BenchError` if the relay cannot be read.
+
+        States or a record that were `injected` may start any number of events, as a slow ramp through a pickup does.
+        The oldest `MOST_EVENTS` of those that the relay still holds, and that its SER still covers, are then fetched.
+        """
         ended = await self._ask(self._relay.clock) if self._has_clock else datetime.max
         if not ended.microsecond:  # it may have been truncated
             ended += _SECOND
         history = await self._history()
-        if ambiguity := self._ambiguity(history, ended):
+        closings = sum(change.signal == "breaker" and change.value for change in firing.timeline)
+        if ambiguity := self._ambiguity(
+            history, ended, None if injected else MOST_EVENTS + _EVENTS_A_CLOSING * closings
+        ):
             return RelayEvidence((), ambiguity=ambiguity)
         events = [event for event in reversed(history) if event.time not in self._known and event.time <= ended]
+        rows = await self._own_rows(ended) if self._has_ser and injected and len(events) > MOST_EVENTS else None
+        if rows is not None or (injected and not self._has_ser):
+            events = [event for event in events if not rows or event.time >= rows[0].time][:MOST_EVENTS]
         try:
             downloads: list[Download] = [await self._ask(partial(self._relay.download, event)) for event in events]
         except EventLostError:
@@ -75,7 +87,9 @@ class Collector:
             if delivery.ambiguity:
                 return RelayEvidence(delivery.likely, ambiguity=delivery.ambiguity)
             downloads += delivery.downloads
-        return RelayEvidence(tuple(downloads), tuple(await self._own_rows(ended) if self._has_ser else ()))
+        if rows is None:
+            rows = await self._own_rows(ended) if self._has_ser else []
+        return RelayEvidence(tuple(downloads), tuple(rows))
 
     async def _history(self) -> list[Event]:
         return await self._ask(self._relay.events) if self._has_history else []
@@ -92,11 +106,13 @@ class Collector:
     async def _rows_since(self, since: datetime) -> list[SerRow]:
         return await self._ask(partial(self._relay.sequence_of_events, since))
 
-    def _ambiguity(self, history: list[Event], ended: datetime) -> str | None:
+    def _ambiguity(self, history: list[Event], ended: datetime, most_events: int | None) -> str | None:
         new = [event for event in history if event.time not in self._known]
         if ended <= self._began:
             return "its clock stood still or went back during the shot"
-        if len(new) > MOST_EVENTS or (self._known and len(new) == len(history)):
+        flooded = most_events is not None and len(new) > most_events
+        pushed_out = most_events is None and len(new) > MOST_EVENTS
+        if flooded or (self._known and len(new) == len(history) and not pushed_out):
             return "its history overflowed or was cleared during the shot"
         if any(count > max(self._known[time], 1) for time, count in Counter(event.time for event in history).items()):
             return "two of its events bear the same stamp"

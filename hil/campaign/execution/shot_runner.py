@@ -180,12 +180,15 @@ class ShotRunner:
             raise
         except BenchError as error:
             return str(error)
-        collected = await self._of_each_relay(collector.collect(firing) for collector in self._collectors.values())
+        injected = isinstance(stimulus, Injection | Playback)
+        collected = await self._of_each_relay(
+            each.collect(firing, injected=injected) for each in self._collectors.values()
+        )
         for found, evidence in zip(self.found, collected, strict=True):
             await self._refuse_new_settings(found, evidence)
         relays = dict(zip(self._collectors, collected, strict=True))
         self._rest.note(firing, {name: evidence.ser for name, evidence in relays.items()})
-        if isinstance(stimulus, Injection | Playback):
+        if injected:
             firing = firing.until(stimulus.duration_s)
         return replace(so_far, relays=relays, trip_times_s=firing.trip_times_s, timeline=firing.timeline)
 

@@ -132,3 +132,20 @@ def test_a_record_that_is_not_what_was_injected_spoils_the_shot(cli, tmp_path, e
     assert check["message"].startswith("IB is")
     assert check["measured"] == pytest.approx(abs(error_pct), abs=0.3)
     assert shot["verdict"] == verdict
+
+
+@pytest.mark.soak
+def test_states_may_start_more_events_than_a_history_holds(cli, tmp_path):
+    pulses = [state(0.3), state(0.1, 3)] * 16
+    path = write_campaign(tmp_path, [{"states": pulses}] * 3, {"LER": "30", "PRE": "20"}, checks={"trip": False})
+    for shot in run(cli, path):
+        assert (len(shot["relays"][0]["events"]), shot["attempts"]) == (10, 1)
+    run(cli, path, "--direct", out="direct")
+    assert outcomes(tmp_path / "run") == outcomes(tmp_path / "direct")
+
+
+@pytest.mark.parametrize(("defect", "status"), [({}, 0), ({"current_phases": "ACB"}, 1)])
+def test_the_wiring_of_a_relay_that_turns_acb_is_checked_with_states_that_do(cli, tmp_path, defect, status):
+    write_campaign(tmp_path, [], {"PHROT": "ACB"}, {"twin": {"relays": {"F1": defect}}})
+    outcome = cli("doctor", tmp_path / "bench.toml", "--strict")
+    assert outcome.status == status, outcome.out

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,10 @@ import numpy as np
 from hil.bench import Playback
 from hil.campaign.stimuli import PlaybackConfig
 from hil.common import InputError
-from hil.records import Waveforms, find_waveforms, read_record
+from hil.records import AnalogChannel, Record, Waveforms, find_waveforms, read_record
 from hil.records.resampling import resampled
 
+NO_CURRENTS = "none"
 LONGEST_PLAYBACK_S = 120.0
 """It is our choice: it holds a whole reclosing sequence, and the twin plays it within 500 MB."""
 SAMPLES_PER_CYCLE = 32
@@ -34,16 +37,14 @@ def pack_record(config: PlaybackConfig, folder: Path, nominal_hz: float) -> byte
     Returns a line of JSON, and then the primary samples as 32-bit floats, channel after channel. Raises `InputError`
     for a record that cannot be read or played.
     """
-    record = read_record(folder / config.file)
+    record = _part(read_record(folder / config.file), config)
     frequency_hz = record.frequency_hz or nominal_hz
     if abs(frequency_hz - nominal_hz) > _OTHER_SYSTEM_SHARE * nominal_hz:
         raise InputError(f"is of a {frequency_hz:g} Hz system, and the bench is of {nominal_hz:g} Hz", record.source)
     if (length_s := float(record.time_s[-1] - record.time_s[0])) > LONGEST_PLAYBACK_S:
-        raise InputError(f"lasts {length_s:.4g} s; the limit of a playback is {LONGEST_PLAYBACK_S:g} s", record.source)
-    try:
-        waveforms = find_waveforms(record, currents=config.currents, voltages=config.voltages)
-    except InputError as error:
-        raise InputError(_with_keys(str(error))) from None
+        cause = f"lasts {length_s:.4g} s; the limit of a playback is {LONGEST_PLAYBACK_S:g} s"
+        raise InputError(f"{cause}, so choose a part with `start_s` and `stop_s`", record.source)
+    waveforms = _waveforms(record, config)
     samples = resampled(waveforms, frequency_hz, SAMPLES_PER_CYCLE)
     samples *= np.repeat([config.current_scale, config.voltage_scale], 3)[:, None]
     heading = {"frequency_hz": frequency_hz, "per_cycle": SAMPLES_PER_CYCLE, "assumptions": _assumptions(waveforms)}
@@ -58,6 +59,28 @@ def unpack_record(packed: bytes) -> Playback:
     samples = np.frombuffer(data, _SAMPLE).reshape(6, -1).astype(np.float64)
     frequency_hz = heading["frequency_hz"]
     return Playback(samples, 1 / (heading["per_cycle"] * frequency_hz), frequency_hz, tuple(heading["assumptions"]))
+
+
+def _part(record: Record, config: PlaybackConfig) -> Record:
+    time_s = record.time_s - record.time_s[0]
+    kept = (time_s >= config.start_s) & (time_s <= (config.stop_s or math.inf))
+    if not kept.any():
+        raise InputError(f"has no sample between `start_s` and `stop_s`; it lasts {time_s[-1]:.4g} s", record.source)
+    analog = tuple(replace(channel, values=channel.values[kept]) for channel in record.analog)
+    return replace(record, time_s=time_s[kept] - time_s[kept][0], analog=analog, status=())
+
+
+def _waveforms(record: Record, config: PlaybackConfig) -> Waveforms:
+    currents = config.currents
+    if currents == NO_CURRENTS:
+        absent = tuple(AnalogChannel(f"no current {phase}", "A", np.zeros(len(record.time_s))) for phase in "ABC")
+        currents = ",".join(channel.name for channel in absent)
+        record = replace(record, analog=(*record.analog, *absent))
+    try:
+        return find_waveforms(record, currents=currents, voltages=config.voltages)
+    except InputError as error:
+        hint = f', which may be "{NO_CURRENTS}"' if str(error).endswith("--currents") else ""
+        raise InputError(_with_keys(str(error)) + hint) from None
 
 
 def _assumptions(waveforms: Waveforms) -> list[str]:

@@ -6,7 +6,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PlainSerializer,
+    PlainValidator,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from hil.campaign.axes import DECIMALS, Parser, number
 from hil.common.config import Model
@@ -85,7 +93,10 @@ class PlaybackConfig(Model):
     """Relative to the campaign file."""
     currents: str | None = None
     voltages: str | None = None
-    """These two name channels, as the options of `hil locate` do."""
+    """These two name channels, as the options of `hil locate` do. Voltages alone have `currents = "none"`."""
+    start_s: NonNegativeFloat = 0.0
+    stop_s: PositiveFloat | None = None
+    """These two choose a part of the record, from its first sample."""
     current_scale: PositiveFloat = 1.0
     voltage_scale: PositiveFloat = 1.0
     """These two turn the record's values into primary ones, where its file does not."""

@@ -27,7 +27,10 @@ def resampled(waveforms: Waveforms, frequency_hz: float, per_cycle: int) -> Floa
     record = waveforms.record
     cycles = (record.time_s - record.time_s[0]) * frequency_hz
     if cycles[-1] < _FEWEST_CYCLES:
-        raise InputError(f"is {cycles[-1]:.2g} cycles long; playing needs {_FEWEST_CYCLES} or more", record.source)
+        raise InputError(
+            f"is {math.floor(100 * cycles[-1]) / 100:g} cycles long; playing needs {_FEWEST_CYCLES} or more",
+            record.source,
+        )
     grid = np.arange(math.floor(round(cycles[-1] * per_cycle, 6)) + 1) / per_cycle
     averaged = min(math.ceil(round((len(cycles) - 1) / cycles[-1] / per_cycle, 2)), _MOST_AVERAGED)
     offsets = (np.arange(averaged) - (averaged - 1) / 2) / (averaged * per_cycle)

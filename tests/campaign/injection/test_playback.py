@@ -4,6 +4,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from hil.campaign.playback import pack_record, unpack_record
+from hil.campaign.stimuli import PlaybackConfig
 from hil.records import AnalogChannel, Record, write_comtrade
 from tests.campaign.campaigns import outcomes
 from tests.campaign.injection.feeder import INSTANTANEOUS, LOAD, changes, state, write_campaign
@@ -92,6 +94,7 @@ def test_the_manuals_example_event_plays_back(cli, tmp_path, shared, pickup_a, t
         ({"length_s": 121, "rate_hz": 250}, {}, "the limit of a playback is 120 s"),
         ({"fault_a": 40_000}, {}, "IA at F1 peaks at 471.4 A secondary, and would be clipped"),
         ({}, {"playback": {"file": "event.cfg", "currents": "IX"}}, "IX"),
+        ({}, {"playback": {"file": "event.cfg", "start_s": 1}}, "has no sample between `start_s` and `stop_s`"),
         ({}, {"checks": {"trip": "settings"}}, "cannot be checked in a played record"),
     ],
 )
@@ -107,3 +110,16 @@ def test_equipment_plays_no_record(cli, tmp_path):
     write_event(tmp_path / "event.cfg")
     path = write_campaign(tmp_path, [{"playback": "event.cfg", "checks": {"trip": True}}], bench={"twin": None})
     assert "cannot play a record on this bench; a simulated bench can" in refusal(cli, path)
+
+
+def test_a_part_of_a_record_or_its_voltages_alone_can_be_played(tmp_path):
+    write_event(tmp_path / "event.cfg")
+
+    def played(**keys):
+        return unpack_record(pack_record(PlaybackConfig(file="event.cfg", **keys), tmp_path, 60))
+
+    part, voltages = played(start_s=0.15, stop_s=0.25), played(currents="none")
+    assert part.duration_s == pytest.approx(0.1, abs=0.002)
+    assert abs(part.samples[0, :32]).max() == pytest.approx(1200 * math.sqrt(2), rel=0.01)
+    assert not voltages.samples[:3].any()
+    assert abs(voltages.samples[3:]).max() == pytest.approx(87_000 * math.sqrt(2), rel=0.01)

@@ -52,11 +52,15 @@ class _SwitchInterval:
     def fed(self) -> bool:
         return any(self.closed[LEGS]) and not self.dead
 
+    def is_idle(self, end: str) -> bool:
+        """Whether the source at `end` carries no current, so that its bus has the EMF whatever the line does."""
+        return True not in self.closed[_POLES[end]] and self.fault.outside != end
+
     def at_end(self, end: str) -> Piece:
         if end not in self._ends:
-            self._ends[end] = Piece(
-                self.outputs.start_s, self.outputs.rates, self.outputs.amplitudes.take(_CHANNELS[end], axis=0)
-            )
+            terms = slice(1 if self.is_idle(end) else None)  # the first is the steady state
+            amplitudes = self.outputs.amplitudes[:, terms].take(_CHANNELS[end], axis=0)
+            self._ends[end] = Piece(self.outputs.start_s, self.outputs.rates[terms], amplitudes)
         return self._ends[end]
 
 
@@ -80,9 +84,16 @@ class LineTransient:
         """When a breaker next closes, or the fault begins or evolves. None of these waits for a current zero."""
 
     def signal(self, relay: str, until_s: float) -> Sequence[Piece]:
-        """Solves up to `until_s`, and gives a piece of `relay`'s signal for each position of the switches."""
+        """Solves up to `until_s`, and gives a piece of `relay`'s signal for each switching that it sees."""
         self._solve(until_s)
-        return [interval.at_end(self._ends[relay]) for interval in self._intervals]
+        end = self._ends[relay]
+        pieces, was_idle = [], False
+        for interval in self._intervals:
+            is_idle = interval.is_idle(end)
+            if not (was_idle and is_idle):
+                pieces.append(interval.at_end(end))
+            was_idle = is_idle
+        return pieces
 
     def open_breaker(self, relay: str, parting_s: float) -> None:
         """Lets each pole of `relay`'s breaker open at its first current zero after `parting_s`."""

@@ -49,7 +49,7 @@ def show(
         )
     else:
         _print_settings(whole, shown)
-        _print_elements(settings)
+        _print_elements(settings, int(shown[0]) if shown and shown[0].isdigit() else 1)
     for problem in problems:
         warn(f"{whole.source}: {problem}")
     if check and any(problem.confirmed for problem in problems):
@@ -118,14 +118,14 @@ def _print_settings(whole: "RelaySettings", shown: list[str]) -> None:
         say("Ranges are not checked: they are known for the SEL-351A only.")
 
 
-def _print_elements(settings: "Settings") -> None:
+def _print_elements(settings: "Settings", group: int) -> None:
     from hil.settings import scheme_of
     from hil.settings.overcurrent import has_known_elements
 
     if not has_known_elements(settings) or "TR" not in settings:
         return
     try:
-        scheme = scheme_of(settings)
+        scheme = scheme_of(settings, group)
     except InputError as error:
         warn(f"the overcurrent elements are not listed: {error}")
         return
@@ -138,6 +138,8 @@ def _print_elements(settings: "Settings") -> None:
     if rows:
         say()
         print_table(["element", "current", ">pickup, A secondary", "time", "direction", "trips"], rows)
+    for each in scheme.unmodelled:
+        say(f"Not worked out, and can reach a wired output: {each}")
 
 
 def _timing(element: "Element") -> str:

@@ -53,10 +53,11 @@ def trip_latch(wanted: Bits, unlatch: Bits, least_steps: int, *, latched: bool =
 
 def runs(bits: Bits) -> Iterator[tuple[int, int, bool]]:
     """Yields the first step, the step after the last, and the value of each stretch in which the bit stays the same."""
-    begin = 0
+    begin, as_bytes = 0, bits.tobytes()
     while begin < len(bits):
-        value = bool(bits[begin])
-        end = first_step(bits, not value, begin)
+        value = bool(as_bytes[begin])
+        if (end := as_bytes.find(not value, begin)) < 0:
+            end = len(bits)
         yield begin, end, value
         begin = end
 

@@ -27,7 +27,15 @@ from hil.settings.selogic.variables import GROUP_CHANGE
 from hil.twin.config import RelayOptions
 from hil.twin.relay.logic.comparators import compared
 from hil.twin.relay.logic.group_change import GROUP_ACTIVE, dormant
-from hil.twin.relay.logic.machines import CloseMachine, LatchMachine, Machine, TimerMachine, WholeShotMachine, steps_in
+from hil.twin.relay.logic.machines import (
+    CloseMachine,
+    LatchMachine,
+    Machine,
+    TimerMachine,
+    TripMachine,
+    WholeShotMachine,
+    steps_in,
+)
 from hil.twin.relay.logic.on_load import settled
 from hil.twin.relay.logic.program import Block, Node, unblocked
 from hil.twin.relay.logic.recloser import RecloserMachine
@@ -104,20 +112,19 @@ class Word:
             own = {bit for each in block.nodes for bit in each.writes}
             read = {bit for each in block.nodes for bit in each.reads} - own
             given = [Given(bit, self._program.place(bit), self[bit]) for bit in read]
-            machines = {each: self._machine(each, block) for each in block.nodes}
+            machines = {each: self._machine(each) for each in block.nodes}
             found = stepped(machines, given, self._on_load, self._measured.steps)
             self._bits |= {bit: bits for bit, bits in found.items() if bit in self._program.writers}
         elif isinstance(step, Assignment):
             self._bits[step.bit] = self._evaluate(node.inputs["equation"], node, block)
         elif isinstance(step, (Threshold, LoadRegion)):
             self._bits[step.bit] = compared(step, self._measured)
+        elif isinstance(step, TripLogic):
+            self._bits[step.bit] = self._trip_bit(step, node, block)
         else:
-            inputs = {
-                name: self._evaluate(equation, node, block)
-                for name, equation in node.inputs.items()
-                if equation.operator != "1" or isinstance(step, TripLogic)
-            }
-            self._bits.update(zip(node.writes, self._whole_shot(node, block, inputs), strict=True))
+            changing = {name: equation for name, equation in node.inputs.items() if equation.operator != "1"}
+            releases = {name: self._evaluate(equation, node, block) for name, equation in changing.items()}
+            self._bits.update(zip(node.writes, self._element_bits(node, releases), strict=True))
 
     def _evaluate(self, equation: Equation, node: Node, block: Block) -> Bits:
         if equation.operator == "bit" and not block.late:
@@ -129,7 +136,7 @@ class Word:
         values: Bits = equation.evaluate(now, before)
         return values
 
-    def _machine(self, node: Node, block: Block) -> Machine:
+    def _machine(self, node: Node) -> Machine:
         match step := node.step:
             case Assignment():
                 return Machine()
@@ -141,24 +148,32 @@ class Word:
                 return RecloserMachine(step, self._count_s, locked_out=self._on_load[step.lockout_bit])
             case CloseLogic():
                 return CloseMachine(step, self._count_s)
-        return WholeShotMachine(partial(self._whole_shot, node, block), self._measured.steps)
+            case TripLogic():
+                least_steps = steps_in(step.minimum_s, self._count_s)
+                return TripMachine(least_steps, self._late_steps, on=self._on_load[step.bit])
+        return WholeShotMachine(partial(self._element_bits, node), self._measured.steps)
 
-    def _whole_shot(self, node: Node, block: Block, inputs: Mapping[str, Bits]) -> tuple[Bits, ...]:
-        """Gives the bits of the trip latch, or of an overcurrent element that all its `inputs` release."""
-        step = node.step
-        if isinstance(step, TripLogic):
-            wanted = delayed(inputs["condition"], math.ceil(self._options.trip_delay_s / self._step_s - 1e-9))
-            least_steps = int(min(steps_in(step.minimum_s, self._count_s), len(wanted)))
-            latched = block.behind_late_reads and self._on_load[step.bit]
-            return (trip_latch(wanted, inputs["unlatch"], least_steps, latched=latched),)
-        assert isinstance(step, (DefiniteTime, InverseTime))
-        picked_up = self.detector(step)
-        for release in inputs.values():
+    @property
+    def _late_steps(self) -> int:
+        """How late a slow relay acts on its trip condition."""
+        return math.ceil(self._options.trip_delay_s / self._step_s - 1e-9)
+
+    def _trip_bit(self, trip: TripLogic, node: Node, block: Block) -> Bits:
+        wanted = delayed(self._evaluate(node.inputs["condition"], node, block), self._late_steps)
+        unlatch = self._evaluate(node.inputs["unlatch"], node, block)
+        least_steps = int(min(steps_in(trip.minimum_s, self._count_s), len(wanted)))
+        return trip_latch(wanted, unlatch, least_steps, latched=block.behind_late_reads and self._on_load[trip.bit])
+
+    def _element_bits(self, node: Node, releases: Mapping[str, Bits]) -> tuple[Bits, ...]:
+        """Gives the bits of an overcurrent element, which may pick up while all its `releases` are 1."""
+        element, scale = node.step, self._options.timer_scale
+        assert isinstance(element, (DefiniteTime, InverseTime))
+        picked_up = self.detector(element)
+        for release in releases.values():
             picked_up &= release
-        scale = self._options.timer_scale
-        if isinstance(step, DefiniteTime):
-            return (picked_up, held_for(picked_up, round(step.delay_s * scale / self._count_s)))[: len(node.writes)]
-        travel = disk_travel(step, picked_up, self._measured.amperes[step.quantity], self._step_s / scale)
+        if isinstance(element, DefiniteTime):
+            return (picked_up, held_for(picked_up, round(element.delay_s * scale / self._count_s)))[: len(node.writes)]
+        travel = disk_travel(element, picked_up, self._measured.amperes[element.quantity], self._step_s / scale)
         return (picked_up, picked_up & (travel >= 1), ~picked_up & (travel == 0))[: len(node.writes)]
 
     @cached_property

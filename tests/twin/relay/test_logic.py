@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import random
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from hil.power import to_phases
 from hil.protection import Installation
 from hil.settings import RelaySettings, read_settings
+from hil.settings.logic import parse_equation
 from hil.twin.circuit import Piece
 from hil.twin.clock import Clock
 from hil.twin.config import RelayOptions
@@ -314,6 +316,43 @@ def test_a_stated_input_selects_the_group(relay_with):
 def test_a_751_counts_seconds_and_compares_numbers(relay_with, changes, applied, seconds, within_s):
     relay = relay_with({"50P1D": "0", "TDURD": "0.5"} | changes, model="751")
     assert seconds <= shot(relay, [state(0, **applied)], 1).trip_s <= seconds + within_s
+
+
+def random_equation(chance, bits):
+    def term():
+        return "*".join(
+            chance.choice(["", "", "", "!", "/", "\\"]) + bit for bit in chance.sample(bits, chance.randint(1, 2))
+        )
+
+    return "+".join(term() for _ in range(chance.randint(1, 3)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_logic_runs_as_if_every_step_were_worked_out(relay_with, seed):
+    chance = random.Random(seed)
+    own = ["LT1", "LV1", "TRIP", "SV1", "SV1T", "SV2", "SV2T", "SV3", "SV3T"]
+    order = ["LV1", "TR", "ULTR", "SV1", "SV2", "SV3", "SET1", "RST1"]
+    texts = {name: random_equation(chance, ["50A1", "50B1", "50C1", *chance.sample(own, 2)]) for name in order}
+    steps = {f"SV{n}{way}": chance.choice([0, 1, 6, 20]) for n in (1, 2, 3) for way in ("PU", "DO")}
+    relay = relay_with(texts | {name: str(n / 4) for name, n in steps.items()}, bits={"LT1": False})
+    word = shot(relay, [state(n / 12, [chance.choice([0, 20]) for _ in "ABC"]) for n in range(12)], 1.2).seen.word
+
+    # These seeds give logic that is steady on load, and the reference starts from that state.
+    now = {bit: bool(word[bit][0]) for bit in [*own, *order, "50A1", "50B1", "50C1"]}
+    before, counted, held = {name: dict(now) for name in order}, dict.fromkeys(order, 0), 0
+    for step in range(1, len(word["TRIP"])):
+        now |= {bit: bool(word[bit][step]) for bit in ("50A1", "50B1", "50C1")}
+        now["LT1"], was_tripping = (now["LT1"] or now["SET1"]) and not now["RST1"], now["TR"]
+        for name in order:
+            before[name], now[name] = dict(now), parse_equation(texts[name]).evaluate(now, before[name])
+            if name == "ULTR":
+                held = 9 * 4 if now["TR"] and not was_tripping and held <= 1 else held - 1
+                now["TRIP"] = now["TR"] or held > 0 or (now["TRIP"] and not now["ULTR"])
+            elif name.startswith("SV"):
+                counted[name] = counted[name] + 1 if now[name] != now[f"{name}T"] else 0
+                if counted[name] > steps[name + ("PU" if now[name] else "DO")]:
+                    now[f"{name}T"], counted[name] = now[name], 0
+        assert {bit: word[bit][step] for bit in now} == now, (step, texts)
 
 
 def test_the_351s_template_recloses_once_after_300_cycles(relay_with, shared):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hil.twin.relay.logic.machines import TripMachine
 from hil.twin.relay.timers import held_for, rises, trip_latch
 
 
@@ -30,6 +31,9 @@ def test_a_trip_is_held_for_its_least_time_and_then_until_it_is_unlatched(least_
             tripped = wanted[step] or left > 0 or (tripped and not unlatch[step])
             expected.append(tripped)
         assert trip_latch(wanted, unlatch, least_steps).tolist() == expected
+        in_a_loop = TripMachine(least_steps, 0, on=False)
+        inputs = ({"condition": bool(a), "unlatch": bool(b)} for a, b in zip(wanted, unlatch, strict=True))
+        assert [in_a_loop.run(step, each)[0] for step, each in enumerate(inputs)] == expected
 
 
 def test_a_bit_that_is_set_from_the_start_has_not_risen():

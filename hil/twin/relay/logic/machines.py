@@ -1,6 +1,7 @@
 """The steps that remember, each as a machine that is run only when an input has changed or one of its times ends."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -75,6 +76,32 @@ class CloseMachine(Machine):
         elif not self._on and (inputs["reclose"] or (inputs["request"] and not before["request"])):
             self._on, self.wake = True, step + self._failure_steps
         return self._on, failed
+
+
+class TripMachine(Machine):
+    """Runs the trip latch inside a loop, where it is `on` at the start. Its condition acts `late_steps` late."""
+
+    def __init__(self, least_steps: float, late_steps: int, *, on: bool) -> None:
+        self._least_steps, self._late_steps, self._on = least_steps, late_steps, on
+        self._coming: deque[tuple[int, bool]] = deque()
+        self._wanted: bool | None = None
+        self._least_until = 0.0
+
+    def run(self, step: int, inputs: Inputs) -> tuple[bool, ...]:
+        """Gives the trip bit."""
+        if self._wanted is None:
+            self._wanted = inputs["condition"]
+        if inputs["condition"] != (self._coming[-1][1] if self._coming else self._wanted):
+            self._coming.append((step + self._late_steps, inputs["condition"]))
+        if self._coming and self._coming[0][0] <= step:
+            _, self._wanted = self._coming.popleft()
+            if self._wanted and step >= self._least_until:
+                self._least_until = step + self._least_steps
+        self._on = self._wanted or step < self._least_until or (self._on and not inputs["unlatch"])
+        self.wake = self._least_until if step < self._least_until else math.inf
+        if self._coming:
+            self.wake = min(self.wake, self._coming[0][0])
+        return (self._on,)
 
 
 class WholeShotMachine(Machine):

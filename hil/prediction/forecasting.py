@@ -15,6 +15,8 @@ from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, ProtectionScheme
 CONTACTS = {"trip": TRIP_CONTACT, "close": CLOSE_CONTACT}
 MOST_CHANGES = 100
 """Of one relay's contacts in a shot. Four reclosures make eighteen."""
+_INSIDE_S = 1e-5
+"""Takes an instant from the very end of a window into its last step."""
 
 History = tuple[tuple[str, tuple[float, ...]], ...]
 """For each signal that is watched, when its contact has changed so far, beginning with a closing."""
@@ -38,12 +40,15 @@ def next_changes(
     run = LogicRun(machine, inputs, {CONTACTS[signal]: times_s for signal, times_s in history}, contact_s)
     spans: dict[str, list[TimeSpan]] = {bit: [] for bit in CONTACTS.values()}
     witnesses: dict[str, list[int]] = {}
-    due: Iterable[str] = ()
+    due: list[str] = []
     for stretch in run:
-        for bit in stretch.departing:
+        changing = {bit: bits for contacts, bits in stretch.departing for bit in contacts}
+        for bit in changing:
             _extend(spans[bit], run.clock.time_s(stretch.first), run.clock.time_s(stretch.end) + contact_s)
-        witnesses |= stretch.departing
-        due = () if stretch.cases else stretch.departing
+        witnesses |= changing
+        if not stretch.cases:
+            in_all = [bit for bit in changing if all(bit in contacts for contacts, _ in stretch.departing)]
+            due = in_all or list(changing)
     windows = {}
     for signal, times_s in history:
         bit = CONTACTS[signal]
@@ -141,10 +146,6 @@ def forecast(
         lambda: bit_timelines(scheme, inputs, wanted),
         lambda: slowest_changes(scheme, lambda moves: injected_inputs(states, moves), breaker_s, contact_s),
     )
-
-
-_INSIDE_S = 1e-5
-"""Takes an instant from the very end of a window into its last step."""
 
 
 def _extend(spans: list[TimeSpan], from_s: float, to_s: float) -> None:

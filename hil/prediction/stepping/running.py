@@ -13,7 +13,11 @@ from hil.prediction.stepping.truth import FALSE, TRUE
 
 Cases = dict[tuple[int, ...], LogicCase]
 _Drift = dict[tuple[int, ...], tuple[list[float], list[float]]]
+Departure = tuple[list[str], list[int]]
+"""The contacts that a case changes beyond what was measured, and its bits."""
 _SAME_PROGRESS = 1e-12
+_STAMP_S = 1e-6
+"""A measured time is stored to the microsecond."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,7 @@ class Stretch:
     end: int
     cases: list[list[int]]
     """The bits of each case that has done what was measured, and no more. It is empty once no relay can have."""
-    departing: Mapping[str, list[int]]
-    """For each contact that can make a further change, the bits of a case that makes it."""
+    departing: list[Departure]
 
 
 class _Watch:
@@ -88,7 +91,7 @@ class LogicRun:
             step += 1 + leap
             drift_before = None if step == edge else drift
 
-    def _step(self, before: Cases, moment: Moment, step: int) -> tuple[Cases, dict[str, list[int]], bool]:
+    def _step(self, before: Cases, moment: Moment, step: int) -> tuple[Cases, list[Departure], bool]:
         """Also tells whether there was but one case throughout."""
         cases = [case.copy() for case in before.values()]
         self._move_breaker(cases, step)
@@ -97,7 +100,7 @@ class LogicRun:
             split(cases, watch.slot, always=True)
         was_plain = len(cases) == 1
         kept = []
-        departing: dict[str, list[int]] = {}
+        departing: list[Departure] = []
         for case in cases:
             bits, possible, further = case.bits, True, []
             for watch in self._watches:
@@ -108,7 +111,7 @@ class LogicRun:
                 elif not bisect_right(watch.lasts, step) <= count <= begun:
                     possible = False
             if possible and further:
-                departing |= dict.fromkeys(further, bits)
+                departing.append((further, bits))
             elif possible:
                 kept.append(case)
         after = merged(kept)
@@ -148,10 +151,6 @@ class LogicRun:
             case.least = [value + leap * change for value, change in zip(case.least, least, strict=True)]
             case.most = [value + leap * change for value, change in zip(case.most, most, strict=True)]
         return leap
-
-
-_STAMP_S = 1e-6
-"""A measured time is stored to the microsecond."""
 
 
 def _drift(before: Cases, after: Cases) -> _Drift | None:

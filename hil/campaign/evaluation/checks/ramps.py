@@ -80,13 +80,14 @@ class _Ramp:
         return near + math.remainder(values[0].value - near, 360) if self._unit == "deg" else values[0].value
 
     def _crosses(self, limits: _Limits, since_s: float) -> bool:
-        """Tells whether a ramp that begins after `since_s` leaves the limits behind it."""
+        """Tells whether the ramps that begin after `since_s` go past the far one of the limits."""
         least, most = limits
-        for span_s in self._spans_s:
-            start, end = (self._value(time_s, (least + most) / 2) or 0.0 for time_s in span_s)
-            if span_s[0] >= since_s and (start <= most < end or end < least <= start):
-                return True
-        return False
+        times_s = (time_s for span_s in self._spans_s if span_s[0] >= since_s for time_s in span_s)
+        values = [self._value(time_s, (least + most) / 2) or 0.0 for time_s in times_s]
+        if not values:
+            return False
+        rises = values[1] > values[0] if least <= values[0] <= most else values[0] < least
+        return max(values) > most if rises else min(values) < least
 
     def _result(self, check: str, value: float | None, limits: _Limits, unit: str, message: str) -> Check:
         measured, (low, high) = None if value is None else round(value, 6), limits

@@ -70,14 +70,14 @@ def _as_set(observed: ObservedShot, name: str, seen: list[SeenChange]) -> Iterat
         return observed.expectation.inputs(name, observed.trips_s, stimulus.duration_s, moves)
 
     counts: dict[str, int] = defaultdict(int)
-    was_due, is_unknown = False, False
+    is_unknown = False
     changes = followed_changes(observed.schemes[name], seen[:MOST_CHANGES], inputs_of, observed.limits.contact_delay_s)
     for place, change in enumerate(changes):
         window, time_s = change.window, change.measured_s
         watched_s = _watched_s(observed, name, seen, change)
         latest_s = window.latest_s if window.latest_s <= watched_s or time_s is not None else math.inf
-        was_due |= latest_s < math.inf
-        is_unknown |= not place and window.signal == "trip" and is_open_throughout(window, change.inputs, watched_s)
+        if not place and window.signal == "trip" and window.latest_s > watched_s:
+            is_unknown = is_open_throughout(window, change.inputs, watched_s)
         if time_s is None and latest_s == math.inf and (window.earliest_s > watched_s or not window.value):
             continue
         event = _EVENTS[window.signal, window.value]
@@ -89,7 +89,7 @@ def _as_set(observed: ObservedShot, name: str, seen: list[SeenChange]) -> Iterat
             return
     if len(seen) > MOST_CHANGES:
         yield _Judged(undecided(name, f"only the first {MOST_CHANGES} changes of its contacts are followed"))
-    elif is_unknown and not was_due and name in observed.clearing_relays:
+    elif is_unknown and name in observed.clearing_relays:
         yield _Judged(undecided(name, UNKNOWN_THROUGHOUT))
     else:
         message = f"no {'further ' if seen else ''}change of a contact, as its settings allow"

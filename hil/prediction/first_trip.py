@@ -73,7 +73,12 @@ def first_trip(scheme: ProtectionScheme, inputs: RelayInputs, watched_s: float, 
 
 
 def is_open_throughout(window: ChangeWindow, inputs: RelayInputs, watched_s: float) -> bool:
-    """Tells whether a change may come at any instant at which the relay measures something else than the load."""
+    """Tells whether a change may come at any instant at which the relay measures something else than the load.
+
+    That is also taken to be so where the logic was not followed as far as `watched_s`.
+    """
+    if window.given_up_s < watched_s:
+        return True
     load, *stages = inputs.stages
     ends_s = [*(stage.from_s for stage in stages[1:]), inputs.until_s]
     spans_s = [

@@ -41,11 +41,14 @@ def next_changes(
     spans: dict[str, list[TimeSpan]] = {bit: [] for bit in CONTACTS.values()}
     witnesses: dict[str, list[int]] = {}
     due: list[str] = []
+    given_up_s = math.inf
     for stretch in run:
         changing = {bit: bits for contacts, bits in stretch.departing for bit in contacts}
         for bit in changing:
             _extend(spans[bit], run.clock.time_s(stretch.first), run.clock.time_s(stretch.end) + contact_s)
         witnesses |= changing
+        if stretch.is_given_up:
+            given_up_s = run.clock.time_s(stretch.first)
         if not stretch.cases:
             in_all = [bit for bit in changing if all(bit in contacts for contacts, _ in stretch.departing)]
             due = in_all or list(changing)
@@ -57,7 +60,7 @@ def next_changes(
             before = machine.layout.initial
         changed = _changed(machine.layout.slots, before, witnesses[bit]) if bit in witnesses else {}
         latest_s = spans[bit][-1].to_s if bit in due else math.inf
-        windows[signal] = ChangeWindow(signal, len(times_s) % 2 == 0, tuple(spans[bit]), latest_s, changed)
+        windows[signal] = ChangeWindow(signal, len(times_s) % 2 == 0, tuple(spans[bit]), latest_s, changed, given_up_s)
     return windows
 
 

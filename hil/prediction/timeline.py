@@ -53,6 +53,8 @@ class ChangeWindow:
     """It is infinite where the change need not come."""
     changed_bits: Mapping[str, bool | None] = field(default_factory=dict, compare=False, repr=False)
     """The bits that differ from those on load in a relay that makes the change last. None stands for unknown."""
+    given_up_s: float = math.inf
+    """From when the logic, which never came to rest, was not followed any more."""
 
     @property
     def earliest_s(self) -> float:

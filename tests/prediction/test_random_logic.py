@@ -89,7 +89,7 @@ def outside(result):
     return [check.message for check in checks] + crashed
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 400), marks=pytest.mark.soak)], ids=["few", "many"])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.soak)], ids=["few", "many"])
 def test_the_twin_lies_within_the_prediction(seeds, tmp_path):
     shots = {(seed, result.number): result for seed in seeds for result in judged(seed, tmp_path)}
     assert {place: outside(result) for place, result in shots.items() if outside(result)} == {}

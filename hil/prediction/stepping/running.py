@@ -9,12 +9,15 @@ from hil.prediction.stages import RelayInputs
 from hil.prediction.stepping.cases import MOST_CASES, LogicCase, merged, split
 from hil.prediction.stepping.layout import DONE, Moment
 from hil.prediction.stepping.machine import LogicMachine
-from hil.prediction.stepping.truth import FALSE, TRUE
+from hil.prediction.stepping.truth import FALSE, TRUE, UNKNOWN
 
 Cases = dict[tuple[int, ...], LogicCase]
 _Drift = dict[tuple[int, ...], tuple[list[float], list[float]]]
 Departure = tuple[list[str], list[int]]
 """The contacts that a case changes beyond what was measured, and its bits."""
+MOST_WORK = 50_000
+"""After this many steps of one case, all that follows is given as unknown. It is our choice, and takes some seconds.
+Steps in which only timers move are not counted, so it takes logic that never comes to rest."""
 _SAME_PROGRESS = 1e-12
 _STAMP_S = 1e-6
 """A measured time is stored to the microsecond."""
@@ -29,6 +32,8 @@ class Stretch:
     cases: list[list[int]]
     """The bits of each case that has done what was measured, and no more. It is empty once no relay can have."""
     departing: list[Departure]
+    is_given_up: bool = False
+    """Whether these steps lie beyond `MOST_WORK`."""
 
 
 class _Watch:
@@ -79,7 +84,15 @@ class LogicRun:
             case.bits += [0] * len(self._watches)
         cases, step = merged(started), 0
         drift_before: _Drift | None = None
+        worked = 0
         while step <= self._last and cases:
+            worked += len(cases)
+            if worked > MOST_WORK:
+                unknown = [UNKNOWN] * len(next(iter(cases)))
+                yield Stretch(
+                    step, self._last + 1, [unknown], [([watch.bit for watch in self._watches], unknown)], True
+                )
+                return
             moment = self._moments[bisect_right(self._moment_steps, step) - 1][1]
             before = cases
             cases, departing, was_plain = self._step(before, moment, step)

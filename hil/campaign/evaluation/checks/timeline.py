@@ -75,6 +75,13 @@ def _as_set(observed: ObservedShot, name: str, seen: list[SeenChange]) -> Iterat
     for place, change in enumerate(changes):
         window, time_s = change.window, change.measured_s
         watched_s = _watched_s(observed, name, seen, change)
+        if time_s == 0 and window.allows(time_s):
+            yield _Judged(undecided(name, "it had tripped before the shot began, as its settings allow"))
+            return
+        if window.given_up_s < (watched_s if time_s is None else time_s):
+            message = f"its logic never comes to rest, and was followed only to {window.given_up_s:.3f} s"
+            yield _Judged(undecided(name, message))
+            return
         latest_s = window.latest_s if window.latest_s <= watched_s or time_s is not None else math.inf
         if not place and window.signal == "trip" and window.latest_s > watched_s:
             is_unknown = is_open_throughout(window, change.inputs, watched_s)

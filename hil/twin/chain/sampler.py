@@ -71,7 +71,8 @@ class Sampler:
 
     def _has_own_frequency(self, piece: Piece) -> bool:
         own = 2j * math.pi * self.frequency_hz
-        return any(abs(rate - own) < _SAME_RATE_PER_S for rate in piece.rates.tolist())
+        rates = piece.rates.tolist()
+        return own in rates or any(abs(rate - own) < _SAME_RATE_PER_S for rate in rates)
 
     def _low_level(self, piece: Piece) -> Piece:
         return Piece(piece.start_s, piece.rates, self._chain.to_volts.dot(piece.amplitudes))

@@ -72,7 +72,7 @@ class Measured:
             "phase_c": c,
             "ground": ground,
             "negative": negative,
-            "neutral": ground * neutral_share,
+            "neutral": ground * neutral_share if neutral_share else np.zeros(self.steps),
         }
         """By an overcurrent element's `quantity`."""
 

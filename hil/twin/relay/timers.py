@@ -1,7 +1,5 @@
 """Edges, timers and latches, on whole arrays with one entry for each processing step."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -51,15 +49,15 @@ def trip_latch(wanted: Bits, unlatch: Bits, least_steps: int, *, latched: bool =
     return held
 
 
-def runs(bits: Bits) -> Iterator[tuple[int, int, bool]]:
-    """Yields the first step, the step after the last, and the value of each stretch in which the bit stays the same."""
-    begin, as_bytes = 0, bits.tobytes()
-    while begin < len(bits):
-        value = bool(as_bytes[begin])
-        if (end := as_bytes.find(not value, begin)) < 0:
-            end = len(bits)
-        yield begin, end, value
-        begin = end
+def runs(bits: Bits) -> list[tuple[int, int, bool]]:
+    """Lists the first step, the step after the last, and the value of each stretch in which the bit stays the same."""
+    as_bytes = bits.tobytes()
+    found, begin, value = [], 0, as_bytes.startswith(b"\x01")
+    while (end := as_bytes.find(not value, begin)) >= 0:
+        found.append((begin, end, value))
+        begin, value = end, not value
+    found.append((begin, len(as_bytes), value))
+    return found
 
 
 def first_step(bits: Bits, value: bool, start: int) -> int:

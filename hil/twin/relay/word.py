@@ -108,22 +108,21 @@ class Word:
     def _work_out(self, block: Block) -> None:
         node = block.nodes[0]
         step = node.step
-        if block.looped or isinstance(step, (Timer, Latch, Recloser, CloseLogic)):
+        if isinstance(step, Assignment) and not block.looped:
+            self._bits[step.bit] = self._evaluate(node.inputs["equation"], node, block)
+        elif block.looped or isinstance(step, (Timer, Latch, Recloser, CloseLogic)):
             own = {bit for each in block.nodes for bit in each.writes}
             read = {bit for each in block.nodes for bit in each.reads} - own
             given = [Given(bit, self._program.place(bit), self[bit]) for bit in read]
             machines = {each: self._machine(each) for each in block.nodes}
             found = stepped(machines, given, self._on_load, self._measured.steps)
             self._bits |= {bit: bits for bit, bits in found.items() if bit in self._program.writers}
-        elif isinstance(step, Assignment):
-            self._bits[step.bit] = self._evaluate(node.inputs["equation"], node, block)
         elif isinstance(step, (Threshold, LoadRegion)):
             self._bits[step.bit] = compared(step, self._measured)
         elif isinstance(step, TripLogic):
             self._bits[step.bit] = self._trip_bit(step, node, block)
         else:
-            changing = {name: equation for name, equation in node.inputs.items() if equation.operator != "1"}
-            releases = {name: self._evaluate(equation, node, block) for name, equation in changing.items()}
+            releases = {name: self._evaluate(equation, node, block) for name, equation in node.releases.items()}
             self._bits.update(zip(node.writes, self._element_bits(node, releases), strict=True))
 
     def _evaluate(self, equation: Equation, node: Node, block: Block) -> Bits:
@@ -171,6 +170,8 @@ class Word:
         picked_up = self.detector(element)
         for release in releases.values():
             picked_up &= release
+        if first_step(picked_up, True, 0) == len(picked_up):
+            return (picked_up, picked_up, ~picked_up)[: len(node.writes)]
         if isinstance(element, DefiniteTime):
             return (picked_up, held_for(picked_up, round(element.delay_s * scale / self._count_s)))[: len(node.writes)]
         travel = disk_travel(element, picked_up, self._measured.amperes[element.quantity], self._step_s / scale)

@@ -33,6 +33,11 @@ class Node:
         return tuple(sorted({bit for equation in self.inputs.values() for bit in equation.bits}))
 
     @cached_property
+    def releases(self) -> dict[str, Equation]:
+        """Those of its inputs that are not always 1."""
+        return {name: equation for name, equation in self.inputs.items() if equation.operator != "1"}
+
+    @cached_property
     def edges(self) -> frozenset[str]:
         """The bits whose rise or fall it reads."""
         return frozenset(bit for equation in self.inputs.values() for bit in _edge_bits(equation))

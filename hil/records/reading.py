@@ -12,15 +12,16 @@ from hil.records.comtrade.reader import parse_comtrade
 from hil.records.limits import LARGEST_FILE, LARGEST_TEXT
 from hil.records.model import Record
 from hil.records.sel.cev import is_cev, parse_cev
+from hil.records.sel.eve import is_eve, parse_eve
 
 _SET = (".cfg", ".dat", ".hdr", ".inf")
-_RECORDS = (".cfg", ".cff", ".cev")
+_RECORDS = (".cfg", ".cff", ".cev", ".eve")
 _RECORDS_SHOWN = 8
 _ZIP = b"PK\x03\x04"
 
 
 def read_record(path: str | PathLike[str], *, encoding: str | None = None, filtered: bool | None = None) -> Record:
-    """Reads a COMTRADE set (by any of its files), a CFF, a SEL CEV report, or a zip archive of one of those.
+    """Reads a COMTRADE set (by any of its files), a CFF, a SEL CEV or EVE report, or a zip archive of one.
 
     A `path` such as `archive.zip/name.cfg` picks one of several records in an archive. `encoding` overrides the code
     page of the names. `filtered` says whether the samples have passed a relay's cosine filter, which files do not
@@ -84,9 +85,11 @@ def _from_single(data: bytes, source: str, encoding: str | None, filtered: bool 
         raise InputError("is empty", source)
     if is_cff(data) or extension == ".cff":
         return parse_cff(data, source, encoding=encoding)
+    if not is_cev(data) and (is_eve(data) or extension == ".eve"):
+        return parse_eve(data, source, filtered=filtered, encoding=encoding)
     if is_cev(data) or extension == ".cev":
         return parse_cev(data, source, filtered=filtered, encoding=encoding)
-    raise InputError("not a fault record: expected COMTRADE (.cfg, .cff), a SEL CEV report or a zip of one", source)
+    raise InputError("not a fault record: expected COMTRADE (.cfg, .cff), a SEL event report or a zip of one", source)
 
 
 def _from_archive(data: bytes, source: str, member: Path, encoding: str | None, filtered: bool | None) -> Record:

@@ -73,7 +73,7 @@ def parse_cev_report(
     if len(rows) != declared:
         warnings.append(f"{declared} samples are declared and the report holds {len(rows)}; those are read")
     if filtered is None:
-        filtered = _seems_filtered(per_cycle, cycles, warnings)
+        filtered = seems_filtered(per_cycle, cycles, warnings)
     if not filtered:
         warnings += _scale_warnings(samples, summary, round(per_cycle))
     # The relay samples in step with the frequency that it measures.
@@ -168,13 +168,14 @@ def _stamp(summary: Mapping[str, str], warnings: list[str]) -> datetime | None:
         return None
 
 
-def _seems_filtered(per_cycle: float, cycles: float, warnings: list[str]) -> bool:
+def seems_filtered(per_cycle: float, cycles: float, warnings: list[str]) -> bool:
+    """Judges by a report's samples a cycle and length whether it is filtered, and adds to `warnings` if in doubt."""
     if per_cycle <= 4:
         return True
     filtered = per_cycle <= 16 and cycles not in _RAW_LENGTHS
     kind, other = ("filtered", "raw") if filtered else ("raw", "filtered")
     warnings.append(
-        f"a CEV report does not say whether it is filtered; {cycles:g} cycles of {per_cycle:g} samples "
+        f"the report does not say whether it is filtered; {cycles:g} cycles of {per_cycle:g} samples "
         f"were taken as {kind}, not {other}"
     )
     return filtered

@@ -19,6 +19,8 @@ _LABEL = re.compile(r"(.*?) ?\((\w*)\)")
 _NOT_A_WAVE = re.compile(r"DC|MAG|ANG|RMS|FREQ|^[IV][ABCNG012][MA]$")
 _PHASE = re.compile(r"[IV]([ABC])(?![ABC])")
 _MOST_DECIMALS = 9
+_MISSING = -99999
+"""A SEL-311L prints this for a sample that it does not have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,12 @@ class Samples:
     analog: tuple[AnalogChannel, ...]
     status: tuple[StatusChannel, ...]
     trigger_row: int | None
+
+
+def missing_warnings(channels: Sequence[AnalogChannel]) -> list[str]:
+    """Gives a warning that names the currents and voltages with missing samples, if there are any."""
+    names = [channel.name for channel in channels if is_wave(channel.name) and np.isnan(channel.values).any()]
+    return [f"samples are missing in {', '.join(names)}"] if names else []
 
 
 def is_wave(name: str) -> bool:
@@ -51,13 +59,19 @@ def read_samples(labels: list[str], rows: list[tuple[str, list[str]]], secondary
     columns = list(zip(*(fields for _, fields in rows), strict=True))
     words = ["".join(fields[mark + 1 :]) for _, fields in rows]
     return Samples(
-        analog=tuple(_analog(labels[n], columns[n], secondary, places, source) for n in range(mark)),
+        analog=tuple(analog_channel(labels[n], columns[n], secondary, places, source) for n in range(mark)),
         status=_status(bits, words, places, source),
-        trigger_row=next((row for row, text in enumerate(columns[mark]) if ">" in text), None),
+        trigger_row=trigger_row(columns[mark]),
     )
 
 
-def _analog(label: str, texts: Sequence[str], secondary: bool, places: list[str], source: str) -> AnalogChannel:
+def trigger_row(marks: Sequence[str]) -> int | None:
+    """Finds the row marked `>`. Where the summary's currents are of that same row, relays print only their `*`."""
+    return next((row for sign in ">*" for row, mark in enumerate(marks) if sign in mark), None)
+
+
+def analog_channel(label: str, texts: Sequence[str], secondary: bool, places: list[str], source: str) -> AnalogChannel:
+    """Turns the column `texts` under `label` into instantaneous values. Raises `InputError` for what is no number."""
     with_unit = _LABEL.fullmatch(label)
     name, unit = with_unit.groups() if with_unit else (label, _usual_unit(label, secondary))
     numbers = _numbers(texts, places, source)
@@ -94,7 +108,7 @@ def _numbers(texts: Sequence[str], places: list[str], source: str) -> Floats:
         numbers = np.fromiter(map(float, texts), float, len(texts))
     except ValueError:
         numbers = np.array([_number(text, place, source) for text, place in zip(texts, places, strict=True)])
-    return np.where(np.abs(numbers) < 1e38, numbers, np.nan)
+    return np.where((np.abs(numbers) < 1e38) & (numbers != _MISSING), numbers, np.nan)
 
 
 def _number(text: str, place: str, source: str) -> float:

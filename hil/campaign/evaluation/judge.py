@@ -43,6 +43,7 @@ class Judge:
         self._bench = campaign.bench
         self._model = system_model(campaign.bench)
         self._found = FoundSettings(campaign.bench, found)
+        self._input_errors = {relay.name: relay.input_error for relay in found if relay.input_error}
         self._knees_v: dict[float | None, dict[str, float]] = {}
         sweeps = campaign.sweeps.values()
         refuse(campaign, ((sweep, cause) for sweep in sweeps for cause in unfit_settings(sweep, self._found)))
@@ -71,9 +72,9 @@ class Judge:
         return None
 
     def timed_misses(self, shot: Shot, evidence: Evidence, responses: Responses) -> list[str]:
-        """Gives the checks that a firing with ambiguous records failed all the same, by the simulator's own timing."""
+        """Gives the checks that a firing with ambiguous records failed all the same, by the times of its trips."""
         missed = [check for check in self.result(shot, evidence, responses).checks if not check.passed]
-        return [told(check) for check in missed if _rests_on_the_meters(check, shot, responses)]
+        return [told(check) for check in missed if _rests_on_timed_trips(check, shot, responses)]
 
     def result(self, shot: Shot, evidence: Evidence, responses: Responses | None = None) -> ShotResult:
         """Judges evidence that is known to be the shot's. `responses` spare reading it again.
@@ -118,7 +119,7 @@ class Judge:
             return ObservedShot(shot, None, reviews, responses, NOT_LOCATED, {})
         protected = protected_line(self._bench, setup, shot.parameters.get("line_error_pct"))
         located = locate_shot(protected, responses, self._campaign.config.analysis)
-        return ObservedShot(shot, self._model, reviews, responses, located, self._saturating(setup))
+        return ObservedShot(shot, self._model, reviews, responses, located, self._saturating(setup), self._input_errors)
 
     def _saturating(self, setup: Setup) -> dict[str, float]:
         """Gives the knee of each relay's CTs that the shot, the simulator or the twin lets saturate."""
@@ -145,6 +146,8 @@ class Judge:
                 yield f"{name} gives no records, so nothing shows that its inputs carried what was injected"
             elif driver.offers(DeliversRecords) and not observed.responses[name].evidence.downloads:
                 yield f"no record of {name} arrived, so nothing shows that its inputs carried what was injected"
+            elif name in observed.zone.primaries and not observed.responses[name].evidence.downloads:
+                yield f"{name} left no record, so nothing shows that its inputs carried this stimulus"
         for name, unmodelled in unmodelled_on_the_twin(observed):
             yield f"the twin takes as 0 what it does not work out of {name}: {unmodelled}"
         if limits.direction and self._never_faulted_behind:
@@ -185,11 +188,15 @@ def why_unanalysed(error: Exception) -> str:
     return f"its records could not be analysed: {error if isinstance(error, HilError) else repr(error)}"
 
 
-def _rests_on_the_meters(check: Check, shot: Shot, responses: Responses) -> bool:
-    """Tells whether the simulator timed every contact that a check goes by."""
+def _rests_on_timed_trips(check: Check, shot: Shot, responses: Responses) -> bool:
+    """Tells whether every contact that a check goes by was timed: by the simulator, or by a likely record."""
+    timed = {
+        name: response.metered or bool(response.evidence.ambiguity and response.own_trip_s is not None)
+        for name, response in responses.items()
+    }
     if check.name in (CONTACT, TRIP_TIME) or (check.name == TRIP and shot.checks.trip != "settings"):
-        return responses[check.subject].metered
-    return check.name in TRIP_CHECKS and all(response.metered for response in responses.values())
+        return timed[check.subject]
+    return check.name in TRIP_CHECKS and all(timed.values())
 
 
 def _warnings(observed: ObservedShot) -> Iterator[str]:

@@ -13,15 +13,19 @@ from hil.analysis.event import as_ongoing
 from hil.analysis.measure import Measurement
 from hil.common import InputError
 from hil.location.measurements import EndMeasurement, FaultMeasurements
-from hil.location.methods.table import check_method
+from hil.location.methods.table import PATH_FIT, check_method
 from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.pair import Pairing, pair
+from hil.location.path.answer import on_path
+from hil.location.path.network import LOCAL, REMOTE, THIRD
+from hil.location.path.uniform import checked_by_fit
 from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
-from hil.location.result import Location, MeasuredEnd, spans_line
+from hil.location.result import Location, MeasuredEnd, vagueness
 from hil.location.same_event import allow_for_remote_reading, allow_for_two_events
 from hil.location.uncertainty import ONE_ENDED
-from hil.power import FaultType, Line, Source, Terminal
+from hil.power import FaultType, Line, LinePath, Source, Terminal
 from hil.power.line import line_at
+from hil.power.path import LineSection
 from hil.records import Record, Waveforms
 
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
@@ -29,8 +33,8 @@ _FREQUENCIES_APART_SHARE = 0.13
 """This is more than the 12 % within which a frequency is measured, and less than 50 Hz differs from 60 Hz."""
 _EXPLAINED_PU = 0.03
 """One fault explains both records if the model's part of the uncertainty is below this."""
-_VAGUE_UNCERTAINTY_PU = 0.25
-"""A wider uncertainty gets a warning in words."""
+_WORTH_FITTING_PU = 0.01
+"""Two ends of a uniform line that leave more uncertainty than this are worth the time of a fit."""
 _FAULT_CHANGE_SHARE, _FAULT_I2_I1_RATIO = 0.01, 0.1
 """Given phasors show a fault if they change by this share; with no pre-fault state, if I0 or I2 is this share of I1."""
 
@@ -61,11 +65,13 @@ class _Attempt:
 def locate(
     local: Record | Waveforms | Analysis,
     remote: Record | Waveforms | Analysis | None = None,
-    line: Line | None = None,
+    line: Line | LinePath | None = None,
     *,
+    third: Record | Waveforms | Analysis | None = None,
     estimator: str | None = None,
     method: str | None = None,
     sources: tuple[Source, Source] | None = None,
+    check_line: bool | None = None,
 ) -> Location:
     """Locates a fault on a line from the record of one end, or of both.
 
@@ -75,13 +81,44 @@ def locate(
     replaces the recommended one. `sources` are those behind the local and the remote end, of which only the impedances
     count.
 
+    `line` may be a `LinePath`, and `third` is then the record at the end of its spur. A path is always fitted to the
+    records, which also measures its impedance. `check_line` says whether a uniform `Line` is fitted to two records too.
+    By default it is only where the methods in closed form leave over 1 % of uncertainty.
+
     Returns a `Location`. Where there is no answer, its `position` is None and its `reason` says why. Raises
     `InputError` for an unknown method or estimator, a record whose phase currents cannot be found, or line data of
     another frequency.
     """
     check_method(method)
-    near = _analysed(local, estimator, line)
-    far = _analysed(remote, estimator, line) if remote else None
+    path = _as_path(line)
+    if third and not (remote and path and path.spur):
+        raise InputError("a third record needs the remote one, and a line whose [[path]] has a spur")
+    if method == PATH_FIT and not path:
+        raise InputError(f"{PATH_FIT} needs line data")
+    uniform = line.uniform if isinstance(line, LinePath) else line
+    given = {LOCAL: local, REMOTE: remote, THIRD: third}
+    records = {terminal: _analysed(end, estimator, uniform) for terminal, end in given.items() if end}
+    asked = None if method == PATH_FIT else method
+    location = _on_uniform_line(records[LOCAL], records.get(REMOTE), uniform, sources, asked)
+    if path is None:
+        return location
+    if not path.is_uniform or method == PATH_FIT:
+        return on_path(location, records, path, sources, method)
+    if isinstance(line, LinePath):
+        return checked_by_fit(location, records, path, sources, may_replace=method is None)
+    is_vague = method is None and location.fault_type is not None and (location.uncertainty or 1) > _WORTH_FITTING_PU
+    if remote and (is_vague if check_line is None else check_line):
+        return replace(checked_by_fit(location, records, path, sources, may_replace=is_vague), section=None)
+    return location
+
+
+def _as_path(line: Line | LinePath | None) -> LinePath | None:
+    return LinePath(line.frequency_hz, (LineSection(line),)) if isinstance(line, Line) else line
+
+
+def _on_uniform_line(
+    near: Analysis, far: Analysis | None, line: Line | None, sources: tuple[Source, Source] | None, method: str | None
+) -> Location:
     attempt = _solve(near, far, line, sources, method)
     if far and line and not attempt.explains:
         attempt = _of_other_stages(near, far, lambda s, r: _solve(s, r, line, sources, method)) or attempt
@@ -108,6 +145,8 @@ def locate_phasors(
     that does not hold three finite currents and three finite voltages.
     """
     check_method(method)
+    if method == PATH_FIT or isinstance(line, LinePath):
+        raise InputError(f"a path and {PATH_FIT} need records, and not phasors alone")
     local_before, remote_before = prefault or (None, None)
     near = _exact(local, local_before)
     measured = FaultMeasurements(near, _exact(remote, remote_before) if remote else None, line, sources)
@@ -237,20 +276,14 @@ def _location(answer: Recommendation, line: Line | None) -> Location:
         resistance_ohm=chosen.resistance_ohm if chosen else None,
         reason=answer.reason,
         estimates=answer.estimates,
-        warnings=(*(found.text for found in answer.findings), *_vagueness(answer)),
+        warnings=(
+            *(found.text for found in answer.findings),
+            *vagueness(chosen.position if chosen else None, answer.uncertainty),
+        ),
         defects=frozenset(found.defect for found in answer.findings if found.defect),
         uncertainty_parts=answer.budget,
         line=line,
     )
-
-
-def _vagueness(answer: Recommendation) -> list[str]:
-    position, uncertainty = answer.chosen.position if answer.chosen else None, answer.uncertainty
-    if position is None or uncertainty is None or uncertainty <= _VAGUE_UNCERTAINTY_PU:
-        return []
-    if spans_line(position, uncertainty):
-        return ["the uncertainty spans the whole line: the fault may be anywhere on it"]
-    return ["the records say little about the position"]
 
 
 def _end(analysis: Analysis, window: SampleWindow, reading: EndMeasurement) -> MeasuredEnd:

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from hil.analysis import Analysis, Defect, SampleWindow
@@ -10,9 +11,12 @@ from hil.analysis.alignment import Alignment
 from hil.location.methods.table import Estimate
 from hil.location.uncertainty import UncertaintyBudget
 from hil.power import FaultType, Line, Phasors, Terminal
+from hil.power.path import Construction
 from hil.records import Waveforms
 
 FORMAT_VERSION = 1
+_VAGUE_UNCERTAINTY_PU = 0.25
+"""A wider uncertainty gets a warning in words. The figure is a choice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,53 @@ class MeasuredEnd:
     def waveforms(self) -> Waveforms:
         """Gives the currents and voltages that were taken from this end's record."""
         return self.analysis.waveforms
+
+
+@dataclass(frozen=True)
+class FaultSection:
+    """Names the section of a path that a fault lies in. Its kilometres count from S, or a spur's from the tap."""
+
+    element: int
+    """Its number among the `[[path]]` tables, from 1."""
+    name: str
+    construction: Construction
+    start_km: float
+    end_km: float
+    is_spur: bool
+
+    def __str__(self) -> str:
+        kind = f"the {self.construction} {'spur' if self.is_spur else 'section'}"
+        name = f" {self.name!r}" if self.name else ""
+        return f"{kind}{name} from {self.start_km:.2f} to {self.end_km:.2f} km (path[{self.element}])"
+
+
+@dataclass(frozen=True)
+class FaultPlace:
+    """Holds a place on a path at which a fault fits the records. Its fields are as those of `Location`."""
+
+    position: float
+    distance_km: float
+    spur_km: float | None
+    uncertainty: float
+    section: FaultSection
+
+    def __str__(self) -> str:
+        where = f"{self.distance_km:.2f} km" if self.spur_km is None else f"{self.spur_km:.2f} km from the tap"
+        return f"{self.position:.4f} +/- {self.uncertainty:.4f} ({where}), in {self.section}"
+
+
+@dataclass(frozen=True)
+class MeasuredImpedance:
+    """Holds the whole line's series impedance in one sequence, as given and as the ends measure it."""
+
+    given_ohm: complex
+    measured_ohm: complex
+    uncertainty_ohm: float
+    """At about 95 %."""
+
+    def __str__(self) -> str:
+        measured = f"{_ohms(self.measured_ohm)} +/- {self.uncertainty_ohm:.2f}"
+        return f"{measured} ohm as measured, {_ohms(self.given_ohm)} as given"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +112,27 @@ class Location:
     local: MeasuredEnd | None = None
     remote: MeasuredEnd | None = None
     alignment: Alignment | None = None
+    third: MeasuredEnd | None = None
+    spur_km: float | None = None
+    """For a fault on a spur, its distance from the tap. `position` is then the tap's."""
+    section: FaultSection | None = None
+    """Where the line is given as a path."""
+    other_places: tuple[FaultPlace, ...] = ()
+    """Those that fit the records too, but less well."""
+    measured_impedances: Mapping[str, MeasuredImpedance] = field(default_factory=dict)
+    """`z1` and `z0`, where the line was checked and the records fix them."""
+    contradictions: tuple[str, ...] = ()
+    """Those of the `warnings` that say that the line is not as it is described."""
 
     @property
     def distance_km(self) -> float | None:
         """Gives the distance from the local end; None without a position or without line data."""
         return self.position * self.line.length_km if self.line and self.position is not None else None
+
+    def withdrawn(self, reason: str) -> "Location":
+        """Returns this answer with no position, for `reason`."""
+        unplaced = replace(self, position=None, spur_km=None, section=None, other_places=(), reason=reason)
+        return replace(unplaced, method=None, uncertainty=None, uncertainty_parts=None, resistance_ohm=None)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the document that `hil locate --json` prints."""
@@ -74,6 +141,10 @@ class Location:
             "fault_type": self.fault_type and self.fault_type.value,
             "position": self.position,
             "distance_km": self.distance_km,
+            "spur_km": self.spur_km,
+            "section": self.section and asdict(self.section),
+            "other_places": [asdict(place) for place in self.other_places],
+            "measured_impedances": {name: _impedance(each) for name, each in self.measured_impedances.items()},
             "method": self.method,
             "uncertainty": self.uncertainty,
             "uncertainty_parts": self.uncertainty_parts and asdict(self.uncertainty_parts),
@@ -85,12 +156,31 @@ class Location:
             "alignment": self.alignment and dict(vars(self.alignment)),
             "local": self.local and _end(self.local),
             "remote": self.remote and _end(self.remote),
+            "third": self.third and _end(self.third),
         }
 
 
 def spans_line(position: float, uncertainty: float) -> bool:
     """Says whether `position` plus or minus `uncertainty`, both in per unit, takes in the whole line."""
     return uncertainty >= max(position, 1 - position)
+
+
+def vagueness(position: float | None, uncertainty: float | None) -> list[str]:
+    """Says in words that an uncertainty is very wide, if it is."""
+    if position is None or uncertainty is None or uncertainty <= _VAGUE_UNCERTAINTY_PU:
+        return []
+    if spans_line(position, uncertainty):
+        return ["the uncertainty spans the whole line: the fault may be anywhere on it"]
+    return ["the records say little about the position"]
+
+
+def _ohms(z_ohm: complex) -> str:
+    return f"{z_ohm.real:z.2f}{z_ohm.imag:+z.2f}j"
+
+
+def _impedance(each: MeasuredImpedance) -> dict[str, Any]:
+    given, measured = ([z.real, z.imag] for z in (each.given_ohm, each.measured_ohm))
+    return {"given_ohm": given, "measured_ohm": measured, "uncertainty_ohm": each.uncertainty_ohm}
 
 
 def _end(end: MeasuredEnd) -> dict[str, Any]:

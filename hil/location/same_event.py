@@ -21,6 +21,12 @@ _MOST_GAP_PER_UNCERTAINTY = 15
 """One end errs now and then. A gap of this many times the two-ended uncertainty is taken to be such an error."""
 
 
+def may_be_two_events(alignment: Alignment) -> bool:
+    """Says whether two records' stamps leave room for their being of two faults."""
+    error_s = alignment.clock_error_s
+    return alignment.basis != "stamps" and (error_s is None or abs(error_s) >= _TIME_FOR_TWO_FAULTS_S)
+
+
 def allow_for_two_events(
     both: Recommendation, near: Analysis, far: Analysis, alignment: Alignment, local: Callable[[], Recommendation]
 ) -> Recommendation:
@@ -28,8 +34,7 @@ def allow_for_two_events(
 
     That takes stamps that are far apart, and one further sign. `local` locates from the local record alone.
     """
-    error_s = alignment.clock_error_s
-    if alignment.basis == "stamps" or (error_s is not None and abs(error_s) < _TIME_FOR_TWO_FAULTS_S):
+    if not may_be_two_events(alignment):
         return both
     if not both.chosen or both.chosen.position is None or both.uncertainty is None:
         return both

@@ -3,6 +3,7 @@
 from hil.power.curves import CURVES, Curve, curve_named
 from hil.power.fault import Fault, FaultClass, FaultType
 from hil.power.line import Line
+from hil.power.path import LinePath
 from hil.power.phasors import Floats, Phasors, to_phases, to_sequences
 from hil.power.steady import Source, Terminal, steady_state
 
@@ -14,6 +15,7 @@ __all__ = [
     "FaultType",
     "Floats",
     "Line",
+    "LinePath",
     "Phasors",
     "Source",
     "Terminal",

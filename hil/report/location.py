@@ -24,7 +24,8 @@ _AS_TEXT: dict[str, Any] = {"parse_math": False}
 
 def location_figure(location: Location) -> Figure:
     """Make the figure of `location`. Angles count from the local VA before the fault, where that is known."""
-    ends = {name: end for name, end in (("Local", location.local), ("Remote", location.remote)) if end}
+    named = {"Local": location.local, "Remote": location.remote, "Third": location.third}
+    ends = {name: end for name, end in named.items() if end}
     # Where every method declines for one reason, the headline has said it all.
     differing = location.position is not None or any(each.reason != location.reason for each in location.estimates)
     heights = [4.8] * len(ends) + [1.0 + 0.19 * len(location.estimates)] * (differing or not ends)
@@ -44,7 +45,10 @@ def _headline(location: Location) -> str:
     fault = f"{location.fault_type} fault" if location.fault_type else "No fault type"
     if location.position is None:
         return f"{fault}, no position: {location.reason}"
-    return f"{fault} at {location.position:.4f} ± {location.uncertainty or 0:.4f} of the line, by {location.method}"
+    text = f"{fault} at {location.position:.4f} ± {location.uncertainty or 0:.4f} of the line, by {location.method}"
+    if location.spur_km is not None:
+        text += f", {location.spur_km:.2f} km from the tap"
+    return f"{text}, in {location.section}" if location.section else text
 
 
 def _legible(text: str, longest: int) -> str:

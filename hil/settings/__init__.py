@@ -3,7 +3,7 @@
 from hil.protection import DefiniteTime, InverseTime
 from hil.settings.compare import Difference, differences
 from hil.settings.files import edit_settings, read_settings, write_settings
-from hil.settings.line import read_line
+from hil.settings.line import read_line, read_line_or_path
 from hil.settings.model import RelaySettings, Settings
 from hil.settings.overcurrent import overcurrent_elements
 from hil.settings.ranges import RangeProblem, check_ranges
@@ -25,6 +25,7 @@ __all__ = [
     "edit_settings",
     "overcurrent_elements",
     "read_line",
+    "read_line_or_path",
     "read_settings",
     "scheme_of",
     "write_settings",

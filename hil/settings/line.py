@@ -5,15 +5,14 @@ import logging
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
-
-from pydantic import BeforeValidator, field_validator, model_validator
 
 from hil.common import InputError
-from hil.common.config import Document, Model, parse_document, validate
+from hil.common.config import parse_document
 from hil.common.text import MEGABYTE, read_text
-from hil.power import Line, Source
+from hil.power import Line, LinePath, Source
+from hil.power.path import LineSection, Spur
 from hil.settings.files import is_folder, read_settings
+from hil.settings.formats.line_file import LineFile, parse_line_file
 from hil.settings.formats.tli import parse_tli
 from hil.settings.model import Settings
 
@@ -22,55 +21,6 @@ _OVERHEAD_OHM_PER_KM = 0.25
 """Cables have less reactance than this, and with their sheaths almost any zero-sequence angle."""
 
 log = logging.getLogger(__name__)
-
-
-def _pair(value: Any) -> Any:
-    if not isinstance(value, list) or len(value) != 2:
-        raise ValueError("must be two numbers, [R, X], with a point for decimals")
-    return value
-
-
-_Impedance = Annotated[tuple[float, float], BeforeValidator(_pair)]
-
-
-class _SourceTable(Model):
-    z1_ohm: _Impedance
-    z0_ohm: _Impedance
-
-    @field_validator("z1_ohm", "z0_ohm")
-    @classmethod
-    def _inductive(cls, z: tuple[float, float]) -> tuple[float, float]:
-        if not (0 <= z[0] <= 1e9 and 0 < z[1] <= 1e9):
-            raise ValueError(f"R must be 0 or more and X above 0, up to 1e9 ohm, not [{z[0]:g}, {z[1]:g}]")
-        return z
-
-    def source(self) -> Source:
-        return Source(0, complex(*self.z1_ohm), complex(*self.z0_ohm))
-
-
-class _LineFile(Document):
-    name: str = ""
-    frequency_hz: float
-    length_km: float
-    z1_ohm_per_km: _Impedance
-    z0_ohm_per_km: _Impedance
-    c1_nf_per_km: float | None = None
-    c0_nf_per_km: float | None = None
-    source_s: _SourceTable | None = None
-    source_r: _SourceTable | None = None
-
-    @model_validator(mode="after")
-    def _both_sources(self) -> Self:
-        if (self.source_s is None) != (self.source_r is None):
-            raise ValueError("give both [source_s] and [source_r], or neither")
-        return self
-
-    @field_validator("c1_nf_per_km", "c0_nf_per_km")
-    @classmethod
-    def _nanofarads(cls, value: float | None) -> float | None:
-        if value and not 0.5 <= value <= 2000:
-            raise ValueError(f"must be 0, or 0.5 to 2000 nanofarads a km (overhead: about 10), not {value:g}")
-        return value
 
 
 def read_line(
@@ -85,24 +35,38 @@ def read_line(
         relay: The relay, in a database of several.
 
     Raises:
-        InputError: The file cannot be read, or its values are those of no real line.
+        InputError: The file cannot be read, its values are those of no real line, or the line is not uniform.
     """
+    line = read_line_or_path(path, frequency_hz=frequency_hz, group=group, relay=relay)
+    if isinstance(line, Line):
+        return line
+    if not line.is_uniform:
+        raise InputError("the line is not uniform, and only `hil locate` takes such a [[path]]", path)
+    return line.uniform
+
+
+def read_line_or_path(
+    path: str | Path, *, frequency_hz: float | None = None, group: int | None = None, relay: str | None = None
+) -> Line | LinePath:
+    """Reads a line as `read_line` does, but gives a `LinePath` for a file of `[[path]]` tables."""
     path = Path(path)
     file = _parsed(path)
     if file is None:
         return _from_relay(path, frequency_hz, group, relay)
-    if isinstance(file, Line):
-        return _checked(file, path)
-    z1, z0 = complex(*file.z1_ohm_per_km), complex(*file.z0_ohm_per_km)
-    return _checked(Line(file.frequency_hz, file.length_km, z1, z0, file.c1_nf_per_km, file.c0_nf_per_km), path)
+    line = file if isinstance(file, Line) else file.line
+    if isinstance(line, Line):
+        return _checked(line, path)
+    for number, element in enumerate(line.elements, 1):
+        section = element.section if isinstance(element, Spur) else element
+        if isinstance(section, LineSection):
+            _checked(section.line, path, f"path[{number}]")
+    return line
 
 
 def read_sources(path: str | Path) -> tuple[Source, Source] | None:
     """Reads the impedances behind S and R, with no EMF. It is None unless `path` is a line file that gives them."""
     file = _parsed(Path(path))
-    if isinstance(file, _LineFile) and file.source_s and file.source_r:
-        return file.source_s.source(), file.source_r.source()
-    return None
+    return file.sources if isinstance(file, LineFile) else None
 
 
 def line_from_settings(settings: Settings, frequency_hz: float | None = None) -> Line:
@@ -126,7 +90,7 @@ def line_from_settings(settings: Settings, frequency_hz: float | None = None) ->
     return Line(frequency_hz, value["LL"], z1, z0)
 
 
-def _parsed(path: Path) -> _LineFile | Line | None:
+def _parsed(path: Path) -> LineFile | Line | None:
     """A line file, or the line of a `.tli`; None for what can only be a relay's settings."""
     suffix = path.suffix.lower()
     if suffix == ".tlo":
@@ -136,8 +100,8 @@ def _parsed(path: Path) -> _LineFile | Line | None:
     text = read_text(path, 4 * MEGABYTE)
     if suffix == ".tli" or "Line Summary:" in text:
         return parse_tli(text, path)
-    if suffix in (".toml", ".json") or re.search("_per_km|length_km", text):
-        return validate(_LineFile, parse_document(text, path, is_json=suffix == ".json"), path)
+    if suffix in (".toml", ".json") or re.search("_per_km|length_km|_per_mi|length_mi", text):
+        return parse_line_file(parse_document(text, path, is_json=suffix == ".json"), path)
     return None
 
 
@@ -156,11 +120,15 @@ def _from_relay(path: Path, frequency_hz: float | None, group: int | None, relay
     return line
 
 
-def _checked(line: Line, source: Path) -> Line:
+def _checked(line: Line, file: Path, table: str = "") -> Line:
+    source = f"{file}: {table}" if table else str(file)
     if cause := _impossible(line) or _swapped(line):
-        raise InputError(cause, source)
+        if table and not cause.startswith("frequency_hz"):
+            cause = f"{table}.{cause.removeprefix('length_')}"
+        raise InputError(cause, file)
     z1, z0 = line.z1_ohm_per_km, line.z0_ohm_per_km
-    if z1.real > z1.imag or z0.real > z0.imag:
+    # Cables and thin conductors are what a path is made of, so there it is no sign of a slip.
+    if not table and (z1.real > z1.imag or z0.real > z0.imag):
         log.warning("%s: R is above X, as only in a cable or a thin conductor; the order is [R, X]", source)
     # Z0 equal to Z1 marks a laboratory model of uncoupled phases, whose values need not be a real line's.
     if z1.imag > 2 and z0 != z1:

@@ -10,7 +10,7 @@ from hil.common import InputError
 
 if TYPE_CHECKING:
     from hil.location import Estimate, Location, MeasuredEnd
-    from hil.power import Line, Source
+    from hil.power import Line, LinePath, Source
     from hil.records import Waveforms
 
 _CHANNELS = "The channels of phases A, B and C at {}, with commas between them; or one channel, for its set."
@@ -19,6 +19,7 @@ _CHANNELS = "The channels of phases A, B and C at {}, with commas between them; 
 def command(
     local: Annotated[Path, typer.Argument(help="The record of the end that positions count from.")],
     remote: Annotated[Path | None, typer.Argument(help="The record of the other end.")] = None,
+    third: Annotated[Path | None, typer.Argument(help="The record at the far end of the line's spur.")] = None,
     line: Annotated[
         str | None, typer.Option(help="A line file, an RSCAD .tli, SEL settings, or a shipped line's name.")
     ] = None,
@@ -28,6 +29,8 @@ def command(
     voltages: Annotated[str | None, typer.Option(help="As --currents.")] = None,
     remote_currents: Annotated[str | None, typer.Option(help=_CHANNELS.format("REMOTE"))] = None,
     remote_voltages: Annotated[str | None, typer.Option(help="As --remote-currents.")] = None,
+    third_currents: Annotated[str | None, typer.Option(help=_CHANNELS.format("THIRD"))] = None,
+    third_voltages: Annotated[str | None, typer.Option(help="As --third-currents.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Of the records' text, where the guess is wrong.")] = None,
     filtered: Annotated[
         bool | None,
@@ -49,20 +52,37 @@ def command(
         raise InputError("--remote-currents and --remote-voltages need the REMOTE record")
     if remote is not None and remote.resolve() == local.resolve() and not (remote_currents and remote_voltages):
         raise InputError("given as both ends; if it holds both, add --remote-currents and --remote-voltages", local)
+    if third is None and (third_currents or third_voltages):
+        raise InputError("--third-currents and --third-voltages need the THIRD record")
+    is_repeated = third and remote and third.resolve() in (local.resolve(), remote.resolve())
+    if is_repeated and not (third_currents and third_voltages):
+        raise InputError("given as two ends; if it holds both, add --third-currents and --third-voltages", third)
     near = find_waveforms(
         read_record(local, encoding=encoding, filtered=filtered), currents=currents, voltages=voltages
     )
-    far = None
-    if remote is not None:
-        record = read_record(remote, encoding=encoding, filtered=filtered)
-        try:
-            far = find_waveforms(record, currents=remote_currents, voltages=remote_voltages)
-        except InputError as error:
-            raise InputError(_for_remote(str(error))) from None
+    others: dict[str, Waveforms] = {}
+    named = {"remote": (remote, remote_currents, remote_voltages), "third": (third, third_currents, third_voltages)}
+    for end, (file, its_currents, its_voltages) in named.items():
+        if file is not None:
+            record = read_record(file, encoding=encoding, filtered=filtered)
+            try:
+                others[end] = find_waveforms(record, currents=its_currents, voltages=its_voltages)
+            except InputError as error:
+                raise InputError(_for_end(end, str(error))) from None
     line_data, sources = _read_line(line, near) if line is not None else (None, None)
-    location = locate(near, far, line_data, estimator=estimator, method=method, sources=sources)
+    location = locate(
+        near,
+        others.get("remote"),
+        line_data,
+        third=others.get("third"),
+        estimator=estimator,
+        method=method,
+        sources=sources,
+        check_line=True,
+    )
     for text in location.warnings:
-        warn(_for_remote(text) if text.startswith("remote:") else text)
+        end = text.partition(":")[0]
+        warn(_for_end(end, text) if end in named else text)
     if plot:
         from hil.report.location import location_figure
         from hil.report.waveforms import save_figure
@@ -76,21 +96,27 @@ def command(
         raise typer.Exit(1)
 
 
-def _for_remote(message: str) -> str:
-    return message.replace("--currents", "--remote-currents").replace("--voltages", "--remote-voltages")
+def _for_end(end: str, message: str) -> str:
+    return message.replace("--currents", f"--{end}-currents").replace("--voltages", f"--{end}-voltages")
 
 
-def _read_line(name: str, local: "Waveforms") -> tuple["Line", tuple["Source", "Source"] | None]:
+def _read_line(name: str, local: "Waveforms") -> tuple["Line | LinePath", tuple["Source", "Source"] | None]:
     from hil.common.shipped import resolve
-    from hil.settings.line import read_line, read_sources
+    from hil.settings.line import read_line_or_path, read_sources
 
     path = Path(name) if name and Path(name).is_dir() else resolve("lines", name)
-    return read_line(path, frequency_hz=local.record.frequency_hz), read_sources(path)
+    return read_line_or_path(path, frequency_hz=local.record.frequency_hz), read_sources(path)
 
 
 def _show(location: "Location") -> None:
     say(_headline(location))
-    for name, end in (("local", location.local), ("remote", location.remote)):
+    if location.section:
+        say(f"in {location.section}")
+    for place in location.other_places:
+        say(f"or at {place}")
+    for name, impedance in location.measured_impedances.items():
+        say(f"{name.upper() + ':':7} {impedance}")
+    for name, end in (("local", location.local), ("remote", location.remote), ("third", location.third)):
         if end:
             say(f"{name + ':':7} {_describe(end)}")
     if any(estimate.reason != location.reason for estimate in location.estimates):
@@ -107,7 +133,10 @@ def _headline(location: "Location") -> str:
     if spans_line(location.position, location.uncertainty):
         return f"{fault}, which may be anywhere on the line; {location.method} reads {location.position:.2f}"
     text = f"{fault} at {location.position:.4f} +/- {location.uncertainty:.4f} of the line"
-    if location.line:
+    if location.line and location.spur_km is not None:
+        along = f"{location.spur_km:.2f} +/- {location.uncertainty * location.line.length_km:.2f} km"
+        text = f"{fault} on the spur, {along} from the tap at {location.position:.4f}"
+    elif location.line:
         text += f" ({location.distance_km:.2f} +/- {location.uncertainty * location.line.length_km:.2f} km)"
     if location.resistance_ohm is not None:
         text += f", {location.resistance_ohm:z.1f} ohm"

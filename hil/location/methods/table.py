@@ -45,6 +45,8 @@ _BY_NAME = {function.__name__.replace("_", "-"): function for function in _FUNCT
 
 METHODS = tuple(_BY_NAME)
 """The names of the location methods."""
+PATH_FIT = "path-fit"
+"""The name of the fit of the line as it is described, which works on the records and not on their phasors alone."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,9 @@ class Estimate:
 
 
 def check_method(name: str | None) -> None:
-    """Raises `InputError` unless `name` is None or one of `METHODS`."""
-    if name is not None and name not in _BY_NAME:
-        raise InputError(f"{name!r} is not a method; {suggest(name, METHODS)}")
+    """Raises `InputError` unless `name` is None, `PATH_FIT` or one of `METHODS`."""
+    if name not in (None, PATH_FIT, *METHODS):
+        raise InputError(f"{name!r} is not a method; {suggest(str(name), (*METHODS, PATH_FIT))}")
 
 
 def estimate(name: str, inputs: LocationInput) -> Estimate:

@@ -56,9 +56,9 @@ def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[So
 
     Raises `Unpaired` if the remote record cannot be used beside the local one.
     """
-    hz = _check_same_event(local, remote)
+    hz = check_same_event(local, remote)
     rough = rough_alignment(local, remote)
-    windows = _common_windows(local, remote, rough, hz)
+    windows = common_windows(local, remote, rough, hz)
     turned = cmath.exp(1j * math.tau * hz * rough.offset_s)
     near, far = _read(local, windows[0], hz), _read(remote, windows[1], hz).scaled(turned, turned)
     measured = FaultMeasurements(
@@ -75,7 +75,7 @@ def pair(local: Analysis, remote: Analysis, line: Line | None, sources: tuple[So
         turn = AngleCorrection(math.remainder(turn.angle_rad + math.pi, math.tau), turn.tolerance_rad)
     alignment = fine_alignment(local, remote, rough, turn, hz)
     turned = cmath.exp(1j * math.tau * hz * (alignment.offset_s - rough.offset_s))
-    findings = (*measured.findings, *_clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
+    findings = (*measured.findings, *clock_findings(alignment, stamp_resolution_s(local, remote), turn is not None))
     measured = replace(measured, remote=_turned(measured, turned), timing=_timing(alignment), findings=findings)
     return Pairing(measured, alignment, windows)
 
@@ -86,8 +86,8 @@ def _timing(alignment: Alignment) -> Timing:
     return "clocks" if alignment.basis == "stamps" else "inferred"
 
 
-def _check_same_event(local: Analysis, remote: Analysis) -> float:
-    """The frequency that both share."""
+def check_same_event(local: Analysis, remote: Analysis) -> float:
+    """Gives the frequency that both records share. Raises `Unpaired` if they cannot be of one event on one line."""
     if not (remote.signals and remote.steady):
         raise Unpaired(f"in the remote record, {remote.reason}")
     if Defect.DEAD_CHANNEL in remote.defects:
@@ -124,9 +124,8 @@ def _is_same_end(local: Analysis, remote: Analysis) -> bool:
     return bool((np.abs(here - turn * there).max(axis=1) < _SAME_END_SHARE * np.abs(here).max(axis=1)).all())
 
 
-def _common_windows(
-    local: Analysis, remote: Analysis, rough: Alignment, hz: float
-) -> tuple[SampleWindow, SampleWindow]:
+def common_windows(local: Analysis, remote: Analysis, rough: Alignment, hz: float) -> tuple[SampleWindow, SampleWindow]:
+    """Chooses one stretch of the fault, in each record's own time. Raises `Unpaired` if they share too little."""
     assert local.steady and remote.steady
     shared = local.steady.overlap(remote.steady.shifted(-rough.offset_s))
     if local.disturbance_s is not None and not (local.waveforms.record.filtered or remote.waveforms.record.filtered):
@@ -157,7 +156,8 @@ def _turned(measured: FaultMeasurements, factor: complex) -> EndMeasurement | No
     return measured.remote and measured.remote.scaled(factor, factor)
 
 
-def _clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[RecordFinding]:
+def clock_findings(alignment: Alignment, resolution_s: float, checked: bool) -> list[RecordFinding]:
+    """Says what is wrong with the remote clock. `checked` is whether the line's equations could check it."""
     if not alignment.synchronised:
         return [RecordFinding("the two records could not be put on one time base")]
     if not checked:

@@ -14,6 +14,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from hil.common.errors import InputError
 from hil.common.text import read_text
 
+_MOST_KEY_PARTS = 32
+"""This is a choice. No file of ours nests a quarter as deep."""
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|' r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?<![\w-])(?:[\w-]++[ \t]*+\.[ \t]*+){{{_MOST_KEY_PARTS}}}")
 _MOST_PROBLEMS = 5
 
 M = TypeVar("M", bound=BaseModel)
@@ -80,6 +87,8 @@ class Document(Model):
 
 def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> dict[str, Any]:
     """Give the tables of a TOML or JSON text. Raises `InputError`, naming `source`, if it is not valid."""
+    if not is_json:
+        _refuse_long_key(text, source)
     try:
         data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -88,6 +97,14 @@ def parse_document(text: str, source: str | Path, *, is_json: bool = False) -> d
     if not isinstance(data, dict):
         raise InputError("the top level must be an object", source)
     return data
+
+
+def _refuse_long_key(text: str, source: str | Path) -> None:
+    """The TOML parser takes time and memory by the square of a dotted key's parts."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
+    if found := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, found.start()) + 1
+        raise InputError(f"a dotted key has more than {_MOST_KEY_PARTS} parts", source, f"line {line}")
 
 
 def read_document(path: Path) -> dict[str, Any]:

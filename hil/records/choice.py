@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.common import InputError
-from hil.power import Floats
+from hil.power import Floats, Phasors
 from hil.records.model import Record
 from hil.records.names import PhaseSet
 
@@ -51,7 +51,7 @@ def examine(record: Record, phases: PhaseSet, values: Floats, step: float) -> Ca
     """Measures the fundamental of one set, whose primary samples are `values` and whose one count is `step`."""
     values = np.nan_to_num(values)
     names = tuple(record.analog[n].name for n in phases.channels)
-    phasors = _cycle_phasors(values, record.time_s, record.frequency_hz or _UNKNOWN_FREQUENCY_HZ)
+    phasors = cycle_phasors(values, record)
     if not phasors.size:
         return Candidate(phases, names, values, np.zeros(3), 0.0, is_live=False)
     amplitudes = np.abs(phasors)
@@ -126,13 +126,14 @@ def _narrow(pool: list[Candidate], *tests: tuple[Callable[[Candidate], bool], st
     return pool, reason
 
 
-def _cycle_phasors(values: Floats, time_s: Floats, frequency_hz: float) -> np.ndarray:
-    """One phasor a cycle for each row; none for a last part of a cycle, or where sampling is too slow."""
-    turns = time_s * frequency_hz
+def cycle_phasors(values: Floats, record: Record) -> Phasors:
+    """Gives a phasor a cycle for each row; none for a last part of a cycle, or where sampling is too slow."""
+    turns = record.time_s * (record.frequency_hz or _UNKNOWN_FREQUENCY_HZ)
     firsts = np.flatnonzero(np.diff(np.floor(turns + 1e-9), prepend=-1))
     counts = np.diff(firsts, append=len(turns))
     sums = np.add.reduceat(values * np.exp(-2j * np.pi * turns), firsts, axis=1)
-    return (2 * sums / counts)[:, :-1][:, counts[:-1] >= 3]
+    phasors: Phasors = (2 * sums / counts)[:, :-1][:, counts[:-1] >= 3]
+    return phasors
 
 
 def _alike(first: Candidate, second: Candidate) -> bool:

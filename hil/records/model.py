@@ -40,6 +40,10 @@ class StatusChannel:
 
     name: str
     values: NDArray[np.bool_]
+    phase: str = ""
+    circuit: str = ""
+    normal: bool = False
+    """The state in which the file says that the contact rests while the equipment is in service."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,12 @@ class Record:
     """How far the recorder's clock is ahead of UTC, where the file says."""
     file_format: str = ""
     """For people: `COMTRADE 1999 BINARY`, `SEL CEV`."""
+    station_zone: str = ""
+    """The zone in which the recorder stands, if its clock keeps another, as COMTRADE writes it: `+5h30`."""
+    clock_quality: str = ""
+    """COMTRADE's hexadecimal digit, from 0 for a locked clock to F for a failed one; empty if the file has none."""
+    leap_second: str = ""
+    """COMTRADE's digit: 0 for none in the record, 1 for one added, 2 for one left out, 3 if the clock cannot tell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,3 +94,7 @@ class Waveforms:
     """How long after `record.time_s` each of IA, IB, IC, VA, VB, VC was sampled."""
     warnings: tuple[str, ...] = ()
     """What was chosen among several candidates, or assumed."""
+    line_to_line: bool = False
+    """Whether `voltages` were worked out from line-to-line channels, and so lack their zero sequence."""
+    per_unit: bool = False
+    """Whether the currents or the voltages are per-unit values of an unknown base, and so give no ohms."""

@@ -22,6 +22,9 @@ def describe(record: Record) -> dict[str, Any]:
         "device": record.device,
         "start": record.start.isoformat(timespec="microseconds") if record.start else None,
         "utc_offset_s": record.utc_offset_s,
+        "station_zone": record.station_zone or None,
+        "clock_quality": record.clock_quality or None,
+        "leap_second": record.leap_second or None,
         "trigger_s": record.trigger_s,
         "frequency_hz": record.frequency_hz,
         "filtered": record.filtered,
@@ -35,6 +38,14 @@ def describe(record: Record) -> dict[str, Any]:
         "phases": _phases(record),
         "warnings": list(record.warnings),
     }
+
+
+def zone_name(utc_offset_s: float | None) -> str:
+    """Names a clock's zone for people: `UTC`, `UTC+05:30`, or `(zone unknown)` for None."""
+    if utc_offset_s is None:
+        return "(zone unknown)"
+    hours, minutes = divmod(round(abs(utc_offset_s) / 60), 60)
+    return f"UTC{'-' if utc_offset_s < 0 else '+'}{hours:02}:{minutes:02}" if utc_offset_s else "UTC"
 
 
 def rounding_loss(record: Record, copy: Record) -> float:

@@ -15,17 +15,21 @@ from hil.records.model import Record
 _ROWS_AT_ONCE = 4096
 
 
-def write_comtrade(record: Record, path: str | PathLike[str], *, data_format: str | None = None) -> tuple[Path, ...]:
+def write_comtrade(
+    record: Record, path: str | PathLike[str], *, data_format: str | None = None, revision: int | None = None
+) -> tuple[Path, ...]:
     """Writes `record` to `path` as a `.cfg` and its `.dat`, or as a `.cff`, and returns the files.
 
-    `data_format` is as for `encode_comtrade`. Raises `InputError` where that does, for another extension, or if a file
-    cannot be written.
+    `data_format` and `revision` are as for `encode_comtrade`. Raises `InputError` where that does, for another
+    extension, or if a file cannot be written.
     """
     files = comtrade_files(Path(path))
     if len(files) == 1:
+        if revision not in (None, 2013):
+            raise InputError(f"a .cff is always of the revision 2013, not {revision}; write a .cfg", path)
         write_output(files[0], encode_cff(record, data_format=data_format))
     else:
-        cfg, dat = encode_comtrade(record, data_format=data_format)
+        cfg, dat = encode_comtrade(record, data_format=data_format, revision=revision)
         write_output(files[1], dat)
         write_output(files[0], cfg)
     return files

@@ -98,7 +98,7 @@ def test_sequence_data_of_rscad(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TLI.replace("Format = 0", "Format = 1"), "only 'Data Entry Format = 0'"),
+        (TLI.replace("Format = 0", "Format = 2"), "only 'Data Entry Format = 0'"),
         (TLI.replace("Phases = 3", "Phases = 6"), "single three-phase circuit"),
         (TLI.replace("0.25", "0,25"), "line 12: .* must be a number"),
         (TLI.replace("0.25", "0"), "line 12: .* above 0"),

@@ -13,13 +13,13 @@ from hil.common import InputError
 if TYPE_CHECKING:
     from hil.records import Record, Waveforms
 
-command = group("Look at, convert and plot fault records (COMTRADE, SEL CEV).")
+command = group("Look at, convert and plot fault records (COMTRADE, SEL CEV and EVE).")
 
 _NOTABLE_ROUNDING = 1e-7
 """As a share of a channel's peak. It is our choice, about the precision of a 32-bit float."""
 _CHANNELS = "Three channels with commas between them, or one of a set."
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A .cfg, .cff or .cev file, or a zip of one record.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A .cfg or .cff file, a SEL event report, or a zip of one.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of the names, such as cp1251 or gbk.")]
 Filtered = Annotated[
     bool | None, typer.Option("--filtered/--raw", help="Whether the relay's cosine filter was applied.")
@@ -47,29 +47,37 @@ def convert(
         str | None,
         typer.Option("--format", help="ascii, binary, binary32 or float32. Default: the smallest that loses nothing."),
     ] = None,
+    revision: Annotated[
+        int | None, typer.Option(help="1999 or 2013. Default: 1999, unless that would lose something.")
+    ] = None,
     encoding: Encoding = None,
     filtered: Filtered = None,
     force: Force = False,
 ) -> None:
     """Write a record as COMTRADE or CSV."""
     from hil.records import read_record, write_comtrade, write_csv
-    from hil.records.summary import rounding_loss
+    from hil.records.comtrade.writer import has_clock_fields
+    from hil.records.summary import rounding_loss, zone_name
     from hil.records.writing import comtrade_files
 
     if output.suffix.lower() not in (".cfg", ".cff", ".csv"):
         raise InputError("the output's name must end in .cfg, .cff or .csv", output)
     is_csv = output.suffix.lower() == ".csv"
-    if is_csv and data_format:
-        raise InputError("--format is for COMTRADE, not CSV", output)
+    if is_csv and (data_format or revision):
+        raise InputError(f"{'--format' if data_format else '--revision'} is for COMTRADE, not CSV", output)
     record = _read(file, encoding, filtered)
     targets = (output,) if is_csv else comtrade_files(output)
     _protect(file, targets, force)
     if is_csv:
         write_csv(record, output)
     else:
-        write_comtrade(record, output, data_format=data_format)
-        if data_format and (loss := rounding_loss(record, read_record(output))) > _NOTABLE_ROUNDING:
-            warn(f"{output}: values are rounded by up to {loss:.1g} of their channel's peak to fit {data_format}")
+        write_comtrade(record, output, data_format=data_format, revision=revision)
+        if revision == 1999 and has_clock_fields(record):
+            zone = zone_name(record.utc_offset_s)
+            warn(f"{output}: the revision 1999 drops the time zone and the clock's quality; the times stay in {zone}")
+        if (data_format or revision) and (loss := rounding_loss(record, read_record(output))) > _NOTABLE_ROUNDING:
+            form = data_format or f"the revision {revision}"
+            warn(f"{output}: values are rounded by up to {loss:.1g} of their channel's peak to fit {form}")
     say(f"wrote {' and '.join(map(str, targets))}")
 
 
@@ -139,12 +147,15 @@ def _phases_or_all(record: "Record", currents: str | None, voltages: str | None)
 
 
 def _show(summary: dict[str, Any]) -> None:
+    from hil.records.summary import zone_name
+
+    start = summary["start"] and f"{summary['start'].replace('T', ' ')} {zone_name(summary['utc_offset_s'])}"
     rates = dict.fromkeys(_figure(summary[key], " Hz") for key in ("lowest_rate_hz", "highest_rate_hz"))
     facts = [
         ("format", summary["format"] + (", filtered" if summary["filtered"] else "")),
         ("station", summary["station"]),
         ("device", summary["device"]),
-        ("start", (summary["start"] or "").replace("T", " ")),
+        ("start", start),
         ("trigger", _figure(summary["trigger_s"], " s")),
         ("frequency", _figure(summary["frequency_hz"], " Hz")),
         ("samples", f"{summary['sample_count']} in {summary['duration_s']:.6g} s, at {' to '.join(rates)}"),

@@ -17,6 +17,8 @@ from hil.records.limits import LARGEST_IN_MEMORY, bytes_in_memory
 MISSING = 99_999
 
 _MISSING_1991 = 999_999
+_DOUBLE_POINT_STATES = (0, 1, 2, 3)
+"""A switch's position in IEC 61850 and IEC 60870-5: in transit, open, closed, faulty."""
 _BLANK_LINES = re.compile(rb"\n\s*\n")
 _NUMBER = re.compile(rb"\s*+([+-]?+(\d++\.?+\d*+|\.\d++)(e[+-]?+\d++)?|nan)?\s*+", re.IGNORECASE)
 _EMPTY_FIELD = re.compile(rb"(?<![^,\n])[ \t]*+(?=[,\n])")
@@ -30,7 +32,7 @@ def read_ascii(data: bytes, header: Header, source: str, warnings: list[str]) ->
     if bytes_in_memory(rows, analog, bits) > LARGEST_IN_MEMORY:
         raise InputError(f"its {rows:,} rows would take more than {LARGEST_IN_MEMORY >> 20} MB", source)
     plain = read_integers(text, 2 + analog, bits) or read_integers(_without_blank_lines(text), 2 + analog, bits)
-    values, status = plain or _read_any(text, 2 + analog, bits, source, warnings)
+    values, status = plain or _read_any(text, header, source, warnings)
     counts = values[2:]
     whole = [plain is not None or not (np.abs(row - np.rint(row)) > 0).any() for row in counts]
     _mark_missing(counts, header)
@@ -65,17 +67,16 @@ def _without_blank_lines(text: bytes) -> bytes:
     return _BLANK_LINES.sub(b"\n", text).lstrip()
 
 
-def _read_any(
-    text: bytes, numbers: int, bits: int, source: str, warnings: list[str]
-) -> tuple[Floats, NDArray[np.bool_]]:
+def _read_any(text: bytes, header: Header, source: str, warnings: list[str]) -> tuple[Floats, NDArray[np.bool_]]:
     """Real numbers, quotes, padding, empty fields and commas at the ends of lines."""
+    numbers, bits = 2 + len(header.analog), len(header.status)
     columns = _load(text)
     if columns is None or len(columns) != numbers + bits:
         columns = _repaired(_lines(text, numbers + bits, source), source)
     status = columns[numbers:]
-    if (odd := (status != 0) & (status != 1) & ~np.isnan(status)).any():
+    if (odd := ~np.isin(status, _DOUBLE_POINT_STATES) & ~np.isnan(status)).any():
         row, column = np.argwhere(odd.T)[0]
-        cause = f"a status value must be 0 or 1, not {status[column, row]:g}"
+        cause = f"a status value must be 0 or 1, or up to 3 for a double point, not {status[column, row]:g}"
         raise InputError(
             cause, source, f"line {list(_lines(text, numbers + bits, source))[row]}, field {numbers + column + 1}"
         )
@@ -83,7 +84,11 @@ def _read_any(
         warnings.append(f"{np.count_nonzero(np.isnan(status))} status values are empty; read as 0")
     values = np.ascontiguousarray(columns[:numbers])
     values[~(np.abs(values) < 1e38)] = np.nan
-    return values, status == 1
+    is_double = (status > 1).any(axis=1)
+    if is_double.any():
+        names = ", ".join(header.status[row].name for row in np.flatnonzero(is_double)[:6])
+        warnings.append(f"status values above 1 in {names}; read as double points, of which only 2 (closed) is on")
+    return values, status == np.where(is_double, 2, 1)[:, None]
 
 
 def _lines(text: bytes, width: int, source: str) -> dict[int, bytes]:

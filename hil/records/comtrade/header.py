@@ -12,6 +12,8 @@ DATA_FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 
 _COUNTS = re.compile(r"(\d{1,12}),(\d{1,12}) *A,(\d{1,12}) *D", re.IGNORECASE)
 _TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d{1,2})?)?t?", re.IGNORECASE)
+_FEWEST_ANALOG_FIELDS = 7
+"""The seventh field is the offset b, the last that the values depend on."""
 _SIDES = {"": False, "P": False, "\N{CYRILLIC CAPITAL LETTER ER}": False, "S": True}
 
 
@@ -32,6 +34,15 @@ class AnalogLine(NamedTuple):
     is_secondary: bool
 
 
+class StatusLine(NamedTuple):
+    """Holds the line of a configuration that describes one status channel."""
+
+    name: str
+    phase: str = ""
+    circuit: str = ""
+    normal: bool = False
+
+
 @dataclass(frozen=True)
 class Header:
     """Holds the content of a configuration file."""
@@ -40,7 +51,7 @@ class Header:
     device: str
     revision: int
     analog: tuple[AnalogLine, ...]
-    status: tuple[str, ...]
+    status: tuple[StatusLine, ...]
     frequency_hz: float | None
     rates: tuple[tuple[float, int], ...]
     """Each rate with the number of its last sample. A rate of zero leaves the times to the time stamps."""
@@ -49,6 +60,9 @@ class Header:
     data_format: str
     time_multiplier: float
     utc_offset_s: float | None
+    station_zone: str = ""
+    clock_quality: str = ""
+    leap_second: str = ""
 
 
 class _Lines:
@@ -90,8 +104,10 @@ class _Lines:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not -1e60 < value < 1e60 or "_" in text:
+        if not math.isfinite(value) or "_" in text:
             raise self.error(f"{what} must be a number, not {text!r:.40}")
+        if abs(value) >= 1e60:
+            raise self.error(f"{what} must be a number below 1e60, not {text!r:.40}")
         return value
 
     def count(self, text: str, what: str) -> int:
@@ -109,7 +125,7 @@ def parse_header(text: str, source: str, warnings: list[str]) -> Header:
     lines = _Lines(text, source)
     station, device, revision = _identity(lines.take("the station's name"))
     analog_count, status_count = _channel_counts(lines, warnings)
-    analog = tuple(_analog(lines) for _ in range(analog_count))
+    analog = tuple(_analog(lines, warnings) for _ in range(analog_count))
     status = tuple(_status(lines) for _ in range(status_count))
     frequency_hz = lines.number(lines.take_filled("the line frequency", 1)[0], "the line frequency", 0.0)
     rates = _rates(lines)
@@ -121,6 +137,12 @@ def parse_header(text: str, source: str, warnings: list[str]) -> Header:
     if data_format not in DATA_FORMATS:
         raise lines.error(f"the data format must be one of {', '.join(DATA_FORMATS)}, not {data_format!r:.40}")
     multiplier = lines.number(lines.take_filled("the time multiplier", 1)[0], "the multiplier", 1.0) if lines else 1.0
+    time_code, station_zone, *_ = [*lines.take("the time code"), ""] if lines else ("", "")
+    quality, leap_second, *_ = [*lines.take("the clock's quality"), ""] if lines else ("", "")
+    if station_zone == time_code:
+        station_zone = ""
+    if (quality.upper(), leap_second) == ("F", "3"):  # what is written where nothing is known
+        quality = leap_second = ""
     return Header(
         station=station,
         device=device,
@@ -133,7 +155,10 @@ def parse_header(text: str, source: str, warnings: list[str]) -> Header:
         trigger=trigger,
         data_format=data_format,
         time_multiplier=multiplier,
-        utc_offset_s=_utc_offset_s(lines.take("the time code")[0]) if lines else None,
+        utc_offset_s=_utc_offset_s(time_code),
+        station_zone=station_zone if re.fullmatch(f"x|{_TIME_CODE.pattern}", station_zone, re.IGNORECASE) else "",
+        clock_quality=quality.upper() if re.fullmatch("[0-9A-Fa-f]", quality) else "",
+        leap_second=leap_second if re.fullmatch("[0-3]", leap_second) else "",
     )
 
 
@@ -159,14 +184,26 @@ def _channel_counts(lines: _Lines, warnings: list[str]) -> tuple[int, int]:
     return analog, status
 
 
-def _analog(lines: _Lines) -> AnalogLine:
+def _analog(lines: _Lines, warnings: list[str]) -> AnalogLine:
     fields = lines.take("the last analog channel")
-    if len(fields) < 10 or any(fields[13:]) or (len(fields) < 13 and any(fields[10:])):
+    # A number in the place of the unit shows that fields are missing from the middle, and not from the end.
+    ends_early = _FEWEST_ANALOG_FIELDS <= len(fields) < 10 and not re.fullmatch(r"[-+.\d][-+.\deE]*(?<!-)", fields[4])
+    if ends_early:
+        _warn_once(warnings, "analog channels lack their last fields, the range among them; read as primary values")
+    elif len(fields) < 10 or any(fields[13:]) or (len(fields) < 13 and any(fields[10:])):
         raise lines.error(f"an analog channel has 10 or 13 fields, not {len(fields)}: {_shown(fields)}")
-    padded = (fields + [""] * 3)[:13]
+    padded = (fields + [""] * 6)[:13]
     _number, name, phase, circuit, unit, a, b, skew_us, _lowest, highest, primary, secondary, side = padded
     if side[:1].upper() not in _SIDES:
         raise lines.error(f"an analog channel ends in P or S, not {side!r:.40}")
+    is_secondary = _SIDES[side[:1].upper()]
+    try:
+        ratings = lines.number(primary, "the primary rating", 1.0), lines.number(secondary, "the secondary rating", 1.0)
+    except InputError:
+        if is_secondary:
+            raise
+        ratings = 1.0, 1.0
+        _warn_once(warnings, "a CT's or VT's ratings are unusable; ignored, since the values are primary")
     return AnalogLine(
         name,
         phase,
@@ -176,10 +213,15 @@ def _analog(lines: _Lines) -> AnalogLine:
         b=lines.number(b, "the offset b", 0.0),
         skew_s=_seconds(lines.number(skew_us, "the skew", 0.0)),
         highest=lines.number(highest, "the greatest value", 0.0),
-        primary=lines.number(primary, "the primary rating", 1.0),
-        secondary=lines.number(secondary, "the secondary rating", 1.0),
-        is_secondary=_SIDES[side[:1].upper()],
+        primary=ratings[0],
+        secondary=ratings[1],
+        is_secondary=is_secondary,
     )
+
+
+def _warn_once(warnings: list[str], text: str) -> None:
+    if text not in warnings:
+        warnings.append(text)
 
 
 def _seconds(microseconds: float) -> float:
@@ -187,17 +229,19 @@ def _seconds(microseconds: float) -> float:
     return float(f"{microseconds / 1e6:.14e}") if microseconds else 0.0
 
 
-def _status(lines: _Lines) -> str:
+def _status(lines: _Lines) -> StatusLine:
     fields = lines.take("the last status channel")
     if len(fields) > 5:
         while len(fields) > 5 and not fields[-1]:
             fields.pop()
         if len(fields) >= 10:
             raise lines.error("an analog channel stands where the counts on the second line promise a status channel")
-        return ",".join(fields[1:-3])
     if len(fields) < 2:
         raise lines.error(f"expected a status channel, not {_shown(fields)}")
-    return fields[1]
+    if len(fields) < 5:
+        return StatusLine(fields[1], normal=len(fields) > 2 and fields[-1] == "1")
+    phase, circuit, normal = fields[-3:]
+    return StatusLine(",".join(fields[1:-3]), phase, circuit, normal == "1")
 
 
 def _rates(lines: _Lines) -> tuple[tuple[float, int], ...]:

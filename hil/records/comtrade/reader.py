@@ -52,7 +52,10 @@ def parse_comtrade(
     return Record(
         time_s=time_s,
         analog=_channels(header.analog, counts, table.whole),
-        status=tuple(map(StatusChannel, header.status, status)),
+        status=tuple(
+            StatusChannel(line.name, values, line.phase, line.circuit, line.normal)
+            for line, values in zip(header.status, status, strict=True)
+        ),
         frequency_hz=header.frequency_hz,
         start=dates.start,
         trigger_s=dates.trigger_s,
@@ -64,6 +67,9 @@ def parse_comtrade(
         warnings=tuple(warnings),
         utc_offset_s=header.utc_offset_s,
         file_format=f"COMTRADE {header.revision} {header.data_format}",
+        station_zone=header.station_zone,
+        clock_quality=header.clock_quality,
+        leap_second=header.leap_second,
     )
 
 

@@ -17,23 +17,26 @@ from hil.records.comtrade.scaling import Scaled, fitted, own_counts, smallest_fo
 from hil.records.comtrade.table import Table
 from hil.records.comtrade.tags import tagged_device
 from hil.records.comtrade.timeline import Rates, rate_times
-from hil.records.model import AnalogChannel, Record
+from hil.records.model import AnalogChannel, Record, StatusChannel
 
 _MOST_RATES = 999
 _LAST_STAMP = 2**32 - 2
 _UNDATED_START = datetime(2000, 1, 1, 12)
 
 
-def encode_comtrade(record: Record, *, data_format: str | None = None) -> tuple[bytes, bytes]:
+def encode_comtrade(
+    record: Record, *, data_format: str | None = None, revision: int | None = None
+) -> tuple[bytes, bytes]:
     """Encodes `record` as the bytes of a CFG (UTF-8) and a DAT. Times of day are kept to the microsecond.
 
     `data_format` is ASCII, BINARY, BINARY32 or FLOAT32. Without `data_format`, the smallest binary format is taken in
-    which channels that have a `step` read back bit for bit. The revision is 1999, or 2013 where the format or a known
-    time zone needs it.
+    which channels that have a `step` read back bit for bit. Without `revision`, it is 1999, or 2013 where the format
+    or what is known of the clock needs it. The revision 1999 drops the zone, and rounds what needs 32 bits.
 
-    Raises `InputError` for another format, or unless there are samples and every channel has a value for each.
+    Raises `InputError` for another format or revision, or unless there are samples and every channel has a value for
+    each.
     """
-    cfg, dat, _ = _encode(record, data_format, 1999)
+    cfg, dat, _ = _encode(record, data_format, revision)
     return cfg, dat
 
 
@@ -42,14 +45,30 @@ def encode_cff(record: Record, *, data_format: str | None = None) -> bytes:
     return join_cff(*_encode(record, data_format, 2013))
 
 
-def _encode(record: Record, data_format: str | None, revision: int) -> tuple[bytes, bytes, str]:
+def has_clock_fields(record: Record) -> bool:
+    """Says whether anything is known of the record's clock that only the revision 2013 can hold."""
+    return _clock_lines(record) != ("x,x", "F,3")
+
+
+def _encode(record: Record, data_format: str | None, revision: int | None) -> tuple[bytes, bytes, str]:
+    if revision not in (None, 1999, 2013):
+        raise InputError(f"the revision must be 1999 or 2013, not {revision}")
     count = _sample_count(record)
     own = [own_counts(channel) for channel in record.analog]
-    data_format = (data_format or smallest_format(record.analog, own)).upper()
+    if not data_format:
+        data_format = smallest_format(record.analog, own)
+        if revision == 1999 and data_format.endswith("32"):
+            data_format = "ASCII"  # its counts reach three times as far as BINARY's
+    data_format = data_format.upper()
+    if revision == 1999 and data_format in ("BINARY32", "FLOAT32"):
+        raise InputError(f"the revision 1999 has no {data_format}; its formats are ASCII and BINARY")
     if data_format not in DATA_FORMATS:
         raise InputError(f"the data format must be one of {', '.join(DATA_FORMATS)}, not {data_format!r:.40}")
     scaled = [fitted(channel, counts, data_format) for channel, counts in zip(record.analog, own, strict=True)]
-    if data_format.endswith("32") or record.utc_offset_s is not None or any(each.peak >= MISSING for each in scaled):
+    if revision == 1999:
+        pairs = zip(record.analog, scaled, strict=True)
+        scaled = [each if each.peak < MISSING else fitted(channel, None, data_format) for channel, each in pairs]
+    elif data_format.endswith("32") or has_clock_fields(record) or any(each.peak >= MISSING for each in scaled):
         revision = 2013
     time_s = record.time_s - record.time_s[0]
     rates = _rates(time_s)
@@ -62,17 +81,17 @@ def _encode(record: Record, data_format: str | None, revision: int) -> tuple[byt
         whole=[data_format != "FLOAT32"] * len(scaled),
     )
     lines = [
-        f"{_field(record.station)},{_field(tagged_device(record))},{revision}",
+        f"{_field(record.station)},{_field(tagged_device(record))},{revision or 1999}",
         f"{len(scaled) + len(record.status)},{len(scaled)}A,{len(record.status)}D",
         *(_analog_line(n + 1, channel, scaled[n], data_format) for n, channel in enumerate(record.analog)),
-        *(f"{n},{_field(channel.name)},,,0" for n, channel in enumerate(record.status, 1)),
+        *(_status_line(n, channel) for n, channel in enumerate(record.status, 1)),
         _number(record.frequency_hz or 0),
         str(len(rates)),
         *(f"{_number(rate)},{last}" for rate, last in rates or ((0, count),)),
         *_date_lines(record),
         data_format,
         _number(multiplier),
-        *(_clock_lines(record.utc_offset_s) if revision == 2013 else ()),
+        *(_clock_lines(record) if revision == 2013 else ()),
         "",
     ]
     dat = write_ascii(table) if data_format == "ASCII" else write_binary(table, data_format)
@@ -124,6 +143,11 @@ def _analog_line(number: int, channel: AnalogChannel, scaled: Scaled, data_forma
     return ",".join((str(number), *texts, *scale, *ratio))
 
 
+def _status_line(number: int, channel: StatusChannel) -> str:
+    texts = map(_field, (channel.name, channel.phase, channel.circuit))
+    return ",".join((str(number), *texts, str(int(channel.normal))))
+
+
 def _date_lines(record: Record) -> tuple[str, str]:
     start = record.start or _UNDATED_START
 
@@ -134,15 +158,15 @@ def _date_lines(record: Record) -> tuple[str, str]:
     return line(start), NO_STAMP if record.trigger_s is None else line(start + timedelta(seconds=record.trigger_s))
 
 
-def _clock_lines(utc_offset_s: float | None) -> tuple[str, str]:
-    """The time zone, and "clock quality unknown, no leap-second information"."""
-    if utc_offset_s is None:
-        return "x,x", "F,3"
-    hours, minutes = divmod(round(abs(utc_offset_s) / 60), 60)
-    code = f"{hours}h{minutes:02}" if minutes else str(hours)
-    if utc_offset_s:
-        code = ("-" if utc_offset_s < 0 else "+") + code
-    return f"{code},{code}", "F,3"
+def _clock_lines(record: Record) -> tuple[str, str]:
+    """The zones; and the clock's quality and leap second, of which the worst is stated where they are unknown."""
+    code = "x"
+    if record.utc_offset_s is not None:
+        hours, minutes = divmod(round(abs(record.utc_offset_s) / 60), 60)
+        code = f"{hours}h{minutes:02}" if minutes else str(hours)
+        if record.utc_offset_s:
+            code = ("-" if record.utc_offset_s < 0 else "+") + code
+    return f"{code},{record.station_zone or code}", f"{record.clock_quality or 'F'},{record.leap_second or '3'}"
 
 
 def _number(value: float) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -12,12 +13,16 @@ from hil.common import InputError
 from hil.common.text import decode
 from hil.records.limits import LARGEST_TEXT
 from hil.records.model import Record
-from hil.records.sel.cev_samples import Samples, read_samples
+from hil.records.sel.cev_samples import Samples, missing_warnings, read_samples
 from hil.records.sel.lines import ChecksumError, decode_line
 
 TIME_LABELS = ("MONTH", "DAY", "YEAR", "HOUR", "MIN", "SEC", "MSEC")
 
 _FIRST_LINE = re.compile(rb'"FID",(?<![^\r\n\x02]"FID",)')
+_TIME_LINE = re.compile(rb'(?<![^\r\n\x02])"MONTH_?",')
+"""The first line of a report that has no FID, as a SEL-551's."""
+_WRAPPED_LABELS = re.compile(rb'(?<=,"TRIG",)[ ]?"[^",]*[\r\n][^",]*",')
+_CHECKED_LINE = re.compile(rb',"[0-9A-Fa-f]{4}"')
 _SETTINGS = re.compile(rb'"SETTINGS","02E1"[\r\n]*(?:"(.*?)(?:",\s*"[0-9A-Fa-f]{4}"|\x03|\Z))?', re.DOTALL | re.I)
 _RAW_LENGTHS = (16, 31, 61)  # cycles: a whole raw report is one longer than the setting LER
 _SUMMARY_MATCH_SHARE = 0.06
@@ -41,7 +46,7 @@ class CevReport:
 
 def is_cev(data: bytes) -> bool:
     """Says whether `data` begins like a CEV report, or like a relay's reply that it has no such event."""
-    return bool(re.search(rb'"FID",|"No Data Available"', data[:8192].replace(b"\x00", b"")))
+    return bool(re.search(rb'"FID",|"MONTH_?","DAY|"No Data Available"', data[:8192].replace(b"\x00", b"")))
 
 
 def parse_cev(data: bytes, source: str = "", *, filtered: bool | None = None, encoding: str | None = None) -> Record:
@@ -66,6 +71,7 @@ def parse_cev_report(
     lines, settings = _sections(data, source, warnings)
     summary, labels, rows = _split_rows(lines, source, encoding)
     samples = read_samples(labels, rows, summary.get("PRIM_VAL", "").upper() == "NO", source)
+    warnings += missing_warnings(samples.analog)
     measured_hz = _positive(summary, "FREQ", source)
     cycles = _positive(summary, "NUM_OF_CYC", source)
     per_cycle = _positive(summary, "SAM/CYC_A", source)
@@ -108,6 +114,7 @@ def _sections(data: bytes, source: str, warnings: list[str]) -> tuple[list[tuple
         data = decode(data, source).text.encode("latin-1", "replace")
     data = data.removeprefix(b"\xef\xbb\xbf")
     starts = [found.start() for found in _FIRST_LINE.finditer(data)]
+    starts = starts or [found.start() for found in _TIME_LINE.finditer(data)]
     if not starts:
         empty = b'"No Data Available"' in data
         raise InputError("the relay had no such event" if empty else 'not a CEV report: no line starts "FID"', source)
@@ -117,16 +124,46 @@ def _sections(data: bytes, source: str, warnings: list[str]) -> tuple[list[tuple
     settings = _SETTINGS.search(report)
     table = report[: settings.start()] if settings else report.partition(b"\x03")[0].rstrip(b"\x1a\x00")
     first = len((data[: starts[0]] + b".").splitlines())
-    texts = [(f"line {number}", line) for number, line in enumerate(table.splitlines(), first) if line.strip()]
+    texts = _numbered_lines(table if settings else _without_trailer(table), first)
     lines = []
     for place, text in texts:
         try:
-            lines.append((place, decode_line(text, source, place)))
+            lines.append((place, _fields(text, source, place)))
         except ChecksumError:
             if settings or place != texts[-1][0]:
                 raise
             warnings.append(f"{place}, the last, is incomplete; dropped")
     return lines, (settings[1] or b"").decode("latin-1") if settings else ""
+
+
+def _without_trailer(table: bytes) -> bytes:
+    """Saved files can carry a prompt or binary bytes after the last row. A row that was cut short is kept."""
+    end = max((found.end() for found in _CHECKED_LINE.finditer(table)), default=len(table))
+    return table if re.match(rb'\s*[-\d"][ -~\s]*\Z', table[end:]) else table[:end]
+
+
+def _numbered_lines(table: bytes, first: int) -> list[tuple[str, bytes]]:
+    """The lines that are not blank, with their places. The channels' labels are one line, even if they wrap."""
+    wrapped = _WRAPPED_LABELS.search(table)
+    texts: list[tuple[str, bytes]] = []
+    offset = 0
+    for number, line in enumerate(table.splitlines(keepends=True), first):
+        if wrapped and wrapped.start() < offset < wrapped.end():
+            place, begun = texts.pop()
+            texts.append((place, begun + line))
+        elif line.strip():
+            texts.append((f"line {number}", line))
+        offset += len(line)
+    return texts
+
+
+def _fields(line: bytes, source: str, place: str) -> list[str]:
+    """A checksum counts the line ends inside wrapped labels, which saving the file may have changed."""
+    if len(parts := line.splitlines()) > 1:
+        for line_end in (b"\r\n", b"\r", b"\n"):
+            with suppress(ChecksumError):
+                return decode_line(line_end.join(parts), source, place)
+    return decode_line(line, source, place)
 
 
 def _split_rows(
@@ -141,7 +178,7 @@ def _split_rows(
         if len(values) != len(labels):
             raise InputError(f"has {len(values)} values for {len(labels)} labels", source, place)
         texts = (text if text.isascii() else decode(text.encode("latin-1"), source, encoding).text for text in values)
-        summary |= zip(labels, texts, strict=True)
+        summary |= zip((label.rstrip("_") for label in labels), texts, strict=True)
     raise InputError('holds no samples: there is no line of channel labels with "TRIG" and rows below it', source)
 
 

@@ -1,5 +1,6 @@
 """RSCAD's line files with sequence data: blocks in braces that hold `key = value`."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -7,13 +8,19 @@ from pathlib import Path
 from hil.common import InputError
 from hil.power import Line
 
+_PERCENT = 100.0
+"""The length given to a line whose file has none, so that distances along it read as percent."""
+
+log = logging.getLogger(__name__)
+
 
 def parse_tli(text: str, source: Path) -> Line:
     """Reads the line in the text of a `.tli`.
 
-    Raises `InputError`, naming `source`, unless it has sequence data in ohms.
+    Raises `InputError`, naming `source`, unless it has sequence data in ohms or in per unit.
 
-    Length is in km, and R and X are in ohm/km. "Series Cap Reactance" is the shunt reactance in megohm km.
+    Length is in km, and R and X are in ohm/km. "Series Cap Reactance" is the shunt reactance in megohm km. In per unit,
+    all three are those of the whole line, on the file's `MVA Base` and `Rated Voltage`.
     """
     rows = [line.strip() for line in text.split("\n")]
     values: dict[str, list[tuple[int, str]]] = {}
@@ -40,19 +47,33 @@ def parse_tli(text: str, source: Path) -> Line:
             "file (.toml), or a .tli saved with RLC data",
             source,
         )
-    if number("Data Entry Format", may_be_zero=True) != 0:
-        raise InputError("only 'Data Entry Format = 0' (ohms) is read; save the line with its data in ohms", source)
+    entry_format = number("Data Entry Format", may_be_zero=True)
+    if entry_format not in (0, 1):
+        raise InputError("only 'Data Entry Format = 0' (ohms) and 1 (per unit) are read", source)
     if "number of phases" in values and number("Number of Phases") != 3:
         raise InputError("only a single three-phase circuit is read ('Number of Phases = 3')", source)
     if rows.count("{") != rows.count("}"):
         raise InputError("its braces do not pair; the file is cut short", source)
     frequency_hz = number("Steady State Frequency")
+    to_ohm_per_km, to_ohm_km, has_capacitance = 1.0, 1e6, True
+    if entry_format == 0:
+        length_km = number("Line Length")
+    else:
+        base_ohm = number("Rated Voltage") ** 2 / number("MVA Base")
+        length_km = number("Line Length") if "line length" in values else _PERCENT
+        to_ohm_per_km, to_ohm_km = base_ohm / length_km, base_ohm * length_km
+        if "shunt capacitance known" in values:
+            has_capacitance = number("Shunt Capacitance Known", may_be_zero=True) != 0
+        if "line length" not in values:
+            log.warning("%s: per-unit data has no length; distances shown as km are percent of the line", source)
 
-    def sequence_data(prefix: str) -> tuple[complex, float]:
-        z_ohm_per_km = complex(number(f"{prefix} Resistance", may_be_zero=True), number(f"{prefix} Ind Reactance"))
-        c_nf_per_km = 1e3 / (2 * math.pi * frequency_hz * number(f"{prefix} Cap Reactance"))
-        return z_ohm_per_km, c_nf_per_km
+    def sequence_data(prefix: str) -> tuple[complex, float | None]:
+        series = complex(number(f"{prefix} Resistance", may_be_zero=True), number(f"{prefix} Ind Reactance"))
+        if not has_capacitance:
+            return series * to_ohm_per_km, None
+        shunt_ohm_km = number(f"{prefix} Cap Reactance") * to_ohm_km
+        return series * to_ohm_per_km, 1e9 / (2 * math.pi * frequency_hz * shunt_ohm_km)
 
     z1, c1 = sequence_data("Positive Sequence Series")
     z0, c0 = sequence_data("Zero Sequence Series")
-    return Line(frequency_hz, number("Line Length"), z1, z0, c1, c0)
+    return Line(frequency_hz, length_km, z1, z0, c1, c0)

@@ -17,6 +17,11 @@ _BALANCED_I2_I1_RATIO = 0.13
 """A fault whose own I2/I1 is below this is of three phases."""
 _BALANCED_RATIO_WITH_LOAD = 0.08
 """The same for I0 and I2, where I1 includes the load."""
+_SMALL_Z0_I0_I1_RATIO = 0.45
+"""With two phases to ground, I0 and I2 add up to I1. This is half of what that leaves of I0 when I2 looks balanced."""
+_UNBALANCED_V2_V1_RATIO = 0.4
+_TELLING_V1_SHARE = 0.05
+"""The voltages tell the type in place of distorted currents if V1 changes by this share."""
 _GROUNDED_I0_I1_RATIO = 0.02
 _GROUNDED_I0_I2_RATIO = 0.04
 _FAULT_CURRENT_LAG = cmath.exp(-1j * math.radians(45))
@@ -51,18 +56,21 @@ class SequencePhasors(NamedTuple):
         return max(abs(self.current[0]), abs(self.current[2]))
 
 
-def classify(during: Phasors, before: Phasors | None, acb: bool) -> tuple[FaultType, bool]:
+def classify(during: Phasors, before: Phasors | None, acb: bool, distorted: bool = False) -> tuple[FaultType, bool]:
     """Finds the type of a fault as one end sees it, and whether it is forward.
 
     `during` and `before` are the phasors of IA, IB, IC, VA, VB, VC in the fault and, if known, before it. `acb` says
-    that the rotation is ACB. The type names the phases as the record labels them.
+    that the rotation is ACB. `distorted` says that a CT saturates or a current is clipped. The type names the phases
+    as the record labels them.
     """
     now = SequencePhasors.of(during, acb)
     was = None if before is None else SequencePhasors.of(before, acb)
-    return fault_type_at_end(now, was, acb), is_forward(now.voltage, now.current, was)
+    return fault_type_at_end(now, was, acb, distorted), is_forward(now.voltage, now.current, was)
 
 
-def fault_type_at_end(now: SequencePhasors, was: SequencePhasors | None, acb: bool) -> FaultType:
+def fault_type_at_end(
+    now: SequencePhasors, was: SequencePhasors | None, acb: bool, distorted: bool = False
+) -> FaultType:
     """Finds the type from one end's state in the fault and before it, and names the phases as the record does."""
     if was is None:
         fault_type = type_from_state(now.voltage, now.current)
@@ -72,7 +80,16 @@ def fault_type_at_end(now: SequencePhasors, was: SequencePhasors | None, acb: bo
         # An end with no source behind it feeds at most zero-sequence current; its voltages show the same pattern.
         voltage_changes = abs(v1) > _WEAK_END_V1_SHARE * abs(was.voltage[1])
         feeds_little = abs(i1) < _WEAK_END_I1_SHARE * max(abs(i0), abs(was.current[1]))
-        fault_type = type_from_change((v0, v1, v2) if voltage_changes and feeds_little else (i0, i1, i2))
+        # An inverter feeds balanced current into any fault.
+        feeds_balanced = abs(i2) < _BALANCED_I2_I1_RATIO * abs(i1) and abs(v2) > _UNBALANCED_V2_V1_RATIO * abs(v1)
+        fault_type = type_from_change((i0, i1, i2))
+        if voltage_changes and (feeds_little or feeds_balanced):
+            fault_type = type_from_change((v0, v1, v2))
+        elif distorted and abs(v1) > _TELLING_V1_SHARE * abs(was.voltage[1]):
+            # Distortion can add a residual current, but it cannot hide one.
+            by_voltage = type_from_change((v0, v1, v2))
+            if fault_type.grounded or set(by_voltage.phases) != set(fault_type.phases):
+                fault_type = by_voltage
     return mirrored(fault_type) if acb else fault_type
 
 
@@ -84,7 +101,10 @@ def type_from_change(change: Sequences) -> FaultType:
     """
     zero, positive, negative = change
     if abs(negative) < _BALANCED_I2_I1_RATIO * abs(positive):
-        return FaultType.ABC
+        if abs(zero) < _SMALL_Z0_I0_I1_RATIO * abs(positive):
+            return FaultType.ABC
+        # Two phases to ground, where Z0 is so small that I0 takes the place of I2 and opposes I1.
+        return _OTHERS_TO_GROUND[-round(cmath.phase(-zero * positive.conjugate()) / (math.tau / 3)) % 3]
     sector = round(cmath.phase(negative * positive.conjugate()) / (math.pi / 3))
     if sector % 2 == 0:
         return _TO_GROUND[sector // 2 % 3]

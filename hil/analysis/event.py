@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.analysis.classify import SequencePhasors, classify
+from hil.analysis.causes import with_event
+from hil.analysis.classify import SequencePhasors, classify, type_from_change
 from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
-from hil.analysis.findings import Defect, RecordFinding
-from hil.analysis.frequency import at_measured_frequency
+from hil.analysis.findings import Defect, Event, RecordFinding
+from hil.analysis.frequency import at_measured_frequency, at_nominal_of_waves
 from hil.analysis.measure import Measurement, SampleWindow, measure, one_cycle_phasors
-from hil.analysis.quality import check_quality
+from hil.analysis.quality import check_quality, frozen_stretches
 from hil.analysis.result import Analysis
-from hil.analysis.signals import CURRENTS, VOLTAGES, Signals, even_signals
+from hil.analysis.signals import CURRENTS, LEAST_CYCLES, VOLTAGES, Signals, even_signals
 from hil.analysis.timing import windows
 from hil.analysis.timing.changes import Changes, find_changes, find_clearing
 from hil.analysis.timing.later_stages import later_stage_findings
@@ -32,6 +33,7 @@ _LEAST_LASTING_SHARE = 0.2
 """A fault has gone out by itself if no more than this share of its first change lasts into the window."""
 
 _WIRING_DEFECTS = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
+_VB_VC_EXCHANGED = [0, 1, 2, 3, 5, 4]
 _TOO_SHORT = "the disturbance is too short to measure: it has no steady cycle"
 
 
@@ -52,7 +54,35 @@ def analyse(
         signals, findings = even_signals(waveforms, nominal_hz)
     except NoAnswerError as error:
         return Analysis(waveforms, estimator, reason=str(error))
+    stated_hz, signals = signals.frequency_hz, at_nominal_of_waves(signals)
+    if signals.frequency_hz != stated_hz:
+        text = f"the waves are at {signals.frequency_hz:g} Hz, which does not fit the header's {stated_hz:g} Hz"
+        findings.append(RecordFinding(f"{text}: its frequency or its sampling rate is wrong"))
     blank = Analysis(waveforms, estimator, findings=tuple(findings))
+    if frozen := frozen_stretches(signals):
+        return _around_frozen(blank, signals, frozen)
+    return with_event(_of_signals(blank, signals))
+
+
+def _around_frozen(blank: Analysis, signals: Signals, frozen: list[slice]) -> Analysis:
+    """Analyses the stretches between the `frozen` ones, and keeps the first in which something happens."""
+    first_ms, last_ms = (1e3 * signals.time_s(index) for index in (frozen[0].start, frozen[0].stop))
+    text = f"flat spots on all channels: the recorder repeats one row from {first_ms:.0f} to {last_ms:.0f} ms"
+    blank = replace(blank, findings=(*blank.findings, RecordFinding(text, Defect.FLAT_SPOTS)))
+    quiet = replace(blank, signals=signals)
+    starts = [0, *(stretch.stop for stretch in frozen)]
+    stops = [*(stretch.start for stretch in frozen), signals.count]
+    for start, stop in zip(starts, stops, strict=True):
+        if stop - start >= LEAST_CYCLES * signals.cycle:
+            part = replace(signals, samples=signals.samples[:, start:stop], start_s=signals.time_s(start))
+            analysis = with_event(_of_signals(blank, part))
+            if analysis.event != Event.NOTHING:
+                return analysis
+            quiet = analysis
+    return replace(quiet, event=Event.RECORDER_DEFECT, reason=f"the record shows no fault, but {text}")
+
+
+def _of_signals(blank: Analysis, signals: Signals) -> Analysis:
     whole = _first_fault(blank, signals)
     if whole.fault_type and whole.before:
         return whole
@@ -85,6 +115,7 @@ def as_ongoing(analysis: Analysis) -> Analysis:
         signals=analysis.signals,
         steady=analysis.prefault_window,
         during=during,
+        event=Event.SHORT_CIRCUIT,
     )
 
 
@@ -108,7 +139,12 @@ def _first_fault(blank: Analysis, nominal: Signals) -> Analysis:
     signals, acb, wiring = check_wiring(signals, changes.noise_a)
     analysis = replace(blank, rotation="ACB" if acb else "ABC", findings=(*blank.findings, *wiring), signals=signals)
 
-    steps = find_steps(signals, changes, acb)
+    if Defect.PHASING in analysis.defects:
+        # Both sets are read in the currents' rotation, in which their load is no unbalance.
+        acb = not acb
+        steps = find_steps(replace(signals, samples=signals.samples[_VB_VC_EXCHANGED]), changes, acb)
+    else:
+        steps = find_steps(signals, changes, acb)
     too_late = windows.last_cycle_changes(signals, changes)
     if steps:
         end_of_first_state, first_state = steps[0].start, steps[0].before
@@ -182,20 +218,31 @@ def _with_fault(
     if analysis.before and _went_out_at_once(signals, changes, start, analysis.before, during):
         return replace(analysis, reason=_TOO_SHORT)
 
-    findings = [*analysis.findings, *check_quality(signals, start, stop, during)]
+    quality = check_quality(signals, start, stop, during)
+    findings = [*analysis.findings, *quality]
     if before is None:
         findings.append(RecordFinding("there is no pre-fault state: the record starts in the fault or on a dead line"))
-    fault_type, forward = classify(during.phasors, before, acb=analysis.rotation == "ACB")
+    distorted = bool(quality) and not _voltage_is_distorted(quality)
+    fault_type, forward = classify(during.phasors, before, analysis.rotation == "ACB", distorted)
+    crossed = Defect.PHASING in analysis.defects
+    if crossed and before is not None:
+        # The set that rotates ABC is the likelier to be wired right.
+        change = SequencePhasors.of(during.phasors - before, acb=False)
+        fault_type = type_from_change(change.current if analysis.rotation == "ACB" else change.voltage)
     return replace(
         analysis,
         fault_type=fault_type,
-        forward=forward if signals.has_voltages else None,
+        forward=forward if signals.has_voltages and not crossed else None,
         clearing_s=None if cleared is None else signals.time_s(cleared),
         steady=steady,
         window=window,
         during=during,
         findings=tuple(findings),
     )
+
+
+def _voltage_is_distorted(quality: list[RecordFinding]) -> bool:
+    return any(row >= VOLTAGES.start for found in quality for row in found.rows)
 
 
 def _measured(

@@ -12,6 +12,9 @@ from hil.analysis.signals import CURRENTS, FEWEST_FIT_SAMPLES, VOLTAGES, Signals
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
 _WIDEST_DEVIATION_SHARE = 0.12
 """A frequency further than this from the one assumed is not believed."""
+_SPECTRUM_CYCLES, _SPECTRUM_LINES_TO_FUNDAMENTAL = 8, 32
+_LEAST_WAVE_SHARE, _NOMINAL_SHARE = 0.25, 0.04
+"""A peak is another system frequency if it holds the first share of the power, within the second of 50 or 60 Hz."""
 _FIT_SHARE = 0.6
 """Each of the two phasors is fitted to a cycle, or to this share of a shorter stretch."""
 _LEAST_FIT_CYCLES = 0.5
@@ -21,6 +24,21 @@ _STEADY_POWER_RATIOS = (0.9, 1.1)
 """In a steady sinusoid, the product of the two phasors equals the mean square of the samples."""
 _STEPS_PER_HZ = 200
 """Finer than this is noise, and would only defeat the caches of the fits."""
+
+
+def at_nominal_of_waves(signals: Signals) -> Signals:
+    """Returns `signals` at 50 or 60 Hz if their spectrum peaks there, and not near the frequency that they state."""
+    rows = signals.samples[VOLTAGES if signals.has_voltages else CURRENTS, : signals.span(_SPECTRUM_CYCLES)]
+    size = signals.span(_SPECTRUM_LINES_TO_FUNDAMENTAL)
+    power = (np.abs(np.fft.rfft(rows - rows.mean(axis=1, keepdims=True), size)) ** 2).sum(axis=0)
+    line = int(power.argmax())
+    peak_hz = line / (size * signals.step_s)
+    is_wave = 2 * power[line] > _LEAST_WAVE_SHARE * rows.shape[1] * np.vdot(rows, rows)
+    if is_wave and abs(peak_hz / signals.frequency_hz - 1) > _WIDEST_DEVIATION_SHARE:
+        for nominal_hz in (50.0, 60.0):
+            if abs(peak_hz / nominal_hz - 1) < _NOMINAL_SHARE:
+                return at_frequency(signals, nominal_hz)
+    return signals
 
 
 def at_measured_frequency(signals: Signals, start: int, stop: int) -> Signals:

@@ -19,6 +19,8 @@ _CHANCE_CRESTS, _CYCLES_PER_CHANCE_CREST = 2, 4
 """Ringing can flatten a voltage's crest by chance: this many are allowed, and one more in every so many cycles."""
 _FLAT_SHARE, _LEAST_FLAT_CYCLES, _FEWEST_FLAT_STEPS = 0.7, 1 / 24, 2
 """A flat spot is a sample that repeats below this share of the peak for this long."""
+_LEAST_FROZEN_CYCLES, _FEWEST_FROZEN_STEPS, _FROZEN_SHARE_OF_PEAK = 1 / 6, 2, 0.3
+"""A recorder is frozen if all its channels repeat for this long, with a current above this share of its peak."""
 _FLAT_END_MARGIN_CYCLES = 0.25
 _SATURATED_HARMONIC_SHARE = 0.06
 """A CT is saturated if its second or third harmonic is above this share of the fundamental."""
@@ -52,7 +54,7 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
             saturated.append(row)
 
     return [
-        RecordFinding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect)
+        RecordFinding(f"{', '.join(signals.names[row] for row in rows)}: {text}", defect, tuple(rows))
         for rows, text, defect in (
             (clipped, "clipped at the peaks", Defect.CLIPPING),
             (flat, "flat spots, as from a dead band or a stalled converter", Defect.FLAT_SPOTS),
@@ -60,6 +62,25 @@ def check_quality(signals: Signals, start: int, stop: int, fault: Measurement) -
         )
         if rows
     ]
+
+
+def frozen_stretches(signals: Signals) -> list[slice]:
+    """Finds where the recorder repeats one row of samples while current flows, as no network can make it do."""
+    samples, cycle = signals.samples, signals.span(1)
+    repeats = (samples[:, 1:] == samples[:, :-1]).all(axis=0)
+    length = max(_FEWEST_FROZEN_STEPS, signals.span(_LEAST_FROZEN_CYCLES))
+    stretches = []
+    start = first_run(repeats, length)
+    while start is not None:
+        stop = first_run(~repeats, 1, start) or len(repeats)
+        around = samples[:, max(start - cycle, 0) : stop + cycle]
+        held, peaks = np.abs(samples[:, start]), np.abs(around).max(axis=1)
+        flows = held[CURRENTS].max() > _FROZEN_SHARE_OF_PEAK * peaks[CURRENTS].max()
+        # Three currents that are all clipped stand still too, but only for a part of each half cycle.
+        if flows and (held[VOLTAGES].any() or stop - start >= cycle / 2):
+            stretches.append(slice(start, stop + 1))
+        start = first_run(repeats, length, stop)
+    return stretches
 
 
 def _judged_rows(signals: Signals, fundamental: list[float]) -> tuple[list[int], list[int]]:
@@ -92,5 +113,5 @@ def _count_runs(marks: NDArray[np.bool_], length: int) -> NDArray[np.intp]:
     """For each row, at how many places `length` marks stand side by side."""
     if first_run(marks.ravel(), length) is None:
         return np.zeros(len(marks), np.intp)
-    sums = marks.cumsum(axis=1)
+    sums = np.pad(marks, ((0, 0), (1, 0))).cumsum(axis=1)
     return (sums[:, length:] - sums[:, :-length] == length).sum(axis=1)

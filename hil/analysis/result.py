@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hil.analysis.findings import Defect, RecordFinding
+from hil.analysis.findings import Defect, Event, RecordFinding
 from hil.analysis.measure import Measurement, SampleWindow
 from hil.analysis.signals import CURRENTS, Signals
 from hil.power import FaultType, Terminal
@@ -41,6 +41,10 @@ class Analysis:
     """All of the state that `window` lies in."""
     before: Measurement | None = None
     during: Measurement | None = None
+    event: Event | None = None
+    """What happened, as far as this record shows; None if it is too short to tell."""
+    other_event: Event | None = None
+    """A second cause that would leave the same record."""
 
     @property
     def inception_s(self) -> float | None:

@@ -19,7 +19,7 @@ FEWEST_FIT_SAMPLES = 4
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
 _LONGEST_STEP_CYCLES = 0.3
 """Four samples a cycle still give a phasor; a longer step is a gap."""
-_LEAST_CYCLES = 1.5
+LEAST_CYCLES = 1.5
 _FEWEST_SAMPLES = 6
 """That is 1.5 cycles of four samples."""
 _FINE_SAMPLES_PER_CYCLE = 8
@@ -109,8 +109,8 @@ def even_signals(waveforms: Waveforms, nominal_hz: float | None) -> tuple[Signal
             )
         time_s, samples = _resample(time_s[kept], samples[:, kept], frequency_hz)
     duration_s = float(time_s[-1] - time_s[0])
-    if duration_s * frequency_hz < _LEAST_CYCLES:
-        raise NoAnswerError(f"the record is shorter than {_LEAST_CYCLES:g} cycles")
+    if duration_s * frequency_hz < LEAST_CYCLES:
+        raise NoAnswerError(f"the record is shorter than {LEAST_CYCLES:g} cycles")
     signals = Signals(
         samples,
         start_s=float(time_s[0]),
@@ -150,9 +150,9 @@ def _fast_stretch(time_s: Floats, frequency_hz: float, trigger_s: float | None) 
     steps = np.diff(time_s) * frequency_hz
     edges = np.concatenate([[0], np.flatnonzero((steps > _LONGEST_STEP_CYCLES) | (steps < 0)) + 1, [len(time_s)]])
     first_s, last_s = time_s[edges[:-1]], time_s[edges[1:] - 1]
-    usable = np.flatnonzero((last_s - first_s) * frequency_hz >= _LEAST_CYCLES)
+    usable = np.flatnonzero((last_s - first_s) * frequency_hz >= LEAST_CYCLES)
     if not len(usable):
-        raise NoAnswerError(f"the record has no {_LEAST_CYCLES:g} cycles sampled at least four times a cycle")
+        raise NoAnswerError(f"the record has no {LEAST_CYCLES:g} cycles sampled at least four times a cycle")
     away_s = np.maximum(first_s - (trigger_s or 0.0), (trigger_s or 0.0) - last_s)
     best = usable[away_s[usable].argmin()]
     return slice(int(edges[best]), int(edges[best + 1]))

@@ -60,7 +60,7 @@ def check_wiring(signals: Signals, noise_a: float) -> tuple[Signals, bool, list[
         findings.append(RecordFinding(text, Defect.PHASING))
     for row in _dead_channels(first, noise_a):
         text = f"{signals.names[row]} is dead or far too low, in a state that is otherwise balanced"
-        findings.append(RecordFinding(text, Defect.DEAD_CHANNEL))
+        findings.append(RecordFinding(text, Defect.DEAD_CHANNEL, (row,)))
     return signals, acb, findings
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.analysis import Analysis, Defect, SampleWindow, analyse
+from hil.analysis import Analysis, Defect, Event, SampleWindow, analyse
 from hil.analysis.classify import SequencePhasors, classify
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
 from hil.analysis.event import as_ongoing
+from hil.analysis.findings import DISTORTIONS
 from hil.analysis.measure import Measurement
 from hil.common import InputError
+from hil.location.events import FREQUENCIES_APART_SHARE, why_unusable, with_event, without_short_circuit
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.table import PATH_FIT, check_method
 from hil.location.pairing.agreement import Unpaired
@@ -29,8 +31,6 @@ from hil.power.path import LineSection
 from hil.records import Record, Waveforms
 
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
-_FREQUENCIES_APART_SHARE = 0.13
-"""This is more than the 12 % within which a frequency is measured, and less than 50 Hz differs from 60 Hz."""
 _EXPLAINED_PU = 0.03
 """One fault explains both records if the model's part of the uncertainty is below this."""
 _WORTH_FITTING_PU = 0.01
@@ -39,7 +39,6 @@ _FAULT_CHANGE_SHARE, _FAULT_I2_I1_RATIO = 0.01, 0.1
 """Given phasors show a fault if they change by this share; with no pre-fault state, if I0 or I2 is this share of I1."""
 
 _AT_ODDS = {Defect.PREFAULT_MISMATCH, Defect.DIFFERENT_EVENTS, Defect.POLARITY}
-_DISTORTIONS = {Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATION}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +71,7 @@ def locate(
     method: str | None = None,
     sources: tuple[Source, Source] | None = None,
     check_line: bool | None = None,
+    known_fault: bool = False,
 ) -> Location:
     """Locates a fault on a line from the record of one end, or of both.
 
@@ -79,7 +79,7 @@ def locate(
     one, or its analysis; an `Analysis` is used as it is, unless `estimator` names another than its own. One record
     needs `line`, and two do not. `estimator` is one of `hil.analysis.ESTIMATORS`. `method` is one of `METHODS`, and
     replaces the recommended one. `sources` are those behind the local and the remote end, of which only the impedances
-    count.
+    count. `known_fault` says that there was a short circuit, which is then not mistaken for load that looks the same.
 
     `line` may be a `LinePath`, and `third` is then the record at the end of its spur. A path is always fitted to the
     records, which also measures its impedance. `check_line` says whether a uniform `Line` is fitted to two records too.
@@ -99,15 +99,33 @@ def locate(
     given = {LOCAL: local, REMOTE: remote, THIRD: third}
     records = {terminal: _analysed(end, estimator, uniform) for terminal, end in given.items() if end}
     asked = None if method == PATH_FIT else method
-    location = _on_uniform_line(records[LOCAL], records.get(REMOTE), uniform, sources, asked)
-    if path is None:
-        return location
+    attempt = _on_uniform_line(records[LOCAL], records.get(REMOTE), uniform, sources, asked)
+    near, far, location = attempt.near, attempt.far, _with_ends(attempt)
+    records |= {LOCAL: near, REMOTE: far} if far else {}
+    usable = {at: end for at, end in records.items() if not why_unusable(end, "", location.fault_type, uniform)}
+    if line and LOCAL in usable and not without_short_circuit(near, far):
+        location = _fitted(location, usable, line, sources, method, check_line)
+    from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
+    return with_event(location, near, far, proven=known_fault or from_ends)
+
+
+def _fitted(
+    location: Location,
+    records: dict[int, Analysis],
+    line: Line | LinePath,
+    sources: tuple[Source, Source] | None,
+    method: str | None,
+    check_line: bool | None,
+) -> Location:
+    """`location`, which is the answer on the uniform line, with what a fit of the line adds or puts in its place."""
+    path = _as_path(line)
+    assert path
     if not path.is_uniform or method == PATH_FIT:
         return on_path(location, records, path, sources, method)
     if isinstance(line, LinePath):
         return checked_by_fit(location, records, path, sources, may_replace=method is None)
     is_vague = method is None and location.fault_type is not None and (location.uncertainty or 1) > _WORTH_FITTING_PU
-    if remote and (is_vague if check_line is None else check_line):
+    if REMOTE in records and (is_vague if check_line is None else check_line):
         return replace(checked_by_fit(location, records, path, sources, may_replace=is_vague), section=None)
     return location
 
@@ -118,11 +136,11 @@ def _as_path(line: Line | LinePath | None) -> LinePath | None:
 
 def _on_uniform_line(
     near: Analysis, far: Analysis | None, line: Line | None, sources: tuple[Source, Source] | None, method: str | None
-) -> Location:
+) -> _Attempt:
     attempt = _solve(near, far, line, sources, method)
     if far and line and not attempt.explains:
         attempt = _of_other_stages(near, far, lambda s, r: _solve(s, r, line, sources, method)) or attempt
-    return _with_ends(replace(attempt, answer=_cross_checked(attempt, line, sources)))
+    return replace(attempt, answer=_cross_checked(attempt, line, sources))
 
 
 def locate_phasors(
@@ -175,7 +193,8 @@ def _analysed(given: Record | Waveforms | Analysis, estimator: str | None, line:
         nominal_hz = line.frequency_hz if line else None
         analysis = analyse(record, estimator=estimator or DEFAULT_ESTIMATOR, nominal_hz=nominal_hz)
     hz = analysis.frequency_hz
-    if line and hz and abs(hz / line.frequency_hz - 1) > _FREQUENCIES_APART_SHARE:
+    stated_hz = analysis.waveforms.record.frequency_hz or hz or 0.0
+    if line and hz and min(abs(each / line.frequency_hz - 1) for each in (hz, stated_hz)) > FREQUENCIES_APART_SHARE:
         cause = f"the record is at {hz:g} Hz, but the line data is for {line.frequency_hz:g} Hz"
         raise InputError(cause, analysis.waveforms.record.source)
     return analysis
@@ -187,6 +206,10 @@ def _solve(
     seen = near.fault_type or (far.fault_type if far else None)
     if not (near.signals and near.during):
         return _Attempt(near, far, unsolved(seen, str(near.reason)), line)
+    if other_cause := without_short_circuit(near, far):
+        return _Attempt(near, far, unsolved(None, str(other_cause.reason)), line)
+    if reason := why_unusable(near, "local", seen, line):
+        return _Attempt(near, far, unsolved(seen, reason), line)
     if not near.signals.has_voltages:
         return _Attempt(near, far, unsolved(seen, "the local record has no voltages"), line)
     if Defect.DEAD_CHANNEL in near.defects:
@@ -195,13 +218,17 @@ def _solve(
         )
     pairing = unpaired = None
     try:
+        if far and (reason := why_unusable(far, "remote", seen, line)):
+            raise Unpaired(reason)
         pairing = pair(near, far, line, sources) if far else None
     except Unpaired as why:
         unpaired, seen = why, near.fault_type
     measured = pairing.measured if pairing else _alone(near, line, sources, unpaired)
     # Distorted currents can mimic another phase or ground, so an end that has none is the better witness.
-    clean = [end for end in (near, far) if end and not end.defects & _DISTORTIONS]
+    clean = [end for end in (near, far) if end and not end.defects & DISTORTIONS]
     witness = clean[0].fault_type if pairing and len(clean) == 1 else None
+    if pairing and far and not clean and near.fault_type == far.fault_type:
+        witness = near.fault_type  # each end's voltages have told it
     answer = recommend(measured, witness or seen, method, type_is_final=witness is not None)
     return _Attempt(near, far, answer, measured.line, pairing)
 
@@ -230,7 +257,7 @@ def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, 
     near, far, answer = attempt.near, attempt.far, attempt.answer
     if not far:
         return answer
-    if attempt.pairing and answer.from_both_ends:
+    if attempt.pairing and (answer.from_both_ends or (answer.chosen and answer.chosen.method == "unsync-long")):
         alignment = attempt.pairing.alignment
         return allow_for_two_events(
             answer, near, far, alignment, lambda: _solve(near, None, line, sources, None).answer
@@ -283,6 +310,7 @@ def _location(answer: Recommendation, line: Line | None) -> Location:
         defects=frozenset(found.defect for found in answer.findings if found.defect),
         uncertainty_parts=answer.budget,
         line=line,
+        event=Event.SHORT_CIRCUIT if answer.fault_type else Event.NOTHING,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from hil.analysis import Analysis, Defect, SampleWindow
+from hil.analysis import Analysis, Defect, Event, SampleWindow
 from hil.analysis.alignment import Alignment
 from hil.location.methods.table import Estimate
 from hil.location.uncertainty import UncertaintyBudget
@@ -123,6 +123,10 @@ class Location:
     """`z1` and `z0`, where the line was checked and the records fix them."""
     contradictions: tuple[str, ...] = ()
     """Those of the `warnings` that say that the line is not as it is described."""
+    event: Event | None = None
+    """What happened; None if the records are too short to tell. Only a short circuit has a type and a position."""
+    other_event: Event | None = None
+    """A second cause that would leave the same records."""
 
     @property
     def distance_km(self) -> float | None:
@@ -138,6 +142,8 @@ class Location:
         """Returns the document that `hil locate --json` prints."""
         return {
             "format_version": FORMAT_VERSION,
+            "event": self.event and self.event.value,
+            "other_event": self.other_event and self.other_event.value,
             "fault_type": self.fault_type and self.fault_type.value,
             "position": self.position,
             "distance_km": self.distance_km,

@@ -18,7 +18,8 @@ _NOTABLE_GAP_PU = 0.005
 _ONE_ENDED_MARGIN = 1.5
 """One end's reading is a sign of another fault if it is off by this many times its uncertainty."""
 _MOST_GAP_PER_UNCERTAINTY = 15
-"""One end errs now and then. A gap of this many times the two-ended uncertainty is taken to be such an error."""
+"""One end errs now and then. A gap of this many times the two-ended uncertainty is taken to be such an error,
+but only where the inceptions have shown one fault."""
 
 
 def may_be_two_events(alignment: Alignment) -> bool:
@@ -48,7 +49,8 @@ def allow_for_two_events(
     if alone.chosen and alone.chosen.position is not None and alone.uncertainty is not None:
         gap_pu = abs(alone.chosen.position - position)
         least_gap_pu = max(_ONE_ENDED_MARGIN * alone.uncertainty, both.uncertainty)
-        if least_gap_pu < gap_pu < _MOST_GAP_PER_UNCERTAINTY * both.uncertainty:
+        is_own_error = _can_be_timed(near, far, alignment) and gap_pu >= _MOST_GAP_PER_UNCERTAINTY * both.uncertainty
+        if gap_pu > least_gap_pu and not is_own_error:
             sign = sign or f"the local record alone reads {alone.chosen.position:.3f}"
         uncertainty = max(both.uncertainty, gap_pu + alone.uncertainty)
     if not sign:
@@ -76,9 +78,13 @@ def allow_for_remote_reading(local: Recommendation, remote: Recommendation) -> R
     return _widened(local, gap_pu + local.uncertainty, text)
 
 
+def _can_be_timed(near: Analysis, far: Analysis, alignment: Alignment) -> bool:
+    return bool(is_sharp(near, far) and near.inception_s and far.inception_s and alignment.synchronised)
+
+
 def _sign_of_two_faults(near: Analysis, far: Analysis, alignment: Alignment) -> str | None:
     """One fault begins at one point of the wave, and the first pole to open changes it at both ends."""
-    if not (is_sharp(near, far) and near.inception_s and far.inception_s and alignment.synchronised):
+    if not _can_be_timed(near, far, alignment):
         return None
     assert near.frequency_hz and near.steady and far.steady
     inceptions_cycles = abs(alignment.offset_s - rough_alignment(near, far).offset_s) * near.frequency_hz

@@ -28,6 +28,7 @@ _HEALTHY_LINE_VOLTAGE_SHARE = 0.1
 """On a healthy line, one end predicts the other's voltage within this share of the line's drop."""
 _LEAST_SATURATED_CURRENT_SHARE = 0.2
 """A saturated CT is taken to keep this share of the current at least."""
+_UNCHANGED_SHARE = 0.05
 _REACH_RANGE_PU, _REACH_SLOPE = (0.02, 1.1), 0.7
 """An impedance lies along the line if it is within this range, and within 35 degrees (this tangent) of its angle."""
 
@@ -55,7 +56,7 @@ def find_zone(measured: FaultMeasurements, seen: FaultType | None) -> ZoneDecisi
         lost, through = _lost_current(inputs)
     except Declined:
         # A series capacitor behind the relay turns the current as a reverse fault would, but not the impedance.
-        if _reaches_into_line(measured.inputs(seen or FaultType.ABC)):
+        if (seen or not _is_unchanged(inputs)) and _reaches_into_line(measured.inputs(seen or FaultType.ABC)):
             return ZoneDecision(seen or FaultType.ABC)
         if seen is None:
             return ZoneDecision(None, "the record shows no fault")
@@ -127,8 +128,13 @@ def _leaves_an_end(inputs: LocationInput) -> bool:
     return abs(saturated.i[1]) > _LEAST_SATURATED_CURRENT_SHARE * abs(sound.i[1]) and not forward
 
 
+def _is_unchanged(inputs: LocationInput) -> bool:
+    """Whether the current is still the load that it was. On a resistive feeder, load too lies along the line."""
+    return inputs.s_before is not None and abs(inputs.s_change.i[1]) < _UNCHANGED_SHARE * abs(inputs.s.i[1])
+
+
 def _reaches_into_line(inputs: LocationInput) -> bool:
-    """Whether the loop's impedance lies along the line's own, as that of no load and of no reverse fault does."""
+    """Whether the loop's impedance lies along the line's own, as that of no reverse fault does."""
     try:
         reach = apparent_reach(inputs)
     except Declined:

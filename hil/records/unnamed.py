@@ -104,7 +104,7 @@ def to_neutral(record: Record, described: Described, terms: Terms) -> Floats | N
     if not all(pairs.values()) or np.linalg.matrix_rank(incidence) < 2:
         cause = "name three phase-to-ground voltages or three line-to-line ones, not a mixture"
         raise InputError(cause, record.source, "--voltages")
-    return np.linalg.pinv(incidence)
+    return np.linalg.pinv(incidence).astype(np.float64)
 
 
 def _is_balanced(record: Record, places: tuple[int, ...]) -> bool:

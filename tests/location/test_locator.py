@@ -238,8 +238,17 @@ def test_reversed_polarity_is_named_and_put_right(s, r, words):
     assert warned(location, words)
 
 
-@pytest.mark.parametrize("shot", [Shot(load_deg=0), Shot(before_cycles=(-0.3, -0.8), cycles=6)])
-def test_reversed_cts_with_no_load_to_show_it(shot):
+def test_a_record_that_starts_in_the_fault_is_never_inverted():
+    shot = Shot(before_cycles=(-0.3, -0.8), cycles=6)
+    s, r = simulate(shot)
+    location = locate(s, scaled(r, -1), LINE)
+    assert location.position == pytest.approx(shot.position, abs=location.uncertainty)
+    assert not location.defects
+    assert warned(location, "no pre-fault state tells which; the remote record is not used")
+
+
+def test_reversed_cts_with_no_load_to_show_it():
+    shot = Shot(load_deg=0)
     s, r = simulate(shot)
     location = locate(s, scaled(r, -1), LINE)
     check(shot, location)

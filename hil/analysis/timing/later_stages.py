@@ -3,7 +3,7 @@
 import math
 
 from hil.analysis.classify import SequencePhasors, fault_type_at_end
-from hil.analysis.findings import RecordFinding
+from hil.analysis.findings import DISTORTIONS, RecordFinding
 from hil.analysis.result import Analysis
 from hil.analysis.signals import Signals
 from hil.analysis.timing.stages import StateChange
@@ -38,7 +38,7 @@ def later_stage_findings(analysis: Analysis, signals: Signals, steps: list[State
         lasts = (cleared_s - time_s) * signals.frequency_hz > _LEAST_STAGE_CYCLES
         grows = abs(step.after.current[1] - load) > _EVOLVING_CURRENT_RATIO * fault_a
         if lasts and grows:
-            later_type = fault_type_at_end(step.after, prefault, acb)
+            later_type = fault_type_at_end(step.after, prefault, acb, bool(analysis.defects & DISTORTIONS))
             if _spreads(first_type, later_type, step.rising):
                 evolutions.append(
                     f"the fault evolves from {first_type} to {later_type} at {time_s:.3f} s; the first stage is used"

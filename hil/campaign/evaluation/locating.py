@@ -65,7 +65,15 @@ def locate_shot(protected: ProtectedLine, responses: Mapping[str, RelayResponse]
     sources = protected.sources and (protected.sources[turned], protected.sources[not turned])
     remote = analyses[far[0]] if far else None
     # A fit of the line would take several times as long as the shot.
-    location = locate(analyses[near], remote, protected.line, method=config.method, sources=sources, check_line=False)
+    location = locate(
+        analyses[near],
+        remote,
+        protected.line,
+        method=config.method,
+        sources=sources,
+        check_line=False,
+        known_fault=True,
+    )
     estimates: dict[str, float | str] = {
         found.method: str(found.reason) if found.position is None else _from_first_end(found.position, turned)
         for found in location.estimates

@@ -7,6 +7,7 @@ from hil.analysis import Defect
 from hil.analysis.findings import RecordFinding
 from hil.location.measurements import FaultMeasurements
 from hil.location.methods.inputs import LocationInput, along
+from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.prefault import LOAD_ERROR_SHARE_OF_FAULT, fit_load
 from hil.power import FaultType
 
@@ -23,6 +24,13 @@ _THROUGH_FAULT_LOST_SHARE = 0.1
 _UNBALANCED_I2_I1_RATIO = 0.1
 _HEALTHY_LINE_MISMATCH_SHARE = 0.15
 
+_SAME_LOAD_VOLTAGE_SHARE, _SAME_LOAD_CURRENT_SHARE = 0.08, 0.25
+"""Two first states are one flow of load if, with the better polarity, they fit the line within these shares."""
+
+_UNPROVEN = (
+    "one end sees the fault behind it, yet no fault current passes through the line: either its CTs' polarity is "
+    "reversed or the records are not of the same moment, and no pre-fault state tells which"
+)
 _NEITHER = (False, False)
 _WHERE = {(True, False): "the local end", (False, True): "the remote end", (True, True): "both ends"}
 
@@ -30,12 +38,17 @@ _WHERE = {(True, False): "the local end", (False, True): "the remote end", (True
 def check_polarity(measured: FaultMeasurements, behind: Flags) -> FaultMeasurements:
     """Inverts the currents of an end whose CTs are all reversed, and notes that.
 
-    `behind` says of each end whether it puts the fault behind itself.
+    `behind` says of each end whether it puts the fault behind itself. Only the load before the fault can prove a
+    reversal. Raises `Unpaired` where the ends contradict each other and there is no such proof.
     """
     inputs = measured.inputs(FaultType.ABC)
     if measured.remote is None or not measured.remote.has_voltages:
         return measured
-    flips = _by_load(measured, inputs, behind) if inputs.has_prefault else _by_fault_alone(inputs, behind)
+    if not inputs.has_prefault:
+        if _contradict(inputs, behind):
+            raise Unpaired(_UNPROVEN)
+        return measured
+    flips = _by_load(measured, inputs, behind)
     if flips == _NEITHER:
         return measured
     text = (
@@ -60,8 +73,14 @@ def _by_load(measured: FaultMeasurements, inputs: LocationInput, behind: Flags) 
     straight = fit_load(inputs.s_before, inputs.remote_before, measured.line)
     if not any(behind) and straight.current_mismatch_a < floor_a:
         return _NEITHER
-    local_a = fit_load(inputs.s_before.scaled(1, -1), inputs.remote_before, measured.line).current_mismatch_a + floor_a
-    remote_a = fit_load(inputs.s_before, inputs.remote_before.scaled(1, -1), measured.line).current_mismatch_a + floor_a
+    local = fit_load(inputs.s_before.scaled(1, -1), inputs.remote_before, measured.line)
+    remote = fit_load(inputs.s_before, inputs.remote_before.scaled(1, -1), measured.line)
+    load_a = max(abs(inputs.s_before.i[1]), abs(inputs.remote_before.i[1]))
+    most_a = _SAME_LOAD_CURRENT_SHARE * load_a + floor_a
+    fits = (straight, local, remote)
+    if not any(fit.voltage_mismatch < _SAME_LOAD_VOLTAGE_SHARE and fit.current_mismatch_a < most_a for fit in fits):
+        return _NEITHER  # one record's first state may be the fault itself
+    local_a, remote_a = local.current_mismatch_a + floor_a, remote.current_mismatch_a + floor_a
     straight_a, crossed_a = straight.current_mismatch_a + floor_a, min(local_a, remote_a)
     if straight_a > _CLEARLY_BETTER * crossed_a:
         return behind if sum(behind) == 1 else (local_a < remote_a, local_a >= remote_a)
@@ -70,12 +89,12 @@ def _by_load(measured: FaultMeasurements, inputs: LocationInput, behind: Flags) 
     return behind if all(behind) or (crossed_a < _CLEARLY_BETTER * straight_a and not passes) else _NEITHER
 
 
-def _by_fault_alone(inputs: LocationInput, behind: Flags) -> Flags:
+def _contradict(inputs: LocationInput, behind: Flags) -> bool:
     """A fault that is really behind one end leaves the line healthy, so one end's `V / I` predicts the other's."""
     if not (any(behind) and inputs.given_line and inputs.remote):
-        return _NEITHER
+        return False
     n = 2 if abs(inputs.s.i[2]) > _UNBALANCED_I2_I1_RATIO * abs(inputs.s.i[1]) else 1
     arriving = along(inputs.line, inputs.s, 1)
     one, other = arriving.v[n] * inputs.remote.i[n], arriving.i[n] * inputs.remote.v[n]
     spare = abs(inputs.line.series_ohm(1) * arriving.i[n] * inputs.remote.i[n])
-    return behind if abs(one + other) > _HEALTHY_LINE_MISMATCH_SHARE * (abs(one) + abs(other) + spare) else _NEITHER
+    return abs(one + other) > _HEALTHY_LINE_MISMATCH_SHARE * (abs(one) + abs(other) + spare)

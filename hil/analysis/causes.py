@@ -1,0 +1,235 @@
+"""Names what happened in one record, and tells a short circuit from the things that can pass for one."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.analysis.classify import SequencePhasors
+from hil.analysis.findings import Defect, Event, RecordFinding
+from hil.analysis.measure import NOISE_PROBES, Measurement
+from hil.analysis.result import Analysis
+from hil.analysis.signals import CURRENTS, VOLTAGES, Signals
+from hil.power import FaultType, Floats
+
+# Each threshold is a choice, unless its note derives it. None comes from a standard.
+_TIMES_NOISE = 5
+_LEAST_CHANGE_SHARE = 0.02
+
+_LOST_VOLTAGE_SHARE, _LOST_UNLOADED_VOLTAGE_SHARE = 0.1, 0.3
+_UNMOVED_SHARE = 0.03
+"""A voltage is lost if it falls by those shares, while the currents and the other voltages move by less than this."""
+
+_LEAST_DISPLACEMENT_SHARE, _LEAST_STANDING_DISPLACEMENT_SHARE = 0.05, 0.15
+"""The neutral is displaced if V0 changes by the first share of V1, or stands at the second."""
+_UNEARTHED_V2_V0_RATIO = 0.1
+"""V2/V0 is about Z1/Z0 at the fault, and Z0 is at most 3 Z1 in an effectively earthed network."""
+_MOST_EARTH_FAULT_A = 300.0
+"""More current than this, and than the load, comes through a low resistance in the neutral and can be located."""
+
+_INRUSH_SECOND_HARMONIC_SHARE = 0.12
+"""Relays restrain at 15 to 20 %. The other signs of inrush allow a little less."""
+_INRUSH_CYCLES = 3
+_ONE_SIDED_SHARE = 0.7
+"""Pulses are one-sided if their mean is this share of their mean size. A saturated CT passes no such mean."""
+_GAP_SHARE_OF_PEAK, _LEAST_GAP_CYCLES = 0.08, 0.22
+"""Between its pulses inrush stays this low for this long. A fully offset sinusoid does so for 0.18 cycles."""
+_JUDGED_SHARE_OF_LARGEST = 0.5
+_INRUSH_VOLTAGE_RATIO = 0.7
+
+_MOTOR_VOLTAGE_RATIO, _LOAD_VOLTAGE_RATIO = 0.8, 0.9
+"""Networks are planned so that a starting motor, or a block of load, leaves this much of the voltage."""
+_MOTOR_POWER_FACTOR = 0.5
+"""A motor at standstill draws its current at a power factor of 0.1 to 0.4."""
+_LARGEST_STEP_VA, _LARGEST_UNBALANCED_STEP_VA = 50e6, 1e6
+"""No more than this is taken to be switched on at once, on three phases and on fewer."""
+_UNBALANCED_LOAD_VOLTAGE_RATIO = 0.97
+
+_MOST_SECONDARY_A, _LEAST_PRIMARY_V = 100.0, 10e3
+"""Twenty times a 5 A rating. Where so little pulls down so high a voltage, the current is not primary."""
+_SECONDARY_DIP_SHARE = 0.05
+_NO_V0_SHARE, _GROUNDED_I0_I2_RATIO, _CLEAR_V2_SHARE = 0.005, 0.2, 0.03
+"""Voltages lack their zero sequence if V0 is below the first share of V2, in a clear fault to ground."""
+
+LOOKS_SECONDARY = "the currents look secondary, though the file marks them as primary; --ct-ratio gives their ratio"
+
+
+class _Cause(NamedTuple):
+    event: Event
+    reason: str
+    other: Event | None = None
+
+
+def with_event(analysis: Analysis) -> Analysis:
+    """Adds what happened to a measured record, and takes the fault's type from what was no short circuit."""
+    if not (analysis.signals and analysis.during):
+        return analysis
+    signals, during = analysis.signals, analysis.during
+    cause = _dead_channel(analysis) or _inrush(analysis, signals, during)
+    if signals.has_voltages and Defect.PHASING not in analysis.defects:
+        cause = cause or _earth_fault(analysis, during) or _voltage_loss(analysis, during)
+    if cause and not (analysis.fault_type and Defect.DEAD_CHANNEL in analysis.defects):
+        findings = tuple(found for found in analysis.findings if found.defect != Defect.CT_SATURATION)
+        blank = replace(analysis, fault_type=None, forward=None, findings=findings)
+        return replace(blank, event=cause.event, other_event=cause.other, reason=cause.reason)
+    if analysis.fault_type is None:
+        return replace(analysis, event=Event.LOAD_CHANGE if _currents_change(signals, during) else Event.NOTHING)
+    if _looks_secondary(analysis, during):
+        analysis = replace(analysis, findings=(*analysis.findings, RecordFinding(LOOKS_SECONDARY)))
+        return replace(analysis, event=Event.SHORT_CIRCUIT)
+    return replace(analysis, event=Event.SHORT_CIRCUIT, other_event=_look_alike(analysis, signals, during))
+
+
+def lacks_zero_sequence(analysis: Analysis) -> bool:
+    """Says whether the voltages are line-to-line, or of a VT with no earthed neutral, by their names or their sum."""
+    if analysis.waveforms.line_to_line:
+        return True
+    if analysis.during is None:
+        return False
+    voltage, current = SequencePhasors.of(analysis.during.phasors, analysis.rotation == "ACB")
+    is_clear = abs(voltage[2]) > _CLEAR_V2_SHARE * abs(voltage[1])
+    to_ground = abs(current[0]) > _GROUNDED_I0_I2_RATIO * abs(current[2]) and not analysis.defects
+    return is_clear and to_ground and abs(voltage[0]) < _NO_V0_SHARE * abs(voltage[2])
+
+
+def _dead_channel(analysis: Analysis) -> _Cause | None:
+    for found in analysis.findings:
+        if found.defect == Defect.DEAD_CHANNEL:
+            event = Event.VOLTAGE_LOSS if found.rows[0] >= VOLTAGES.start else Event.RECORDER_DEFECT
+            return _Cause(event, f"the record shows no fault, but a dead channel: {found.text}")
+    return None
+
+
+def _voltage_loss(analysis: Analysis, during: Measurement) -> _Cause | None:
+    """A voltage that really falls takes the load's current with it, and a fault adds current of its own."""
+    if analysis.before is None:
+        return None
+    was, now = analysis.before.phasors, during.phasors
+    moved, size = np.abs(now - was), np.abs(was)
+    noise_a = _TIMES_NOISE * float(np.abs(analysis.before.errors[CURRENTS, NOISE_PROBES]).max())
+    load_a = size[CURRENTS].max()
+    if moved[CURRENTS].max() > _UNMOVED_SHARE * load_a + noise_a:
+        return None
+    is_loaded = noise_a < _LOST_VOLTAGE_SHARE * load_a
+    least_share = _LOST_VOLTAGE_SHARE if is_loaded else _LOST_UNLOADED_VOLTAGE_SHARE
+    lost = np.abs(now[VOLTAGES]) < (1 - least_share) * size[VOLTAGES]
+    unmoved = moved[VOLTAGES] < _UNMOVED_SHARE * size[VOLTAGES]
+    if not lost.any() or not (lost | unmoved).all():
+        return None
+    names = ", ".join(np.array(analysis.waveforms.voltage_names)[lost])
+    reason = f"no fault: the voltage {names} is lost and no current changes, as when a VT's fuse blows"
+    return _Cause(Event.VOLTAGE_LOSS, reason, None if is_loaded else Event.SHORT_CIRCUIT)
+
+
+def _earth_fault(analysis: Analysis, during: Measurement) -> _Cause | None:
+    """Without a solid earth, a fault to ground moves the neutral and leaves the voltages between phases alone."""
+    acb = analysis.rotation == "ACB"
+    now = SequencePhasors.of(during.phasors, acb)
+    least_share, change, load_a = _LEAST_STANDING_DISPLACEMENT_SHARE, now, abs(now.current[1])
+    if analysis.before:
+        stepped = SequencePhasors.of(during.phasors - analysis.before.phasors, acb)
+        load_a = abs(now.current[1] - stepped.current[1])
+        if abs(stepped.voltage[0]) > _LEAST_DISPLACEMENT_SHARE * abs(now.voltage[1]):
+            least_share, change = _LEAST_DISPLACEMENT_SHARE, stepped
+        elif analysis.fault_type:
+            return None
+    displaced = abs(change.voltage[0]) > least_share * abs(now.voltage[1]) > 0
+    between_phases_hold = abs(change.voltage[2]) < _UNEARTHED_V2_V0_RATIO * abs(change.voltage[0])
+    if not (displaced and between_phases_hold and 3 * change.unbalance_a < max(load_a, _MOST_EARTH_FAULT_A)):
+        return None
+    share = abs(now.voltage[0] / now.voltage[1])
+    lowest = analysis.waveforms.voltage_names[int(np.abs(during.phasors[VOLTAGES]).argmin())]
+    evidence = f"V0 is {share:.0%} of the phase voltage, {lowest} is the lowest, and too little current flows to locate"
+    return _Cause(Event.EARTH_FAULT, f"{Event.EARTH_FAULT.in_words}: {evidence}")
+
+
+def _inrush(analysis: Analysis, signals: Signals, during: Measurement) -> _Cause | None:
+    """A transformer's core saturates once a cycle: its current is pulses of one sign, with gaps between them."""
+    if _voltage_ratio(analysis, during) < _INRUSH_VOLTAGE_RATIO:
+        return None
+    for wave in _added_cycles(analysis, signals):
+        size = np.abs(wave)
+        one_sided = (np.abs(wave.sum(axis=1)) > _ONE_SIDED_SHARE * size.sum(axis=1)).all()
+        gaps = (size < _GAP_SHARE_OF_PEAK * size.max(axis=1, keepdims=True)).mean() > _LEAST_GAP_CYCLES
+        if one_sided and gaps and (share := _second_harmonic_share(wave)) > _INRUSH_SECOND_HARMONIC_SHARE:
+            evidence = f"one-sided pulses with flat gaps, and {share:.0%} of second harmonic"
+            return _Cause(Event.INRUSH, f"no fault, but {Event.INRUSH.in_words}: {evidence}")
+    return None
+
+
+def _added_cycles(analysis: Analysis, signals: Signals) -> list[Floats]:
+    """The current less the load in each of the larger phases, a row for each of the window's first cycles."""
+    if signals.filtered or not signals.finely_sampled or analysis.window is None:
+        return []
+    start, cycle = signals.index(analysis.window.start_s), signals.span(1)
+    cycles = min(_INRUSH_CYCLES, (signals.index(analysis.window.end_s) - start) // cycle)
+    if cycles < 2:
+        return []
+    added = signals.samples[CURRENTS, start : start + cycles * cycle]
+    if analysis.before:
+        time_s = signals.time_s(start) + signals.step_s * np.arange(cycles * cycle)
+        turns = np.exp(1j * math.tau * signals.frequency_hz * time_s)
+        added = added - math.sqrt(2) * np.outer(analysis.before.phasors[CURRENTS], turns).real
+    peaks = np.abs(added).max(axis=1)
+    return [row.reshape(cycles, cycle) for row in added[peaks > _JUDGED_SHARE_OF_LARGEST * peaks.max()]]
+
+
+def _second_harmonic_share(cycles: Floats) -> float:
+    """In the cycle that has least of it."""
+    spectrum = np.abs(np.fft.rfft(cycles))
+    return float((spectrum[:, 2] / np.maximum(spectrum[:, 1], 1e-12)).min())
+
+
+def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> Event | None:
+    """What else, at one end, draws such a current and leaves the voltage so high."""
+    ratio = _voltage_ratio(analysis, during)
+    if ratio < _MOTOR_VOLTAGE_RATIO or not signals.has_voltages or Defect.PHASING in analysis.defects:
+        return None
+    if Defect.CT_SATURATION in analysis.defects and analysis.before:
+        # A CT that saturates on inrush takes away its one-sidedness.
+        shares = map(_second_harmonic_share, _added_cycles(analysis, signals))
+        if max(shares, default=0.0) > _INRUSH_SECOND_HARMONIC_SHARE:
+            return Event.INRUSH
+    if analysis.clearing_s is not None:
+        return None
+    added_a = during.phasors[CURRENTS] - (analysis.before.phasors[CURRENTS] if analysis.before else 0)
+    phases_va = during.phasors[VOLTAGES] * added_a.conj()
+    if analysis.fault_type != FaultType.ABC:
+        is_small = np.abs(phases_va).sum() < _LARGEST_UNBALANCED_STEP_VA and ratio > _UNBALANCED_LOAD_VOLTAGE_RATIO
+        return Event.LOAD_CHANGE if is_small else None
+    added_va = complex(phases_va.sum())
+    if abs(added_va) > _LARGEST_STEP_VA:
+        return None
+    if added_va.imag > 0 and abs(added_va.real) < _MOTOR_POWER_FACTOR * abs(added_va):
+        return Event.MOTOR_START
+    return Event.LOAD_CHANGE if ratio > _LOAD_VOLTAGE_RATIO else None
+
+
+def _voltage_ratio(analysis: Analysis, during: Measurement) -> float:
+    """The lowest phase voltage as a share of what it was; with no pre-fault state, of the record's highest."""
+    assert analysis.signals
+    if not analysis.signals.has_voltages:
+        return 1.0
+    now_v = np.abs(during.phasors[VOLTAGES])
+    if analysis.before:
+        return float((now_v / np.maximum(np.abs(analysis.before.phasors[VOLTAGES]), 1e-9)).min())
+    return float(now_v.min()) * math.sqrt(2) / max(analysis.signals.peaks[VOLTAGES])
+
+
+def _currents_change(signals: Signals, during: Measurement) -> bool:
+    """Whether the record's last cycle carries another current than its first."""
+    cycle = signals.span(1)
+    ends = signals.samples[CURRENTS, :cycle], signals.samples[CURRENTS, -cycle:]
+    first_a, last_a = (np.sqrt(np.mean(rows**2)) for rows in ends)
+    noise_a = _TIMES_NOISE * np.abs(during.errors[CURRENTS, NOISE_PROBES]).max()
+    return bool(abs(last_a - first_a) > _LEAST_CHANGE_SHARE * max(first_a, last_a) + noise_a)
+
+
+def _looks_secondary(analysis: Analysis, during: Measurement) -> bool:
+    if analysis.before is None or not analysis.forward:
+        return False
+    was, now = np.abs(analysis.before.phasors), np.abs(during.phasors)
+    dips = _voltage_ratio(analysis, during) < 1 - _SECONDARY_DIP_SHARE
+    rises = now[CURRENTS].max() > 2 * was[CURRENTS].max()
+    return bool(dips and rises and now[CURRENTS].max() < _MOST_SECONDARY_A and was[VOLTAGES].max() > _LEAST_PRIMARY_V)

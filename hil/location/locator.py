@@ -230,6 +230,13 @@ def _solve(
     if pairing and far and not clean and near.fault_type == far.fault_type:
         witness = near.fault_type  # each end's voltages have told it
     answer = recommend(measured, witness or seen, method, type_is_final=witness is not None)
+    if {Defect.POLARITY, Defect.DIFFERENT_EVENTS} <= {found.defect for found in answer.findings}:
+        # The inversion has not made one fault of the two records, so nothing bears it out.
+        unproven = Unpaired(
+            "no one fault explains both ends, in either polarity", Defect.DIFFERENT_EVENTS, measured.mismatch
+        )
+        measured, pairing = _alone(near, line, sources, unproven), None
+        answer = recommend(measured, near.fault_type, method)
     return _Attempt(near, far, answer, measured.line, pairing)
 
 
@@ -246,10 +253,11 @@ def _alone(
 
 def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Analysis], _Attempt]) -> _Attempt | None:
     """A relay that picks up only once the other end has opened has the fault itself as its first state."""
-    if not (near.before and far.before) or (near.defects | far.defects) & {Defect.CLIPPING, Defect.DEAD_CHANNEL}:
+    if (near.defects | far.defects) & {Defect.CLIPPING, Defect.DEAD_CHANNEL}:
         return None
-    attempts = (run(as_ongoing(near), far), far.fault_type), (run(near, as_ongoing(far)), near.fault_type)
-    sound = [attempt for attempt, seen in attempts if attempt.explains and attempt.answer.fault_type == seen]
+    attempts = [(run(as_ongoing(near), far), far.fault_type)] if near.before else []
+    attempts += [(run(near, as_ongoing(far)), near.fault_type)] if far.before else []
+    sound = [attempt for attempt, seen in attempts if attempt.explains and seen in (None, attempt.answer.fault_type)]
     return min(sound, key=lambda attempt: attempt.unexplained, default=None)
 
 

@@ -21,6 +21,8 @@ _UNRELATED_MISMATCH_PU = 0.4
 """With a larger one, the remote record is not used."""
 _TIMES_NOISE = 3
 _WIDEST_LOAD_ANGLE_RAD = 1.0
+_FIRST_STEP_PU, _STEPS_EACH_WAY, _SEARCH_ROUNDS = 0.07, 8, 4
+"""The search starts over the whole line, and ends in steps of 0.014 %."""
 _LEAST_FAULT_VOLTAGE_SHARE = 0.1
 """The voltage at the fault gives an angle only if it is above this share of the larger bus voltage."""
 
@@ -82,7 +84,7 @@ def fault_turn(measured: FaultMeasurements, fault_type: FaultType) -> AngleCorre
     """
     inputs = measured.inputs(fault_type)
     try:
-        position = unsync_long(inputs).position
+        position = _meeting_position(inputs, fault_type)
     except Declined:
         return None
     near, far = along(inputs.line, inputs.s, position).v[1], along(inputs.line, inputs.r, 1 - position).v[1]
@@ -91,6 +93,32 @@ def fault_turn(measured: FaultMeasurements, fault_type: FaultType) -> AngleCorre
     mismatch = abs(math.log(abs(near / far)))
     tolerance_rad = _LEAST_TOLERANCE_RAD + _RAD_PER_VOLTAGE_MISMATCH * mismatch + _NO_PREFAULT_TOLERANCE_RAD
     return AngleCorrection(cmath.phase(near / far), tolerance_rad)
+
+
+def _meeting_position(inputs: LocationInput, fault_type: FaultType) -> float:
+    """Where the two ends give the same voltage but for one angle. Raises `Declined` if nothing tells.
+
+    Magnitudes alone can meet twice, or at a shallow angle. A fault that is clear of ground also takes no reactive
+    power, which settles that.
+    """
+    if fault_type.grounded and fault_type != FaultType.ABC:
+        return unsync_long(inputs).position
+    if not inputs.has_remote_voltages:
+        raise Declined("the remote record has no voltages")
+
+    def misfit_v(position: float) -> float:
+        near, far = along(inputs.line, inputs.s, position), along(inputs.line, inputs.r, 1 - position)
+        turn = cmath.rect(1, cmath.phase(sum(near.v[n] * far.v[n].conjugate() for n in (1, 2))))
+        fault_a = {n: near.i[n] + turn * far.i[n] for n in (1, 2)}
+        reactive_var = sum(near.v[n] * fault_a[n].conjugate() for n in (1, 2)).imag
+        through_a = sum(abs(end.i[n]) for end in (near, far) for n in (1, 2)) or 1.0
+        return math.hypot(*(abs(near.v[n] - turn * far.v[n]) for n in (1, 2)), reactive_var / through_a)
+
+    best, step = 0.5, _FIRST_STEP_PU
+    for _ in range(_SEARCH_ROUNDS):
+        best = min((best + step * count for count in range(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)), key=misfit_v)
+        step /= _STEPS_EACH_WAY
+    return best
 
 
 def _mismatch_findings(voltage: float, current: float) -> list[RecordFinding]:

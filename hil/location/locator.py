@@ -28,6 +28,7 @@ from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, LinePath, Source, Terminal
 from hil.power.line import line_at
 from hil.power.path import LineSection
+from hil.power.uneven import UnevenLine
 from hil.records import Record, Waveforms
 
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
@@ -95,7 +96,8 @@ def locate(
         raise InputError("a third record needs the remote one, and a line whose [[path]] has a spur")
     if method == PATH_FIT and not path:
         raise InputError(f"{PATH_FIT} needs line data")
-    uniform = line.uniform if isinstance(line, LinePath) else line
+    uniform = path.uniform if path and isinstance(line, LinePath | UnevenLine) else line
+    assert not isinstance(uniform, LinePath)
     given = {LOCAL: local, REMOTE: remote, THIRD: third}
     records = {terminal: _analysed(end, estimator, uniform) for terminal, end in given.items() if end}
     asked = None if method == PATH_FIT else method
@@ -131,6 +133,8 @@ def _fitted(
 
 
 def _as_path(line: Line | LinePath | None) -> LinePath | None:
+    if isinstance(line, UnevenLine):
+        return line.path
     return LinePath(line.frequency_hz, (LineSection(line),)) if isinstance(line, Line) else line
 
 
@@ -163,7 +167,7 @@ def locate_phasors(
     that does not hold three finite currents and three finite voltages.
     """
     check_method(method)
-    if method == PATH_FIT or isinstance(line, LinePath):
+    if method == PATH_FIT or isinstance(line, LinePath | UnevenLine):
         raise InputError(f"a path and {PATH_FIT} need records, and not phasors alone")
     local_before, remote_before = prefault or (None, None)
     near = _exact(local, local_before)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hil.power.fault import Fault
 from hil.power.line import Line
 from hil.power.phasors import A, Phasors, to_phases
+from hil.power.uneven import UnevenLine
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,9 @@ class Terminal:
 
 
 class _Side(NamedTuple):
-    """In one sequence: the stretch's A, B, C, and the EMF and impedance of that side as the fault sees them."""
+    """In one sequence: the stretch's A, B, C, D, and the EMF and impedance of that side as the fault sees them."""
 
-    port: tuple[complex, complex, complex]
+    port: tuple[complex, complex, complex, complex]
     emf_v: complex
     z_ohm: complex
 
@@ -42,7 +43,7 @@ def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -
     Returns the phasors at S and at R. Without a fault they are those of the load flow.
     """
     position = fault.position if fault else 0.5
-    s_sides, r_sides = _sides(line, s, position), _sides(line, r, 1 - position)
+    s_sides, r_sides = _sides(line, s, position), _sides(line, r, 1 - position, from_r=True)
     _, z0 = _thevenin(s_sides[0], r_sides[0])
     emf_v, z1 = _thevenin(s_sides[1], r_sides[1])
     i0, i1, i2 = _fault_currents(fault, emf_v, z0, z1) if fault else (0j, 0j, 0j)
@@ -57,8 +58,8 @@ def steady_state(line: Line, s: Source, r: Source, fault: Fault | None = None) -
 def _at_bus(own: _Side, other: _Side, fault_v: complex, fault_a: complex) -> tuple[complex, complex]:
     """In one sequence, the voltage and current at the bus of the side `own`."""
     arriving_a = (own.emf_v - other.emf_v + other.z_ohm * fault_a) / (own.z_ohm + other.z_ohm)
-    a, b, c = own.port
-    return a * fault_v + b * arriving_a, c * fault_v + a * arriving_a
+    a, b, c, d = own.port
+    return a * fault_v + b * arriving_a, c * fault_v + d * arriving_a
 
 
 def _fault_currents(fault: Fault, emf_v: complex, z0: complex, z1: complex) -> tuple[complex, complex, complex]:
@@ -83,12 +84,16 @@ def _thevenin(s: _Side, r: _Side) -> tuple[complex, complex]:
     return (s.emf_v * r.z_ohm + r.emf_v * s.z_ohm) / around_ohm, s.z_ohm * r.z_ohm / around_ohm
 
 
-def _sides(line: Line, source: Source, fraction: float) -> list[_Side]:
+def _sides(line: Line, source: Source, fraction: float, from_r: bool = False) -> list[_Side]:
     sides = []
     for sequence, (emf_v, z_ohm) in enumerate(
         ((0j, source.z0_ohm), (source.emf_v, source.z1_ohm), (0j, source.z1_ohm))
     ):
-        a, b, c = port = line.two_port(sequence, fraction)
+        if isinstance(line, UnevenLine):
+            a, b, c, d = line.chain_matrix(sequence, fraction, from_r)
+        else:
+            a, b, c = line.two_port(sequence, fraction)
+            d = a
         scale = a + z_ohm * c
-        sides.append(_Side(port, emf_v / scale, (b + z_ohm * a) / scale))
+        sides.append(_Side((a, b, c, d), emf_v / scale, (b + z_ohm * d) / scale))
     return sides

@@ -11,6 +11,7 @@ from hil.common.config import parse_document
 from hil.common.text import MEGABYTE, read_text
 from hil.power import Line, LinePath, Source
 from hil.power.path import LineSection, Spur
+from hil.power.uneven import UnevenLine, beyond_a_bench
 from hil.settings.files import is_folder, read_settings
 from hil.settings.formats.line_file import LineFile, parse_line_file
 from hil.settings.formats.tli import parse_tli
@@ -35,14 +36,16 @@ def read_line(
         relay: The relay, in a database of several.
 
     Raises:
-        InputError: The file cannot be read, its values are those of no real line, or the line is not uniform.
+        InputError: The file cannot be read, its values are those of no real line, or it is a path that no bench
+            can have. A path of sections, reactors and loads gives an `UnevenLine`.
     """
     line = read_line_or_path(path, frequency_hz=frequency_hz, group=group, relay=relay)
     if isinstance(line, Line):
         return line
-    if not line.is_uniform:
-        raise InputError("the line is not uniform, and only `hil locate` takes such a [[path]]", path)
-    return line.uniform
+    if beyond := beyond_a_bench(line):
+        cause = f"the twin and the prediction cannot take {beyond}, so no bench can have this line; `hil locate` can"
+        raise InputError(cause, path)
+    return line.uniform if line.is_uniform else UnevenLine.of(line)
 
 
 def read_line_or_path(

@@ -16,6 +16,7 @@ from hil.common.config import read_document
 from hil.common.files import safe_name
 from hil.common.shipped import resolve
 from hil.power import Line
+from hil.power.uneven import UnevenLine
 from hil.settings import read_line, read_settings
 from hil.settings.formats.text import render_file
 from hil.twin.config import RelayOptions, twin_config
@@ -34,16 +35,16 @@ def pack(bench: Bench) -> dict[str, bytes]:
     simulator, relays = bench.simulator.kept(), [driver.kept() for driver in bench.relay_drivers.values()]
     tables["simulator"], tables["relays"] = simulator.table, [relay.table for relay in relays]
     files = {name: content for device in (simulator, *relays) for name, content in device.files.items()}
-    if bench.line:
-        tables["line"], files["line.toml"] = "line.toml", _line_file(bench.line)
+    if config.line:
+        tables["line"] = _pack_line(resolve("lines", config.line, bench.path.parent), bench.line, "line", files)
     if bench.network:
         tables["network"] = _STUDY
         files |= _study_files(bench.network.path)
     if config.groups:
         tables["groups"], files["groups.json"] = "groups.json", _json(read_document(bench.file(config.groups)))
     if true_line := (config.twin or {}).get("true_line"):
-        tables["twin"]["true_line"] = "true-line.toml"
-        files["true-line.toml"] = _line_file(read_line(resolve("lines", true_line, bench.path.parent)))
+        path = resolve("lines", true_line, bench.path.parent)
+        tables["twin"]["true_line"] = _pack_line(path, read_line(path), "true-line", files)
     for name, options in twin_config(bench).relays.items() if config.twin else ():
         if options.settings_file:
             held, kept_name = read_settings(bench.file(options.settings_file)), f"twin-{safe_name(name)}.txt"
@@ -126,6 +127,17 @@ def _study_files(path: Path) -> dict[str, bytes]:
         return files | {name: path.read_bytes()}
     buses, branches = csv_pair(path)
     return files | {name: buses.read_bytes(), name.replace("buses", "branches"): branches.read_bytes()}
+
+
+def _pack_line(path: Path, line: Line | None, stem: str, files: dict[str, bytes]) -> str:
+    """Adds `line`, which was read from `path`, to `files`, and gives its name there."""
+    assert line
+    if isinstance(line, UnevenLine):
+        name, content = f"{stem}.json", _json(read_document(path))
+    else:
+        name, content = f"{stem}.toml", _line_file(line)
+    files[name] = content
+    return name
 
 
 def _line_file(line: Line) -> bytes:

@@ -9,8 +9,16 @@ from hil.bench import Setup
 from hil.common import InputError
 from hil.power import Fault, FaultType, Line, Source
 from hil.power.line import impedance_at, line_at
+from hil.power.uneven import UnevenLine
 from hil.twin.circuit.ladder import Ladder, Sections
 from hil.twin.circuit.switching import LineTransient
+from hil.twin.circuit.uneven import UnevenLadder
+
+
+def _ladder(line: Line, s: Source, r: Source, fault: Fault, sections: Sections) -> Ladder:
+    if isinstance(line, UnevenLine):
+        return UnevenLadder(line, s, r, fault, sections)
+    return Ladder(line, s, r, fault, sections)
 
 
 @dataclass(frozen=True)
@@ -58,4 +66,4 @@ class LinePlant:
 
         line = line_at(self.line, frequency_hz)
         s, r = source(self.source_s, 0), source(self.source_r, -conditions["load_angle_deg"])
-        return LineTransient(Ladder(line, s, r, setup.fault, self.sections), setup.fault, self.ends)
+        return LineTransient(_ladder(line, s, r, setup.fault, self.sections), setup.fault, self.ends)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import comtrade_reading, coordination_optimum, paced, startup, sweeps, transient
+from benchmarks import comtrade_reading, coordination_optimum, one_location, paced, startup, sweeps, transient
 
 Rows = Iterable[tuple[str, float, float]]
 
@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, tuple[Callable[[], Rows], str, tuple[float, ...]]] = {
     "workers": (sweeps.measure_workers, "faster", (1.7,)),
     "comtrade": (comtrade_reading.measure, "faster", (5,)),
     "coordination": (coordination_optimum.measure, "faster", (100,)),
+    "location": (one_location.measure, "within", (1,)),
     "startup": (startup.measure, "within", (1,)),
     "paced": (paced.measure, "within", (1.1,)),
     "scale": (sweeps.measure_scale, "within", (11, 1.5, 1)),

@@ -1,12 +1,16 @@
 """Prints the accuracy tables of docs/location.md.
 
-    python benchmarks/location_accuracy.py [DATA]
+    python benchmarks/location_accuracy.py [DATA [SEED]]
 
-DATA is the folder of outside reference data. Without it, only the simulated table is made.
+DATA is the folder of outside reference data. Without it, only the simulated table is made. A second argument is the
+first seed of the table of lines that are not uniform.
 """
 
+import json
 import math
+import subprocess
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +20,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from hil.analysis import ESTIMATORS
 from hil.location import locate
+from hil.records import read_record
+from hil.settings import read_line_or_path
 from tests.location.reference import emt_cases, field_cases
 from tests.location.simulated import cosine_filtered, random_shot, saturated, simulate
 
@@ -23,6 +29,7 @@ SUMMARY = ("wrong type", "no position", "mean", "median", "worst", "median uncer
 FIRST_SEED = 5000
 """Beyond the seeds of the tests."""
 SHOTS = 100
+PATH_SEED, PATH_CASES = 771, 24
 
 DEVICE_READINGS = {
     "field-2019-03-28": 68.20,
@@ -85,6 +92,46 @@ def field_table(data):
     print_table(("case", "ends", "type", "found", "method", "error", "uncertainty", "device's error"), rows)
 
 
+def path_results(folders):
+    """By kind, for each case: the error, whether it is outside the uncertainty with no warning, and the uncertainty."""
+    results = {}
+    for folder in folders:
+        truth = json.loads((folder / "truth.json").read_text())
+        s, r, t = [*(read_record(folder / name) for name in truth["records"]), None, None][:3]
+        line = read_line_or_path(folder / "line.toml")
+        for ends, found in (("all", locate(s, r, line, third=t)), ("S", locate(s, line=line))):
+            error = uncertainty = math.nan
+            if found.position is not None:
+                along_spur_km = abs((found.spur_km or 0) - (truth["spur_km"] or 0))
+                error = abs(found.position - truth["position"]) + along_spur_km / line.length_km
+                uncertainty = found.uncertainty
+            missed_silently = error > uncertainty and not found.warnings
+            figures = 100 * error, 100 * uncertainty, missed_silently, found.fault_type != truth["fault_type"]
+            results.setdefault(truth["kind"], {}).setdefault(ends, []).append(figures)
+    return results
+
+
+def path_table(folder):
+    rows = []
+    for kind, by_ends in path_results(sorted(folder.iterdir())).items():
+        row = [f"`{kind}`"]
+        for figures in by_ends.values():
+            errors, uncertainties, silent, wrong_type = np.array(figures, dtype=float).T
+            row += [f"{np.nanmedian(errors):.3f} / {np.nanmax(errors):.2f}", f"{np.nanmedian(uncertainties):.2f}"]
+            row.append(f"{wrong_type.sum():.0f}, {np.isnan(errors).sum()}, {silent.sum():.0f}")
+        rows.append(row)
+    columns = ("median / worst", "uncertainty", "wrong type, no position, silent miss")
+    print_table(("kind", f"all ends: {columns[0]}", *columns[1:], f"S alone: {columns[0]}", *columns[1:]), rows)
+
+
+def path_tables(data, seed):
+    generator = data / "reference" / "hard-lines" / "make_hard_records.py"
+    for own_seed, options in ((seed, []), (seed + 1, ["--field"])):
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run([sys.executable, generator, folder, str(own_seed), str(PATH_CASES), *options], check=True)
+            path_table(Path(folder))
+
+
 def simulated_table():
     def both(shot, s, r):
         return locate(s, r, shot.line)
@@ -117,4 +164,5 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         dpsim_table(Path(sys.argv[1]))
         field_table(Path(sys.argv[1]))
+        path_tables(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else PATH_SEED)
     simulated_table()

@@ -21,7 +21,7 @@ _INSTRUMENT = 0.005 / math.sqrt(3), math.radians(20 / 60) / math.sqrt(3)
 """Class 0.5 of IEC 61869 allows a VT 0.5 % and 20 minutes. A protection CT is about as good until it saturates."""
 _NONLINEAR_SHARE = 0.25
 """This share of that error may differ between the load and the fault."""
-_LOSS_PER_HARMONIC = 1.5
+_LOSS_PER_HARMONIC = 3
 """What saturation takes from a CT's fundamental, against what it gives to a harmonic."""
 _LEAST_NOISE_SHARE = 2e-5
 _CLOCK_RAD = 3e-4

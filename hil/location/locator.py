@@ -19,7 +19,7 @@ from hil.location.methods.table import PATH_FIT, check_method
 from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.pair import Pairing, pair
 from hil.location.path.answer import on_path
-from hil.location.path.network import LOCAL, REMOTE, THIRD
+from hil.location.path.network import LOCAL, REMOTE, TERMINAL_NAMES, THIRD
 from hil.location.path.uniform import checked_by_fit
 from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
 from hil.location.result import Location, MeasuredEnd, vagueness
@@ -104,9 +104,13 @@ def locate(
     attempt = _on_uniform_line(records[LOCAL], records.get(REMOTE), uniform, sources, asked)
     near, far, location = attempt.near, attempt.far, _with_ends(attempt)
     records |= {LOCAL: near, REMOTE: far} if far else {}
-    usable = {at: end for at, end in records.items() if not why_unusable(end, "", location.fault_type, uniform)}
+    flaws = {at: why_unusable(end, TERMINAL_NAMES[at], location.fault_type, uniform) for at, end in records.items()}
+    usable = {at: end for at, end in records.items() if not flaws[at]}
     if line and LOCAL in usable and not without_short_circuit(near, far):
         location = _fitted(location, usable, line, sources, method, check_line)
+        if location.method == PATH_FIT:
+            left_out = (f"{flaw}; that record is not used" for flaw in flaws.values() if flaw)
+            location = replace(location, warnings=(*location.warnings, *left_out))
     from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
     return with_event(location, near, far, proven=known_fault or from_ends)
 

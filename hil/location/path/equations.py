@@ -253,6 +253,8 @@ class PathTrial:
 
     def _joined(self, state: ChainState, branch: ChainState) -> ChainState:
         if branch.terminal in self.problem.ends:
+            if state.terminal not in self.problem.ends:
+                return replace(branch, i=branch.i + self._infeed(state, branch.v))
             return replace(state, i=state.i + branch.i, tap_gap=state.v - branch.v)
         if state.terminal in self.problem.ends:
             return replace(state, i=state.i + self._infeed(branch, state.v))

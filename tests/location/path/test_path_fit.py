@@ -52,6 +52,13 @@ def test_a_third_terminal_with_its_record_or_without(km, spur_km, ends):
     assert found.spur_km == (spur_km and pytest.approx(spur_km, abs=0.1 if ends == 3 else 1))
 
 
+def test_the_third_record_serves_where_the_remote_one_cannot():
+    s, r, t = records(TEED, "BC", 12)
+    found = locate(s, replace(r, analog=r.analog[:3]), TEED, third=t)
+    assert found.distance_km == pytest.approx(12, abs=0.1)
+    assert any("the remote record is not used" in text for text in found.warnings)
+
+
 def test_one_end_gives_both_places_beyond_a_tap():
     found = locate(records(TEED, "BC", 40, 1, spur_km=15)[0], line=TEED)
     places = {place.section.is_spur: place for place in (found, *found.other_places)}

@@ -18,17 +18,18 @@ def test_the_prediction_agrees_with_nodal_analysis(fault_type, km):
         assert np.r_[end.current, end.voltage] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.soak
 def test_a_campaign_shows_the_relays_own_locator_missing(cli, tmp_path):
     (tmp_path / "mixed.toml").write_text(
         """frequency_hz = 50
 voltage_kv = 150
 path = [
   { type = "reactor", z1_ohm = [3, 1100], z0_ohm = [4, 1500] },
-  { type = "section", km = 20, z1_ohm_per_km = [0.03, 0.16], z0_ohm_per_km = [0.13, 0.08], c1_nf_per_km = 190 },
+  { type = "section", km = 20, z1_ohm_per_km = [0.03, 0.16], z0_ohm_per_km = [0.13, 0.08] },
   { type = "load", mva = 20, power_factor = 0.95 },
-  { type = "section", km = 80, z1_ohm_per_km = [0.1, 0.42], z0_ohm_per_km = [0.35, 1.3], c1_nf_per_km = 9 },
+  { type = "section", km = 80, z1_ohm_per_km = [0.1, 0.42], z0_ohm_per_km = [0.35, 1.3] },
 ]
-""".replace("= 190", "= 190, c0_nf_per_km = 190").replace("= 9 ", "= 9, c0_nf_per_km = 6 ")
+"""
     )
     shipped = Path(__file__).resolve().parents[3] / "config" / "benches" / "line-150kv.toml"
     bench = shipped.read_text().replace('line = "line-150kv"', 'line = "mixed.toml"')

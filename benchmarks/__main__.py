@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import comtrade_reading, coordination_optimum, one_location, paced, startup, sweeps, transient
+from benchmarks import comtrade_reading, coordination_optimum, folders, one_location, paced, startup, sweeps, transient
 
 Rows = Iterable[tuple[str, float, float]]
 
@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, tuple[Callable[[], Rows], str, tuple[float, ...]]] = {
     "startup": (startup.measure, "within", (1,)),
     "paced": (paced.measure, "within", (1.1,)),
     "scale": (sweeps.measure_scale, "within", (11, 1.5, 1)),
+    "folders": (folders.measure, "within", (1,)),
 }
 
 

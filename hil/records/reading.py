@@ -17,6 +17,7 @@ from hil.records.sel.eve import is_eve, parse_eve
 _SET = (".cfg", ".dat", ".hdr", ".inf")
 _RECORDS = (".cfg", ".cff", ".cev", ".eve")
 _RECORDS_SHOWN = 8
+_HEAD_BYTES = 8192
 _ZIP = b"PK\x03\x04"
 
 
@@ -59,6 +60,46 @@ def record_files(path: Path) -> tuple[Path, ...]:
         return (archives[0] if archives else path,)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", f"{path!s:.200}") from None
+
+
+def is_companion(path: Path) -> bool:
+    """Says whether `path` is named like a file that belongs to a COMTRADE configuration."""
+    return path.suffix.lower() in _SET[1:]
+
+
+def is_record(path: Path) -> bool:
+    """Says whether the file at `path` is meant as a record, by its extension or else by how it begins.
+
+    Raises `InputError` if it cannot be read.
+    """
+    if path.suffix.lower() in (*_RECORDS, ".dat", ".zip"):
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", path) from None
+    return is_cff(head) or is_cev(head) or is_eve(head)
+
+
+def records_in(path: Path) -> list[Path]:
+    """Lists what to give `read_record` for each record in a file: an archive may hold several.
+
+    Raises `InputError` for an archive that cannot be read.
+    """
+    if path.suffix.lower() != ".zip":
+        return [path]
+    from hil.records.archive import Archive
+
+    names = Archive(read_bytes(path, LARGEST_FILE), str(path)).names
+    members = [name for name in names if name.lower().endswith(_RECORDS)]
+    if len(members) < 2:
+        return [path]
+    if any(PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts for name in members):
+        raise InputError("holds a record whose name leads out of the archive", path)
+    return [path / name for name in members]
 
 
 def _beside(path: Path, extension: str) -> Path:

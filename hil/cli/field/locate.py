@@ -1,5 +1,8 @@
 """`hil locate`: the fault's type and position from the records of one or both line ends."""
 
+import os
+import re
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,15 +13,18 @@ from hil.common import InputError
 
 if TYPE_CHECKING:
     from hil.location import Estimate, Location, MeasuredEnd
+    from hil.location.folders import EventTable, RecordReader
     from hil.power import Line, LinePath, Source
-    from hil.records import Waveforms
 
 _CHANNELS = "The channels of phases A, B and C at {}, with commas between them; or one channel, for its set."
+_RATIO = "What makes {}'s {} primary, as 120 or 600:5. For per-unit values, the {} of one unit."
 
 
 def command(
-    local: Annotated[Path, typer.Argument(help="The record of the end that positions count from.")],
-    remote: Annotated[Path | None, typer.Argument(help="The record of the other end.")] = None,
+    local: Annotated[
+        Path, typer.Argument(help="The record of the end that positions count from, or a folder of them.")
+    ],
+    remote: Annotated[Path | None, typer.Argument(help="The record of the other end, or a folder of them.")] = None,
     third: Annotated[Path | None, typer.Argument(help="The record at the far end of the line's spur.")] = None,
     line: Annotated[
         str | None, typer.Option(help="A line file, an RSCAD .tli, SEL settings, or a shipped line's name.")
@@ -31,6 +37,12 @@ def command(
     remote_voltages: Annotated[str | None, typer.Option(help="As --remote-currents.")] = None,
     third_currents: Annotated[str | None, typer.Option(help=_CHANNELS.format("THIRD"))] = None,
     third_voltages: Annotated[str | None, typer.Option(help="As --third-currents.")] = None,
+    ct_ratio: Annotated[str | None, typer.Option(help=_RATIO.format("LOCAL", "currents", "amperes"))] = None,
+    pt_ratio: Annotated[str | None, typer.Option(help=_RATIO.format("LOCAL", "voltages", "volts"))] = None,
+    remote_ct_ratio: Annotated[str | None, typer.Option(help="As --ct-ratio, at REMOTE.")] = None,
+    remote_pt_ratio: Annotated[str | None, typer.Option(help="As --pt-ratio, at REMOTE.")] = None,
+    third_ct_ratio: Annotated[str | None, typer.Option(help="As --ct-ratio, at THIRD.")] = None,
+    third_pt_ratio: Annotated[str | None, typer.Option(help="As --pt-ratio, at THIRD.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Of the records' text, where the guess is wrong.")] = None,
     filtered: Annotated[
         bool | None,
@@ -39,17 +51,23 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the waveforms, phasors and estimates in this .png, .svg or .pdf file.")
     ] = None,
+    csv: Annotated[Path | None, typer.Option(help="For folders: write the table to this .csv file.")] = None,
+    html: Annotated[Path | None, typer.Option(help="For folders: write the table and plots to this page.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Locate a fault from the records of one or both ends of a line.
+    """Locate a fault from the records of one or both ends of a line, or every event in their folders.
 
     Two records need no line data. Exits 1 if there is no answer.
     """
     from hil.location import locate
-    from hil.records import find_waveforms, read_record
+    from hil.location.folders import RecordReader
 
     if remote is None and (remote_currents or remote_voltages):
         raise InputError("--remote-currents and --remote-voltages need the REMOTE record")
+    if (remote is None and (remote_ct_ratio or remote_pt_ratio)) or (
+        third is None and (third_ct_ratio or third_pt_ratio)
+    ):
+        raise InputError("a ratio is given for an end that has no record")
     if remote is not None and remote.resolve() == local.resolve() and not (remote_currents and remote_voltages):
         raise InputError("given as both ends; if it holds both, add --remote-currents and --remote-voltages", local)
     if third is None and (third_currents or third_voltages):
@@ -57,19 +75,42 @@ def command(
     is_repeated = third and remote and third.resolve() in (local.resolve(), remote.resolve())
     if is_repeated and not (third_currents and third_voltages):
         raise InputError("given as two ends; if it holds both, add --third-currents and --third-voltages", third)
-    near = find_waveforms(
-        read_record(local, encoding=encoding, filtered=filtered), currents=currents, voltages=voltages
-    )
-    others: dict[str, Waveforms] = {}
-    named = {"remote": (remote, remote_currents, remote_voltages), "third": (third, third_currents, third_voltages)}
-    for end, (file, its_currents, its_voltages) in named.items():
+    named = {
+        "local": (local, currents, voltages, ct_ratio, pt_ratio),
+        "remote": (remote, remote_currents, remote_voltages, remote_ct_ratio, remote_pt_ratio),
+        "third": (third, third_currents, third_voltages, third_ct_ratio, third_pt_ratio),
+    }
+    files, readers = {}, {}
+    for end, (file, its_currents, its_voltages, ct, pt) in named.items():
         if file is not None:
-            record = read_record(file, encoding=encoding, filtered=filtered)
-            try:
-                others[end] = find_waveforms(record, currents=its_currents, voltages=its_voltages)
-            except InputError as error:
-                raise InputError(_for_end(end, str(error))) from None
-    line_data, sources = _read_line(line, near) if line is not None else (None, None)
+            prefix = "--" if end == "local" else f"--{end}-"
+            ratios = _ratio(ct, f"{prefix}ct-ratio"), _ratio(pt, f"{prefix}pt-ratio")
+            files[end] = file
+            readers[end] = RecordReader(its_currents, its_voltages, *ratios, encoding, filtered, estimator)
+
+    if any(map(os.path.isdir, files.values())):
+        from hil.cli.field._folders import check_outputs, show_table, write_table
+
+        if third or plot:
+            raise InputError("folders take no third end and no --plot; --html draws each event")
+        check_outputs(csv, html)
+        table = _locate_folders(list(files.values()), list(readers.values()), line, method)
+        write_table(table, " and ".join(map(str, files.values())), csv, html)
+        if as_json:
+            print_json(table.to_dict())
+        else:
+            show_table(table)
+        raise typer.Exit(0 if any(event.location.position is not None for event in table.events) else 1)
+    if csv or html:
+        raise InputError("--csv and --html are for folders; --plot and --json serve for one event")
+
+    near, others = readers["local"].waveforms(local), {}
+    for end in list(files)[1:]:
+        try:
+            others[end] = readers[end].waveforms(files[end])
+        except InputError as error:
+            raise InputError(_for_end(end, str(error))) from None
+    line_data, sources = _read_line(line, near.record.frequency_hz) if line is not None else (None, None)
     location = locate(
         near,
         others.get("remote"),
@@ -82,7 +123,7 @@ def command(
     )
     for text in location.warnings:
         end = text.partition(":")[0]
-        warn(_for_end(end, text) if end in named else text)
+        warn(_for_end(end, text) if end in others else text)
     if plot:
         from hil.report.location import location_figure
         from hil.report.waveforms import save_figure
@@ -97,15 +138,53 @@ def command(
 
 
 def _for_end(end: str, message: str) -> str:
-    return message.replace("--currents", f"--{end}-currents").replace("--voltages", f"--{end}-voltages")
+    return re.sub("--(?=currents|voltages|[cp]t-ratio)", f"--{end}-", message)
 
 
-def _read_line(name: str, local: "Waveforms") -> tuple["Line | LinePath", tuple["Source", "Source"] | None]:
+def _ratio(text: str | None, option: str) -> float | None:
+    if text is None:
+        return None
+    primary, *secondary = re.split("[:/]", text, maxsplit=1)
+    try:
+        ratio = float(primary) / float(secondary[0] if secondary else 1)
+    except (ValueError, ZeroDivisionError):
+        ratio = 0.0
+    if not 0 < ratio < float("inf"):
+        raise InputError(f"must be a ratio such as 120 or 600:5, not {text!r:.40}", place=option)
+    return ratio
+
+
+def _locate_folders(
+    folders: list[Path], readers: list["RecordReader"], line: str | None, method: str | None
+) -> "EventTable":
+    from hil.cli.field._folders import progress_bar
+    from hil.location.folders import locate_folders, survey_folder
+    from hil.location.methods.table import check_method
+
+    check_method(method)
+    remote = folders[1] if len(folders) > 1 else None
+    with progress_bar("reading the local records") as progress:
+        near = survey_folder(folders[0], readers[0], without=remote, progress=progress)
+    far = None
+    if remote:
+        with progress_bar("reading the remote records") as progress:
+            far = survey_folder(remote, readers[1], other_end=near, without=folders[0], progress=progress)
+    surveys = [each for each in (near, far) if each]
+    if not any(each.groups or each.unreadable for each in surveys):
+        raise InputError("holds no fault records", folders[0])
+    stated_hz = Counter(group.best.nominal_hz for each in surveys for group in each.groups)
+    frequency_hz = max(stated_hz, key=stated_hz.__getitem__, default=None)
+    line_data, sources = _read_line(line, frequency_hz) if line is not None else (None, None)
+    with progress_bar("locating") as progress:
+        return locate_folders(near, far, line_data, method=method, sources=sources, progress=progress)
+
+
+def _read_line(name: str, frequency_hz: float | None) -> tuple["Line | LinePath", tuple["Source", "Source"] | None]:
     from hil.common.shipped import resolve
     from hil.settings.line import read_line_or_path, read_sources
 
     path = Path(name) if name and Path(name).is_dir() else resolve("lines", name)
-    return read_line_or_path(path, frequency_hz=local.record.frequency_hz), read_sources(path)
+    return read_line_or_path(path, frequency_hz=frequency_hz), read_sources(path)
 
 
 def _show(location: "Location") -> None:
@@ -128,6 +207,9 @@ def _headline(location: "Location") -> str:
     from hil.location.result import spans_line
 
     fault = f"{location.fault_type} fault" if location.fault_type else ""
+    if location.event and not fault:
+        events = " or ".join(each.replace("-", " ") for each in (location.event, location.other_event) if each)
+        return f"No position: {location.reason} (event: {events})"
     if location.position is None or location.uncertainty is None:
         return f"{fault + ', no' if fault else 'No'} position: {location.reason}"
     if spans_line(location.position, location.uncertainty):

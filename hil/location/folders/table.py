@@ -1,0 +1,272 @@
+"""Locates each event of two surveyed folders, and keeps of each what a table and a small plot need."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.analysis import Analysis, Defect, SampleWindow
+from hil.common import InputError
+from hil.location.folders.matching import Match, match_events
+from hil.location.folders.survey import FolderSurvey, Progress, RecordGroup, SetAside
+from hil.location.locator import locate
+from hil.location.methods.table import check_method
+from hil.location.result import FORMAT_VERSION, Location, MeasuredEnd
+from hil.location.uncertainty import ONE_ENDED
+from hil.power import Line, LinePath, Source
+
+_PLOT_POINTS = 400
+_PLOT_CYCLES_BEFORE, _PLOT_CYCLES = 2.5, 14
+_OF_TWO_EVENTS = "may be of different events"
+
+
+@dataclass(frozen=True, eq=False)
+class EndTraces:
+    """Holds the few cycles of one end's waves that a plot shows."""
+
+    name: str
+    span_s: tuple[float, float]
+    samples: NDArray[np.float32]
+    """Rows IA, IB, IC and, if there are any, VA, VB, VC, evenly spaced over `span_s`."""
+    window: SampleWindow | None
+
+
+@dataclass(frozen=True, eq=False)
+class FolderEvent:
+    """Holds one event of the table. Its `location` counts from the local end, and holds no records."""
+
+    time: datetime | None
+    """On the local clock; for an event with no local record, on the remote one."""
+    utc_offset_s: float | None
+    local: Path | None
+    remote: Path | None
+    other_records: tuple[Path, ...]
+    """Of the same event, but not used."""
+    clock_offset_s: float | None
+    """How far the remote record's time is ahead of the local one's."""
+    location: Location
+    traces: tuple[EndTraces, ...]
+
+    @property
+    def records(self) -> tuple[Path, ...]:
+        """Lists the files used, the local one first."""
+        return tuple(path for path in (self.local, self.remote) if path)
+
+    @property
+    def iso_time(self) -> str | None:
+        """Gives the time to a millisecond in ISO 8601, with the zone if that is known."""
+        time = self.time
+        if time and self.utc_offset_s is not None and abs(self.utc_offset_s) < timedelta(days=1).total_seconds():
+            time = time.replace(tzinfo=timezone(timedelta(seconds=self.utc_offset_s)))
+        return time.isoformat(timespec="milliseconds") if time else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns this event's part of the JSON document."""
+        located = self.location.to_dict()
+        for key in ("format_version", "estimates", "local", "remote", "third"):
+            del located[key]
+        return {
+            "time": self.iso_time,
+            "records": list(map(str, self.records)),
+            "ends": [name for name, path in (("local", self.local), ("remote", self.remote)) if path],
+            "other_records": list(map(str, self.other_records)),
+            "clock_offset_s": self.clock_offset_s,
+            **located,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class EventTable:
+    """Holds the events of one or two folders in order of time, and the files that gave none or only half of one."""
+
+    events: tuple[FolderEvent, ...]
+    unpaired: tuple[SetAside, ...]
+    duplicates: tuple[SetAside, ...]
+    unreadable: tuple[SetAside, ...]
+    ignored: tuple[Path, ...]
+
+    @property
+    def set_aside(self) -> dict[str, tuple[SetAside, ...]]:
+        """Gives the three lists of files, by their names in the JSON document."""
+        return {"unpaired": self.unpaired, "duplicates": self.duplicates, "unreadable": self.unreadable}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the document that `hil locate FOLDER --json` prints."""
+        document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        document["events"] = [event.to_dict() for event in self.events]
+        for name, files in self.set_aside.items():
+            document[name] = [{"file": str(each.file), "reason": each.reason} for each in files]
+        return document | {"ignored": list(map(str, self.ignored))}
+
+
+def locate_folders(
+    local: FolderSurvey,
+    remote: FolderSurvey | None = None,
+    line: Line | LinePath | None = None,
+    *,
+    method: str | None = None,
+    sources: tuple[Source, Source] | None = None,
+    progress: Progress | None = None,
+) -> EventTable:
+    """Pairs the events of the surveys `local` and `remote`, and locates each from the best record of each end.
+
+    `line`, `method` and `sources` are as for `locate`. An event that only one end recorded is located from that end.
+    Raises `InputError` for an unknown method; a record that cannot be used is listed in the table.
+    """
+    check_method(method)
+    far = remote or FolderSurvey(local.reader)
+    locator = _EventLocator(local, far, line, method, sources)
+    matches = match_events(
+        [each.best for each in local.groups], [each.best for each in far.groups], locator.is_one_fault
+    )
+    total = len(local.groups) + len(far.groups)
+    timed: list[tuple[float, FolderEvent]] = []
+    paired: list[Match] = []
+
+    def add(time_s: float, event: FolderEvent | None, done: int) -> None:
+        if event:
+            timed.append((math.inf if math.isnan(time_s) else time_s, event))
+        if progress:
+            progress(done, total)
+
+    for match in matches:
+        here = local.groups[match.local]
+        if event := locator.of_both(here, far.groups[match.remote], match.doubt):
+            paired.append(match)
+            add(here.best.time_s, event, 2 * len(paired))
+    lone_local = sorted(set(range(len(local.groups))) - {match.local for match in paired})
+    lone_remote = sorted(set(range(len(far.groups))) - {match.remote for match in paired})
+    offsets = [(far.groups[match.remote].best.time_s, local.groups[match.local].best.time_s) for match in paired]
+    offsets = [(there_s, there_s - here_s) for there_s, here_s in offsets if not math.isnan(there_s - here_s)]
+    done = 2 * len(paired)
+    for index in lone_local:
+        done += 1
+        add(local.groups[index].best.time_s, locator.of_local(local.groups[index]), done)
+    for index in lone_remote:
+        done += 1
+        time_s = far.groups[index].best.time_s
+        _, offset_s = min(((abs(at_s - time_s), offset_s) for at_s, offset_s in offsets), default=(0, 0.0))
+        add(time_s - offset_s, locator.of_remote(far.groups[index]), done)
+
+    events = tuple(event for _, event in sorted(timed, key=lambda each: each[0]))
+    unpaired = [
+        SetAside(event.records[0], f"no {'remote' if event.local else 'local'} record fits it")
+        for event in events
+        if remote and len(event.records) == 1
+    ]
+    return EventTable(
+        events,
+        tuple(unpaired),
+        duplicates=(*local.duplicates, *far.duplicates),
+        unreadable=(*local.unreadable, *far.unreadable, *locator.refused),
+        ignored=(*local.ignored, *far.ignored),
+    )
+
+
+class _EventLocator:
+    """Reads an event's records again, since a thousand events' samples are too many to keep, and locates it."""
+
+    def __init__(
+        self,
+        local: FolderSurvey,
+        remote: FolderSurvey,
+        line: Line | LinePath | None,
+        method: str | None,
+        sources: tuple[Source, Source] | None,
+    ) -> None:
+        self._local, self._remote = local, remote
+        self._line, self._method, self._sources = line, method, sources
+        self.refused: list[SetAside] = []
+
+    def is_one_fault(self, local: int, remote: int) -> bool:
+        """Says whether the two ends' events at these places give one position, with nothing against it."""
+        location = self._paired(self._local.groups[local], self._remote.groups[remote], method=None)
+        if location is None or location.method in (None, *ONE_ENDED) or location.alignment is None:
+            return False
+        is_doubted = any(_OF_TWO_EVENTS in text for text in location.warnings)
+        return not (is_doubted or location.defects & {Defect.PREFAULT_MISMATCH, Defect.POLARITY})
+
+    def of_both(self, here: RecordGroup, there: RecordGroup, doubt: str | None) -> FolderEvent | None:
+        """Locates a pair. Returns None if the records turn out not to be of one event."""
+        location = self._paired(here, there, self._method)
+        if location is None:
+            return None
+        return _event(replace(location, warnings=(*location.warnings, *filter(None, [doubt]))), here, there)
+
+    def of_local(self, group: RecordGroup) -> FolderEvent | None:
+        """Locates an event from the local end alone. Returns None if its record is refused."""
+        location = self._alone(self._local, group, self._line, self._sources)
+        return _event(location, group, None) if location else None
+
+    def of_remote(self, group: RecordGroup) -> FolderEvent | None:
+        """Locates an event from the remote end alone, and counts its position from the local end."""
+        line = self._line
+        is_uniform = not isinstance(line, LinePath) or line.is_uniform
+        uniform = line.uniform if isinstance(line, LinePath) else line
+        sources = self._sources and (self._sources[1], self._sources[0])
+        location = self._alone(self._remote, group, uniform, sources)
+        if location is None:
+            return None
+        if location.position is not None and not is_uniform:
+            location = location.withdrawn("a path is described from the local end, which has no record of this event")
+        elif location.position is not None:
+            location = replace(location, position=1 - location.position)
+        note = "only the remote end has a record: `position` counts from the local end, other remarks from the remote"
+        reason = location.reason and f"seen from the remote end: {location.reason}"
+        return _event(replace(location, reason=reason, warnings=(note, *location.warnings)), None, group)
+
+    def _paired(self, here: RecordGroup, there: RecordGroup, method: str | None) -> Location | None:
+        try:
+            near, far = self._local.reader.analysis(here.best.path), self._remote.reader.analysis(there.best.path)
+            location = locate(near, far, self._line, method=method, sources=self._sources)
+        except InputError:
+            return None  # each is then tried alone, which tells which of them is refused
+        return None if Defect.DIFFERENT_EVENTS in location.defects else location
+
+    def _alone(
+        self,
+        survey: FolderSurvey,
+        group: RecordGroup,
+        line: Line | LinePath | None,
+        sources: tuple[Source, Source] | None,
+    ) -> Location | None:
+        path = group.best.path
+        try:
+            return locate(survey.reader.analysis(path), None, line, method=self._method, sources=sources)
+        except InputError as error:
+            self.refused.append(SetAside(path, str(error).removeprefix(f"{path}: ")))
+            return None
+
+
+def _event(location: Location, here: RecordGroup | None, there: RecordGroup | None) -> FolderEvent:
+    groups = {name: group for name, group in (("local", here), ("remote", there)) if group}
+    used = [group.best for group in groups.values()]
+    offset_s = used[1].time_s - used[0].time_s if here and there else math.nan
+    ends = zip(groups, (location.local, location.remote), strict=False)
+    return FolderEvent(
+        used[0].time,
+        used[0].utc_offset_s,
+        local=here.best.path if here else None,
+        remote=there.best.path if there else None,
+        other_records=tuple(each.path for group in groups.values() for each in group.records if each not in used),
+        clock_offset_s=None if math.isnan(offset_s) else round(offset_s, 4),
+        location=replace(location, local=None, remote=None, estimates=()),
+        traces=tuple(traces for name, end in ends if end and (traces := _traces(name, end))),
+    )
+
+
+def _traces(name: str, end: MeasuredEnd) -> EndTraces | None:
+    analysis: Analysis = end.analysis
+    signals = analysis.signals
+    if signals is None:
+        return None
+    began_s = analysis.disturbance_s or (end.window.start_s if end.window else signals.start_s)
+    start = signals.index(began_s - _PLOT_CYCLES_BEFORE / signals.frequency_hz)
+    stop = min(start + signals.span(_PLOT_CYCLES), signals.count)
+    places = range(start, stop, math.ceil((stop - start) / _PLOT_POINTS))
+    samples = signals.samples[: 6 if signals.has_voltages else 3, places].astype(np.float32)
+    return EndTraces(name, (signals.time_s(places[0]), signals.time_s(places[-1])), samples, end.window)

@@ -6,6 +6,8 @@ import pytest
 
 from hil.power import Fault, Source, steady_state
 from hil.power.uneven import UnevenLine
+from hil.twin.circuit.ladder import BUS_R, BUS_S, Sections
+from hil.twin.circuit.uneven import UnevenLadder
 from tests.location.path.circuits import MIXED, SOURCES, phasors
 
 
@@ -40,3 +42,14 @@ path = [
     assert outcome.status == 0, outcome.err
     shots = json.loads(cli("export", str(tmp_path / "out"), "--format", "json").out)
     assert all(abs(shot["relays"][0]["own_position"] - shot["position"]) > 0.03 for shot in shots)
+
+
+@pytest.mark.parametrize("position", [-0.2, 0.3, 1.2])
+def test_the_circuit_settles_at_the_prediction_wherever_the_fault_lies(position):
+    line, sources = UnevenLine.of(MIXED), (Source(*SOURCES["S"]), Source(*SOURCES["R"]))
+    fault = Fault("AG", position, 5)
+    ladder = UnevenLadder(line, *sources, fault, Sections())
+    static = ladder.static((True,) * 7 + (False,) * 2, fault, grounded=True)
+    outputs = ladder.to_outputs @ np.linalg.solve(ladder.storage_at_system_frequency + static, ladder.drive)
+    for bus, end in zip((BUS_S, BUS_R), steady_state(line, *sources, fault), strict=True):
+        assert outputs[bus] / np.sqrt(2) == pytest.approx(end.voltage, rel=2e-3)

@@ -117,6 +117,14 @@ def test_a_permanent_fault_is_made_to_outlast_the_open_intervals(tmp_path):
     assert [each.value for each in result.timeline if (each.relay, each.signal) == ("S", "breaker")].count(False) == 4
 
 
+@pytest.mark.parametrize(("cycles", "reason"), [("750", ""), ("760", "timeline of S: close 2 came at")])
+def test_a_second_open_interval_that_is_too_long_is_found(cycles, reason, tmp_path):
+    bench = spoiled(with_settings(tmp_path), "S", acts_as={"79OI2": cycles})
+    result = one(bench, {"timeline": "settings"}, fault_type="AG", position=0.3, persistence=2)
+    assert result.reason.startswith(reason)
+    assert result.verdict == ("FAIL" if reason else "PASS")
+
+
 def test_an_event_that_a_closing_starts_after_the_fault_has_ended_is_no_second_fault(tmp_path):
     bench = with_settings(tmp_path, logic=LOGIC | {"ER": "/51P+/51G+/52A"})
     result = one(bench, {"trip": True}, fault_type="BC", position=0.9, duration_s=0.4, ct_knee_v=200)

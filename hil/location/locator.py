@@ -23,7 +23,7 @@ from hil.location.path.network import LOCAL, REMOTE, TERMINAL_NAMES, THIRD
 from hil.location.path.uniform import checked_by_fit
 from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
 from hil.location.result import Location, MeasuredEnd, vagueness
-from hil.location.same_event import allow_for_remote_reading, allow_for_two_events
+from hil.location.same_event import allow_for_late_record, allow_for_remote_reading, allow_for_two_events
 from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, LinePath, Source, Terminal
 from hil.power.line import line_at
@@ -272,7 +272,7 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
 def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Recommendation:
     near, far, answer = attempt.near, attempt.far, attempt.answer
     if not far:
-        return answer
+        return allow_for_late_record(answer, near)
     if attempt.pairing and (answer.from_both_ends or (answer.chosen and answer.chosen.method == "unsync-long")):
         alignment = attempt.pairing.alignment
         return allow_for_two_events(

@@ -8,6 +8,7 @@ from hil.analysis.alignment import Alignment, is_sharp, rough_alignment
 from hil.analysis.findings import RecordFinding
 from hil.location.recommend import USELESS_UNCERTAINTY_PU, Recommendation
 from hil.location.uncertainty import ONE_ENDED
+from hil.power import FaultType
 
 # Each threshold is a choice. None comes from a standard.
 _TIME_FOR_TWO_FAULTS_S = 0.1
@@ -56,6 +57,24 @@ def allow_for_two_events(
     if not sign:
         return both
     return _widened(both, uncertainty, f"the records may be of different events: their stamps differ, and {sign}")
+
+
+def allow_for_late_record(local: Recommendation, near: Analysis) -> Recommendation:
+    """Widens one end's answer to a three-phase fault, where its record may begin in that fault.
+
+    A resistive fault that the other end helps to feed looks like load, and that end's opening like the inception. The
+    line is then fed from one side, so that its plain reactance gives the position.
+    """
+    radial = next(found.position for found in local.estimates if found.method == "simple-reactance")
+    if not (local.fault_type == FaultType.ABC and near.before and local.chosen):
+        return local
+    if radial is None or local.chosen.position is None or local.uncertainty is None:
+        return local
+    gap_pu = abs(radial - local.chosen.position)
+    if not 0 < radial < 1 or gap_pu <= local.uncertainty:
+        return local
+    text = f"if the record began in the fault and shows the other end's opening, the fault is at {radial:.3f}"
+    return _widened(local, gap_pu + local.uncertainty, text)
 
 
 def allow_for_remote_reading(local: Recommendation, remote: Recommendation) -> Recommendation:

@@ -8,7 +8,7 @@ import pytest
 from hil.analysis import Defect, Event, analyse
 from hil.analysis.quality import _count_runs
 from hil.location import locate
-from hil.power import Line
+from hil.power import Fault, Line, steady_state
 from hil.records import AnalogChannel, Record, find_waveforms
 from tests.location.simulated import LINE, NAMES, Shot, cosine_filtered, saturated, simulate, with_samples
 
@@ -135,6 +135,28 @@ def test_filtered_records_of_two_faults_far_apart_in_time_and_place_get_a_warnin
     location = locate(cosine_filtered(s), cosine_filtered(r), LINE)
     assert location.position is None or abs(location.position - 0.2) <= location.uncertainty
     assert any("different events" in text for text in location.warnings)
+
+
+def opened_at_the_far_end():
+    """Two records of a fault at 0.9, of which S's begins in it and shows R's opening as its one change."""
+    sources, fault = Shot(load_deg=-15).sources, Fault("ABC", 0.9, 60)
+    open_r = replace(sources[1], z1_ohm=1e8j, z0_ohm=1e8j)
+    load, both = steady_state(LINE, *sources), steady_state(LINE, *sources, fault)
+    radial = steady_state(LINE, sources[0], open_r, fault)
+    time_s, records = np.arange(400) / 1600, []
+    for was, now in (both[0], radial[0]), (load[1], both[1]):
+        phasors = np.where(time_s < 0.1, np.c_[[*was.current, *was.voltage]], np.c_[[*now.current, *now.voltage]])
+        waves = np.sqrt(2) * (phasors * np.exp(100j * np.pi * time_s)).real
+        records.append(Record(time_s, tuple(map(AnalogChannel, NAMES, "AAAVVV", waves)), frequency_hz=50))
+    return records
+
+
+def test_a_record_that_begins_before_the_other_end_opens_is_not_read_as_load_and_fault():
+    s, r = opened_at_the_far_end()
+    alone, paired = locate(s, line=LINE), locate(s, r, LINE)
+    assert alone.position == pytest.approx(0.9, abs=alone.uncertainty)
+    assert paired.position == pytest.approx(0.9, abs=0.005)
+    assert not paired.defects
 
 
 def test_a_run_from_the_first_sample_is_counted():

@@ -1,0 +1,1 @@
+"""The commands that fire a campaign, and those that read a stored run."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hil.bench import Injection, Playback, RelayConfig
-from hil.campaign.check_names import MEASUREMENT
+from hil.campaign.evaluation.checks.measurement import measurement_check
 from hil.campaign.evaluation.checks.observed import ObservedShot
 from hil.campaign.results import Check
 from hil.common import InputError
@@ -47,15 +47,7 @@ def check_injected(observed: ObservedShot) -> Iterator[Check]:
             continue
         injected = _injected(stimulus, relay)
         error_pct, channel = max(_nearest(cycle, injected, least) for cycle in steady)
-        yield Check(
-            name=MEASUREMENT,
-            subject=name,
-            passed=error_pct <= limit_pct,
-            message=f"{channel} is {error_pct:.3g} % from what was injected; the limit is {limit_pct:g} %",
-            measured=error_pct,
-            high=limit_pct,
-            unit="%",
-        )
+        yield measurement_check(name, channel, error_pct, limit_pct)
 
 
 def _ratios(relay: RelayConfig) -> Floats:

@@ -44,16 +44,7 @@ def compared_records(observed: ObservedShot) -> Iterator[tuple[Check, bool]]:
             first = _largest_error(analysis, prediction.prefault, prediction.fault)
             later = (_largest_error(analysis, prediction.prefault, state) for state in _later_states(observed, name))
             error_pct, channel = next((each for each in chain([first], later) if each[0] <= limit_pct), first)
-            check = Check(
-                name=MEASUREMENT,
-                subject=name,
-                passed=error_pct <= limit_pct,
-                message=f"{channel} is {error_pct:.3g} % from what was injected; the limit is {limit_pct:g} %",
-                measured=error_pct,
-                high=limit_pct,
-                unit="%",
-            )
-            yield check, (error_pct, channel) != first
+            yield measurement_check(name, channel, error_pct, limit_pct), (error_pct, channel) != first
 
 
 def _begins_with_the_fault_on(response: RelayResponse, duration_s: float) -> bool:
@@ -61,6 +52,19 @@ def _begins_with_the_fault_on(response: RelayResponse, duration_s: float) -> boo
     if response.inception is not None:
         return True
     return response.record_starts_at_trip and response.trip_time_s is not None and response.trip_time_s <= duration_s
+
+
+def measurement_check(relay: str, channel: str, error_pct: float, limit_pct: float) -> Check:
+    """Makes the check of a relay's record whose worst `channel` is `error_pct` from what was injected."""
+    return Check(
+        name=MEASUREMENT,
+        subject=relay,
+        passed=error_pct <= limit_pct,
+        message=f"{channel} is {error_pct:.3g} % from what was injected; the limit is {limit_pct:g} %",
+        measured=error_pct,
+        high=limit_pct,
+        unit="%",
+    )
 
 
 def _later_states(observed: ObservedShot, name: str) -> Iterator[Terminal]:

@@ -39,7 +39,7 @@ def test_a_record_trips_settings_below_its_current_and_not_those_above(cli, tmp_
     shot, *_ = run(cli, path)
     assert changes(shot)[0] == ("trip", True, pytest.approx(INCEPTION_S + 0.75 * CYCLE_S, abs=0.5 * CYCLE_S))
     assert [change[:2] for change in changes(shot)[1:]] == [("breaker", False), ("trip", False)]
-    run(cli, path, "--direct", out="direct")
+    run(cli, path, "--direct", "--jobs", 2, out="direct")
     assert outcomes(tmp_path / "run") == outcomes(tmp_path / "direct")
 
 

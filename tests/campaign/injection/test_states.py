@@ -149,3 +149,18 @@ def test_the_wiring_of_a_relay_that_turns_acb_is_checked_with_states_that_do(cli
     write_campaign(tmp_path, [], {"PHROT": "ACB"}, {"twin": {"relays": {"F1": defect}}})
     outcome = cli("doctor", tmp_path / "bench.toml", "--strict")
     assert outcome.status == status, outcome.out
+
+
+@pytest.mark.soak
+def test_ramps_and_reclosing_give_the_same_results_over_a_bad_link_and_in_workers(cli, tmp_path):
+    underfrequency = {"E81": "1", "27B81P": "20.00", "81D1P": "59.00", "81D1D": "2.00", "TR": "50P1+81D1T"}
+    falling = [LOAD, state(4, frequency_hz=58.8, ramp=True)]
+    shots = [
+        {"states": falling, "checks": {"ramp_pickup": [58.93, 59.0]}},
+        {"states": [LOAD, state(4, 10)], "checks": {"timeline": "settings"}, "repeats": 3},
+    ]
+    chaos = {"runtime": {"chaos": {"seed": 1, "drop": 0.005, "garble": 0.02, "dead_button": 0.2}}}
+    path = write_campaign(tmp_path, shots, RECLOSING | underfrequency, {"twin": chaos})
+    run(cli, path)
+    run(cli, path, "--direct", "--jobs", 2, out="direct")
+    assert outcomes(tmp_path / "run") == outcomes(tmp_path / "direct")

@@ -43,6 +43,7 @@ def test_a_record_trips_settings_below_its_current_and_not_those_above(cli, tmp_
     assert outcomes(tmp_path / "run") == outcomes(tmp_path / "direct")
 
 
+@pytest.mark.soak
 def test_the_run_keeps_the_record_and_notices_another_in_its_place(cli, tmp_path):
     write_event(tmp_path / "event.cfg", voltages=False)
     path = write_campaign(tmp_path, [{"playback": "event.cfg", "checks": {"trip": True}}], INSTANTANEOUS)

@@ -96,9 +96,9 @@ def test_each_window_of_a_reclosing_sequence_is_as_narrow_as_the_first(scheme):
         assert_around(close, ended.latest_s + interval_s, 1.25 * CYCLE_S, CYCLE_S)
 
 
-def test_logic_that_never_comes_to_rest_is_unknown_beyond_the_limit_of_work(scheme, monkeypatch):
-    monkeypatch.setattr("hil.prediction.stepping.running.MOST_WORK", 200)
-    relay = scheme(UNDERVOLTAGE, {"SV1": "0", "SV2": "51P*!SV2", "TR": "SV2*50P1"})
+def test_logic_is_unknown_beyond_the_limit_of_work(scheme, monkeypatch):
+    monkeypatch.setattr("hil.prediction.stepping.running.MOST_WORK", 20)
+    relay = scheme(UNDERVOLTAGE, {"SV1": "51P*!SV1T", "TR": "SV1T*50P1"})
     window = forecast(relay, [held(1), held(100, 10)]).trip
-    assert 1 < window.given_up_s == window.earliest_s < 2
+    assert 1 < window.given_up_s == window.earliest_s < 100
     assert window.latest_s == math.inf

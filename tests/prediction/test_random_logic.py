@@ -74,11 +74,22 @@ def random_fault(rng):
     return fault | ({"evolves_to": "ABC", "evolves_after_s": 0.1} if rng.random() < 0.3 else {})
 
 
+def within_tolerance(rng, group):
+    """What a relay acts on whose every level and time lies near one end of its stated tolerance."""
+    errors = {key: 0.025 * group[key] for key in ("50P1P", "50P2P", "50G1P", "50Q1P")}
+    errors |= {"51PTD": 0.015, "51GTD": 0.015, "27P1P": 0.8, "59P1P": 1.0, "81D1P": 0.005}
+    times = ("SV1PU", "SV1DO", "SV2PU", "SV2DO", "67P2D", "TDURD", "79OI1", "79OI2", "79RSD")
+    errors |= {key: 0.25 for key in times if group.get(key)}
+    return {key: round(group[key] + rng.choice([-1, 1]) * error, 3) for key, error in errors.items()}
+
+
 def judged(seed, folder):
-    """Five shots on one random relay: faults for every third seed, and otherwise states."""
+    """Five shots on one random relay: faults for every third seed, and otherwise states. Every second is inexact."""
     rng, on_a_line = random.Random(seed), seed % 3 == 0
     bits = {"LT1": rng.random() < 0.5, "LT2": False}
-    bench = bench_with(folder, *random_settings(rng), bits=bits, on_a_line=on_a_line, seed=seed)
+    group, logic = random_settings(rng)
+    errors = within_tolerance(random.Random(-seed), group) if seed % 2 else {}
+    bench = bench_with(folder, group, logic, bits=bits, acts_as=errors, on_a_line=on_a_line, seed=seed)
     shots = [random_fault(rng) if on_a_line else random_states(rng) for _ in range(5)]
     return results(bench, shots, {"timeline": "settings", "trip": "settings", "measurement": False})
 

@@ -3,7 +3,9 @@
 import pytest
 
 from hil.common import InputError
+from tests.campaign.protection import fired, timing
 from tests.prediction.logic_benches import RECLOSER, RECLOSING, bench_with, result, state
+from tests.twin.test_reclosing import with_settings
 
 BY_SETTINGS = {"timeline": "settings"}
 TO_LOCKOUT = [state(0.1), state(6, 30)]
@@ -46,6 +48,7 @@ def test_a_relay_that_departs_from_its_settings_late_in_the_sequence_fails(defec
 
 
 @pytest.mark.parametrize(("defect", "verdict"), [({}, "PASS"), ({"79OI2": 0}, "FAIL")])
+@pytest.mark.soak
 def test_a_permanent_fault_is_followed_to_lockout(defect, verdict, tmp_path):
     bench = reclosing(tmp_path, acts_as=defect, on_a_line=True)
     assert result(bench, BY_SETTINGS, fault_type="AG", position=0.1).verdict == verdict
@@ -129,6 +132,16 @@ def test_a_ramp_gives_the_pickup_the_dropout_and_their_ratio(tmp_path):
         ({"ramp_ratio": [0.9, 0.98]}, {}, "FAIL"),
     ],
 )
+@pytest.mark.soak
 def test_a_ramp_fails_a_relay_only_where_it_went_past_the_limits(checks, defect, verdict, tmp_path):
     bench = bench_with(tmp_path, {}, {"TR": "50P1", "ULTR": "1"}, acts_as=defect)
     assert result(bench, checks, **UP_AND_DOWN).verdict == verdict
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("persistence", ["permanent", "transient"])
+def test_both_ends_of_a_line_reclose_within_their_windows(persistence, tmp_path):
+    sweep = {"fault_type": ["AG", "BC", "ABC"], "position": [0.1, 0.6], "persistence": persistence}
+    shots = fired(timing(with_settings(tmp_path), BY_SETTINGS | {"operate_time": True}, **sweep))
+    assert [shot.reason for shot in shots] == [""] * 6
+    assert all(change.latest_s for shot in shots for change in shot.expected_timeline if change.measured_s)

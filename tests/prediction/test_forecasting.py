@@ -97,7 +97,7 @@ def test_each_window_of_a_reclosing_sequence_is_as_narrow_as_the_first(scheme):
 
 
 def test_logic_is_unknown_beyond_the_limit_of_work(scheme, monkeypatch):
-    monkeypatch.setattr("hil.prediction.stepping.running.MOST_WORK", 20)
+    monkeypatch.setattr("hil.prediction.stepping.running.MOST_WORK", 8)
     relay = scheme(UNDERVOLTAGE, {"SV1": "51P*!SV1T", "TR": "SV1T*50P1"})
     window = forecast(relay, [held(1), held(100, 10)]).trip
     assert 1 < window.given_up_s == window.earliest_s < 100

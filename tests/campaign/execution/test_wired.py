@@ -145,10 +145,10 @@ async def test_a_fault_too_short_to_measure_is_not_blamed_on_the_wiring(tmp_path
 async def test_a_relay_that_is_changed_between_two_shots_stops_the_run(meddle, cause, tmp_path, monkeypatch):
     take = ShotRunner.take
 
-    async def meddle_and_take(runner, shot, keep):
+    async def meddle_and_take(runner, shot, *more):
         if shot.number == 2:
             meddle(twin.rig.relays["R"])
-        return await take(runner, shot, keep)
+        return await take(runner, shot, *more)
 
     monkeypatch.setattr(ShotRunner, "take", meddle_and_take)
     async with serve_twin(load_bench("line-150kv")) as twin:

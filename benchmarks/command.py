@@ -4,6 +4,7 @@ import contextlib
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -29,12 +30,15 @@ def run_hil(*arguments: object) -> float:
 
 def watch_hil(*arguments: object) -> Cost:
     started, peak = time.perf_counter(), 0
-    with psutil.Popen(_command((*arguments, "--json")), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
-            time.sleep(_LOOK_S)
-        return Cost(time.perf_counter() - started, peak / 1e6, json.load(process.stdout))
+    with tempfile.TemporaryFile() as output:  # a long document would fill a pipe
+        with psutil.Popen(_command((*arguments, "--json")), stdout=output, stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None:
+                with contextlib.suppress(psutil.Error):
+                    family = (process, *process.children(recursive=True))
+                    peak = max(peak, sum(one.memory_info().rss for one in family))
+                time.sleep(_LOOK_S)
+        output.seek(0)
+        return Cost(time.perf_counter() - started, peak / 1e6, json.load(output))
 
 
 def _command(arguments: tuple[object, ...]) -> list[str]:

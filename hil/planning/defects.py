@@ -150,13 +150,10 @@ def _terms_left_out(relay: IssuedRelay, name: str) -> Iterator[Defect]:
     except InputError:
         return
     in_words = is_751(relay.active)
-    seen: set[str] = set()
-    for term, rest in _without_each_term(equation):
-        if (text := written(rest, in_words)) not in seen:
-            words = f"without {written(term, in_words)}"
-            repeats = sum(each.startswith(words) for each in seen)
-            seen |= {text, words + " " * repeats}
-            yield Defect(name, text, f"{words} (place {repeats + 1})" if repeats else words)
+    terms = {written(rest, in_words): written(term, in_words) for term, rest in _without_each_term(equation)}
+    for text, term in terms.items():
+        places = [each for each, other in terms.items() if other == term]
+        yield Defect(name, text, f"without {term}" + (f" (place {places.index(text) + 1})" if len(places) > 1 else ""))
     if equation.operator not in ("and", "or", "0"):
         yield Defect(name, "0", "as 0")
     if equation.operator not in ("and", "or", "0", "1"):

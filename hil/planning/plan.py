@@ -6,7 +6,14 @@ from hil.common import InputError
 from hil.planning.defects import defects_of, settings_in_use
 from hil.planning.elements import Gap, label_of, plan_elements, plan_idle_element
 from hil.planning.issued import IssuedRelay
-from hil.planning.reasons import beaten_by, same_at_the_contacts, same_at_the_trip, why_untestable
+from hil.planning.reasons import (
+    AFTER_CLOSING,
+    beaten_by,
+    runs_only_after_closing,
+    same_at_the_contacts,
+    same_at_the_trip,
+    why_untestable,
+)
 from hil.planning.reclosing import plan_reclosing
 from hil.planning.remarks import idle_elements, out_of_reach, remarks_on
 from hil.planning.screen import LONGEST_WAIT_S, level_of
@@ -81,6 +88,8 @@ def _why_no_shot(search: ShotSearch, step: Step) -> str:
     if level and not search.signals.driving(level.quantity, level.level + level.tolerance):
         volts = search.signals.ratings.continuous_v
         return f"no signal within {most_a:g} A and {volts:g} V reaches it"
+    if runs_only_after_closing(search.scheme, step):
+        return AFTER_CLOSING
     if isinstance(step, Timer) and step.pickup_s >= LONGEST_WAIT_S:
         return f"it takes longer than the {LONGEST_WAIT_S:g} s for which a shot can wait"
     return "no signals were found at which it alone decides what the trip contact does"

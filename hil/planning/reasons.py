@@ -9,9 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from hil.planning.defects import UNSEEN_CYCLES
-from hil.planning.screen import BREAKER_S, LONGEST_WAIT_S, level_of
+from hil.planning.screen import BREAKER_S, LONGEST_WAIT_S, edges_in, level_of
 from hil.planning.signals import axis_of, steps_in_use
 from hil.protection import (
+    BREAKER_CLOSED,
     CLOSE_CONTACT,
     TRIP_CONTACT,
     Assignment,
@@ -29,24 +30,48 @@ from hil.protection import (
     Timer,
     TripLogic,
 )
+from hil.protection.constants import constant_bits
 from hil.protection.direction import Directional
 from hil.protection.logic import ALWAYS, NEVER
 from hil.protection.program import bits_written, equations_read
 
 CONTACTS = (TRIP_CONTACT, CLOSE_CONTACT)
+AFTER_CLOSING = "it runs only after the breaker is closed by hand, which a shot cannot do"
 
 _NO_CONTACT = "it changes nothing that reaches the trip or the close contact"
 _MOST_BITS = 16
 """Of two equations that are compared by their truth tables."""
 _ON_A_RISE = {Recloser: ("initiate", "sequence"), CloseLogic: ("request", "initiate")}
+_OF_SUPERVISION = ("supervision_s", "goes_on_unsupervised")
 _LEAST_SHARES = {("phase", "ground"): 1 / 3, ("phase", "negative"): 1 / 3}
 """The first quantity is always at least this share of the second."""
 _SLOWER_THAN_THE_BREAKER_INPUT_S = 0.04
 """A trip that takes this long after the breaker closes comes when the relay already knows that it is closed."""
 
 
+@lru_cache(maxsize=8)
+def settled(scheme: ProtectionScheme) -> ProtectionScheme:
+    """Gives the scheme with the constants that follow from a recloser's being in exactly one of its states."""
+    logic, recloser = scheme.logic, scheme.logic.recloser
+    if recloser is None:
+        return scheme
+    states = (recloser.reset_bit, recloser.cycle_bit, recloser.lockout_bit)
+    more = {}
+    for step in logic.steps:
+        if isinstance(step, Assignment) and step.bit not in logic.constants and step.equation.bits >= set(states):
+            left = {
+                step.equation.simplified({**logic.constants, **{bit: bit == on for bit in states}}) for on in states
+            }
+            if left in ({ALWAYS}, {NEVER}):
+                more[step.bit] = left == {ALWAYS}
+    if not more:
+        return scheme
+    return replace(scheme, full_logic=replace(logic, constants=constant_bits(logic.steps, {**logic.constants, **more})))
+
+
 def same_at_the_contacts(sound: ProtectionScheme, spoiled: ProtectionScheme) -> bool:
     """Tells whether everything that can reach the trip and close contacts is the same in both schemes."""
+    sound, spoiled = settled(sound), settled(spoiled)
     return _wiring(sound) == _wiring(spoiled) and _live(sound.logic) == _live(spoiled.logic)
 
 
@@ -62,28 +87,42 @@ def same_at_the_trip(sound: ProtectionScheme, spoiled: ProtectionScheme) -> bool
     return contacts[0] == contacts[1] and tripping(sound.logic) == tripping(spoiled.logic)
 
 
-def why_the_same(sound: ProtectionScheme, spoiled: ProtectionScheme, setting: str) -> str:
-    """Says why a spoiled `setting` leaves two schemes `same_at_the_contacts`."""
+def why_the_same(sound: ProtectionScheme, spoiled: ProtectionScheme, setting: str) -> tuple[bool, str]:
+    """Says why a spoiled `setting` leaves two schemes `same_at_the_contacts`.
+
+    It first tells whether the cause lies in the bench, so that the defect could change an output in service.
+    """
+    sound = settled(sound)
     logic = sound.logic
     steps = [step for step in logic.steps if not isinstance(step, Directional) and setting in step.settings.values()]
     if not steps:
-        stated = [bit for bit in sound.stated_bits if len(bit) > 3 and setting.startswith(bit.removesuffix("T"))]
-        if stated:
-            return f"{stated[0]} is not worked out, and is stated as {sound.stated_bits[stated[0]]:d}"
+        for bit, value in sound.stated_bits.items():
+            if len(bit) > 3 and setting.removeprefix("E").startswith(bit.removesuffix("T")):
+                return True, f"{bit} is not worked out, and is stated as {value:d}"
         if logic.steps == spoiled.logic.steps:
-            return "the twin's relay decides nothing by it: its function is off, or not modelled"
-        return _NO_CONTACT
+            return False, "the twin's relay decides nothing by it: its function is off, or not modelled"
+        kept = set(map(repr, spoiled.logic.steps))
+        steps = [step for step in logic.steps if not isinstance(step, Directional) and repr(step) not in kept]
+    if any(step in steps_in_use(sound) for step in steps) and (fixed := _fixed_bits(sound, steps, setting)):
+        return True, f"it changes nothing at the contacts while {fixed}, as in every shot"
     written = {bit for step in steps for bit in bits_written(step)}
-    if any(step in steps_in_use(sound) for step in steps):
-        fixed = _fixed_bits(sound, steps, setting)
-        return f"it changes nothing at the contacts while {fixed}, as in every shot" if fixed else _NO_CONTACT
-    if outputs := [output for output in logic.outputs if written & Logic(logic.steps).reaching([output])]:
-        return f"it reaches only {', '.join(outputs)}, which the bench does not time"
-    return _NO_CONTACT
+    unfixed = _unfixed(logic)
+    outputs = [output for output in logic.outputs if output not in (sound.trip_output, sound.close_output)]
+    if outputs := [output for output in outputs if written & unfixed.reaching([output])]:
+        return True, f"it reaches only {', '.join(outputs)}, which the bench does not time"
+    if written & unfixed.reaching(logic.group_selectors.values()):
+        return True, "it bears only on the choice of the setting group, which no shot changes"
+    return False, _NO_CONTACT
+
+
+@lru_cache(maxsize=2)
+def _unfixed(logic: Logic) -> Logic:
+    return Logic(logic.steps)
 
 
 def why_untestable(sound: ProtectionScheme, spoiled: ProtectionScheme, most_a: float) -> str | None:
     """Gives the reason why no shot of up to `most_a` secondary amperes can show a difference, if one can be proved."""
+    sound, spoiled = settled(sound), settled(spoiled)
     if _wiring(sound) != _wiring(spoiled):
         return None
     right, wrong = _live(sound.logic), _live(spoiled.logic)
@@ -103,6 +142,20 @@ def beaten_by(scheme: ProtectionScheme, element: Element, most_a: float) -> Elem
         if currents_a and all(_time_s(other, element, each) <= element.operate_time(each) for each in currents_a):
             return other
     return None
+
+
+def runs_only_after_closing(scheme: ProtectionScheme, step: Step) -> bool:
+    """Tells whether a timer's input only falls when the breaker opens, in a scheme that never closes it again."""
+    logic = scheme.logic
+    if not isinstance(step, Timer) or CLOSE_CONTACT not in logic.constants or not _follows_the_breaker(scheme):
+        return False
+    read = logic.inputs(step)["input"]
+    while read.operator == "bit" and read.bit != scheme.breaker_bit:
+        writer = logic.writers.get(read.bit)
+        if not isinstance(writer, Assignment) or read.bit in logic.reaching(writer.equation.bits):
+            return False
+        read = logic.inputs(writer)["equation"]
+    return read.operator == "bit" and not any(map(level_of, logic.feeding([scheme.breaker_bit])))
 
 
 def _wiring(scheme: ProtectionScheme) -> tuple[object, ...]:
@@ -143,7 +196,7 @@ def _fixed_bits(scheme: ProtectionScheme, steps: Sequence[Step], setting: str) -
     bits = {bit for equation in own for bit in equation.bits} & logic.constants.keys()
     if not bits:
         written = {bit for step in steps for bit in bits_written(step)}
-        unfixed = Logic(logic.steps)
+        unfixed = _unfixed(logic)
         after = [step for step in steps_in_use(scheme) if written & unfixed.reaching(bits_written(step))]
         cut = [step for step in after if bits_written(step)[0] in logic.constants or step in steps] or after
         read = {bit for step in cut for each in equations_read(step).values() for bit in each.bits}
@@ -157,6 +210,10 @@ def _why_unseen(scheme: ProtectionScheme, old: Step, new: Step, most_a: float) -
     names = [each.name for each in fields(old) if each.compare and getattr(old, each.name) != getattr(new, each.name)]
     if isinstance(old, DefiniteTime | InverseTime) and isinstance(new, DefiniteTime | InverseTime):
         return _why_element_unseen(scheme, old, new, most_a)
+    if isinstance(old, Timer) and isinstance(new, Timer) and old.input == new.input:
+        longest_s = max(old.dropout_s, new.dropout_s, old.pickup_s, new.pickup_s)
+        if _only_unlatches_early(scheme, old, longest_s):
+            return "it only delays the unlatch by the open breaker, and the trip's least duration outlasts that"
     if len(names) != 1:
         return None
     name, before, after = names[0], getattr(old, names[0]), getattr(new, names[0])
@@ -166,11 +223,32 @@ def _why_unseen(scheme: ProtectionScheme, old: Step, new: Step, most_a: float) -
         return "it acts only when the breaker fails to close, and the bench's breaker always closes"
     if name == "reset_from_lockout_s" and isinstance(old, Recloser) and _lockout_is_final(scheme, old):
         return "it acts only once the breaker is closed by hand after a lockout, which a shot cannot do"
+    if name in _OF_SUPERVISION and isinstance(old, Recloser) and old.close_supervision == ALWAYS:
+        return "it acts only when the close supervision fails, and that is 1 in every shot"
+    if name == "pickup_s" and runs_only_after_closing(scheme, old):
+        return AFTER_CLOSING
     if name.endswith("_s") and isinstance(before, float) and min(before, after) > LONGEST_WAIT_S:
         return f"it takes longer than the {LONGEST_WAIT_S:g} s for which a shot can wait"
     if isinstance(old, Threshold) and axis_of(old.quantity) == "amps" and min(before, after) > 3 * most_a:
         return f"it needs more than the {most_a:g} A that a plan applies"
     return None
+
+
+def _only_unlatches_early(scheme: ProtectionScheme, timer: Timer, longest_s: float) -> bool:
+    """Tells whether a timer on the breaker's position serves only the unlatch, and ends within the least trip."""
+    logic = scheme.logic
+    tripping = [step for step in logic.feeding(CONTACTS) if isinstance(step, TripLogic)]
+    if len(tripping) != 1 or timer.input.bits != {BREAKER_CLOSED} or CLOSE_CONTACT not in logic.constants:
+        return False
+    (trip,) = tripping
+    unlatching = logic.feeding(trip.unlatch.bits)
+    timed = [step for step in unlatching if not isinstance(step, Assignment) and not level_of(step)]
+    never_latched = tuple(replace(trip, unlatch=ALWAYS) if step is trip else step for step in logic.steps)
+    return (
+        timed == [logic.writers[timer.bit]]
+        and timer.bit not in replace(logic, steps=never_latched).reaching(CONTACTS)
+        and 2 * BREAKER_S + longest_s < trip.minimum_s
+    )
 
 
 def _why_element_unseen(scheme: ProtectionScheme, old: Element, new: Element, most_a: float) -> str | None:
@@ -254,18 +332,15 @@ def _covering(scheme: ProtectionScheme, element: Element, bit: str, *, by_pickup
         own_bits = [other.pickup_bit] if by_pickup else [other.timeout_bit]
         if isinstance(other, DefiniteTime) and other.delay_s == 0:
             own_bits = [other.pickup_bit, other.timeout_bit, other.raw_bit]
-        if is_free and bit not in _given(logic, dict.fromkeys(own_bits, True)).reaching(CONTACTS) | _edges(logic, bit):
+        if is_free and bit not in _given(logic, dict.fromkeys(own_bits, True)).reaching(CONTACTS) | _edges(logic):
             yield other
 
 
-def _edges(logic: Logic, bit: str) -> set[str]:
-    """Gives `bit` if an edge of it is read, which no steady argument covers."""
-
-    def has_edge(equation: Equation) -> bool:
-        return (equation.bit == bit and equation.operator != "bit") or any(map(has_edge, equation.operands))
-
+@lru_cache(maxsize=8)
+def _edges(logic: Logic) -> frozenset[str]:
+    """Gives the bits of which an edge reaches a contact. No steady argument covers those."""
     read = (each for step in logic.feeding(CONTACTS) for each in equations_read(step).values())
-    return {bit} if any(map(has_edge, read)) else set()
+    return frozenset().union(*map(edges_in, read))
 
 
 def _given(logic: Logic, values: Mapping[str, bool], *, lasting: bool = False) -> Logic:
@@ -285,19 +360,23 @@ def _why_equation_unseen(scheme: ProtectionScheme, step: Step, name: str, old: E
         return "the terms that are left are on whenever the missing one is"
     if isinstance(step, Assignment) and (reader := _only_reader(scheme.logic, step.bit)):
         step, name = reader
+    elif old.operator == "bit" and not new.bits and isinstance(writer := scheme.logic.writers.get(old.bit), Assignment):
+        old = scheme.logic.inputs(writer)["equation"]
     recloser, trip = scheme.logic.recloser, Equation("bit", scheme.trip_bit)
     if recloser is None or not _follows_the_breaker(scheme):
         return None
     inputs = scheme.logic.inputs(recloser)
     if name == "initiate_supervision" and inputs["initiate"] == trip and _trips_only_when_closed(scheme, recloser):
         if _agree(scheme, old, new, {scheme.breaker_bit: True}):
-            return "it is read when a trip begins; every trip needs current, so the breaker is then closed"
+            return "it is read when a trip begins; every trip that can be reclosed needs a closed breaker"
     elif isinstance(step, CloseLogic) and name == "unlatch" and step.request == NEVER:
         known = {scheme.breaker_bit: False}
         is_stalled = inputs["stall"].simplified({scheme.trip_bit: True}) == ALWAYS
         if is_stalled and inputs["initiate"] == trip and inputs["close_supervision"] == ALWAYS:
             known[scheme.trip_bit] = False  # a trip stalls the open interval, and a new one ends a close anyway
-        if all(_agree(scheme, old, new, known | {bit: True}) for bit in (recloser.cycle_bit, step.bit)):
+        # Only a drive to lockout can end the cycle while the recloser's close is on.
+        closing = [recloser.cycle_bit] if inputs["to_lockout"] == NEVER else [recloser.cycle_bit, step.bit]
+        if all(_agree(scheme, old, new, known | {bit: True}) for bit in closing):
             return "it matters only to a close by command, which a shot cannot give; the recloser's close is the same"
     elif name == "to_last_shot" and _agree(scheme, old, new, {recloser.lockout_bit: False}):
         reason = "it differs only in lockout, when nothing closes and no trip depends on the shot counter"
@@ -330,7 +409,10 @@ def _lockout_is_final(scheme: ProtectionScheme, recloser: Recloser) -> bool:
 
 
 def _trips_only_when_closed(scheme: ProtectionScheme, recloser: Recloser) -> bool:
-    """Tells whether every trip needs current, and none that could be reclosed comes just as the breaker closes."""
+    """Tells whether every trip needs current, and none that could be reclosed comes just as the breaker closes.
+
+    A trip that drives the recloser to lockout by itself does not count.
+    """
     logic = scheme.logic
     conditions = [step.condition for step in logic.steps if isinstance(step, TripLogic)]
 
@@ -347,18 +429,20 @@ def _trips_only_when_closed(scheme: ProtectionScheme, recloser: Recloser) -> boo
     slow_s = _SLOWER_THAN_THE_BREAKER_INPUT_S
     slow = [each.timeout_bit for each in scheme.elements if each.operate_time(1e6) >= slow_s]
     slow += [step.bit for step in logic.steps if isinstance(step, Timer) and step.pickup_s >= slow_s]
+    read = recloser.to_lockout.bits
+    locking = [bit for bit in read if recloser.to_lockout.simplified({**logic.constants, bit: True}) == ALWAYS]
     shots = [
         {bit: place == shot for place, bit in enumerate(recloser.shot_bits)}
         for shot in range(1, len(recloser.open_intervals_s))
     ]
-    return never_trips(of_current, {}) and all(never_trips(slow, shot) for shot in shots)
+    return never_trips([*of_current, *locking], {}) and all(never_trips([*slow, *locking], shot) for shot in shots)
 
 
 def _agree(scheme: ProtectionScheme, old: Equation, new: Equation, known: Mapping[str, bool]) -> bool:
     """Tells whether two equations are equal for all values that their bits can have together, beside `known`."""
     old, new = old.simplified(known), new.simplified(known)
     bits = sorted(old.bits | new.bits)
-    if old == new or len(bits) > _MOST_BITS or any(_edges(scheme.logic, bit) for bit in bits):
+    if old == new or len(bits) > _MOST_BITS or not _edges(scheme.logic).isdisjoint(bits):
         return old == new
     rows = np.arange(2 ** len(bits))
     values = {bit: (rows >> place & 1).astype(bool) for place, bit in enumerate(bits)}

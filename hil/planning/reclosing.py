@@ -1,5 +1,6 @@
 """The shots that test a recloser: to lockout, its reset times, and each thing that its equations read."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +17,8 @@ from hil.protection.program import bits_written
 
 _MOST_PATTERNS = 10
 """Of the bits that the recloser reads, so many patterns get a shot at the trip, and as many after it."""
+_RESET_SHARES = (0.4, 0.7)
+"""A second fault comes this far from the reset, as a share of the error in that time that it must show."""
 _LONG_TRIP_S = 1.0
 """A failed breaker holds the trip for this long, so that what waits for its end can be timed."""
 
@@ -91,9 +94,8 @@ class _RecloserShots:
         shown = 0
         for sign, when in ((-1, "before"), (1, "after")):
             variant = with_step(search.scheme, recloser, replace(recloser, reset_s=recloser.reset_s + sign * amount_s))
-            for share, lead_s in ((0.4, 0.0), (0.4, 1.05 * self._fault_s), (0.7, 0.0), (0.7, 1.05 * self._fault_s))[
-                ::sign
-            ]:
+            leads_s = (1.05 * self._fault_s, 0.0) if sign < 0 else (0.0, 1.05 * self._fault_s)
+            for share, lead_s in itertools.product(_RESET_SHARES, leads_s):
                 wait_s = recloser.reset_s + sign * share * amount_s - closed_for_s - lead_s
                 script = self._tripped(reclosed.hold(self._load, max(wait_s, 0.001)))
                 ended = script.reclosed()
@@ -115,10 +117,16 @@ class _RecloserShots:
         second = first.until(self._load, "trip", False, release_s(search.scheme) + 1, rest_s)
         locked = second.tripped(probe, probe_s, briefly=True).hold(probe, _LONG_TRIP_S)
         amount_s = usual_amount(search.scheme, recloser, "reset_from_lockout_s") or 0.0
+        lockout_s = locked.last_change.latest_s if locked.last_change else 0.0
         for sign, when in ((-1, "before"), (1, "after")):
-            waited = locked.hold(self._load, max(recloser.reset_from_lockout_s + sign * amount_s / 2, 0.001))
+            other_s = recloser.reset_from_lockout_s + sign * amount_s
+            variant = with_step(search.scheme, recloser, replace(recloser, reset_from_lockout_s=other_s))
             name = f"fault just {when} the reset from lockout, with a failed breaker: {probe}"
-            search.keep(waited.tripped(probe, probe_s).finished(), name, self._aims)
+            for from_s in (locked.now_s, lockout_s):  # the trip may hold the reset timer back, or not
+                wait_s = from_s + recloser.reset_from_lockout_s + sign * amount_s / 2 - locked.now_s
+                script = locked.hold(self._load, max(wait_s, SETTLE_S)).tripped(probe, probe_s).finished()
+                if search.keep(script, name, self._aims, variant):
+                    break
 
     def by_what_it_reads(self) -> None:
         """Adds a trip, and a state during the open interval, for each pattern of the measured bits that it reads."""

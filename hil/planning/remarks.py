@@ -15,8 +15,14 @@ from hil.protection.program import bits_written
 
 def idle_elements(scheme: ProtectionScheme) -> list[Element]:
     """Gives the overcurrent elements that are on, and reach neither the trip nor the close contact."""
-    reached = scheme.logic.reaching(CONTACTS)
-    return [element for element in scheme.elements if reached.isdisjoint(bits_written(element))]
+    return _cut_off(scheme, scheme.logic.reaching(CONTACTS))
+
+
+def _cut_off(scheme: ProtectionScheme, reached: frozenset[str]) -> list[Element]:
+    """Gives the elements of which neither a bit is `reached`, nor a single phase's bit that shares its pickup."""
+    used = {step.settings.get("level", "") for step in scheme.logic.feeding(reached) if isinstance(step, Threshold)}
+    idle = [element for element in scheme.elements if reached.isdisjoint(bits_written(element))]
+    return [element for element in idle if element.settings.get("pickup_a") not in used]
 
 
 def remarks_on(search: ShotSearch) -> Iterator[str]:
@@ -28,7 +34,7 @@ def remarks_on(search: ShotSearch) -> Iterator[str]:
     elif search.combined.sound.tripped[0]:
         yield "the relay trips on every healthy load that was tried"
     to_trip = logic.reaching([scheme.trip_bit, *CONTACTS])
-    if idle := [each.name for each in scheme.elements if to_trip.isdisjoint(bits_written(each))]:
+    if idle := [each.name for each in _cut_off(scheme, to_trip)]:
         yield f"on, and tripping nothing: {', '.join(idle)}"
     used = {step.settings.get("level") for step in logic.feeding(to_trip) if isinstance(step, Threshold)}
     levels = [step for step in logic.steps if isinstance(step, Threshold) and axis_of(step.quantity) != "amps"]

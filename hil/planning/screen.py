@@ -175,6 +175,12 @@ def level_of(step: Step) -> Threshold | None:
     return step if isinstance(step, Threshold) and step.quantity not in _CHANGES else None
 
 
+def edges_in(equation: Equation) -> set[str]:
+    """Names the bits whose rise or fall an equation reads."""
+    own = {equation.bit} if equation.operator in ("rise", "fall") else set()
+    return own.union(*map(edges_in, equation.operands))
+
+
 def _as_seen(point: OperatingPoint, lead: Lead) -> OperatingPoint:
     return point.without_current() if lead.kind == "opened" else point
 
@@ -188,12 +194,21 @@ class _Run:
         self._inputs = [self._logic.inputs(step) for step in self._steps]
         self._load = self._readings = load
         self._before: Readings | None = None
-        self._read: dict[tuple[int, str], Bits] = {}
+        self._readers: dict[str, list[int]] = {}
+        self._read: dict[int, Bits] = {}
+        """For each step that reads an edge, its bits when it was last worked out."""
+        for place, inputs in enumerate(self._inputs):
+            for bit in {bit for equation in inputs.values() for bit in equation.bits}:
+                self._readers.setdefault(bit, []).append(place)
+            if any(map(edges_in, inputs.values())):
+                self._read[place] = {}
+        timed = DefiniteTime | InverseTime | Timer | TripLogic
+        self._timed = [place for place, step in enumerate(self._steps) if isinstance(step, timed)]
         self._elapsed: dict[str, Any] = {}
         self._running: dict[str, tuple[Any, Any]] = {}
         """By timer: in which trials it runs, and its whole time."""
         self._curve_times: dict[str, Floats] = {}
-        self._changed = False
+        self._stale: set[int] = set()
         self.bits: Bits = {**self._logic.constants, BREAKER_CLOSED: True}
         for step in self._steps:
             if isinstance(step, Latch):
@@ -220,8 +235,8 @@ class _Run:
             self._settle()
         self._before = None
         now_s, change_s = np.zeros(self._size), np.full(self._size, np.inf)
-        for _ in range(_MOST_EVENTS):
-            self._settle()
+        for event in range(_MOST_EVENTS):
+            self._settle(self._timed if event else None)
             changed = (self.bits.get(TRIP_CONTACT, False) != was) & np.isinf(change_s)
             change_s = np.where(changed, now_s, change_s)
             wait_s = duration_s - now_s
@@ -236,24 +251,32 @@ class _Run:
             now_s = now_s + wait_s
         return change_s
 
-    def _settle(self) -> None:
+    def _settle(self, stale: Iterable[int] | None = None) -> None:
+        """Works out the steps `stale`, or all, and then each step whose inputs change, until none does."""
+        self._stale = set(range(len(self._steps)) if stale is None else stale)
         for _ in range(_MOST_PASSES):
-            self._changed = False
             for place, step in enumerate(self._steps):
-                values = {name: self._value(place, name, each) for name, each in self._inputs[place].items()}
-                self._work_out(step, values)
-            if not self._changed:
+                if place in self._stale:
+                    self._stale.remove(place)
+                    self._work_out(step, self._values(place))
+            if not self._stale:
                 return
 
-    def _value(self, place: int, name: str, equation: Equation) -> Any:
-        now = {bit: self.bits.get(bit, False) for bit in equation.bits}
-        before, self._read[place, name] = self._read.get((place, name)), now
-        return equation.evaluate(now, None if self._steady else before)
+    def _values(self, place: int) -> dict[str, Any]:
+        inputs, before = self._inputs[place], None
+        if place in self._read:
+            now = {bit: self.bits.get(bit, False) for each in inputs.values() for bit in each.bits}
+            before, self._read[place] = self._read[place], now
+            if self._steady:
+                before = None
+            elif any(np.count_nonzero(value != before[bit]) for bit, value in now.items()):
+                self._stale.add(place)  # an edge is over in the next pass
+        return {name: equation.evaluate(self.bits, before) for name, equation in inputs.items()}
 
     def _write(self, bit: str, value: Any) -> None:
-        if bit not in self._logic.constants:
-            self._changed = self._changed or bool(np.count_nonzero(value != self.bits.get(bit, False)))
+        if bit not in self._logic.constants and np.count_nonzero(value != self.bits.get(bit, False)):
             self.bits[bit] = value
+            self._stale.update(self._readers.get(bit, ()))
 
     def _ran_out(self, name: str, running: Any, whole_s: Any) -> Any:
         """Tells where a time has run out. It starts again wherever it is not `running`."""

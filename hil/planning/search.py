@@ -121,7 +121,8 @@ class ShotSearch:
         for place, found in enumerate(self._found):
             time_s = other.change_s[place]
             is_outside = time_s + self._blur_s < found.earliest_s or time_s > found.latest_s
-            if is_outside or other.tripped[place] != sound.tripped[place]:
+            is_moved = not math.isclose(time_s, found.nominal_s, abs_tol=self._blur_s)
+            if (is_outside and is_moved) or other.tripped[place] != sound.tripped[place]:
                 self._credit(found.shot_name, aims)
                 return True
         return False

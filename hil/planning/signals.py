@@ -38,6 +38,8 @@ _NEAR_A_BOUNDARY = 0.15
 _NEAR_A_BOUNDARY_DEG = 8.0
 """These two place points on both sides of a boundary in the impedance plane, clear of its tolerance."""
 _MOST_COMBINATIONS = 3000
+_MOST_LOADS = 8
+"""So many of the best loads are tried, and as many more from all the rest."""
 
 _VOLTAGES = ("va", "vb", "vc", "vab", "vbc", "vca", "v1", "v2", "3v0")
 
@@ -148,7 +150,8 @@ class Signals:
             if element.pickup_a > _LOAD_SHARES[0] * self.ratings.rated_a / 2 and isinstance(element, InverseTime):
                 flaws += readings.of(element.quantity) > element.pickup_a / 2
         ranked = [loads[place] for place in np.argsort(flaws, kind="stable")]
-        quiet = (load for load in ranked if not TrialTable(self._scheme, load, [Trial(load)]).sound.tripped[0])
+        tried = list(dict.fromkeys([*ranked[:_MOST_LOADS], *ranked[:: len(ranked) // _MOST_LOADS + 1]]))
+        quiet = (load for load in tried if not TrialTable(self._scheme, load, [Trial(load)]).sound.tripped[0])
         return next(quiet, ranked[0])
 
     @property
@@ -179,6 +182,9 @@ class Signals:
                     _rolled((1, -0.5, -0.5), phase), turning[phase]
                 )
                 shapes[f"in all but {name}"] = _only(turning, {0, 1, 2} - {phase})
+                shapes[f"in all but {name}, and half that in it"] = summed(
+                    turning, scaled(_only(turning, [phase]), -0.5)
+                )
         return shapes
 
     @cached_property

@@ -26,6 +26,7 @@ from hil.twin.injection import injected_transient
 from hil.twin.loop import PlayedShot, play
 from hil.twin.plants import plant_of
 from hil.twin.relay import Feed, RelayDevice
+from hil.twin.relay.groups import all_groups
 from hil.twin.relay_settings import held_settings
 
 _CHAIN_CONDITIONS = ("noise_mv", "ct_knee_v")
@@ -214,10 +215,12 @@ class Rig:
     def _settings(self, relay: RelayConfig) -> RelaySettings:
         options = self.config.options(relay.name)
         settings = held_settings(self.bench, relay.name, options.settings_file)
-        for key, changes in (("acts_as", options.acts_as), ("settings", options.settings)):
+        # The relay also acts on the logic that it copies into a group whose own is not in the file.
+        acted_on = all_groups(settings) if options.acts_as else settings
+        for key, held, changes in (("acts_as", acted_on, options.acts_as), ("settings", settings, options.settings)):
             try:
                 for group in settings.groups:
-                    settings.changed(changes, group)
+                    held.changed(changes, group)
             except InputError as error:
                 raise InputError(str(error), self.bench.path, f"twin.relays.{relay.name}.{key}") from None
         for group in settings.groups:

@@ -41,7 +41,7 @@ class SpoiledRun:
 
     defect: Defect
     finding: Finding
-    """`no effect` is a defect that leaves alone all that can reach the wired contacts. It is not run."""
+    """`no effect` is a defect that changes nothing that the twin's relay takes to any output."""
     reason: str = ""
     shot: str | None = None
     """The shot that failed."""
@@ -140,9 +140,14 @@ class _Runner:
         except InputError:
             return None
         if same_at_the_contacts(sound, spoiled) and not spoiled.unmodelled:
-            return SpoiledRun(defect, "no effect", why_the_same(sound, spoiled, defect.setting))
+            lies_in_the_bench, reason = why_the_same(sound, spoiled, defect.setting)
+            return SpoiledRun(defect, "untestable" if lies_in_the_bench else "no effect", reason)
+        try:
+            results = self._fire(changes, self._likeliest_first(defect))
+        except InputError as refusal:
+            return SpoiledRun(defect, "untestable", f"the twin cannot run it: {refusal}")
         error = ""
-        for result in self._fire(changes, self._likeliest_first(defect)):
+        for result in results:
             if result.verdict == Verdict.FAIL:
                 return SpoiledRun(defect, "found", result.reason, result.name)
             if result.verdict != Verdict.PASS and not error:
@@ -168,5 +173,4 @@ class _Runner:
             direct = DirectBench(Campaign(sound.config, bench, sound.source), self._groups)
         finally:
             log.setLevel(level)
-        for name in names:
-            yield direct.take(self._shots[name], "none")[0]
+        return (direct.take(self._shots[name], "none")[0] for name in names)

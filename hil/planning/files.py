@@ -68,7 +68,8 @@ def _bench(relay: IssuedRelay) -> Iterator[str]:
     wired = {"trip_output": scheme.trip_output, "close_output": scheme.close_output}
     for key, name in (wired | {"breaker_input": scheme.breaker_input}).items():
         if name:
-            yield f"{key} = {_text(name)}  # ASSUMED from the logic"
+            origin = ": no output carries the trip" if name == scheme.trip_bit else " from the logic"
+            yield f"{key} = {_text(name)}  # ASSUMED{origin}"
     if relay.installation.bits:
         yield ""
         yield from _comment("No settings file holds these. Every result rests on them, and no shot tests them.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hil.common import InputError
+from hil.common.config import suggest
 from hil.planning.screen import Trial, TrialTable, level_of
 from hil.planning.shots import Script
 from hil.planning.signals import Signals
@@ -69,7 +70,8 @@ def issued_relay(
         settings: Those of a relay of the 351 family or of a 751.
         group: By default the one that the settings' own logic holds active, or else the lowest.
         bits: The bits whose value the user states.
-        trip_output: The output that is wired to trip. By default it is the first that carries the trip.
+        trip_output: The output that is wired to trip. By default it is the first that carries the trip; if
+            none does, the twin times the trip bit itself.
         frequency_hz: The nominal frequency, for settings that hold none. By default it is 60 Hz.
         rated_a: The rating of the current inputs, 1 or 5. By default it is what the settings suggest.
 
@@ -82,10 +84,18 @@ def issued_relay(
     relay = IssuedRelay(
         settings, number, frequency_hz, Installation(rated_a=rated_a), trip_output and trip_output.upper()
     )
+    if trip_output is None and relay.scheme.contact_is_dead:
+        relay = replace(relay, trip_output=relay.scheme.trip_bit)
+    elif trip_output and relay.trip_output not in (relay.scheme.trip_bit, *relay.scheme.logic.outputs):
+        cause = f"has no output {trip_output!r:.40}; {suggest(trip_output.upper(), relay.scheme.logic.outputs)}"
+        raise InputError(cause, settings.source)
     if ratings := relay.scheme.ratings:
         relay = replace(relay, installation=Installation(rated_a=ratings.rated_a))
     relay = _most_testable(relay.stating(given), given)
     scheme = relay.scheme
+    if TRIP_CONTACT in scheme.logic.constants and not scheme.unmodelled:
+        cause = f"no plan can be made: nothing that a shot can do changes {scheme.trip_output or scheme.trip_bit}"
+        raise InputError(cause, settings.source)
     if scheme.unmodelled:
         raise InputError(f"no plan can be made: {scheme.unmodelled[0]}", settings.source)
     wired = replace(relay.installation, breaker_input=scheme.breaker_input, close_output=scheme.close_output)

@@ -28,10 +28,12 @@ def _cut_off(scheme: ProtectionScheme, reached: frozenset[str]) -> list[Element]
 def remarks_on(search: ShotSearch) -> Iterator[str]:
     """Yields what may be a mistake in the settings, or would surprise someone who fires the plan."""
     scheme, logic = search.scheme, search.scheme.logic
-    if TRIP_CONTACT in logic.constants:
-        cause = "no output carries the trip" if scheme.trip_output is None else f"{scheme.trip_output} cannot change"
-        yield f"{cause}, so the relay opens no breaker; the plan can only show that its contact stays still"
-    elif search.combined.sound.tripped[0]:
+    if scheme.trip_output == scheme.trip_bit:
+        yield (
+            "no output carries the trip, so this relay opens no breaker. The twin times the bit "
+            f"{scheme.trip_bit} itself; on equipment the plan cannot be run until an output holds it"
+        )
+    if search.combined.sound.tripped[0]:
         yield "the relay trips on every healthy load that was tried"
     to_trip = logic.reaching([scheme.trip_bit, *CONTACTS])
     if idle := [each.name for each in _cut_off(scheme, to_trip)]:
@@ -71,9 +73,6 @@ def out_of_reach(relay: IssuedRelay) -> Iterator[Gap]:
     if cut_off:
         names = ", ".join(dict.fromkeys(map(label_of, cut_off)))
         yield Gap(names, "a bit that cannot change in a shot stands between them and the contacts")
-    if TRIP_CONTACT in logic.constants:
-        tripping = [label_of(step) for step in logic.feeding([scheme.trip_bit]) if level_of(step)]
-        yield from [Gap(", ".join(tripping), "their trip reaches no contact")] if tripping else []
     for output in logic.outputs:
         measures = any(level_of(step) for step in Logic(logic.steps, logic.constants).feeding([output]))
         if measures and output not in (scheme.trip_output, scheme.close_output):

@@ -22,6 +22,7 @@ from hil.settings.selogic.tripping import CLOSE, TRIP
 from hil.settings.selogic.unmodelled import assumptions_in, unmodelled_in
 from hil.settings.selogic.variables import BREAKER, breaker_input
 
+_NO_OUTPUT = "the twin times the bit TRIP itself, so nothing shows that any output of the relay would open a breaker"
 _OUTPUT = re.compile(r"OUT\d+")
 _WIDER_FREQUENCY_HZ = 50.0
 """It serves settings that give no frequency and have no element that needs one."""
@@ -109,6 +110,8 @@ def _scheme_of(
         definitions["FAULT"] = fault
     trip_output = (trip_output or first_trip_output(settings)) if outputs else None
     contact = outputs.get(trip_output or "", NEVER) if outputs else None
+    if trip_output == TRIP:
+        contact = bit(TRIP)
     opens_to_trip = contact is not None and _holds_inverted(contact, TRIP)
     if contact and opens_to_trip:
         contact = Equation("not", operands=(contact,)).simplified({})
@@ -153,7 +156,7 @@ def _scheme_of(
         close_output=close_output,
         breaker_input=wiring.breaker_input,
         stated_bits=reading.stated,
-        assumptions=assumptions_in(logic, reading),
+        assumptions=assumptions_in(logic, reading) + ((_NO_OUTPUT,) if trip_output == TRIP else ()),
         neutral_share=neutral_share,
         delta_voltages=reading.delta,
         reversed_rotation=reading.word("PHROT") == "ACB",
@@ -180,7 +183,7 @@ def _holds_inverted(output: Equation, command: str) -> bool:
 
 def _command(outputs: Mapping[str, Equation], wired: str | None, command: str) -> Equation:
     """Gives what tells the breaker to trip or to close. Without any outputs, that is the `command` bit itself."""
-    if not outputs:
+    if not outputs or wired == command:
         return bit(command)
     if wired is None or wired not in outputs:
         return NEVER

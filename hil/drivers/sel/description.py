@@ -21,6 +21,7 @@ from hil.protection.installation import NOT_WIRED
 from hil.settings import RelaySettings, Settings, read_settings
 from hil.settings.formats.text import render_file
 from hil.settings.scheme import first_trip_output, scheme_as_far_as_known
+from hil.settings.selogic.tripping import TRIP
 
 _COMMANDED_KINDS = ("TRI", "TRIG", "TRIGGER", "PULSE")
 _KEPT_KEYS = {"driver", "name", "end", "ct_ratio", "pt_ratio", "profile", "trip_output"}
@@ -82,7 +83,11 @@ class SelDriver(RelayDriver[SelRelayConfig]):
         """
         if self.config.trip_output is None:
             return next(filter(None, map(first_trip_output, self._issued_groups)), None)
-        self._refuse_unknown_output("trip_output", self.config.trip_output)
+        if self.config.trip_output.upper() != TRIP:
+            self._refuse_unknown_output("trip_output", self.config.trip_output)
+        elif self.bench.is_equipment:
+            cause = f"only the twin can time the bit {TRIP} itself; give an output {TRIP}, and name that"
+            raise InputError(cause, self.bench.path, "relays.trip_output")
         return self.config.trip_output.upper()
 
     @cached_property

@@ -265,7 +265,8 @@ def _why_element_unseen(scheme: ProtectionScheme, old: Element, new: Element, mo
         if not picks_up_alike and not any(each.pickup_a <= _share(each, old) * lowest_a for each in covering):
             return None
     if old.timeout_bit not in reached:
-        return "only its pickup reaches a contact" if picks_up_alike else None
+        hidden = f"another element picks up whenever {old.name} does, with either value, and does all that it does"
+        return f"only the pickup of {old.name} reaches a contact" if picks_up_alike else hidden
     others = list(_covering(scheme, old, old.timeout_bit))
     if getattr(old, "disk_reset", False) or getattr(new, "disk_reset", False):
         others = [each for each in others if _remembers_as_long(each, old, new)]

@@ -154,8 +154,8 @@ class _Runner:
                 error = f"no shot fails, but {result.name!r} cannot be judged: {result.reason}"
         if spoiled.unmodelled:
             return SpoiledRun(defect, "untestable", f"the twin does not work out its effect: {spoiled.unmodelled[0]}")
-        if reason := why_untestable(sound, spoiled, self._task.most_a):
-            return SpoiledRun(defect, "untestable", reason)
+        if proof := why_untestable(sound, spoiled, self._task.most_a):
+            return SpoiledRun(defect, "untestable", proof)
         return SpoiledRun(defect, "missed", error or "every shot passes")
 
     def _likeliest_first(self, defect: Defect) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import comtrade_reading, coordination_optimum, folders, one_location, paced, startup, sweeps, transient
+from benchmarks import comtrade_reading, coordination_optimum, folders, one_location, paced, plan, startup, sweeps, transient
 
 Rows = Iterable[tuple[str, float, float]]
 
@@ -22,6 +22,7 @@ BENCHMARKS: dict[str, tuple[Callable[[], Rows], str, tuple[float, ...]]] = {
     "location": (one_location.measure, "within", (1,)),
     "startup": (startup.measure, "within", (1,)),
     "paced": (paced.measure, "within", (1.1,)),
+    "plan": (plan.measure, "within", (1,)),
     "scale": (sweeps.measure_scale, "within", (11, 1.5, 1)),
     "folders": (folders.measure, "within", (1,)),
 }

@@ -15,20 +15,28 @@ from hil.protection.program import bits_written
 
 def idle_elements(scheme: ProtectionScheme) -> list[Element]:
     """Gives the overcurrent elements that are on, and reach neither the trip nor the close contact."""
-    reached = scheme.logic.reaching(CONTACTS)
-    return [element for element in scheme.elements if reached.isdisjoint(bits_written(element))]
+    return _cut_off(scheme, scheme.logic.reaching(CONTACTS))
+
+
+def _cut_off(scheme: ProtectionScheme, reached: frozenset[str]) -> list[Element]:
+    """Gives the elements of which neither a bit is `reached`, nor a single phase's bit that shares its pickup."""
+    used = {step.settings.get("level", "") for step in scheme.logic.feeding(reached) if isinstance(step, Threshold)}
+    idle = [element for element in scheme.elements if reached.isdisjoint(bits_written(element))]
+    return [element for element in idle if element.settings.get("pickup_a") not in used]
 
 
 def remarks_on(search: ShotSearch) -> Iterator[str]:
     """Yields what may be a mistake in the settings, or would surprise someone who fires the plan."""
     scheme, logic = search.scheme, search.scheme.logic
-    if TRIP_CONTACT in logic.constants:
-        cause = "no output carries the trip" if scheme.trip_output is None else f"{scheme.trip_output} cannot change"
-        yield f"{cause}, so the relay opens no breaker; the plan can only show that its contact stays still"
-    elif search.combined.sound.tripped[0]:
+    if scheme.trip_output == scheme.trip_bit:
+        yield (
+            "no output carries the trip, so this relay opens no breaker. The twin times the bit "
+            f"{scheme.trip_bit} itself; on equipment the plan cannot be run until an output holds it"
+        )
+    if search.combined.sound.tripped[0]:
         yield "the relay trips on every healthy load that was tried"
     to_trip = logic.reaching([scheme.trip_bit, *CONTACTS])
-    if idle := [each.name for each in scheme.elements if to_trip.isdisjoint(bits_written(each))]:
+    if idle := [each.name for each in _cut_off(scheme, to_trip)]:
         yield f"on, and tripping nothing: {', '.join(idle)}"
     used = {step.settings.get("level") for step in logic.feeding(to_trip) if isinstance(step, Threshold)}
     levels = [step for step in logic.steps if isinstance(step, Threshold) and axis_of(step.quantity) != "amps"]
@@ -65,9 +73,6 @@ def out_of_reach(relay: IssuedRelay) -> Iterator[Gap]:
     if cut_off:
         names = ", ".join(dict.fromkeys(map(label_of, cut_off)))
         yield Gap(names, "a bit that cannot change in a shot stands between them and the contacts")
-    if TRIP_CONTACT in logic.constants:
-        tripping = [label_of(step) for step in logic.feeding([scheme.trip_bit]) if level_of(step)]
-        yield from [Gap(", ".join(tripping), "their trip reaches no contact")] if tripping else []
     for output in logic.outputs:
         measures = any(level_of(step) for step in Logic(logic.steps, logic.constants).feeding([output]))
         if measures and output not in (scheme.trip_output, scheme.close_output):

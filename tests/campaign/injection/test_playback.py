@@ -39,10 +39,11 @@ def test_a_record_trips_settings_below_its_current_and_not_those_above(cli, tmp_
     shot, *_ = run(cli, path)
     assert changes(shot)[0] == ("trip", True, pytest.approx(INCEPTION_S + 0.75 * CYCLE_S, abs=0.5 * CYCLE_S))
     assert [change[:2] for change in changes(shot)[1:]] == [("breaker", False), ("trip", False)]
-    run(cli, path, "--direct", out="direct")
+    run(cli, path, "--direct", "--jobs", 2, out="direct")
     assert outcomes(tmp_path / "run") == outcomes(tmp_path / "direct")
 
 
+@pytest.mark.soak
 def test_the_run_keeps_the_record_and_notices_another_in_its_place(cli, tmp_path):
     write_event(tmp_path / "event.cfg", voltages=False)
     path = write_campaign(tmp_path, [{"playback": "event.cfg", "checks": {"trip": True}}], INSTANTANEOUS)

@@ -126,6 +126,7 @@ class RecloserNode(_Sequence):
         self._shot_bits = [layout.output(bit) for bit in step.shot_bits]
         events = (step.reclose_bit, step.supervision_failed_bit, step.interval_timing_bit, step.reset_timing_bit)
         self._event_bits = [layout.output(bit) for bit in events]
+        self._show(layout.initial, (False,) * len(events))
 
     def __call__(self, cases: list[LogicCase], moment: Moment) -> None:
         """Works out one step. While the state on load is first sought, the recloser stays in reset."""

@@ -10,7 +10,7 @@ from hil.campaign.config import StatedChange
 from hil.campaign.evaluation.checks.observed import ObservedShot, undecided
 from hil.campaign.evaluation.checks.timing import UNKNOWN_THROUGHOUT
 from hil.campaign.expected import injection_inputs
-from hil.campaign.results import Check, ExpectedChange
+from hil.campaign.results import SAME_TIME_S, Check, ExpectedChange
 from hil.prediction.first_trip import is_open_throughout
 from hil.prediction.forecasting import MOST_CHANGES
 from hil.prediction.sequence import FollowedChange, SeenChange, followed_changes
@@ -75,7 +75,7 @@ def _as_set(observed: ObservedShot, name: str, seen: list[SeenChange]) -> Iterat
     for place, change in enumerate(changes):
         window, time_s = change.window, change.measured_s
         watched_s = _watched_s(observed, name, seen, change)
-        if time_s == 0 and window.allows(time_s):
+        if time_s is not None and time_s < SAME_TIME_S and window.allows(time_s):
             yield _Judged(undecided(name, "it had tripped before the shot began, as its settings allow"))
             return
         if window.given_up_s < (watched_s if time_s is None else time_s):

@@ -39,6 +39,8 @@ _MOST_EVENTS = 24
 _MOST_PASSES = 12
 """These two end the work on logic that oscillates."""
 _NO_TIME_S = 1e-9
+_ALIKE = 0.99
+"""Two sets of currents have the same shape if their normalised inner product is above this."""
 _CHANGES = ("v1_drop", "current_change")
 
 Bits = dict[str, Any]
@@ -119,6 +121,12 @@ class TrialTable:
         for step in self._scheme.logic.feeding([TRIP_CONTACT]):
             if level := level_of(step):
                 effort += np.abs(self.readings.of(level.quantity) - level.level) < level.tolerance
+        if self._has_leads:
+            # Between currents of another shape, a filter can let an element drop out for a moment.
+            before, after = self._lead_readings[0].amp_sequences, self.readings.amp_sequences
+            whole = np.linalg.norm(before, axis=0) * np.linalg.norm(after, axis=0)
+            is_reshaped = np.abs((before * after.conj()).sum(axis=0)) < _ALIKE * whole
+            effort += is_reshaped & np.array([trial.lead.kind == "held" for trial in self.trials])
         return effort
 
     def screened(

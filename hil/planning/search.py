@@ -101,7 +101,7 @@ class ShotSearch:
             eased: Whether the last step is a short ramp.
         """
         for table in self._tables(changes, after_a_trip):
-            for place, variant_s in self._ranked(table, variant, least_ratio)[:_CONFIRMED_AT_MOST]:
+            for place, variant_s in self._ranked(table, variant, least_ratio):
                 trial, nominal_s = table.trials[place], float(table.sound.change_s[place])
                 script = self.script().led_by(trial.lead)
                 script = script.eased_to(trial.point) if eased else script
@@ -228,7 +228,13 @@ class ShotSearch:
         closeness = np.round(4 * (sooner_s + self._blur_s) / (later_s + self._blur_s))
         length = np.round(np.log2(np.maximum(sooner_s, _SHORT_S)))
         order = np.lexsort((length, closeness, table.effort[places] + length / 4))
-        return [(int(place), float(other.change_s[place])) for place in places[order[:_CONFIRMED_AT_MOST]]]
+        ranked = places[order].tolist()
+        # What spoils one trial of a lead often spoils them all, so the best of each lead come before the rest.
+        best_of_leads: dict[int, int] = {}
+        for place in ranked:
+            best_of_leads.setdefault(id(table.trials[place].lead), place)
+        chosen = list(dict.fromkeys([*best_of_leads.values(), *ranked]))[:_CONFIRMED_AT_MOST]
+        return [(place, float(other.change_s[place])) for place in chosen]
 
     def _credit(self, name: str, aims: Sequence[str]) -> PlannedShot:
         self.shots[name] = shot = replace(self.shots[name], aims=self.shots[name].aims | set(aims))

@@ -156,12 +156,12 @@ class Script:
             return math.isfinite(other.latest_s)
         if math.isinf(other.latest_s):
             return other.earliest_s > sound.latest_s
-        if not sound.allows((other.earliest_s + other.latest_s) / 2):
+        if _rules_out(sound, other):
             return True
         for right, wrong in zip_longest(self.changes(), self.changes(variant)):
             if right is None or wrong is None or (right.signal, right.value) != (wrong.signal, wrong.value):
                 return True
-            if not right.allows((wrong.earliest_s + wrong.latest_s) / 2):
+            if _rules_out(right, wrong):
                 return True
             if abs(right.latest_s - wrong.latest_s) > _SAME_INSTANT_S:
                 return False  # the later windows of the two no longer follow the same history
@@ -192,6 +192,11 @@ def release_s(scheme: ProtectionScheme) -> float:
     steps = scheme.logic.feeding([TRIP_CONTACT])
     minimum_s = sum(step.minimum_s for step in steps if isinstance(step, TripLogic))
     return minimum_s + sum(step.dropout_s for step in steps if isinstance(step, Timer))
+
+
+def _rules_out(right: ChangeWindow, wrong: ChangeWindow) -> bool:
+    """Tells whether a change in the middle of any span of `wrong` lies outside `right`."""
+    return not any(right.allows((span.from_s + span.to_s) / 2) for span in wrong.may)
 
 
 def _overload_a2s(state: InjectedState, ratings: Ratings) -> float:

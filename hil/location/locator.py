@@ -20,7 +20,7 @@ from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.pair import Pairing, pair
 from hil.location.path.answer import on_path
 from hil.location.path.network import LOCAL, REMOTE, TERMINAL_NAMES, THIRD
-from hil.location.path.uniform import checked_by_fit
+from hil.location.path.uniform import allow_for_cable, checked_by_fit
 from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
 from hil.location.result import Location, MeasuredEnd, vagueness
 from hil.location.same_event import allow_for_late_record, allow_for_remote_reading, allow_for_two_events
@@ -111,6 +111,8 @@ def locate(
         if location.method == PATH_FIT:
             left_out = (f"{flaw}; that record is not used" for flaw in flaws.values() if flaw)
             location = replace(location, warnings=(*location.warnings, *left_out))
+    if path and path.is_uniform:
+        location = allow_for_cable(location)
     from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
     return with_event(location, near, far, proven=known_fault or from_ends)
 

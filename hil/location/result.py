@@ -138,6 +138,13 @@ class Location:
         unplaced = replace(self, position=None, spur_km=None, section=None, other_places=(), reason=reason)
         return replace(unplaced, method=None, uncertainty=None, uncertainty_parts=None, resistance_ohm=None)
 
+    def widened(self, uncertainty: float) -> "Location":
+        """Returns this answer with `uncertainty`, if that is wider. What it adds counts as the model's part."""
+        if self.uncertainty is None or self.uncertainty_parts is None or uncertainty <= self.uncertainty:
+            return self
+        model = math.sqrt(self.uncertainty_parts.model**2 + uncertainty**2 - self.uncertainty**2)
+        return replace(self, uncertainty=uncertainty, uncertainty_parts=replace(self.uncertainty_parts, model=model))
+
     def to_dict(self) -> dict[str, Any]:
         """Returns the document that `hil locate --json` prints."""
         return {

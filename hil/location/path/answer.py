@@ -24,6 +24,7 @@ _CONTRADICTING_MISFIT = 3
 """Chi-squared for each degree of freedom is about 1 where the errors allowed for explain the records."""
 _NOTABLE_ERRORS = {"z1": 0.05, "z0": 0.25}
 """A measured impedance is reported as a contradiction if it is off by this share, beyond its uncertainty."""
+_MOST_DATA_ERROR_PU = 0.2
 
 _ASSUMED_UNIFORM = "assumes a uniform line"
 _CONTRADICTION = (
@@ -64,8 +65,17 @@ def on_path(
         estimates = (*location.estimates, Estimate(PATH_FIT, reason=reason))
         return replace(location.withdrawn(reason), fault_type=seen, estimates=estimates)
     location = replace(location, fault_type=mirrored(fit.fault_type) if is_acb else fit.fault_type)
-    location = _with_fit(location, fit, all_recorded)
+    location = allow_for_missing_element(_with_fit(location, fit, all_recorded))
     return location if method in (None, PATH_FIT) else _by_method(location, str(method), path)
+
+
+def allow_for_missing_element(location: Location) -> Location:
+    """Widens the uncertainty where Z1 is too far off for an error of data. What is missing may stand anywhere."""
+    z1 = location.measured_impedances.get("z1")
+    if z1 is None or not location.contradictions:
+        return location
+    off_pu = abs(z1.measured_ohm / z1.given_ohm - 1)
+    return location.widened(off_pu) if off_pu > _MOST_DATA_ERROR_PU else location
 
 
 def _with_assumption(estimate: Estimate) -> Estimate:

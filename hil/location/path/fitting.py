@@ -27,6 +27,8 @@ _FREE_IMPEDANCE = 0.5
 """To measure an impedance, the given one is taken to be off by this share."""
 _MOST_IMPEDANCE_UNCERTAINTY = 0.3
 _STANDARD_ERRORS = 2
+_NEGATIVE_EARTH_SHARE = 0.25
+"""A resistance to ground below minus this share of the line's impedance is none at all."""
 _RESISTANCE_FACTORS = {"LG": 1, "LL": 2, "LLG": 0.5, "LLL": 1}
 """Each turns the last of `fault_loops` into the resistance as docs/location.md defines it."""
 
@@ -95,6 +97,10 @@ def fit_path(joined: JoinedRecords, seen: FaultType, type_is_final: bool) -> Pat
         rough = rough_places(problem, fault_type)
     best, *others = refined_places(problem, fault_type, rough)
     fit = PathFit(problem, fault_type, [best])
+    # Varistors that conduct unevenly draw a residual current too, which no resistance to ground explains.
+    ground_in_doubt = problem.banks and fault_type.fault_class == "LLG" and len(problem.ends) == 1
+    if ground_in_doubt and fit.resistance_ohm(best) < -_NEGATIVE_EARTH_SHARE * problem.base_ohm:
+        return fit_path(joined, FaultType.parse(fault_type.rstrip("G")), type_is_final=True)
     for place in others:
         is_rival = place.log_evidence > best.log_evidence - _RIVAL_LOG_ODDS and _is_on_line(problem, place)
         if is_rival and all(_is_apart(fit, place, each) for each in fit.places):

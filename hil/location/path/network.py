@@ -20,7 +20,7 @@ TO_SEQUENCES, TO_PHASES = to_sequences(np.eye(3)).T, to_phases(np.eye(3)).T
 """Each multiplies a state from the right."""
 
 _WAVE_SPEED_KM_PER_S = 2.9e5
-_USUAL_CABLE_NF_PER_KM = 200
+USUAL_CABLE_NF_PER_KM = 200
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def shunt_siemens_per_km(section: LineSection) -> Phasors:
     omega = math.tau * line.frequency_hz
     c1, c0 = line.c1_nf_per_km, line.c0_nf_per_km
     if c1 is None:
-        c1 = _USUAL_CABLE_NF_PER_KM if is_cable else 1e9 * omega / (line.z1_ohm_per_km.imag * _WAVE_SPEED_KM_PER_S**2)
+        c1 = USUAL_CABLE_NF_PER_KM if is_cable else 1e9 * omega / (line.z1_ohm_per_km.imag * _WAVE_SPEED_KM_PER_S**2)
     if c0 is None:
         c0 = c1 if is_cable else ZERO_TO_POSITIVE_CAPACITANCE * c1
     return np.array([1e-9j * omega * nanofarads for nanofarads in (c0, c1, c1)], dtype=complex)

@@ -121,6 +121,15 @@ def test_the_measured_impedance_stands_beside_the_given_one(factor, contradicted
     assert abs(found.position - 0.2) < found.uncertainty
 
 
+@pytest.mark.parametrize(
+    ("line", "warning"), [(path(overhead(80), cable(20)), "part of it were cable"), (COMPENSATED, "contradict")]
+)
+def test_a_line_wrongly_given_as_uniform_is_not_believed(line, warning):
+    found = locate(*records(line, "BC", 0.75 * line.length_km), line.uniform)
+    assert 0.03 < abs(found.position - 0.75) < found.uncertainty
+    assert warning in " ".join(found.warnings)
+
+
 def test_a_bypassed_capacitor_is_noticed():
     bypassed = path(overhead(100), overhead(100))
     before, during = phasors(COMPENSATED, "ABC", 150), phasors(bypassed, "ABC", 150)

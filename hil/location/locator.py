@@ -16,6 +16,7 @@ from hil.common import InputError
 from hil.location.events import FREQUENCIES_APART_SHARE, why_unusable, with_event, without_short_circuit
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.table import PATH_FIT, check_method
+from hil.location.open_remote import allow_for_open_remote
 from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.pair import Pairing, pair
 from hil.location.path.answer import on_path
@@ -113,6 +114,8 @@ def locate(
             location = replace(location, warnings=(*location.warnings, *left_out))
     if path and path.is_uniform:
         location = allow_for_cable(location)
+    if path and not path.radial and not far:
+        location = allow_for_open_remote(location)
     from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
     return with_event(location, near, far, proven=known_fault or from_ends)
 

@@ -7,7 +7,8 @@ import pytest
 from hil.analysis import Defect
 from hil.common import InputError
 from hil.location import locate
-from hil.power.path import SeriesCapacitor
+from hil.power import Fault, Line, Source, steady_state
+from hil.power.path import LineSection, SeriesCapacitor
 from hil.records import read_record, write_comtrade
 from hil.settings import read_line_or_path
 from tests.location.path.circuits import (
@@ -65,6 +66,17 @@ def test_one_end_gives_both_places_beyond_a_tap():
     assert abs(places[True].spur_km - 15) < 100 * places[True].uncertainty
     assert places[False].distance_km > 45
     assert any("also fit" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize("as_path", [False, True])
+def test_one_end_allows_for_the_other_having_opened_before_its_record(as_path):
+    line = Line(50, 100, 0.097 + 0.422j, 0.31 + 1.28j, 8.7, 5.6)
+    near, far, opened = Source(88e3, 0.7 + 7.3j, 1 + 9j), Source(80e3 + 33e3j, 1 + 10j, 1 + 13j), Source(0, 1e9, 1e9)
+    states = (steady_state(line, near, remote, Fault("ABC", 0.96, 49))[0] for remote in (far, opened))
+    local = record(*(np.r_[end.current, end.voltage] for end in states))
+    found = locate(local, line=path(LineSection(line)) if as_path else line)
+    assert 0.1 < abs(found.position - 0.96) < found.uncertainty
+    assert "other end had opened" in found.warnings[-1]
 
 
 def test_a_fault_that_may_be_in_the_cable_says_so():

@@ -16,7 +16,6 @@ from hil.common import InputError
 from hil.location.events import FREQUENCIES_APART_SHARE, why_unusable, with_event, without_short_circuit
 from hil.location.measurements import EndMeasurement, FaultMeasurements
 from hil.location.methods.table import PATH_FIT, check_method
-from hil.location.open_remote import allow_for_open_remote
 from hil.location.pairing.agreement import Unpaired
 from hil.location.pairing.pair import Pairing, pair
 from hil.location.path.answer import on_path
@@ -115,7 +114,7 @@ def locate(
     if path and path.is_uniform:
         location = allow_for_cable(location)
     if path and not path.radial and not far:
-        location = allow_for_open_remote(location)
+        location = allow_for_late_record(location)
     from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
     return with_event(location, near, far, proven=known_fault or from_ends)
 
@@ -277,7 +276,7 @@ def _of_other_stages(near: Analysis, far: Analysis, run: Callable[[Analysis, Ana
 def _cross_checked(attempt: _Attempt, line: Line | None, sources: tuple[Source, Source] | None) -> Recommendation:
     near, far, answer = attempt.near, attempt.far, attempt.answer
     if not far:
-        return allow_for_late_record(answer, near)
+        return answer
     if attempt.pairing and (answer.from_both_ends or (answer.chosen and answer.chosen.method == "unsync-long")):
         alignment = attempt.pairing.alignment
         return allow_for_two_events(

@@ -6,7 +6,9 @@ from dataclasses import replace
 from hil.analysis import Analysis
 from hil.analysis.alignment import Alignment, is_sharp, rough_alignment
 from hil.analysis.findings import RecordFinding
+from hil.location.methods.table import PATH_FIT
 from hil.location.recommend import USELESS_UNCERTAINTY_PU, Recommendation
+from hil.location.result import Location
 from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType
 
@@ -16,6 +18,8 @@ _TIME_FOR_TWO_FAULTS_S = 0.1
 _INCEPTIONS_APART_CYCLES = 0.15
 _OPENINGS_APART_CYCLES = 1.5
 _NOTABLE_GAP_PU = 0.005
+_LEAST_UNNOTICED_RESISTANCE_PU = 0.5
+"""A fault of less resistance than this share of the line's impedance cannot pass for load."""
 _ONE_ENDED_MARGIN = 1.5
 """One end's reading is a sign of another fault if it is off by this many times its uncertainty."""
 _MOST_GAP_PER_UNCERTAINTY = 15
@@ -59,22 +63,26 @@ def allow_for_two_events(
     return _widened(both, uncertainty, f"the records may be of different events: their stamps differ, and {sign}")
 
 
-def allow_for_late_record(local: Recommendation, near: Analysis) -> Recommendation:
+def allow_for_late_record(local: Location) -> Location:
     """Widens one end's answer to a three-phase fault, where its record may begin in that fault.
 
     A resistive fault that the other end helps to feed looks like load, and that end's opening like the inception. The
     line is then fed from one side, so that its plain reactance gives the position.
     """
     radial = next(found.position for found in local.estimates if found.method == "simple-reactance")
-    if not (local.fault_type == FaultType.ABC and near.before and local.chosen):
+    line, end = local.line, local.local
+    if not (local.fault_type == FaultType.ABC and line and end and end.prefault and end.fault):
         return local
-    if radial is None or local.chosen.position is None or local.uncertainty is None:
+    if radial is None or local.position is None or local.uncertainty is None:
         return local
-    gap_pu = abs(radial - local.chosen.position)
+    gap_pu = abs(radial - local.position)
     if not 0 < radial < 1 or gap_pu <= local.uncertainty:
         return local
+    fault_pu = (end.fault.voltage[0] / end.fault.current[0] - radial * line.series_ohm(1)) / abs(line.series_ohm(1))
+    if local.method == PATH_FIT and fault_pu.real < _LEAST_UNNOTICED_RESISTANCE_PU:
+        return local  # the plain reactance differs because it takes the line as uniform
     text = f"if the record began in the fault and shows the other end's opening, the fault is at {radial:.3f}"
-    return _widened(local, gap_pu + local.uncertainty, text)
+    return replace(local.widened(gap_pu + local.uncertainty), warnings=(*local.warnings, text))
 
 
 def allow_for_remote_reading(local: Recommendation, remote: Recommendation) -> Recommendation:

@@ -76,7 +76,7 @@ def test_one_end_allows_for_the_other_having_opened_before_its_record(as_path):
     local = record(*(np.r_[end.current, end.voltage] for end in states))
     found = locate(local, line=path(LineSection(line)) if as_path else line)
     assert 0.1 < abs(found.position - 0.96) < found.uncertainty
-    assert "other end had opened" in " ".join(found.warnings)
+    assert "other end's opening" in " ".join(found.warnings)
 
 
 def test_a_fault_that_may_be_in_the_cable_says_so():

@@ -64,6 +64,17 @@ def test_the_ends_are_paired_whatever_their_clocks_say(tmp_path, clock_s):
     assert [event.location.position for event in table.events] == pytest.approx([s.position for s in SHOTS], abs=0.002)
 
 
+@pytest.mark.parametrize("clock_s", [600, 3600], ids=["one-event-ahead", "an-hour"])
+def test_two_like_faults_are_each_paired_with_their_own_record(tmp_path, clock_s):
+    fill(tmp_path, lambda n: clock_s, [Shot("AG", 0.25), Shot("AG", 0.33)])
+    assert names(located(tmp_path)) == ["s0 r0", "s1 r1"]
+
+
+def test_like_faults_are_not_paired_against_the_offset_that_later_events_show(tmp_path):
+    fill(tmp_path, lambda n: 0, [Shot("AG", 0.25), Shot("AG", 0.37), *SHOTS[2:]], skip=("r0", "s1"))
+    assert names(located(tmp_path)) == ["s0", "r1", "s2 r2", "s3 r3", "s4 r4"]
+
+
 def test_two_like_faults_that_each_only_one_end_recorded_are_not_paired(tmp_path):
     fill(tmp_path, lambda n: 95, skip=("r0", "s1"))
     table = located(tmp_path)

@@ -7,6 +7,8 @@ which most events of like content coincide. Events that no such offset reaches a
 import bisect
 import math
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +43,22 @@ class Match(NamedTuple):
     doubt: str | None = None
 
 
-def match_events(
-    local: Sequence[RecordOutline], remote: Sequence[RecordOutline], is_one_fault: Callable[[int, int], bool]
-) -> list[Match]:
+class Fit(Enum):
+    """Says how well one fault explains the records of a local and a remote event."""
+
+    CLOSE = auto()
+    LOOSE = auto()
+    """They contradict the line's description. So do those of two faults of one type, under one load."""
+    NONE = auto()
+
+
+Fitter = Callable[[int, int], Fit]
+
+
+def match_events(local: Sequence[RecordOutline], remote: Sequence[RecordOutline], fit: Fitter) -> list[Match]:
     """Pairs the `local` and `remote` events, each of which is in order of time with the undated ones last.
 
-    `is_one_fault` locates a pair and says whether one fault explains it. It is asked only where time cannot decide.
+    `fit` locates a pair and says how well one fault explains it. It is asked only where time cannot decide.
     """
     if not (local and remote):
         return []
@@ -56,7 +68,9 @@ def match_events(
         if offset_s is None or not matcher.pair_at(offset_s):
             break
         matcher.follow_drift()
-    matcher.pair_by_content(is_one_fault)
+    fit = cache(fit)
+    matcher.undo_coincidences(fit)
+    matcher.pair_by_content(fit)
     return sorted(matcher.matches.values())
 
 
@@ -120,8 +134,33 @@ class _Matcher:
                 _, _, other = min(options)
                 self._pair_by_time(event, other, self._offset_s(nearest), within_s)
 
-    def pair_by_content(self, is_one_fault: Callable[[int, int], bool]) -> None:
-        """Pairs the short circuits that are left, where one fault explains both records."""
+    def undo_coincidences(self, fit: Fitter) -> None:
+        """Parts a pair that few others bear out, if it fits badly and one of its events fits another closely."""
+        if len(self.matches) >= _FEWEST_VOTES:
+            return
+        for event, other, _ in list(self.matches.values()):
+            if fit(event, other) == Fit.CLOSE:
+                continue
+            match, self._free[other] = self.matches.pop(event), True
+            self._timed.remove(event)
+            rivals = (pair for pair in self._alike() if pair[0] == event or pair[1] == other)
+            if not any(fit(*pair) == Fit.CLOSE for pair in rivals):
+                self.matches[event], self._free[other] = match, False
+                bisect.insort(self._timed, event)
+
+    def pair_by_content(self, fit: Fitter) -> None:
+        """Pairs the short circuits that are left, where one fault explains both records. Close fits come first."""
+        alike = self._alike()
+        for wanted in (Fit.CLOSE, Fit.LOOSE):
+            for event, other in alike:
+                if event in self.matches or not self._free[other] or fit(event, other) != wanted:
+                    continue
+                if wanted == Fit.CLOSE or not self._is_at_a_new_offset(event, other):
+                    doubt = "the records were paired by their content, since too few others show the clocks' offset"
+                    self.matches[event], self._free[other] = Match(event, other, doubt), False
+
+    def _alike(self) -> list[tuple[int, int]]:
+        """Gives the unpaired short circuits with the few remote events most like each, the likeliest pair first."""
         options = []
         for event in self._unpaired():
             costs, offsets_s = self._costs(event), self._offsets_s(event)
@@ -130,10 +169,13 @@ class _Matcher:
             for other in np.lexsort((gaps_s, costs.round()))[:_FEWEST_VOTES].tolist():
                 if self._local[event].fault_type and costs[other] < _MOST_CONTENT_COST:
                     options.append((round(costs[other]), gaps_s[other], event, other))
-        for _, _, event, other in sorted(options):
-            if event not in self.matches and self._free[other] and is_one_fault(event, other):
-                doubt = "the records were paired by their content, since too few others show the clocks' offset"
-                self.matches[event], self._free[other] = Match(event, other, doubt), False
+        return [(event, other) for _, _, event, other in sorted(options)]
+
+    def _is_at_a_new_offset(self, event: int, other: int) -> bool:
+        """Tells whether other pairs show the clocks' offset, and none of them shows this one."""
+        apart_s = np.abs([self._offset_s(each) - self._offsets_s(event)[other] for each in self.matches])
+        apart_s = apart_s[~np.isnan(apart_s)]
+        return bool(len(apart_s) and apart_s.min() > _STRAY_S)
 
     def _unpaired(self) -> list[int]:
         return [event for event in range(len(self._local)) if event not in self.matches]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hil.analysis import Analysis, Defect, SampleWindow
 from hil.common import InputError
-from hil.location.folders.matching import Match, match_events
+from hil.location.folders.matching import Fit, Match, match_events
 from hil.location.folders.survey import FolderSurvey, Progress, RecordGroup, SetAside
 from hil.location.locator import locate
 from hil.location.methods.table import check_method
@@ -22,6 +22,7 @@ from hil.power import Line, LinePath, Source
 _PLOT_POINTS = 400
 _PLOT_CYCLES_BEFORE, _PLOT_CYCLES = 2.5, 14
 _OF_TWO_EVENTS = "may be of different events"
+_AGAINST_THE_LINE = "contradict the line's"
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +121,7 @@ def locate_folders(
     check_method(method)
     far = remote or FolderSurvey(local.reader)
     locator = _EventLocator(local, far, line, method, sources)
-    matches = match_events(
-        [each.best for each in local.groups], [each.best for each in far.groups], locator.is_one_fault
-    )
+    matches = match_events([each.best for each in local.groups], [each.best for each in far.groups], locator.fit)
     total = len(local.groups) + len(far.groups)
     timed: list[tuple[float, FolderEvent]] = []
     paired: list[Match] = []
@@ -182,13 +181,15 @@ class _EventLocator:
         self._line, self._method, self._sources = line, method, sources
         self.refused: list[SetAside] = []
 
-    def is_one_fault(self, local: int, remote: int) -> bool:
-        """Says whether the two ends' events at these places give one position, with nothing against it."""
+    def fit(self, local: int, remote: int) -> Fit:
+        """Says whether the two ends' events at these places give one position, and what speaks against it."""
         location = self._paired(self._local.groups[local], self._remote.groups[remote], method=None)
         if location is None or location.method in (None, *ONE_ENDED) or location.alignment is None:
-            return False
+            return Fit.NONE
         is_doubted = any(_OF_TWO_EVENTS in text for text in location.warnings)
-        return not (is_doubted or location.defects & {Defect.PREFAULT_MISMATCH, Defect.POLARITY})
+        if is_doubted or location.defects & {Defect.PREFAULT_MISMATCH, Defect.POLARITY}:
+            return Fit.NONE
+        return Fit.LOOSE if any(_AGAINST_THE_LINE in text for text in location.warnings) else Fit.CLOSE
 
     def of_both(self, here: RecordGroup, there: RecordGroup, doubt: str | None) -> FolderEvent | None:
         """Locates a pair. Returns None if the records turn out not to be of one event."""

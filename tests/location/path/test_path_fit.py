@@ -7,7 +7,8 @@ import pytest
 from hil.analysis import Defect
 from hil.common import InputError
 from hil.location import locate
-from hil.power.path import SeriesCapacitor
+from hil.power import Fault, Line, Source, steady_state
+from hil.power.path import LineSection, SeriesCapacitor
 from hil.records import read_record, write_comtrade
 from hil.settings import read_line_or_path
 from tests.location.path.circuits import (
@@ -67,6 +68,17 @@ def test_one_end_gives_both_places_beyond_a_tap():
     assert any("also fit" in text for text in found.warnings)
 
 
+@pytest.mark.parametrize("as_path", [False, True])
+def test_one_end_allows_for_the_other_having_opened_before_its_record(as_path):
+    line = Line(50, 100, 0.097 + 0.422j, 0.31 + 1.28j, 8.7, 5.6)
+    near, far, opened = Source(88e3, 0.7 + 7.3j, 1 + 9j), Source(80e3 + 33e3j, 1 + 10j, 1 + 13j), Source(0, 1e9, 1e9)
+    states = (steady_state(line, near, remote, Fault("ABC", 0.96, 49))[0] for remote in (far, opened))
+    local = record(*(np.r_[end.current, end.voltage] for end in states))
+    found = locate(local, line=path(LineSection(line)) if as_path else line)
+    assert 0.1 < abs(found.position - 0.96) < found.uncertainty
+    assert "other end's opening" in " ".join(found.warnings)
+
+
 def test_a_fault_that_may_be_in_the_cable_says_so():
     found = locate(records(MIXED, "AG", 39.7)[0], line=MIXED)
     assert found.section.construction == "cable" or any("in the cable section" in text for text in found.warnings)
@@ -119,6 +131,15 @@ def test_the_measured_impedance_stands_beside_the_given_one(factor, contradicted
     assert abs(z1.measured_ohm - (6 + 40j)) < min(z1.uncertainty_ohm, 0.4)
     assert any("contradict" in text for text in found.warnings) == contradicted
     assert abs(found.position - 0.2) < found.uncertainty
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"), [(path(overhead(80), cable(20)), "part of it were cable"), (COMPENSATED, "contradict")]
+)
+def test_a_line_wrongly_given_as_uniform_is_not_believed(line, warning):
+    found = locate(*records(line, "BC", 0.75 * line.length_km), line.uniform)
+    assert 0.03 < abs(found.position - 0.75) < found.uncertainty
+    assert warning in " ".join(found.warnings)
 
 
 def test_a_bypassed_capacitor_is_noticed():

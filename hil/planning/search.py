@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.planning.defects import UNSEEN_CYCLES
 from hil.planning.points import OperatingPoint, SignalChange
-from hil.planning.screen import LONGEST_WAIT_S, Lead, Trial, TrialTable
+from hil.planning.screen import BREAKER_S, LONGEST_WAIT_S, Lead, Trial, TrialTable
 from hil.planning.shots import SETTLE_S, PlannedShot, Script
 from hil.planning.signals import Signals, steps_in_use
 from hil.protection import TRIP_CONTACT, DefiniteTime, InverseTime, Latch, ProtectionScheme, Step, Timer, TripLogic
@@ -168,7 +168,9 @@ class ShotSearch:
     def _leads_with_a_trip(self) -> list[Lead]:
         held_s = sum(step.minimum_s for step in self.scheme.logic.steps if isinstance(step, TripLogic)) + SETTLE_S
         paths = self.tripping[:_MOST_LEADS]
-        return [Lead(kind, point, 1.25 * time_s + held_s) for point, time_s in paths for kind in ("held", "opened")]
+        leads = [Lead(kind, point, 1.25 * time_s + held_s) for point, time_s in paths for kind in ("held", "opened")]
+        # A fast trip is also left at once, before a curve that the same fault picks up has timed out.
+        return leads + [Lead("held", point, time_s + BREAKER_S) for point, time_s in paths if time_s < SETTLE_S]
 
     @cached_property
     def _led(self) -> TrialTable:

@@ -1,5 +1,6 @@
 """Names what happened in one record, and tells a short circuit from the things that can pass for one."""
 
+import cmath
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,6 +21,14 @@ _LEAST_CHANGE_SHARE = 0.02
 _LOST_VOLTAGE_SHARE, _LOST_UNLOADED_VOLTAGE_SHARE = 0.1, 0.3
 _UNMOVED_SHARE = 0.03
 """A voltage is lost if it falls by those shares, while the currents and the other voltages move by less than this."""
+_HEALTHY_MOVE_SHARE = 0.1
+"""A change of load moves a voltage that is not lost by less than this."""
+_UNANSWERED_V2_RATIO = 0.2
+"""Even passive load draws an I2/I1 as large as V2/V1. Below this ratio of the two, the currents do not answer."""
+_LOAD_TURN_RAD = math.radians(25)
+"""A current that turns by less than this is still the load."""
+_LEAST_CURRENT_PER_DIP = 2
+"""A source that carries the load adds at least this many times the load for a dip of the whole voltage."""
 
 _LEAST_DISPLACEMENT_SHARE, _LEAST_STANDING_DISPLACEMENT_SHARE = 0.05, 0.15
 """The neutral is displaced if V0 changes by the first share of V1, or stands at the second."""
@@ -45,6 +54,8 @@ _MOTOR_POWER_FACTOR = 0.5
 _LARGEST_STEP_VA, _LARGEST_UNBALANCED_STEP_VA = 50e6, 1e6
 """No more than this is taken to be switched on at once, on three phases and on fewer."""
 _UNBALANCED_LOAD_VOLTAGE_RATIO = 0.97
+_TRANSFER_POWER_FACTOR = 0.7
+"""The power that a line carries between two networks can step by any amount, but the step is mostly active."""
 
 _MOST_SECONDARY_A, _LEAST_PRIMARY_V = 100.0, 10e3
 """Twenty times a 5 A rating. Where so little pulls down so high a voltage, the current is not primary."""
@@ -182,9 +193,13 @@ def _second_harmonic_share(cycles: Floats) -> float:
 
 
 def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> Event | None:
-    """What else, at one end, draws such a current and leaves the voltage so high."""
+    """What else, at one end, leaves such currents and voltages."""
+    if not signals.has_voltages or Defect.PHASING in analysis.defects:
+        return None
+    if _dip_is_unanswered(analysis, during):
+        return Event.VOLTAGE_LOSS
     ratio = _voltage_ratio(analysis, during)
-    if ratio < _MOTOR_VOLTAGE_RATIO or not signals.has_voltages or Defect.PHASING in analysis.defects:
+    if ratio < _MOTOR_VOLTAGE_RATIO:
         return None
     if Defect.CT_SATURATION in analysis.defects and analysis.before:
         # A CT that saturates on inrush takes away its one-sidedness.
@@ -200,10 +215,35 @@ def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> Ev
         return Event.LOAD_CHANGE if is_small else None
     added_va = complex(phases_va.sum())
     if abs(added_va) > _LARGEST_STEP_VA:
-        return None
+        is_active = abs(added_va.real) > _TRANSFER_POWER_FACTOR * abs(added_va)
+        return Event.LOAD_CHANGE if is_active and ratio > _LOAD_VOLTAGE_RATIO else None
     if added_va.imag > 0 and abs(added_va.real) < _MOTOR_POWER_FACTOR * abs(added_va):
         return Event.MOTOR_START
     return Event.LOAD_CHANGE if ratio > _LOAD_VOLTAGE_RATIO else None
+
+
+def _dip_is_unanswered(analysis: Analysis, during: Measurement) -> bool:
+    """Whether a voltage falls while the currents change only as load does. So it is at a weak infeed too."""
+    if analysis.before is None:
+        return False
+    before, acb = analysis.before.phasors, analysis.rotation == "ACB"
+    was_v, now_v = before[VOLTAGES], during.phasors[VOLTAGES]
+    lost = np.abs(now_v) < (1 - _LOST_VOLTAGE_SHARE) * np.abs(was_v)
+    healthy = np.abs(now_v - was_v) < _HEALTHY_MOVE_SHARE * np.abs(was_v)
+    if not lost.any() or not (lost | healthy).all():
+        return False
+    was, change = SequencePhasors.of(before, acb), SequencePhasors.of(during.phasors - before, acb)
+    if not (was.current[1] and was.voltage[1]):
+        return False
+    if not lost.all():
+        v2_share = abs(change.voltage[2] / was.voltage[1])
+        if v2_share > _UNMOVED_SHARE:
+            return change.unbalance_a < _UNANSWERED_V2_RATIO * v2_share * abs(was.current[1])
+    dip = abs(change.voltage[1] / was.voltage[1])
+    added = change.current[1] / was.current[1]
+    keeps_angle = abs(cmath.phase(1 + added)) < _LOAD_TURN_RAD
+    falls_with_voltage = abs(1 + added) < 1 - dip / 2
+    return bool(lost.all()) and keeps_angle and not falls_with_voltage and abs(added) < _LEAST_CURRENT_PER_DIP * dip
 
 
 def _voltage_ratio(analysis: Analysis, during: Measurement) -> float:

@@ -77,7 +77,11 @@ def with_event(location: Location, near: Analysis, far: Analysis | None, proven:
 
 
 def _is_likelier_no_fault(location: Location, end: Analysis) -> bool:
-    """No breaker has opened and the voltage holds. It is a fault all the same if the current fits one on the line."""
+    """The record of `end` has a second cause. It is a fault all the same if the current fits one on the line."""
+    if end.other_event == Event.VOLTAGE_LOSS:
+        # A lost voltage reads as a fault at the relay, and may well trip it.
+        is_along_line = (location.position or 0) > (location.uncertainty or 0)
+        return end.clearing_s is None or not is_along_line
     if end.other_event == Event.INRUSH:
         return end.clearing_s is None and location.position is None
     if location.position is None:

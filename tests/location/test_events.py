@@ -48,6 +48,9 @@ NO_FAULTS = {
     "wide inrush, no load": (stepped(0 * LOAD, VOLTS, 0 * LOAD, pulses(-0.4)), Event.INRUSH, None),
     "one fuse": (stepped(LOAD, VOLTS * [1, 1, 0.4]), Event.VOLTAGE_LOSS, None),
     "all fuses": (stepped(LOAD, 0 * VOLTS), Event.VOLTAGE_LOSS, None),
+    "one fuse, more load": (stepped(1.1 * LOAD, VOLTS * [0, 1, 1]), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
+    "two fuses, less load": (stepped(0.7 * LOAD, VOLTS * [1, 0.5, 0.5]), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
+    "all fuses, more load": (stepped(1.4 * LOAD, 0 * VOLTS), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
     "unearthed": (stepped(LOAD + 25j * ABC * [0, 1, 0], VOLTS - 0.95 * VOLTS[1]), Event.EARTH_FAULT, None),
     "frozen": (with_samples(QUIET, frozen), Event.RECORDER_DEFECT, None),
 }
@@ -66,6 +69,18 @@ def test_the_current_of_a_load_is_a_fault_if_a_breaker_opens_on_it_or_if_one_was
     for location in locate(tripped, line=FEEDER), locate(record, line=FEEDER, known_fault=True):
         assert (location.event, location.fault_type) == (Event.SHORT_CIRCUIT, "ABC")
         assert location.position == pytest.approx(0.97 * 7200 / 380 / 19.2, abs=0.1)
+
+
+@pytest.mark.parametrize("voltages", [VOLTS * [0, 1, 1], 0 * VOLTS])
+def test_a_lost_voltage_is_a_fault_if_the_currents_answer_it(voltages):
+    location = locate(stepped(LOAD + (VOLTS - voltages) / 20j, voltages), line=FEEDER)
+    assert (location.event, location.other_event) == (Event.SHORT_CIRCUIT, None)
+
+
+@pytest.mark.parametrize(("added_a", "other"), [(3000, Event.LOAD_CHANGE), (-3000j, None)])
+def test_a_large_step_of_active_power_may_be_load(added_a, other):
+    location = locate(stepped(LOAD + added_a * ABC, 0.97 * VOLTS), line=replace(FEEDER, length_km=3))
+    assert {location.event, location.other_event} == {Event.SHORT_CIRCUIT, other}
 
 
 def test_a_fault_is_located_beside_a_frozen_stretch():

@@ -10,7 +10,7 @@ from hil.analysis.signals import CURRENTS, VOLTAGES
 from hil.location.path.network import (
     TO_PHASES,
     TO_SEQUENCES,
-    Chain,
+    PathChain,
     PathNetwork,
     at_ratios,
     carried,
@@ -56,7 +56,7 @@ def bank_voltages(network: PathNetwork, ends: Mapping[int, EndReading]) -> dict[
 
 
 def _walk(
-    chain: Chain, network: PathNetwork, ends: Mapping[int, EndReading], found: dict[tuple[int, int], BankVoltage]
+    chain: PathChain, network: PathNetwork, ends: Mapping[int, EndReading], found: dict[tuple[int, int], BankVoltage]
 ) -> tuple[Phasors, Phasors]:
     """Carries a terminal's spectra along `chain`, and notes the banks on the way in `found`."""
     end = ends[chain.terminal]
@@ -69,7 +69,7 @@ def _walk(
     v, i = spectra[:, VOLTAGES] @ TO_SEQUENCES, spectra[:, CURRENTS] @ TO_SEQUENCES
     ratios = kept_hz / network.path.frequency_hz
     for step in chain.steps:
-        if isinstance(step, Chain):
+        if isinstance(step, PathChain):
             i = i + (_walk(step, network, ends, found)[1] if step.terminal in ends else 0)
             continue
         element = network.elements[step]

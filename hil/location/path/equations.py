@@ -19,7 +19,7 @@ from hil.location.path.network import (
     REMOTE,
     TO_PHASES,
     TO_SEQUENCES,
-    Chain,
+    PathChain,
     PathNetwork,
     at_ratios,
     carried,
@@ -117,7 +117,7 @@ class PathTrial:
         self.ratios = FREQUENCY_RATIOS * problem.ends[LOCAL].frequency_hz / problem.network.path.frequency_hz
         self._uneven_z = (self._complex("uneven z") @ _UNEVEN).reshape(-1, 3, 3)
         self._uneven_c = (self._real("uneven c") @ _UNEVEN).reshape(-1, 3, 3)
-        self._walks: dict[Chain, list[ChainState]] = {}
+        self._walks: dict[PathChain, list[ChainState]] = {}
 
     @cached_property
     def unvaried(self) -> "PathTrial":
@@ -204,7 +204,7 @@ class PathTrial:
         error = self._complex(key)
         return np.exp(error.real.clip(-_MOST_LOG_ERROR, _MOST_LOG_ERROR) + 1j * error.imag)
 
-    def arrival(self, chain: Chain, index: int | None = None) -> ChainState:
+    def arrival(self, chain: PathChain, index: int | None = None) -> ChainState:
         """Gives the state with which `chain` reaches element `index`, or else its own end."""
         count = len(chain.steps) if index is None else chain.steps.index(index)
         states = self._walks.setdefault(chain, [])
@@ -234,8 +234,8 @@ class PathTrial:
             phasors *= np.exp(1j * self._real(("clock", terminal)))
         return ChainState(phasors[..., VOLTAGES] @ TO_SEQUENCES, phasors[..., CURRENTS] @ TO_SEQUENCES, terminal)
 
-    def _past(self, state: ChainState, step: int | Chain) -> ChainState:
-        if isinstance(step, Chain):
+    def _past(self, state: ChainState, step: int | PathChain) -> ChainState:
+        if isinstance(step, PathChain):
             return self._joined(state, self.arrival(step))
         element = self.problem.network.elements[step]
         if isinstance(element, LineSection):

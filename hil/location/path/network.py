@@ -24,11 +24,11 @@ USUAL_CABLE_NF_PER_KM = 200
 
 
 @dataclass(frozen=True)
-class Chain:
-    """Lists elements in order from `terminal`, by their index in the path. A `Chain` among them joins there."""
+class PathChain:
+    """Lists elements in order from `terminal`, by their index in the path. A `PathChain` among them joins there."""
 
     terminal: int
-    steps: "tuple[int | Chain, ...]"
+    steps: "tuple[int | PathChain, ...]"
 
 
 @dataclass(frozen=True)
@@ -53,25 +53,25 @@ class PathNetwork:
         return self.path.elements.index(self.path.spur) if self.path.spur else None
 
     @cached_property
-    def routes(self) -> list[tuple[Chain, Chain]]:
+    def routes(self) -> list[tuple[PathChain, PathChain]]:
         """Lists the pairs of chains that run against each other: S with R, and S with a third terminal."""
         indices = tuple(range(len(self.elements)))
         if self.tap is None:
-            return [(Chain(LOCAL, indices), Chain(REMOTE, indices[::-1]))]
+            return [(PathChain(LOCAL, indices), PathChain(REMOTE, indices[::-1]))]
         near, far = indices[: self.tap], indices[self.tap + 1 :]
-        main: tuple[int | Chain, ...] = (*near, Chain(THIRD, (self.tap,)), *far)
-        to_third = Chain(LOCAL, (*near, Chain(REMOTE, far[::-1]), self.tap))
-        return [(Chain(LOCAL, main), Chain(REMOTE, main[::-1])), (to_third, Chain(THIRD, (self.tap,)))]
+        main: tuple[int | PathChain, ...] = (*near, PathChain(THIRD, (self.tap,)), *far)
+        to_third = PathChain(LOCAL, (*near, PathChain(REMOTE, far[::-1]), self.tap))
+        return [(PathChain(LOCAL, main), PathChain(REMOTE, main[::-1])), (to_third, PathChain(THIRD, (self.tap,)))]
 
     @cached_property
-    def meeting_chains(self) -> list[Chain]:
+    def meeting_chains(self) -> list[PathChain]:
         """Lists a chain from each terminal to one point: the tap, or else a joint half way through the elements."""
         indices = tuple(range(len(self.elements)))
         if self.tap is None:
             half = len(indices) // 2
-            return [Chain(LOCAL, indices[:half]), Chain(REMOTE, indices[half:][::-1])]
+            return [PathChain(LOCAL, indices[:half]), PathChain(REMOTE, indices[half:][::-1])]
         far = indices[self.tap + 1 :]
-        return [Chain(LOCAL, indices[: self.tap]), Chain(REMOTE, far[::-1]), Chain(THIRD, (self.tap,))]
+        return [PathChain(LOCAL, indices[: self.tap]), PathChain(REMOTE, far[::-1]), PathChain(THIRD, (self.tap,))]
 
     def km_between(self, one: tuple[int, float], other: tuple[int, float]) -> float:
         """Gives the way between two places, each a section's index and the kilometres into it."""
@@ -80,7 +80,7 @@ class PathNetwork:
         main_km = [self.path.km_before(index) + km * (index != self.tap) for index, km in (one, other)]
         return abs(main_km[0] - main_km[1]) + sum(km for index, km in (one, other) if index == self.tap)
 
-    def route_of(self, index: int) -> tuple[Chain, Chain]:
+    def route_of(self, index: int) -> tuple[PathChain, PathChain]:
         """Gives the two chains that meet in section `index`."""
         return self.routes[index == self.tap]
 

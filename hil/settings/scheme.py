@@ -60,6 +60,11 @@ def scheme_of(
     )
 
 
+def forget_schemes() -> None:
+    """Frees the schemes that `scheme_of` keeps, for a caller that reads hundreds of them once each."""
+    _scheme_of.cache_clear()
+
+
 def scheme_as_far_as_known(
     settings: Settings,
     group: int,

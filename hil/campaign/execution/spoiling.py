@@ -21,12 +21,16 @@ from hil.planning.defects import Defect, defects_of, moved, setting_names
 from hil.planning.files import RELAY_NAME
 from hil.planning.reasons import same_at_the_contacts, why_the_same, why_untestable
 from hil.settings import RelaySettings
+from hil.settings.scheme import forget_schemes
+from hil.twin.relay.model import GROUPS
 
 Finding = Literal["found", "missed", "untestable", "no effect"]
 
 _FURTHER = (2.0, 4.0)
 """A number whose defect is not found is moved by these multiples of the usual amount, until it is."""
 _SETTINGS_A_TASK = 4
+_SCHEMES_KEPT = 60
+"""Each takes up to half a megabyte, and a twin reads one for each of its groups."""
 
 
 class PlanFailsError(HilError):
@@ -78,10 +82,11 @@ def measure_coverage(
     aims = {shot.name: shot.aims for shot in sorted(plan.shots, key=lambda shot: shot.duration_s)}
     task = _Task(campaign.resolve(), replace(plan.relay), aims, plan.most_a)
     _runner.cache_clear()
-    _runner(task).refuse_a_failing_plan()
+    forget_schemes()
     names = list(setting_names(plan.relay) if settings is None else settings)
     batches = [names[start : start + _SETTINGS_A_TASK] for start in range(0, len(names), _SETTINGS_A_TASK)]
     if jobs == 1:
+        _check(task)
         yield from (run for batch in batches for run in _spoil(task, batch))
         return
     # Ports and maps are no part of a scheme, and would be sent with every batch.
@@ -90,10 +95,15 @@ def measure_coverage(
     task = replace(task, relay=replace(plan.relay, settings=RelaySettings(classes, held.info, held.source)))
     pool = process_pool(jobs)
     try:
+        pool.submit(_check, task).result()
         for runs in pool.map(_spoil, [task] * len(batches), batches):
             yield from runs
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _check(task: _Task) -> None:
+    _runner(task).refuse_a_failing_plan()
 
 
 def _spoil(task: _Task, names: Sequence[str]) -> list[SpoiledRun]:
@@ -112,6 +122,7 @@ class _Runner:
         self.relay, self._task = task.relay, task
         self._campaign = load_campaign(task.campaign)
         plan = Plan(self._campaign)
+        self._schemes_read = 0
         self._groups = plan.setting_groups
         firsts = (Series(self._campaign, point).next_shot([]) for point in plan.in_firing_order())
         self._shots = {shot.name: shot for shot in firsts if shot}
@@ -134,6 +145,10 @@ class _Runner:
 
     def _run(self, defect: Defect) -> SpoiledRun | None:
         """Gives None for a value that no relay would hold."""
+        self._schemes_read += 1
+        if self._schemes_read > _SCHEMES_KEPT:
+            self._schemes_read = 0
+            forget_schemes()
         sound, changes = self.relay.scheme, {defect.setting: defect.value}
         try:
             spoiled = self.relay.acting_as(changes)
@@ -163,6 +178,7 @@ class _Runner:
         return sorted(aims, key=lambda name: (str(defect) not in aims[name], defect.setting not in aims[name]))
 
     def _fire(self, acts_as: dict[str, str], names: Sequence[str]) -> Iterator[ShotResult]:
+        self._schemes_read += len(GROUPS)
         sound = self._campaign
         twin = {**(sound.bench.config.twin or {}), "relays": {RELAY_NAME: {"acts_as": acts_as}}}
         bench = replace(sound.bench, config=sound.bench.config.model_copy(update={"twin": twin}))

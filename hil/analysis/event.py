@@ -31,6 +31,7 @@ _MOST_DRIFT_SHARE = 0.3
 _LEAST_HALVED_WINDOW_CYCLES = 3
 _LEAST_LASTING_SHARE = 0.2
 """A fault has gone out by itself if no more than this share of its first change lasts into the window."""
+_MOST_LATER_STAGES = 4
 
 _WIRING_DEFECTS = {Defect.POLARITY, Defect.PHASING, Defect.DEAD_CHANNEL}
 _VB_VC_EXCHANGED = [0, 1, 2, 3, 5, 4]
@@ -117,6 +118,35 @@ def as_ongoing(analysis: Analysis) -> Analysis:
         during=during,
         event=Event.SHORT_CIRCUIT,
     )
+
+
+def later_stages(analysis: Analysis) -> list[Analysis]:
+    """Analyses each of the first few faulted states that follow the one in `analysis`, as if it were the first.
+
+    A stage is measured against the state before it or, if that is unbalanced, against the record's pre-fault state.
+    """
+    signals, steady, acb = analysis.signals, analysis.steady, analysis.rotation == "ACB"
+    if not (signals and steady) or Defect.PHASING in analysis.defects:
+        return []
+    if steady.end_s > signals.time_s(signals.count - signals.span(1)):
+        return []
+    changes = find_changes(signals)
+    steps = find_steps(signals, changes, acb)
+    wiring = tuple(finding for finding in analysis.findings if finding.defect in _WIRING_DEFECTS)
+    blank = Analysis(
+        analysis.waveforms, analysis.estimator, rotation=analysis.rotation, findings=wiring, signals=signals
+    )
+    load = SequencePhasors.of(analysis.before.phasors, acb) if analysis.before else None
+    later = [step for step in steps if signals.time_s(step.start) >= steady.end_s]
+    faults = [step for step in later if step._replace(before=load or step.before).is_fault]
+    stages = []
+    for step in faults[:_MOST_LATER_STAGES]:
+        stage = _with_prefault(blank, signals, changes, step)
+        if load is None or step._replace(before=load, after=step.before).adds_unbalance:
+            stage = replace(stage, prefault_window=analysis.prefault_window, before=analysis.before)
+        stop = windows.end_of_first_stage(signals, changes, steps, step)
+        stages.append(with_event(_with_fault(stage, signals, changes, step.start, stop, faulted=True)))
+    return [stage for stage in stages if stage.fault_type]
 
 
 def _begins_at_inception(signals: Signals) -> bool:

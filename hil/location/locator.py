@@ -24,6 +24,8 @@ from hil.location.path.uniform import allow_for_cable, checked_by_fit
 from hil.location.recommend import Recommendation, recommend, unsolved, without_remote
 from hil.location.result import Location, MeasuredEnd, vagueness
 from hil.location.same_event import allow_for_late_record, allow_for_remote_reading, allow_for_two_events
+from hil.location.scaling import allow_for_impossible_values, allow_for_one_ct
+from hil.location.stages import allow_for_later_fault, with_stages_matched
 from hil.location.uncertainty import ONE_ENDED
 from hil.power import FaultType, Line, LinePath, Source, Terminal
 from hil.power.line import line_at
@@ -80,7 +82,8 @@ def locate(
     one, or its analysis; an `Analysis` is used as it is, unless `estimator` names another than its own. One record
     needs `line`, and two do not. `estimator` is one of `hil.analysis.ESTIMATORS`. `method` is one of `METHODS`, and
     replaces the recommended one. `sources` are those behind the local and the remote end, of which only the impedances
-    count. `known_fault` says that there was a short circuit, which is then not mistaken for load that looks the same.
+    count. `known_fault` says that there was a short circuit, which is then not mistaken for load that looks the same;
+    the records' first stage and their scaling are then taken as they are.
 
     `line` may be a `LinePath`, and `third` is then the record at the end of its spur. A path is always fitted to the
     records, which also measures its impedance. `check_line` says whether a uniform `Line` is fitted to two records too.
@@ -100,6 +103,31 @@ def locate(
     assert not isinstance(uniform, LinePath)
     given = {LOCAL: local, REMOTE: remote, THIRD: third}
     records = {terminal: _analysed(end, estimator, uniform) for terminal, end in given.items() if end}
+
+    def of_ends(near: Analysis, far: Analysis | None) -> Location:
+        ends = {LOCAL: near, REMOTE: far, THIRD: records.get(THIRD) if far else None}
+        chosen = {terminal: end for terminal, end in ends.items() if end}
+        return _of_records(chosen, line, uniform, sources, method, check_line, known_fault)
+
+    location = of_ends(records[LOCAL], records.get(REMOTE))
+    if known_fault:
+        return location
+    if not third:
+        location = allow_for_later_fault(with_stages_matched(location, of_ends), of_ends)
+    return allow_for_impossible_values(allow_for_one_ct(location, of_ends))
+
+
+def _of_records(
+    records: dict[int, Analysis],
+    line: Line | LinePath | None,
+    uniform: Line | None,
+    sources: tuple[Source, Source] | None,
+    method: str | None,
+    check_line: bool | None,
+    known_fault: bool,
+) -> Location:
+    """The answer for the stage that each of `records` measures. `uniform` is `line` taken as one section."""
+    path = _as_path(line)
     asked = None if method == PATH_FIT else method
     attempt = _on_uniform_line(records[LOCAL], records.get(REMOTE), uniform, sources, asked)
     near, far, location = attempt.near, attempt.far, _with_ends(attempt)
@@ -115,8 +143,7 @@ def locate(
         location = allow_for_cable(location)
     if path and not path.radial and not far:
         location = allow_for_late_record(location)
-    from_ends = location.alignment is not None and location.method not in (None, *ONE_ENDED)
-    return with_event(location, near, far, proven=known_fault or from_ends)
+    return with_event(location, near, far, proven=known_fault or location.from_ends)
 
 
 def _fitted(

@@ -9,7 +9,7 @@ from typing import Any
 from hil.analysis import Analysis, Defect, Event, SampleWindow
 from hil.analysis.alignment import Alignment
 from hil.location.methods.table import Estimate
-from hil.location.uncertainty import UncertaintyBudget
+from hil.location.uncertainty import ONE_ENDED, UncertaintyBudget
 from hil.power import FaultType, Line, Phasors, Terminal
 from hil.power.path import Construction
 from hil.records import Waveforms
@@ -132,6 +132,11 @@ class Location:
     def distance_km(self) -> float | None:
         """Gives the distance from the local end; None without a position or without line data."""
         return self.position * self.line.length_km if self.line and self.position is not None else None
+
+    @property
+    def from_ends(self) -> bool:
+        """Says whether the position comes from the records of more than one end."""
+        return self.alignment is not None and self.method not in (None, *ONE_ENDED)
 
     def withdrawn(self, reason: str) -> "Location":
         """Returns this answer with no position, for `reason`."""

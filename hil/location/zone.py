@@ -1,5 +1,7 @@
 """Whether there is a fault on the line at all, and of what type."""
 
+import cmath
+import math
 from dataclasses import dataclass
 
 from hil.analysis.classify import is_forward, mirrored, type_from_change, type_from_state
@@ -12,6 +14,8 @@ from hil.power.phasors import Sequences
 # Each threshold is a choice, unless its note derives it. None comes from a standard.
 _MAX_I2_I1_DIFFERENCE = 0.6
 """One fault gives the same I2/I1 at both ends. A fault on the next phase turns it by 120 degrees, or by 1.7."""
+_MOST_I2_ANGLE_RAD = math.radians(30)
+"""The two ends' I2 of one fault differ in angle only as much as the impedances on its two sides do."""
 _LEAST_INFEED_SHARE = 0.05
 """An end's I2/I1 counts only if it feeds this share of what the other end does."""
 _LOST_SHARE = 0.15
@@ -82,7 +86,12 @@ def differ_in_type(measured: FaultMeasurements) -> bool:
         return False
     if min(abs(near[1]), abs(far[1])) <= _LEAST_INFEED_SHARE * max(abs(near[1]), abs(far[1])):
         return False
-    return abs(near[2] / near[1] - far[2] / far[1]) > _MAX_I2_I1_DIFFERENCE
+    if abs(near[2] / near[1] - far[2] / far[1]) <= _MAX_I2_I1_DIFFERENCE:
+        return False
+    # Load that changes with the fault adds to I1 at one end and takes from it at the other, but leaves I2 alone.
+    i2_in_phase = abs(cmath.phase(near[2] * far[2].conjugate())) < _MOST_I2_ANGLE_RAD
+    is_load_change = i2_in_phase and type_from_change(near) == type_from_change(far) and not measured.distortion
+    return not is_load_change
 
 
 def _lost_current(inputs: LocationInput) -> tuple[Sequences, list[float]]:

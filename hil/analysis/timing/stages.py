@@ -71,12 +71,21 @@ class StateChange(NamedTuple):
             return False
         before, after = self.before, self.after
         load_a, load_v = abs(before.current[1]), abs(before.voltage[1])
+        return (
+            self.adds_unbalance
+            or abs(after.current[1]) > _FAULT_CURRENT_RATIO * load_a
+            or abs(after.voltage[1]) < _FAULT_V1_RATIO * load_v
+        )
+
+    @property
+    def adds_unbalance(self) -> bool:
+        """Says whether it adds as much I0, I2 or V2 as a fault does."""
+        before, after = self.before, self.after
+        load_a, load_v = abs(before.current[1]), abs(before.voltage[1])
         least_unbalance_a = max(_FAULT_UNBALANCE_SHARE_OF_LOAD * load_a, _FAULT_UNBALANCE_SHARE_OF_CHANGE * self.size_a)
         return (
             after.unbalance_a - before.unbalance_a > least_unbalance_a
             or abs(after.voltage[2]) - abs(before.voltage[2]) > _FAULT_V2_SHARE * load_v > 0
-            or abs(after.current[1]) > _FAULT_CURRENT_RATIO * load_a
-            or abs(after.voltage[1]) < _FAULT_V1_RATIO * load_v
         )
 
 

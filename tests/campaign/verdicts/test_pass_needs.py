@@ -163,8 +163,8 @@ async def test_a_repeat_for_another_cause_does_not_hide_a_slow_trip(cli, tmp_pat
         firings.append(await fire(simulator))
         return firings[-1] if firings[1:] else Firing({"S": firings[0].trip_times_s["S"] + late_s})
 
-    async def ambiguous_at_first(collector, firing):
-        evidence = await collect(collector, firing)
+    async def ambiguous_at_first(collector, firing, **options):
+        evidence = await collect(collector, firing, **options)
         return evidence if firings[1:] else replace(evidence, ambiguity="its clock went back")
 
     monkeypatch.setattr(RscadSimulator, "fire", slow_at_first)
@@ -186,10 +186,10 @@ async def test_resuming_does_not_hide_a_slow_trip(tmp_path, monkeypatch, stop):
         firings.append(await fire(simulator))
         return firings[-1] if firings[1:] else Firing({"S": firings[0].trip_times_s["S"] + 0.3})
 
-    async def ambiguous_and_then_lost(collector, firing):
+    async def ambiguous_and_then_lost(collector, firing, **options):
         if len(firings) == 2:
             raise stop("the relay is gone")
-        evidence = await collect(collector, firing)
+        evidence = await collect(collector, firing, **options)
         return evidence if firings[1:] else replace(evidence, ambiguity="its clock went back")
 
     monkeypatch.setattr(RscadSimulator, "fire", slow_at_first)

@@ -29,7 +29,7 @@ Finding = Literal["found", "missed", "untestable", "no effect"]
 _FURTHER = (2.0, 4.0)
 """A number whose defect is not found is moved by these multiples of the usual amount, until it is."""
 _SETTINGS_A_TASK = 4
-_SCHEMES_KEPT = 60
+_SCHEMES_KEPT = 24
 """Each takes up to half a megabyte, and a twin reads one for each of its groups."""
 
 

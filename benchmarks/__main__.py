@@ -7,7 +7,17 @@ from collections.abc import Callable, Iterable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import comtrade_reading, coordination_optimum, folders, one_location, paced, plan, startup, sweeps, transient
+from benchmarks import (
+    comtrade_reading,
+    coordination_optimum,
+    folders,
+    one_location,
+    paced,
+    plan,
+    startup,
+    sweeps,
+    transient,
+)
 
 Rows = Iterable[tuple[str, float, float]]
 

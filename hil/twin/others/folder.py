@@ -12,7 +12,7 @@ from hil.bench import Connection, Delivery, Download, Event, Firing
 from hil.drivers.contact.config import ContactRelayConfig
 from hil.drivers.contact.relay import EVENT_KIND, BareContact, FolderRelay, Timer
 from hil.records import Record, StatusChannel, encode_comtrade, parse_comtrade
-from hil.settings.word_bits import TRIP
+from hil.settings.selogic.tripping import TRIP
 from hil.twin.relay import EventReport, RelayDevice
 from hil.twin.stand_ins import RelayStandIn, Served
 

@@ -218,7 +218,11 @@ def test_the_timeline_and_the_stimulus_explain_events_too(switchings):
     judge, shot = judging(TRIP, on=shipped(LINE).changed(system=None, twin=None))
     shot, evidence = replace(shot, stimulus=Injection(changes_s=(0.4,))), replace(BOTH_TRIP, timeline=timeline)
     known = switchings(judge, shot, evidence)
-    assert (known["S"].changes_s, known["R"].changes_s, known["R"].reclosed_s) == ([0.25, 0.4], [0.15, 0.4], 0.6)
+    assert (known["S"].changes_s, known["R"].changes_s, known["R"].reclosed_s) == (
+        [0.25, 0.65, 0.4],
+        [0.15, 0.65, 0.4],
+        0.6,
+    )
     assert 0.25 in switchings(judging(TRIP)[0], shot, evidence)["S"].changes_s
 
 

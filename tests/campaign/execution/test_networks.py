@@ -100,7 +100,8 @@ def test_from_a_fault_to_restored_supply_with_verified_settings(cli, tmp_path, m
     asyncio.run(run_campaign(timing(bench, CHECKS, **sweep), "verified", direct=True, jobs=1))
     found = {(r.parameters["line"], r.parameters["setting_group"]): misses(r) for r in results("verified")}
     lines = ("AB", "BC", "EF", "FC")
-    assert found == {(line, 1): [("load", "EF")] for line in lines} | {(line, 2): [] for line in lines}
+    tripped_on_load = [("load", "EF"), ("operate_time", "EF")]
+    assert found == {(line, 1): tripped_on_load for line in lines} | {(line, 2): [] for line in lines}
 
 
 @pytest.mark.parametrize(

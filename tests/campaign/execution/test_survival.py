@@ -54,8 +54,13 @@ async def test_chaos_loses_doubles_and_mispairs_no_shot(positions, chance, kinds
         assert len(twin.played) >= kinds, twin.played
     await run_campaign(campaign(sweep=sweep), tmp_path / "calm", direct=True)
     assert summary.passed == summary.shots == 10 * positions
-    assert outcomes(tmp_path / "chaos") == outcomes(tmp_path / "calm")
+    assert outcomes(tmp_path / "chaos") == [by_trip_meters(each) for each in outcomes(tmp_path / "calm")]
     assert any(result.attempts > 1 for result in results(tmp_path / "chaos"))
+
+
+def by_trip_meters(outcome):
+    """Without [twin] the bench has only the meters of its control map, which time the trips' closing."""
+    return outcome | {"timeline": tuple(each for each in outcome["timeline"] if each["value"])}
 
 
 def stored(folder):

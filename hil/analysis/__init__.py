@@ -2,11 +2,11 @@
 
 from hil.analysis.estimators import ESTIMATORS
 from hil.analysis.event import analyse
-from hil.analysis.findings import Defect, Event
+from hil.analysis.findings import Defect, EventKind
 from hil.analysis.measure import SampleWindow
 from hil.analysis.result import Analysis
 
 Window = SampleWindow
 """Another name for `SampleWindow`."""
 
-__all__ = ["ESTIMATORS", "Analysis", "Defect", "Event", "SampleWindow", "Window", "analyse"]
+__all__ = ["ESTIMATORS", "Analysis", "Defect", "EventKind", "SampleWindow", "Window", "analyse"]

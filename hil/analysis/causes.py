@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.analysis.classify import SequencePhasors
-from hil.analysis.findings import Defect, Event, RecordFinding
+from hil.analysis.findings import Defect, EventKind, RecordFinding
 from hil.analysis.measure import NOISE_PROBES, Measurement
 from hil.analysis.result import Analysis
 from hil.analysis.signals import CURRENTS, VOLTAGES, Signals
@@ -67,9 +67,9 @@ LOOKS_SECONDARY = "the currents look secondary, though the file marks them as pr
 
 
 class _Cause(NamedTuple):
-    event: Event
+    event: EventKind
     reason: str
-    other: Event | None = None
+    other: EventKind | None = None
 
 
 def with_event(analysis: Analysis) -> Analysis:
@@ -85,11 +85,13 @@ def with_event(analysis: Analysis) -> Analysis:
         blank = replace(analysis, fault_type=None, forward=None, findings=findings)
         return replace(blank, event=cause.event, other_event=cause.other, reason=cause.reason)
     if analysis.fault_type is None:
-        return replace(analysis, event=Event.LOAD_CHANGE if _currents_change(signals, during) else Event.NOTHING)
+        return replace(
+            analysis, event=EventKind.LOAD_CHANGE if _currents_change(signals, during) else EventKind.NOTHING
+        )
     if _looks_secondary(analysis, during):
         analysis = replace(analysis, findings=(*analysis.findings, RecordFinding(LOOKS_SECONDARY)))
-        return replace(analysis, event=Event.SHORT_CIRCUIT)
-    return replace(analysis, event=Event.SHORT_CIRCUIT, other_event=_look_alike(analysis, signals, during))
+        return replace(analysis, event=EventKind.SHORT_CIRCUIT)
+    return replace(analysis, event=EventKind.SHORT_CIRCUIT, other_event=_look_alike(analysis, signals, during))
 
 
 def lacks_zero_sequence(analysis: Analysis) -> bool:
@@ -107,7 +109,7 @@ def lacks_zero_sequence(analysis: Analysis) -> bool:
 def _dead_channel(analysis: Analysis) -> _Cause | None:
     for found in analysis.findings:
         if found.defect == Defect.DEAD_CHANNEL:
-            event = Event.VOLTAGE_LOSS if found.rows[0] >= VOLTAGES.start else Event.RECORDER_DEFECT
+            event = EventKind.VOLTAGE_LOSS if found.rows[0] >= VOLTAGES.start else EventKind.RECORDER_DEFECT
             return _Cause(event, f"the record shows no fault, but a dead channel: {found.text}")
     return None
 
@@ -130,7 +132,7 @@ def _voltage_loss(analysis: Analysis, during: Measurement) -> _Cause | None:
         return None
     names = ", ".join(np.array(analysis.waveforms.voltage_names)[lost])
     reason = f"no fault: the voltage {names} is lost and no current changes, as when a VT's fuse blows"
-    return _Cause(Event.VOLTAGE_LOSS, reason, None if is_loaded else Event.SHORT_CIRCUIT)
+    return _Cause(EventKind.VOLTAGE_LOSS, reason, None if is_loaded else EventKind.SHORT_CIRCUIT)
 
 
 def _earth_fault(analysis: Analysis, during: Measurement) -> _Cause | None:
@@ -152,7 +154,7 @@ def _earth_fault(analysis: Analysis, during: Measurement) -> _Cause | None:
     share = abs(now.voltage[0] / now.voltage[1])
     lowest = analysis.waveforms.voltage_names[int(np.abs(during.phasors[VOLTAGES]).argmin())]
     evidence = f"V0 is {share:.0%} of the phase voltage, {lowest} is the lowest, and too little current flows to locate"
-    return _Cause(Event.EARTH_FAULT, f"{Event.EARTH_FAULT.in_words}: {evidence}")
+    return _Cause(EventKind.EARTH_FAULT, f"{EventKind.EARTH_FAULT.in_words}: {evidence}")
 
 
 def _inrush(analysis: Analysis, signals: Signals, during: Measurement) -> _Cause | None:
@@ -165,7 +167,7 @@ def _inrush(analysis: Analysis, signals: Signals, during: Measurement) -> _Cause
         gaps = (size < _GAP_SHARE_OF_PEAK * size.max(axis=1, keepdims=True)).mean() > _LEAST_GAP_CYCLES
         if one_sided and gaps and (share := _second_harmonic_share(wave)) > _INRUSH_SECOND_HARMONIC_SHARE:
             evidence = f"one-sided pulses with flat gaps, and {share:.0%} of second harmonic"
-            return _Cause(Event.INRUSH, f"no fault, but {Event.INRUSH.in_words}: {evidence}")
+            return _Cause(EventKind.INRUSH, f"no fault, but {EventKind.INRUSH.in_words}: {evidence}")
     return None
 
 
@@ -192,12 +194,12 @@ def _second_harmonic_share(cycles: Floats) -> float:
     return float((spectrum[:, 2] / np.maximum(spectrum[:, 1], 1e-12)).min())
 
 
-def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> Event | None:
+def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> EventKind | None:
     """What else, at one end, leaves such currents and voltages."""
     if not signals.has_voltages or Defect.PHASING in analysis.defects:
         return None
     if _dip_is_unanswered(analysis, during):
-        return Event.VOLTAGE_LOSS
+        return EventKind.VOLTAGE_LOSS
     ratio = _voltage_ratio(analysis, during)
     if ratio < _MOTOR_VOLTAGE_RATIO:
         return None
@@ -205,21 +207,21 @@ def _look_alike(analysis: Analysis, signals: Signals, during: Measurement) -> Ev
         # A CT that saturates on inrush takes away its one-sidedness.
         shares = map(_second_harmonic_share, _added_cycles(analysis, signals))
         if max(shares, default=0.0) > _INRUSH_SECOND_HARMONIC_SHARE:
-            return Event.INRUSH
+            return EventKind.INRUSH
     if analysis.clearing_s is not None:
         return None
     added_a = during.phasors[CURRENTS] - (analysis.before.phasors[CURRENTS] if analysis.before else 0)
     phases_va = during.phasors[VOLTAGES] * added_a.conj()
     if analysis.fault_type != FaultType.ABC:
         is_small = np.abs(phases_va).sum() < _LARGEST_UNBALANCED_STEP_VA and ratio > _UNBALANCED_LOAD_VOLTAGE_RATIO
-        return Event.LOAD_CHANGE if is_small else None
+        return EventKind.LOAD_CHANGE if is_small else None
     added_va = complex(phases_va.sum())
     if abs(added_va) > _LARGEST_STEP_VA:
         is_active = abs(added_va.real) > _TRANSFER_POWER_FACTOR * abs(added_va)
-        return Event.LOAD_CHANGE if is_active and ratio > _LOAD_VOLTAGE_RATIO else None
+        return EventKind.LOAD_CHANGE if is_active and ratio > _LOAD_VOLTAGE_RATIO else None
     if added_va.imag > 0 and abs(added_va.real) < _MOTOR_POWER_FACTOR * abs(added_va):
-        return Event.MOTOR_START
-    return Event.LOAD_CHANGE if ratio > _LOAD_VOLTAGE_RATIO else None
+        return EventKind.MOTOR_START
+    return EventKind.LOAD_CHANGE if ratio > _LOAD_VOLTAGE_RATIO else None
 
 
 def _dip_is_unanswered(analysis: Analysis, during: Measurement) -> bool:

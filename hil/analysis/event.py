@@ -7,7 +7,7 @@ import numpy as np
 from hil.analysis.causes import with_event
 from hil.analysis.classify import SequencePhasors, classify, type_from_change
 from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
-from hil.analysis.findings import Defect, Event, RecordFinding
+from hil.analysis.findings import Defect, EventKind, RecordFinding
 from hil.analysis.frequency import at_measured_frequency, at_nominal_of_waves
 from hil.analysis.measure import Measurement, SampleWindow, measure, one_cycle_phasors
 from hil.analysis.quality import check_quality, frozen_stretches
@@ -77,10 +77,10 @@ def _around_frozen(blank: Analysis, signals: Signals, frozen: list[slice]) -> An
         if stop - start >= LEAST_CYCLES * signals.cycle:
             part = replace(signals, samples=signals.samples[:, start:stop], start_s=signals.time_s(start))
             analysis = with_event(_of_signals(blank, part))
-            if analysis.event != Event.NOTHING:
+            if analysis.event != EventKind.NOTHING:
                 return analysis
             quiet = analysis
-    return replace(quiet, event=Event.RECORDER_DEFECT, reason=f"the record shows no fault, but {text}")
+    return replace(quiet, event=EventKind.RECORDER_DEFECT, reason=f"the record shows no fault, but {text}")
 
 
 def _of_signals(blank: Analysis, signals: Signals) -> Analysis:
@@ -116,7 +116,7 @@ def as_ongoing(analysis: Analysis) -> Analysis:
         signals=analysis.signals,
         steady=analysis.prefault_window,
         during=during,
-        event=Event.SHORT_CIRCUIT,
+        event=EventKind.SHORT_CIRCUIT,
     )
 
 

@@ -21,7 +21,7 @@ DISTORTIONS = frozenset((Defect.CLIPPING, Defect.FLAT_SPOTS, Defect.CT_SATURATIO
 """The defects that change the shape of a wave."""
 
 
-class Event(StrEnum):
+class EventKind(StrEnum):
     """Names what happened in a record. Only a short circuit has a type and a position."""
 
     SHORT_CIRCUIT = "short-circuit"
@@ -41,10 +41,10 @@ class Event(StrEnum):
 
 
 _IN_WORDS = {
-    Event.EARTH_FAULT: "an earth fault (a ground fault in a network that is not solidly earthed)",
-    Event.INRUSH: "transformer inrush",
-    Event.VOLTAGE_LOSS: "the loss of a voltage",
-    Event.NOTHING: "steady load",
+    EventKind.EARTH_FAULT: "an earth fault (a ground fault in a network that is not solidly earthed)",
+    EventKind.INRUSH: "transformer inrush",
+    EventKind.VOLTAGE_LOSS: "the loss of a voltage",
+    EventKind.NOTHING: "steady load",
 }
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hil.analysis.findings import Defect, Event, RecordFinding
+from hil.analysis.findings import Defect, EventKind, RecordFinding
 from hil.analysis.measure import Measurement, SampleWindow
 from hil.analysis.signals import CURRENTS, Signals
 from hil.power import FaultType, Terminal
@@ -41,9 +41,9 @@ class Analysis:
     """All of the state that `window` lies in."""
     before: Measurement | None = None
     during: Measurement | None = None
-    event: Event | None = None
+    event: EventKind | None = None
     """What happened, as far as this record shows; None if it is too short to tell."""
-    other_event: Event | None = None
+    other_event: EventKind | None = None
     """A second cause that would leave the same record."""
 
     @property

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hil.analysis import Analysis, Defect, Event
+from hil.analysis import Analysis, Defect, EventKind
 from hil.analysis.causes import LOOKS_SECONDARY, lacks_zero_sequence
 from hil.analysis.classify import SequencePhasors
 from hil.location.methods.table import Estimate
@@ -20,7 +20,7 @@ _LARGEST_FEEDER_STEP_A = 630.0
 _NEGATIVE_RESISTANCE_SHARE = 0.02
 """A current lags more than any fault's if the fault would need a resistance of minus this share of the line's Z1."""
 
-_NO_SHORT_CIRCUIT = {Event.EARTH_FAULT, Event.INRUSH, Event.VOLTAGE_LOSS, Event.RECORDER_DEFECT}
+_NO_SHORT_CIRCUIT = {EventKind.EARTH_FAULT, EventKind.INRUSH, EventKind.VOLTAGE_LOSS, EventKind.RECORDER_DEFECT}
 
 
 def why_unusable(end: Analysis, name: str, fault_type: FaultType | None, line: Line | None) -> str | None:
@@ -39,11 +39,11 @@ def why_unusable(end: Analysis, name: str, fault_type: FaultType | None, line: L
 def without_short_circuit(near: Analysis, far: Analysis | None) -> Analysis | None:
     """Gives the end that shows another cause than a short circuit, unless one of them shows a short circuit."""
     ends = [end for end in (near, far) if end]
-    if any(end.event == Event.SHORT_CIRCUIT and end.other_event is None for end in ends):
+    if any(end.event == EventKind.SHORT_CIRCUIT and end.other_event is None for end in ends):
         return None
     # An end with no source behind it can lose its voltage to a fault that the other end hardly feels.
     faint_fault = any(end.fault_type for end in ends)
-    sure = _NO_SHORT_CIRCUIT - {Event.VOLTAGE_LOSS, Event.RECORDER_DEFECT} if faint_fault else _NO_SHORT_CIRCUIT
+    sure = _NO_SHORT_CIRCUIT - {EventKind.VOLTAGE_LOSS, EventKind.RECORDER_DEFECT} if faint_fault else _NO_SHORT_CIRCUIT
     return next((end for end in ends if end.event in sure), None)
 
 
@@ -57,13 +57,13 @@ def with_event(location: Location, near: Analysis, far: Analysis | None, proven:
         return _as_other(location, witness.event, witness.other_event, str(witness.reason))
     if location.fault_type is None:
         events = [end.event for end in (near, far) if end]
-        event = next((each for each in (Event.SHORT_CIRCUIT, Event.LOAD_CHANGE) if each in events), near.event)
+        event = next((each for each in (EventKind.SHORT_CIRCUIT, EventKind.LOAD_CHANGE) if each in events), near.event)
         return replace(location, event=event)
     if location.position is None and LOOKS_SECONDARY in near.warnings:
         location = replace(location, reason=f"{location.reason}; {LOOKS_SECONDARY}")
     seen = [end for end in (near, far) if end and end.fault_type]
     if proven or any(end.other_event is None for end in seen):
-        return replace(location, event=Event.SHORT_CIRCUIT)
+        return replace(location, event=EventKind.SHORT_CIRCUIT)
 
     if seen:
         look_alike, is_likelier = seen[0].other_event, _is_likelier_no_fault(location, seen[0])
@@ -71,35 +71,37 @@ def with_event(location: Location, near: Analysis, far: Analysis | None, proven:
         look_alike, is_likelier = _steady_look_alike(near)
     assert look_alike
     if is_likelier:
-        return _as_other(location, look_alike, Event.SHORT_CIRCUIT, f"no fault: the record shows {look_alike.in_words}")
+        return _as_other(
+            location, look_alike, EventKind.SHORT_CIRCUIT, f"no fault: the record shows {look_alike.in_words}"
+        )
     text = f"{look_alike.in_words} looks the same as this fault"
-    return replace(location, event=Event.SHORT_CIRCUIT, other_event=look_alike, warnings=(*location.warnings, text))
+    return replace(location, event=EventKind.SHORT_CIRCUIT, other_event=look_alike, warnings=(*location.warnings, text))
 
 
 def _is_likelier_no_fault(location: Location, end: Analysis) -> bool:
     """The record of `end` has a second cause. It is a fault all the same if the current fits one on the line."""
-    if end.other_event == Event.VOLTAGE_LOSS:
+    if end.other_event == EventKind.VOLTAGE_LOSS:
         # A lost voltage reads as a fault at the relay, and may well trip it.
         is_along_line = (location.position or 0) > (location.uncertainty or 0)
         return end.clearing_s is None or not is_along_line
-    if end.other_event == Event.INRUSH:
+    if end.other_event == EventKind.INRUSH:
         return end.clearing_s is None and location.position is None
     if location.position is None:
         return location.line is not None
-    if location.line and location.resistance_ohm is not None and end.other_event == Event.MOTOR_START:
+    if location.line and location.resistance_ohm is not None and end.other_event == EventKind.MOTOR_START:
         return location.resistance_ohm < -_NEGATIVE_RESISTANCE_SHARE * abs(location.line.series_ohm(1))
     assert end.during
     state = SequencePhasors.of(end.during.phasors, end.rotation == "ACB")
     return location.fault_type == FaultType.ABC and _draws_like_load(state, _LARGEST_FEEDER_STEP_A)
 
 
-def _steady_look_alike(end: Analysis) -> tuple[Event, bool]:
+def _steady_look_alike(end: Analysis) -> tuple[EventKind, bool]:
     """Only its impedance, which lies along the line, speaks for a fault in this record."""
     assert end.during
     state = SequencePhasors.of(end.during.phasors, end.rotation == "ACB")
     if _draws_like_load(state, _LARGEST_LOAD_A):
-        return end.event or Event.NOTHING, True
-    return Event.MOTOR_START, False
+        return end.event or EventKind.NOTHING, True
+    return EventKind.MOTOR_START, False
 
 
 def _draws_like_load(state: SequencePhasors, most_a: float) -> bool:
@@ -107,7 +109,7 @@ def _draws_like_load(state: SequencePhasors, most_a: float) -> bool:
     return power_va.real > _LOAD_POWER_FACTOR * abs(power_va) and abs(state.current[1]) < most_a
 
 
-def _as_other(location: Location, event: Event | None, other: Event | None, reason: str) -> Location:
+def _as_other(location: Location, event: EventKind | None, other: EventKind | None, reason: str) -> Location:
     warnings = location.warnings
     if other:
         text = f"{other.in_words} looks the same"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.analysis import Analysis, Defect, Event, SampleWindow, analyse
+from hil.analysis import Analysis, Defect, EventKind, SampleWindow, analyse
 from hil.analysis.classify import SequencePhasors, classify
 from hil.analysis.estimators import DEFAULT_ESTIMATOR
 from hil.analysis.event import as_ongoing
@@ -357,7 +357,7 @@ def _location(answer: Recommendation, line: Line | None) -> Location:
         defects=frozenset(found.defect for found in answer.findings if found.defect),
         uncertainty_parts=answer.budget,
         line=line,
-        event=Event.SHORT_CIRCUIT if answer.fault_type else Event.NOTHING,
+        event=EventKind.SHORT_CIRCUIT if answer.fault_type else EventKind.NOTHING,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from hil.analysis import Analysis, Defect, Event, SampleWindow
+from hil.analysis import Analysis, Defect, EventKind, SampleWindow
 from hil.analysis.alignment import Alignment
 from hil.location.methods.table import Estimate
 from hil.location.uncertainty import ONE_ENDED, UncertaintyBudget
@@ -123,9 +123,9 @@ class Location:
     """`z1` and `z0`, where the line was checked and the records fix them."""
     contradictions: tuple[str, ...] = ()
     """Those of the `warnings` that say that the line is not as it is described."""
-    event: Event | None = None
+    event: EventKind | None = None
     """What happened; None if the records are too short to tell. Only a short circuit has a type and a position."""
-    other_event: Event | None = None
+    other_event: EventKind | None = None
     """A second cause that would leave the same records."""
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hil.analysis import Defect, Event, analyse
+from hil.analysis import Defect, EventKind, analyse
 from hil.analysis.quality import _count_runs
 from hil.location import locate
 from hil.power import Fault, Line, steady_state
@@ -39,20 +39,24 @@ def frozen(rows):
 HEAVY = 380 * ABC * np.exp(-0.6j)
 QUIET = stepped(LOAD, VOLTS)
 NO_FAULTS = {
-    "steady load along the line": (stepped(HEAVY, VOLTS, before=HEAVY), Event.NOTHING, Event.SHORT_CIRCUIT),
-    "light load": (QUIET, Event.NOTHING, None),
-    "load picked up": (stepped(HEAVY, 0.97 * VOLTS), Event.LOAD_CHANGE, Event.SHORT_CIRCUIT),
-    "load dropped": (stepped(LOAD / 2, VOLTS), Event.LOAD_CHANGE, None),
-    "motor": (stepped(LOAD + 700 * ABC * np.exp(-1.35j), 0.9 * VOLTS), Event.MOTOR_START, Event.SHORT_CIRCUIT),
-    "narrow inrush": (stepped(LOAD, VOLTS, added=pulses(0.4)), Event.INRUSH, None),
-    "wide inrush, no load": (stepped(0 * LOAD, VOLTS, 0 * LOAD, pulses(-0.4)), Event.INRUSH, None),
-    "one fuse": (stepped(LOAD, VOLTS * [1, 1, 0.4]), Event.VOLTAGE_LOSS, None),
-    "all fuses": (stepped(LOAD, 0 * VOLTS), Event.VOLTAGE_LOSS, None),
-    "one fuse, more load": (stepped(1.1 * LOAD, VOLTS * [0, 1, 1]), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
-    "two fuses, less load": (stepped(0.7 * LOAD, VOLTS * [1, 0.5, 0.5]), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
-    "all fuses, more load": (stepped(1.4 * LOAD, 0 * VOLTS), Event.VOLTAGE_LOSS, Event.SHORT_CIRCUIT),
-    "unearthed": (stepped(LOAD + 25j * ABC * [0, 1, 0], VOLTS - 0.95 * VOLTS[1]), Event.EARTH_FAULT, None),
-    "frozen": (with_samples(QUIET, frozen), Event.RECORDER_DEFECT, None),
+    "steady load along the line": (stepped(HEAVY, VOLTS, before=HEAVY), EventKind.NOTHING, EventKind.SHORT_CIRCUIT),
+    "light load": (QUIET, EventKind.NOTHING, None),
+    "load picked up": (stepped(HEAVY, 0.97 * VOLTS), EventKind.LOAD_CHANGE, EventKind.SHORT_CIRCUIT),
+    "load dropped": (stepped(LOAD / 2, VOLTS), EventKind.LOAD_CHANGE, None),
+    "motor": (stepped(LOAD + 700 * ABC * np.exp(-1.35j), 0.9 * VOLTS), EventKind.MOTOR_START, EventKind.SHORT_CIRCUIT),
+    "narrow inrush": (stepped(LOAD, VOLTS, added=pulses(0.4)), EventKind.INRUSH, None),
+    "wide inrush, no load": (stepped(0 * LOAD, VOLTS, 0 * LOAD, pulses(-0.4)), EventKind.INRUSH, None),
+    "one fuse": (stepped(LOAD, VOLTS * [1, 1, 0.4]), EventKind.VOLTAGE_LOSS, None),
+    "all fuses": (stepped(LOAD, 0 * VOLTS), EventKind.VOLTAGE_LOSS, None),
+    "one fuse, more load": (stepped(1.1 * LOAD, VOLTS * [0, 1, 1]), EventKind.VOLTAGE_LOSS, EventKind.SHORT_CIRCUIT),
+    "two fuses, less load": (
+        stepped(0.7 * LOAD, VOLTS * [1, 0.5, 0.5]),
+        EventKind.VOLTAGE_LOSS,
+        EventKind.SHORT_CIRCUIT,
+    ),
+    "all fuses, more load": (stepped(1.4 * LOAD, 0 * VOLTS), EventKind.VOLTAGE_LOSS, EventKind.SHORT_CIRCUIT),
+    "unearthed": (stepped(LOAD + 25j * ABC * [0, 1, 0], VOLTS - 0.95 * VOLTS[1]), EventKind.EARTH_FAULT, None),
+    "frozen": (with_samples(QUIET, frozen), EventKind.RECORDER_DEFECT, None),
 }
 
 
@@ -67,20 +71,20 @@ def test_the_current_of_a_load_is_a_fault_if_a_breaker_opens_on_it_or_if_one_was
     record = NO_FAULTS["load picked up"][0]
     tripped = with_samples(record, lambda rows: rows * np.where(TIME_S < 0.3, 1, np.c_[[0, 0, 0, 1, 1, 1]]))
     for location in locate(tripped, line=FEEDER), locate(record, line=FEEDER, known_fault=True):
-        assert (location.event, location.fault_type) == (Event.SHORT_CIRCUIT, "ABC")
+        assert (location.event, location.fault_type) == (EventKind.SHORT_CIRCUIT, "ABC")
         assert location.position == pytest.approx(0.97 * 7200 / 380 / 19.2, abs=0.1)
 
 
 @pytest.mark.parametrize("voltages", [VOLTS * [0, 1, 1], 0 * VOLTS])
 def test_a_lost_voltage_is_a_fault_if_the_currents_answer_it(voltages):
     location = locate(stepped(LOAD + (VOLTS - voltages) / 20j, voltages), line=FEEDER)
-    assert (location.event, location.other_event) == (Event.SHORT_CIRCUIT, None)
+    assert (location.event, location.other_event) == (EventKind.SHORT_CIRCUIT, None)
 
 
-@pytest.mark.parametrize(("added_a", "other"), [(3000, Event.LOAD_CHANGE), (-3000j, None)])
+@pytest.mark.parametrize(("added_a", "other"), [(3000, EventKind.LOAD_CHANGE), (-3000j, None)])
 def test_a_large_step_of_active_power_may_be_load(added_a, other):
     location = locate(stepped(LOAD + added_a * ABC, 0.97 * VOLTS), line=replace(FEEDER, length_km=3))
-    assert {location.event, location.other_event} == {Event.SHORT_CIRCUIT, other}
+    assert {location.event, location.other_event} == {EventKind.SHORT_CIRCUIT, other}
 
 
 def test_a_fault_is_located_beside_a_frozen_stretch():
@@ -95,7 +99,7 @@ def test_a_fault_is_located_beside_a_frozen_stretch():
 def test_the_type_survives_a_saturated_ct(fault_type, knee):
     record, _ = simulate(Shot(fault_type, 0.05, 0.1))
     analysis = analyse(saturated(record, knee))
-    assert (analysis.event, analysis.fault_type) == (Event.SHORT_CIRCUIT, fault_type)
+    assert (analysis.event, analysis.fault_type) == (EventKind.SHORT_CIRCUIT, fault_type)
 
 
 @pytest.mark.parametrize(("odd", "fault_type"), [(0, "BCG"), (1, "CAG"), (2, "ABG")])

@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Timer:
+class HostClock:
     """Our own clock, in seconds, and a way to wait on it. A twin in virtual time brings its own."""
 
     now: Callable[[], float] = time.monotonic
@@ -79,12 +79,12 @@ class FolderRelay(BareContact):
         config: ContactRelayConfig,
         bench: BenchDescription,
         trace: Trace | None = None,
-        timer: Timer | None = None,
+        timer: HostClock | None = None,
     ) -> None:
         assert config.folder is not None
         self._config = config
         self._folder = bench.file(config.folder)
-        self._timer = timer or Timer()
+        self._timer = timer or HostClock()
         self._clock = RelayClock()
         self._before: dict[str, Version] = {}
         self._began_s: float | None = None

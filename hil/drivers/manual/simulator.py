@@ -8,7 +8,7 @@ from hil.bench.interfaces import FatalBenchError, Firing, Setup
 from hil.bench.trace import Trace
 from hil.common import BenchError
 from hil.drivers.manual.config import ManualConfig
-from hil.drivers.manual.terminal import Terminal, has_terminal
+from hil.drivers.manual.terminal import OperatorTerminal, has_terminal
 from hil.drivers.manual.wording import listed_settings, parse_trip_time, settings_of
 
 NO_TERMINAL = "the manual simulator needs an operator, and standard input and standard error are not both a terminal"
@@ -34,12 +34,12 @@ class ManualSimulator:
         bench: BenchDescription,
         trace: Trace | None = None,
         rehearsal: Simulator | None = None,
-        terminal: Terminal | None = None,
+        terminal: OperatorTerminal | None = None,
     ) -> None:
         assert isinstance(bench.config.simulator, ManualConfig)
         self._config = bench.config.simulator
         self._rehearsal = rehearsal
-        self._terminal = terminal or Terminal()
+        self._terminal = terminal or OperatorTerminal()
         self._needs_terminal = terminal is None
         self._prepared: Setup | None = None
         self._shown: dict[str, str] = {}

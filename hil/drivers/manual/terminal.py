@@ -16,7 +16,7 @@ def has_terminal() -> bool:
     return all(stream is not None and not stream.closed and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
-class Terminal:
+class OperatorTerminal:
     """Writes to standard error, and reads lines from standard input."""
 
     def say(self, text: str) -> None:

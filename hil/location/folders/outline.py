@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.analysis import Analysis, Event
+from hil.analysis import Analysis, EventKind
 from hil.analysis.classify import SequencePhasors
 from hil.analysis.signals import CURRENTS
 from hil.power import FaultType
@@ -32,7 +32,7 @@ class RecordOutline:
     """The same instant in seconds from a fixed date, in UTC where the zone is known."""
     span_s: tuple[float, float]
     """The first and the last sample, counted like `time_s`."""
-    event: Event | None
+    event: EventKind | None
     fault_type: FaultType | None
     has_inception: bool
     cleared_s: float

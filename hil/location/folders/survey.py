@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.analysis import Analysis, Event, analyse
+from hil.analysis import Analysis, EventKind, analyse
 from hil.analysis.estimators import DEFAULT_ESTIMATOR, estimator_named
 from hil.common import InputError
 from hil.location.folders.outline import RecordOutline, outline_of
@@ -196,7 +196,7 @@ def _continues(group: RecordGroup, record: RecordOutline) -> bool:
     if record.fault_type and set(record.fault_type.phases) >= set(first.fault_type.phases):
         return True
     # A three-phase fault with nothing before it can pass for load, but not for the load that there was.
-    is_plain = record.event in (Event.NOTHING, Event.LOAD_CHANGE)
+    is_plain = record.event in (EventKind.NOTHING, EventKind.LOAD_CHANGE)
     return is_plain and record.first_a > (1 - _SAME_CURRENT_SHARE) * min(latest.last_a, latest.during_a) > first.first_a
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hil.bench import Connection, Delivery, Download, Event, Firing
 from hil.drivers.contact.config import ContactRelayConfig
-from hil.drivers.contact.relay import EVENT_KIND, BareContact, FolderRelay, Timer
+from hil.drivers.contact.relay import EVENT_KIND, BareContact, FolderRelay, HostClock
 from hil.records import Record, StatusChannel, encode_comtrade, parse_comtrade
 from hil.settings.selogic.tripping import TRIP
 from hil.twin.relay import EventReport, RelayDevice
@@ -42,7 +42,7 @@ class FolderStandIn(RelayStandIn):
                 await self.rig.pass_time(seconds)
                 software.save()
 
-            connection = FolderRelay(config, self.rig.bench, timer=Timer(lambda: self.rig.now, sleep))
+            connection = FolderRelay(config, self.rig.bench, timer=HostClock(lambda: self.rig.now, sleep))
             saving = asyncio.create_task(software.keep_saving()) if self.rig.config.pace == "real" else None
             try:
                 yield Served(config, connection, server=software)

@@ -9,7 +9,7 @@ import pytest
 from hil.bench import FatalBenchError, Firing, load_bench
 from hil.common import BenchError
 from hil.drivers.contact import folder as listing
-from hil.drivers.contact.relay import FolderRelay, Timer
+from hil.drivers.contact.relay import FolderRelay, HostClock
 from hil.records import AnalogChannel, Record, StatusChannel, encode_comtrade, find_waveforms
 from hil.records.comtrade.writer import encode_cff
 from hil.records.sel.cev_writer import encode_cev
@@ -38,7 +38,7 @@ class Lab:
         table = BARE | {"folder": "saved", "wait_s": WAIT_S, "quiet_s": 1} | keys
         bench = load_bench(bench_file(tmp_path, table, twin=False))
         self.driver = bench.relay_drivers["S"]
-        self.relay = FolderRelay(self.driver.config, bench, timer=Timer(lambda: self.now_s, self.sleep))
+        self.relay = FolderRelay(self.driver.config, bench, timer=HostClock(lambda: self.now_s, self.sleep))
 
     async def sleep(self, seconds):
         self.now_s += seconds

@@ -2,13 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from hil.planning.defects import UNSEEN_CYCLES, usual_amount
+from hil.planning.points import SignalChange
 from hil.planning.screen import FROM_LOAD, LONGEST_WAIT_S, level_of
 from hil.planning.search import Found, ShotSearch, with_step
 from hil.planning.shots import SETTLE_S
+from hil.planning.signals import axis_of
 from hil.protection import (
     TRIP_CONTACT,
     Assignment,
@@ -42,6 +44,7 @@ _BELOW_A_FASTER_ELEMENT = 0.88
 _INTERRUPTED_SHARE = 0.7
 """An interrupted stimulus lasts this share of the time to trip, so that two of them trip a relay that adds them up."""
 _INTERRUPTION_S = 0.2
+_UNITS = {"amps": "A", "volts": "V", "frequency": "Hz"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,20 @@ class Gap:
         return f"{self.what}: {self.why}"
 
 
+@dataclass(frozen=True)
+class MissingTest:
+    """Names a test of one step for which no shot was made."""
+
+    step: Step
+    test: str
+    variant: ProtectionScheme | None = None
+    """The relay that the test should fail. A shot that was made for something else may do so."""
+    changes: Sequence[SignalChange] | None = None
+    """The signals that were tried, if not all were."""
+    why: str = ""
+    """The reason, if it is already known."""
+
+
 def label_of(step: Step) -> str:
     """Gives the name by which a plan calls an element or a timer."""
     return (
@@ -64,23 +81,23 @@ def label_of(step: Step) -> str:
     )
 
 
-def plan_elements(search: ShotSearch) -> Iterator[tuple[Step, str]]:
+def plan_elements(search: ShotSearch) -> Iterator[MissingTest]:
     """Adds the shots for every step that can reach the trip contact, and yields each test that has no shot."""
     scheme = search.scheme
     reached = scheme.logic.reaching([TRIP_CONTACT])
     for step in scheme.logic.feeding([TRIP_CONTACT]):
         if level := level_of(step):
-            yield from ((step, side) for side in _pickup(search, step, level))
+            yield from _pickup(search, step, level)
         if isinstance(step, InverseTime) and step.timeout_bit in reached:
-            yield from [] if _curve(search, step) else [(step, "its curve")]
+            yield from [] if _curve(search, step) else [MissingTest(step, "its curve")]
         elif isinstance(step, DefiniteTime) and step.timeout_bit in reached and step.delay_s:
-            yield from [] if _timer(search, step, "delay_s") else [(step, "its delay")]
+            yield from _timer(search, step, "delay_s")
         elif isinstance(step, Timer) and step.settings and step.pickup_s * scheme.frequency_hz >= 1:
-            yield from [] if _timer(search, step, "pickup_s") else [(step, "its delay")]
+            yield from _timer(search, step, "pickup_s")
         elif isinstance(step, TripLogic):
             _shortest_trip(search, step)
         if isinstance(step, DefiniteTime | InverseTime) and step.direction:
-            yield from [] if _direction(search, step) else [(step, "its direction")]
+            yield from _direction(search, step)
 
 
 def plan_idle_element(search: ShotSearch, element: Element) -> None:
@@ -95,8 +112,8 @@ def plan_idle_element(search: ShotSearch, element: Element) -> None:
         search.find(f"{element.name} trips nothing", variant, list(element.settings.values()), changes)
 
 
-def _pickup(search: ShotSearch, step: Step, level: Threshold) -> Iterator[str]:
-    """Adds a shot just inside a level and one just outside it, and yields the sides that have none.
+def _pickup(search: ShotSearch, step: Step, level: Threshold) -> Iterator[MissingTest]:
+    """Adds a shot just inside a level and one just outside it, and yields each side with none, or a distant one.
 
     The phases of one setting are tested each alone where the logic allows it, and otherwise together.
     """
@@ -110,15 +127,42 @@ def _pickup(search: ShotSearch, step: Step, level: Threshold) -> Iterator[str]:
     inward = 1 if level.sense == "above" else -1
     for sign in (inward, -inward):
         side = "above" if sign > 0 else "below"
+        missing = MissingTest(step, f"its pickup from {side}")
         for (value, spoiled), group in itertools.product(_near(step, level, sign), groups):
             variant = scheme
             for each in group:
                 variant = with_step(variant, each, _set_exactly(each, spoiled))
             changes = search.signals.driving(level.quantity, value)
             if search.find(f"{label_of(step)} just {side} pickup", variant, aims, changes, eased=eased):
+                yield from _wide_bracket(step, level, value)
                 break
+            missing = replace(missing, variant=missing.variant or variant, changes=missing.changes or changes)
         else:
-            yield f"its pickup from {side}"
+            yield missing
+
+
+def _wide_bracket(step: Step, level: Threshold, value: float) -> Iterator[MissingTest]:
+    """Yields the wrong levels that a shot at `value` lets pass, if it is not the nearest that a plan ever makes."""
+    count = abs(value - level.level) / level.tolerance
+    if math.isclose(count, _TOLERANCES[0]):
+        return
+    low, high = sorted((value, level.level + math.copysign(level.tolerance, value - level.level)))
+    is_slow = isinstance(step, InverseTime) and value > level.level
+    cause = "is too slow or not certain; only the times of its curve may show it" if is_slow else "is not certain"
+    yield MissingTest(
+        step,
+        f"a pickup between {low:.5g} and {high:.5g} {_UNITS[axis_of(level.quantity)]}",
+        why=f"its pickup shot lies {count:.3g} tolerances from the setting, since one at {_TOLERANCES[0]} {cause}",
+    )
+
+
+def with_exact_levels(sound: ProtectionScheme, spoiled: ProtectionScheme) -> ProtectionScheme:
+    """Gives `spoiled` with no tolerance in each level that differs from the sound one, as a twin acts on it."""
+    right = {bits_written(step)[0]: level.level for step in sound.logic.steps if (level := level_of(step))}
+    for step in spoiled.logic.steps:
+        if (level := level_of(step)) and level.level != right.get(bits_written(step)[0], level.level):
+            spoiled = with_step(spoiled, step, _set_exactly(step, level.level))
+    return spoiled
 
 
 def _set_exactly(step: Step, level: float) -> Step:
@@ -177,7 +221,7 @@ def _curve(search: ShotSearch, element: InverseTime) -> bool:
     return bool(points)
 
 
-def _timer(search: ShotSearch, step: Timer | DefiniteTime, field: str) -> bool:
+def _timer(search: ShotSearch, step: Timer | DefiniteTime, field: str) -> Iterator[MissingTest]:
     time_s, name = getattr(step, field), label_of(step)
     longer_s = time_s + (usual_amount(search.scheme, step, field) or 0.0)
     variant = with_step(search.scheme, step, replace(step, **{field: longer_s}))
@@ -185,7 +229,8 @@ def _timer(search: ShotSearch, step: Timer | DefiniteTime, field: str) -> bool:
     found = search.find(f"{name} time", variant, aims) if time_s < LONGEST_WAIT_S else None
     if found and math.isfinite(found.nominal_s) and 2 * SETTLE_S < time_s < _PATIENCE_S / 4:
         _interrupted(search, found, f"{name} starts again", list(step.settings.values()), None)
-    return found is not None
+    if found is None:
+        yield MissingTest(step, "its delay", variant)
 
 
 def _interrupted(
@@ -200,9 +245,10 @@ def _interrupted(
     return search.keep(script, f"{name}: {found.trial}, interrupted", aims, variant) is not None
 
 
-def _direction(search: ShotSearch, element: Element) -> bool:
+def _direction(search: ShotSearch, element: Element) -> Iterator[MissingTest]:
     variant = with_step(search.scheme, element, replace(element, direction=None))
-    return search.find(f"{element.name} looks only {element.direction}", variant, []) is not None
+    if not search.find(f"{element.name} looks only {element.direction}", variant, []):
+        yield MissingTest(element, "its direction", variant)
 
 
 def _shortest_trip(search: ShotSearch, logic: TripLogic) -> None:

@@ -262,11 +262,15 @@ def _why_element_unseen(scheme: ProtectionScheme, old: Element, new: Element, mo
     for bit in set(bits_written(old)) & reached - {old.timeout_bit}:
         lowest_a = min(old.pickup_a, new.pickup_a)
         covering = _covering(scheme, old, bit, by_pickup=True)
+        is_raw = isinstance(old, DefiniteTime) and bit == old.raw_bit != old.pickup_bit
+        if is_raw and new.pickup_a == old.pickup_a:
+            continue  # torque control does not act on this bit
         if not picks_up_alike and not any(each.pickup_a <= _share(each, old) * lowest_a for each in covering):
             return None
     if old.timeout_bit not in reached:
+        only_raw = new.pickup_a == old.pickup_a and old.pickup_bit not in reached
         hidden = f"another element picks up whenever {old.name} does, with either value, and does all that it does"
-        return f"only the pickup of {old.name} reaches a contact" if picks_up_alike else hidden
+        return f"only the pickup of {old.name} reaches a contact" if picks_up_alike or only_raw else hidden
     others = list(_covering(scheme, old, old.timeout_bit))
     if getattr(old, "disk_reset", False) or getattr(new, "disk_reset", False):
         others = [each for each in others if _remembers_as_long(each, old, new)]
@@ -287,6 +291,8 @@ def _why_element_unseen(scheme: ProtectionScheme, old: Element, new: Element, mo
     names = " or ".join(sorted(first - {""}))
     if is_masked:
         return f"{names} operates no later than {old.name} at every current, with either value"
+    if getattr(old, "disk_reset", False) != getattr(new, "disk_reset", False):
+        return None  # steady currents say nothing of an interrupted fault
     beaten = f", and at other currents {names} operates first" if names else ""
     return f"up to {most_a:g} A it moves the time of {old.name} by less than the maker's tolerance{beaten}"
 

@@ -1,5 +1,6 @@
 """What an engineer would want to hear of a scheme, and what of it no plan can reach."""
 
+import re
 from collections.abc import Iterator
 
 from hil.planning.elements import Gap, label_of
@@ -8,9 +9,22 @@ from hil.planning.reasons import CONTACTS, beaten_by
 from hil.planning.screen import level_of
 from hil.planning.search import ShotSearch
 from hil.planning.signals import axis_of, steps_in_use
-from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, Element, Latch, Logic, ProtectionScheme, Threshold
+from hil.protection import (
+    CLOSE_CONTACT,
+    TRIP_CONTACT,
+    Assignment,
+    Element,
+    Latch,
+    Logic,
+    ProtectionScheme,
+    Threshold,
+    TripLogic,
+)
 from hil.protection.logic import NEVER
 from hil.protection.program import bits_written
+
+_OF_AN_ELEMENT = re.compile(r"(3P)?(25|27|50|51|59|67|78|81)\w*|(SV|LT)\d+T?")
+"""The bits of protection elements, by their device numbers, and those of timers and latches."""
 
 
 def idle_elements(scheme: ProtectionScheme) -> list[Element]:
@@ -42,6 +56,7 @@ def remarks_on(search: ShotSearch) -> Iterator[str]:
     levels = [step for step in logic.steps if isinstance(step, Threshold) and axis_of(step.quantity) != "amps"]
     if unused := [name for step in levels if (name := step.settings.get("level")) and name not in used]:
         yield f"set, and tripping nothing: {', '.join(dict.fromkeys(unused))}"
+    yield from _terms_that_are_off(scheme)
     reached = logic.reaching([TRIP_CONTACT])
     for element in scheme.elements:
         if not reached.isdisjoint(bits_written(element)) and (
@@ -54,6 +69,19 @@ def remarks_on(search: ShotSearch) -> Iterator[str]:
         inputs = logic.inputs(latch)
         if inputs["set"].bits and inputs["reset"] == NEVER and not latch.initial:
             yield f"a shot can set {label_of(latch)}, and none resets it: on a real relay, reset it after each shot"
+
+
+def _terms_that_are_off(scheme: ProtectionScheme) -> Iterator[str]:
+    """Yields a remark for the trip equation, and each equation behind it, that reads an element which is off."""
+    logic = scheme.logic
+    conditions = [bit for step in logic.steps if isinstance(step, TripLogic) for bit in step.condition.bits]
+    always_0 = {bit for bit, value in logic.constants.items() if not value}
+    off = always_0 - logic.writers.keys() - scheme.stated_bits.keys()
+    for step in Logic(logic.steps).feeding(conditions):
+        if not isinstance(step, Assignment) or step.settings.get("equation") != step.bit:
+            continue
+        if terms := sorted(filter(_OF_AN_ELEMENT.fullmatch, step.equation.bits & off)):
+            yield f"{step.bit} has terms whose element is off: {', '.join(terms)}"
 
 
 def out_of_reach(relay: IssuedRelay) -> Iterator[Gap]:

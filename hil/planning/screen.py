@@ -141,8 +141,9 @@ class TrialTable:
             closed_s, open_s, shots = self._lead_times
             run.apply(self._lead_readings[0], closed_s)
             run.bits[BREAKER_CLOSED] = open_s == 0
-            run.apply(self._lead_readings[1], open_s)
             run.count_shots(shots)
+            run.apply(self._lead_readings[1], open_s)
+            run.bits[BREAKER_CLOSED] = (open_s == 0) | (shots > 0)
         tripped = run.bits.get(TRIP_CONTACT, False) | np.zeros(len(self.trials), dtype=bool)
         change_s = run.apply(self._seen, np.full(len(self.trials), wait_s), until_change=True)
         return Outcomes(tripped, change_s, run.bits)
@@ -160,15 +161,32 @@ class TrialTable:
     @cached_property
     def _lead_readings(self) -> tuple[Readings, Readings]:
         leads = [trial.lead for trial in self.trials]
-        points = [self._load if lead.kind == "reclosed" else lead.point or self._load for lead in leads]
-        return Readings(self._scheme, points), Readings(self._scheme, list(map(_as_seen, points, leads)))
+        points = [self._load if self._is_skipped(lead) else lead.point or self._load for lead in leads]
+        after = [
+            point.without_current() if self._opens(lead) else point for point, lead in zip(points, leads, strict=True)
+        ]
+        return Readings(self._scheme, points), Readings(self._scheme, after)
+
+    @cached_property
+    def _has_latches(self) -> bool:
+        return any(isinstance(step, Latch) for step in self._scheme.logic.feeding([TRIP_CONTACT]))
+
+    def _is_skipped(self, lead: Lead) -> bool:
+        """Tells whether a lead's fault is left out: only a latch remembers it through a reclosure."""
+        return lead.kind == "reclosed" and not (self._has_latches and lead.duration_s)
+
+    def _opens(self, lead: Lead) -> bool:
+        return lead.kind in ("opened", "reclosed") and not self._is_skipped(lead)
 
     @cached_property
     def _lead_times(self) -> tuple[Floats, Floats, Any]:
         """Gives for each lead how long the breaker is closed, how long it is open, and the reclosures."""
         leads = [trial.lead for trial in self.trials]
-        whole_s = np.array([0.0 if lead.kind == "reclosed" else lead.duration_s for lead in leads])
-        opens = np.array([lead.kind == "opened" for lead in leads])
+        whole_s = np.array([0.0 if self._is_skipped(lead) else lead.duration_s for lead in leads])
+        opens = np.array([self._opens(lead) for lead in leads])
+        if recloser := self._scheme.logic.recloser:
+            is_reclosed = opens & np.array([lead.kind == "reclosed" for lead in leads])
+            whole_s = whole_s + is_reclosed * (BREAKER_S + max(recloser.open_intervals_s, default=0.0))
         run = _Run(self._scheme, self._on_load, [TRIP_CONTACT], len(leads))
         trip_s = run.apply(self._lead_readings[0], whole_s, until_change=True)
         closed_s = np.where(opens, np.minimum(trip_s + BREAKER_S, whole_s), whole_s)

@@ -21,6 +21,8 @@ _MOST_LEADS = 8
 """Of each kind."""
 _QUIET_SHARE = 1.15
 """Where nothing may happen, a stimulus lasts this many times what a spoiled relay would need."""
+_SLOW_CURVE_SHARE = 2.0
+"""If that is too short, it is made this many times as long: near its pickup a curve's tolerance is wide."""
 _SHORT_S = 2.0
 """Among shots that are shorter than this, the length does not count."""
 
@@ -51,6 +53,7 @@ class ShotSearch:
         self.scheme = scheme
         self.signals = Signals(scheme)
         self.shots: dict[str, PlannedShot] = {}
+        self._scripts: dict[str, Script] = {}
         self._found: list[Found] = []
         self._blur_s = UNSEEN_CYCLES / 2 / scheme.frequency_hz
         self._table_of_found = self.table([])
@@ -76,6 +79,7 @@ class ShotSearch:
         if shot.name in self.shots:
             shot = replace(shot, name=f"{shot.name} ({len(self.shots) + 1})")
         self.shots[shot.name] = shot
+        self._scripts[shot.name] = script
         return shot
 
     def find(
@@ -105,10 +109,11 @@ class ShotSearch:
                 trial, nominal_s = table.trials[place], float(table.sound.change_s[place])
                 script = self.script().led_by(trial.lead)
                 script = script.eased_to(trial.point) if eased else script
-                script, window_s = _applied(script, trial.point, table.sound.tripped[place], nominal_s, variant_s)
-                if shot := self.keep(script.finished(), f"{name}: {trial}", aims, variant):
-                    self._found.append(Found(trial, nominal_s, *window_s, shot.name))
-                    return self._found[-1]
+                tripped = table.sound.tripped[place]
+                for whole, window_s in _attempts(script, trial.point, tripped, nominal_s, variant_s, eased):
+                    if shot := self.keep(whole.finished(), f"{name}: {trial}", aims, variant):
+                        self._found.append(Found(trial, nominal_s, *window_s, shot.name))
+                        return self._found[-1]
         return None
 
     def is_shown_already(self, variant: ProtectionScheme, aims: Sequence[str]) -> bool:
@@ -122,10 +127,23 @@ class ShotSearch:
             time_s = other.change_s[place]
             is_outside = time_s + self._blur_s < found.earliest_s or time_s > found.latest_s
             is_moved = not math.isclose(time_s, found.nominal_s, abs_tol=self._blur_s)
-            if (is_outside and is_moved) or other.tripped[place] != sound.tripped[place]:
+            differs = (is_outside and is_moved) or other.tripped[place] != sound.tripped[place]
+            if differs and self._scripts[found.shot_name].tells_apart(variant):
                 self._credit(found.shot_name, aims)
                 return True
         return False
+
+    def is_shown_by_any(self, variant: ProtectionScheme, aims: Sequence[str]) -> bool:
+        """Does what `is_shown_already` does for every shot of the plan. It predicts each of them, and so is slow."""
+        for name, script in self._scripts.items():
+            if script.tells_apart(variant):
+                self._credit(name, aims)
+                return True
+        return False
+
+    def differs_nominally(self, variant: ProtectionScheme, changes: Sequence[SignalChange] | None = None) -> bool:
+        """Tells whether any candidate of `find` would show `variant`, if a relay had no tolerances."""
+        return any(self._ranked(table, variant, 1.0) for table in self._tables(changes, after_a_trip=True))
 
     @cached_property
     def simple(self) -> TrialTable:
@@ -241,6 +259,19 @@ class ShotSearch:
     def _credit(self, name: str, aims: Sequence[str]) -> PlannedShot:
         self.shots[name] = shot = replace(self.shots[name], aims=self.shots[name].aims | set(aims))
         return shot
+
+
+def _attempts(
+    script: Script, point: OperatingPoint, tripped: bool, nominal_s: float, variant_s: float, eased: bool
+) -> Iterator[tuple[Script, tuple[float, float]]]:
+    """Yields what `_applied` gives and then, for a shot in which nothing may trip, other ways to end it."""
+    whole, window_s = _applied(script, point, tripped, nominal_s, variant_s)
+    yield whole, window_s
+    if math.isfinite(nominal_s) or whole.broken or math.isfinite(whole.predicted().trip.earliest_s):
+        return
+    if eased:
+        yield whole.eased_from(point), window_s
+    yield _applied(script, point, tripped, nominal_s, _SLOW_CURVE_SHARE * variant_s)
 
 
 def _applied(

@@ -97,6 +97,12 @@ class Script:
         begun = self.hold(start, _EASED_S)
         return replace(begun, states=(*begun.states, replace(point.held(_EASED_S), ramp=True)))
 
+    def eased_from(self, point: OperatingPoint) -> "Script":
+        """Lowers the currents of `point` by a short ramp, so that the step back to load overshoots no level."""
+        lower = replace(point, amps=scaled(point.amps, _EASED_FROM))
+        ramped = replace(self, states=(*self.states, replace(lower.held(_EASED_S), ramp=True)))
+        return ramped.hold(lower, _EASED_S)
+
     def until(self, point: OperatingPoint, signal: str, value: bool, within_s: float, after_s: float) -> "Script":
         """Applies `point` until `after_s` past the latest instant at which a contact must change to `value`."""
         probe = self.hold(point, min(within_s, LONGEST_INJECTION_S - self.now_s - 1))

@@ -101,7 +101,10 @@ class Signals:
 
     @cached_property
     def distinct(self) -> dict[str, list[SignalChange]]:
-        """By axis, one change for each pattern of the elements that it picks up: the one with the most current."""
+        """By axis, one change for each pattern of the elements that it picks up.
+
+        It is the one with the most current, of those that lie within the tolerance of no level if there are any.
+        """
         readings = Readings(self._scheme, [self.load, *(self.load.changed(change) for change in self.changes)])
         columns = [readings.of(level.quantity) > level.level for level in self._levels]
         if self._directional:
@@ -110,9 +113,13 @@ class Signals:
             columns += [np.asarray(each.forward | (readings.of("phase") < 0)) for each in decisions]
         on_load, *patterns = zip(*columns, readings.of("v1") >= 0, strict=True)
         chosen: dict[str, dict[tuple[bool, ...], SignalChange]] = {"amps": {}, "volts": {}, "frequency": {}}
-        for change, pattern in sorted(zip(self.changes, patterns, strict=True), key=lambda each: -_amps_of(each[0])):
-            if pattern != on_load:
-                chosen[_axis(change)].setdefault(pattern, change)
+        is_doubtful = np.zeros(len(patterns), dtype=bool)
+        for level in filter(None, map(level_of, self._scheme.logic.feeding([TRIP_CONTACT]))):
+            is_doubtful |= np.abs(readings.of(level.quantity)[1:] - level.level) < level.tolerance
+        currents_a = np.array([_amps_of(change) for change in self.changes])
+        for place in np.lexsort((-currents_a, is_doubtful)):
+            if patterns[place] != on_load:
+                chosen[_axis(self.changes[place])].setdefault(patterns[place], self.changes[place])
         return {axis: list(changes.values()) for axis, changes in chosen.items()}
 
     def with_backgrounds(self, changes: Sequence[SignalChange]) -> list[OperatingPoint]:

@@ -36,7 +36,7 @@ _LABELS = ("RID", "TID")
 
 
 @dataclass(frozen=True)
-class Defect:
+class SpoiledSetting:
     """Describes a relay that reports its issued value of `setting`, and acts on `value`."""
 
     setting: str
@@ -65,7 +65,7 @@ def setting_names(relay: IssuedRelay) -> list[str]:
     return [name for name in relay.settings.merged(classes) if name not in _LABELS]
 
 
-def defects_of(relay: IssuedRelay, names: Iterable[str]) -> Iterator[Defect]:
+def defects_of(relay: IssuedRelay, names: Iterable[str]) -> Iterator[SpoiledSetting]:
     """Yields each way to spoil the settings `names`."""
     fields = _fields_by_setting(relay.scheme)
     for name in names:
@@ -75,18 +75,18 @@ def defects_of(relay: IssuedRelay, names: Iterable[str]) -> Iterator[Defect]:
             yield from _terms_left_out(relay, name)
         elif curve := _CURVE.fullmatch(text):
             for other in (int(curve[2]) % 5 + 1, (int(curve[2]) - 2) % 5 + 1):
-                yield Defect(name, f"{curve[1]}{other}", f"as {curve[1]}{other}")
+                yield SpoiledSetting(name, f"{curve[1]}{other}", f"as {curve[1]}{other}")
         elif _ENABLE.fullmatch(name.upper()) and text != "N":
-            yield Defect(name, "N", "as N")
+            yield SpoiledSetting(name, "N", "as N")
         elif text in _OTHER_WORD:
-            yield Defect(name, _OTHER_WORD[text], f"as {_OTHER_WORD[text]}")
+            yield SpoiledSetting(name, _OTHER_WORD[text], f"as {_OTHER_WORD[text]}")
         elif as_number(text) is not None:
             yield from filter(None, (moved(relay, name, size) for size in (1, -1)))
         elif text not in ("OFF", "NA", ""):
             yield from _terms_left_out(relay, name)
 
 
-def moved(relay: IssuedRelay, name: str, size: float) -> Defect | None:
+def moved(relay: IssuedRelay, name: str, size: float) -> SpoiledSetting | None:
     """Moves the number `name` by `size` times the usual amount. It is None where the number has no room to go."""
     number = relay.active.number(name)
     step, field = _fields_by_setting(relay.scheme).get(name.upper(), (None, ""))
@@ -97,7 +97,7 @@ def moved(relay: IssuedRelay, name: str, size: float) -> Defect | None:
     if value <= 0 <= number and not isinstance(step, LoadRegion):
         return None
     text = f"{value:.6f}".rstrip("0").rstrip(".") if abs(value) < 1 else f"{round(value, 3):.10g}"
-    return Defect(name, text, f"{'raised' if size > 0 else 'lowered'} to {text}", size)
+    return SpoiledSetting(name, text, f"{'raised' if size > 0 else 'lowered'} to {text}", size)
 
 
 def usual_amount(scheme: ProtectionScheme, step: Step, field: str) -> float | None:
@@ -143,7 +143,7 @@ def _setting_per_unit(relay: IssuedRelay, name: str, step: Step, field: str) -> 
     return relay.frequency_hz if field.endswith("_s") and not is_751(relay.active) else 1.0
 
 
-def _terms_left_out(relay: IssuedRelay, name: str) -> Iterator[Defect]:
+def _terms_left_out(relay: IssuedRelay, name: str) -> Iterator[SpoiledSetting]:
     """A lone bit or a 1 is replaced by 0; and a lone bit by 1 too, since a supervision is left out in that way."""
     try:
         equation = parse_equation(relay.active[name])
@@ -153,11 +153,13 @@ def _terms_left_out(relay: IssuedRelay, name: str) -> Iterator[Defect]:
     terms = {written(rest, in_words): written(term, in_words) for term, rest in _without_each_term(equation)}
     for text, term in terms.items():
         places = [each for each, other in terms.items() if other == term]
-        yield Defect(name, text, f"without {term}" + (f" (place {places.index(text) + 1})" if len(places) > 1 else ""))
+        yield SpoiledSetting(
+            name, text, f"without {term}" + (f" (place {places.index(text) + 1})" if len(places) > 1 else "")
+        )
     if equation.operator not in ("and", "or", "0"):
-        yield Defect(name, "0", "as 0")
+        yield SpoiledSetting(name, "0", "as 0")
     if equation.operator not in ("and", "or", "0", "1"):
-        yield Defect(name, "1", "as 1")
+        yield SpoiledSetting(name, "1", "as 1")
 
 
 def _without_each_term(equation: Equation) -> Iterator[tuple[Equation, Equation]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from hil.planning.defects import Defect
+from hil.planning.defects import SpoiledSetting
 from hil.planning.elements import Gap, MissingTest, label_of, with_exact_levels
 from hil.planning.issued import IssuedRelay
 from hil.planning.points import SignalChange
@@ -24,7 +24,7 @@ def gaps_of(
     search: ShotSearch,
     relay: IssuedRelay,
     missing: Sequence[MissingTest],
-    defects: Sequence[tuple[Defect, ProtectionScheme]],
+    defects: Sequence[tuple[SpoiledSetting, ProtectionScheme]],
 ) -> Iterator[Gap]:
     """Yields the tests and defects that got no shot of their own, and that no other shot of the plan makes up for."""
     if "LOP" in search.scheme.logic.reaching([TRIP_CONTACT]):
@@ -43,7 +43,7 @@ def gaps_of(
     yield from (Gap(f"a relay with {', or '.join(names)}", why) for why, names in by_reason.items())
 
 
-def _why_not_found(search: ShotSearch, defect: Defect, spoiled: ProtectionScheme) -> str | None:
+def _why_not_found(search: ShotSearch, defect: SpoiledSetting, spoiled: ProtectionScheme) -> str | None:
     """Gives the reason why the plan would pass a spoiled relay. It is None if some shot would fail it."""
     if spoiled.unmodelled:
         return f"what such a relay does cannot be predicted: {spoiled.unmodelled[0]}"

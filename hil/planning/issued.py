@@ -10,7 +10,7 @@ from hil.common import InputError
 from hil.common.config import suggest
 from hil.planning.screen import Trial, TrialTable, level_of
 from hil.planning.shots import Script
-from hil.planning.signals import Signals
+from hil.planning.signals import SignalChooser
 from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, Installation, ProtectionScheme
 from hil.settings import RelaySettings, Settings, scheme_of
 
@@ -134,12 +134,12 @@ def _worth(relay: IssuedRelay, to_beat: tuple[bool, bool, int]) -> tuple[bool, b
     levels = sum(level_of(step) is not None for step in scheme.logic.feeding([TRIP_CONTACT]))
     if (True, True, levels) < to_beat:
         return True, False, levels, False
-    signals = Signals(scheme)
+    signals = SignalChooser(scheme)
     tripped = TrialTable(scheme, signals.load, [Trial(signals.load)]).sound.tripped[0]
     return True, not tripped, levels, _recloses(scheme, signals)
 
 
-def _recloses(scheme: ProtectionScheme, signals: Signals) -> bool:
+def _recloses(scheme: ProtectionScheme, signals: SignalChooser) -> bool:
     """Tells whether the fastest, a middling or the slowest of the simple trips is followed by a close."""
     if scheme.logic.recloser is None or CLOSE_CONTACT in scheme.logic.constants:
         return False

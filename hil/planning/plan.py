@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hil.common import InputError
-from hil.planning.defects import Defect, defects_of, settings_in_use
+from hil.planning.defects import SpoiledSetting, defects_of, settings_in_use
 from hil.planning.elements import Gap, plan_elements, plan_idle_element, with_exact_levels
 from hil.planning.gaps import gaps_of
 from hil.planning.issued import IssuedRelay
@@ -58,7 +58,7 @@ def make_plan(relay: IssuedRelay) -> RelayPlan:
     return RelayPlan(relay, shots, gaps, tuple(remarks_on(search)), search.signals.most_a)
 
 
-def _plan_for_defects(search: ShotSearch, relay: IssuedRelay) -> Iterator[tuple[Defect, ProtectionScheme]]:
+def _plan_for_defects(search: ShotSearch, relay: IssuedRelay) -> Iterator[tuple[SpoiledSetting, ProtectionScheme]]:
     """Adds a shot for each spoiled setting of the trip logic that the shots so far would let pass.
 
     That is how each term of an equation, each supervision and each dropout time gets its test. It yields each defect

@@ -27,7 +27,7 @@ class SignalChange:
 
 
 @dataclass(frozen=True)
-class OperatingPoint:
+class SignalPoint:
     """Holds steady secondary voltages and currents, and in words each way in which they depart from load."""
 
     volts: ThreePhase
@@ -35,7 +35,7 @@ class OperatingPoint:
     frequency_hz: float
     words: tuple[str, ...] = ()
 
-    def changed(self, *changes: SignalChange) -> "OperatingPoint":
+    def changed(self, *changes: SignalChange) -> "SignalPoint":
         """Gives this point with `changes` made to it."""
         volts, amps, frequency_hz = self.volts, self.amps, self.frequency_hz
         for change in changes:
@@ -44,9 +44,9 @@ class OperatingPoint:
         for change in changes:
             if change.added_volts != NOTHING:
                 volts = summed(volts, change.added_volts)
-        return OperatingPoint(volts, amps, frequency_hz, (*self.words, *(change.words for change in changes)))
+        return SignalPoint(volts, amps, frequency_hz, (*self.words, *(change.words for change in changes)))
 
-    def without_current(self) -> "OperatingPoint":
+    def without_current(self) -> "SignalPoint":
         """Gives what the relay sees of this point while its breaker is open."""
         return replace(self, amps=NOTHING)
 
@@ -61,7 +61,7 @@ class OperatingPoint:
 class Readings:
     """Gives what the elements of `scheme` measure at each of `points`, as arrays with an entry for each."""
 
-    def __init__(self, scheme: ProtectionScheme, points: Sequence[OperatingPoint]) -> None:
+    def __init__(self, scheme: ProtectionScheme, points: Sequence[SignalPoint]) -> None:
         self._scheme = scheme
         self._volts = np.array([point.volts for point in points], dtype=complex).T
         self._amps = np.array([point.amps for point in points], dtype=complex).T

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.planning.defects import usual_amount
-from hil.planning.points import OperatingPoint
+from hil.planning.points import SignalPoint
 from hil.planning.screen import BREAKER_S, Lead, Trial, level_of
 from hil.planning.search import ShotSearch, pattern_of, with_step
 from hil.planning.shots import SETTLE_S, Script, release_s
@@ -159,12 +159,12 @@ class _RecloserShots:
                 script = self._tripped(search.script())
                 search.keep(self._to_the_close(script, point), f"reclosing during {point}", self._aims)
 
-    def _to_the_close(self, script: Script, point: OperatingPoint) -> Script:
+    def _to_the_close(self, script: Script, point: SignalPoint) -> Script:
         closed = script.reclosed(point)
         waited_s = 1.1 * self._recloser.open_intervals_s[0] + release_s(self._search.scheme) + SETTLE_S
         return script.hold(point, waited_s).hold(self._load, waited_s) if closed.broken else closed
 
-    def _fault_that_tells_the_shot(self) -> tuple[OperatingPoint, float]:
+    def _fault_that_tells_the_shot(self) -> tuple[SignalPoint, float]:
         """Gives the fault whose time differs most between reset and the last shot, with the longer of the two."""
         last = len(self._recloser.open_intervals_s)
         points = [trial.point for trial in self._search.simple.trials]

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.planning.points import OperatingPoint, Readings
+from hil.planning.points import Readings, SignalPoint
 from hil.power import Floats
 from hil.protection import (
     BREAKER_CLOSED,
@@ -56,7 +56,7 @@ class Lead:
     """
 
     kind: Literal["load", "armed", "held", "opened", "reclosed"] = "load"
-    point: OperatingPoint | None = None
+    point: SignalPoint | None = None
     duration_s: float = 0.0
     shots: int = 0
 
@@ -77,7 +77,7 @@ FROM_LOAD = Lead()
 class Trial:
     """Describes a candidate shot: load, its `lead`, and then a step to `point`."""
 
-    point: OperatingPoint
+    point: SignalPoint
     lead: Lead = FROM_LOAD
 
     def __str__(self) -> str:
@@ -99,7 +99,7 @@ class Outcomes:
 class TrialTable:
     """Holds `trials` as arrays, to be screened with `scheme` or with any variant of it."""
 
-    def __init__(self, scheme: ProtectionScheme, load: OperatingPoint, trials: Iterable[Trial]) -> None:
+    def __init__(self, scheme: ProtectionScheme, load: SignalPoint, trials: Iterable[Trial]) -> None:
         self.trials = tuple(trials)
         self._scheme, self._load = scheme, load
         self._has_leads = any(trial.lead is not FROM_LOAD for trial in self.trials)
@@ -207,7 +207,7 @@ def edges_in(equation: Equation) -> set[str]:
     return own.union(*map(edges_in, equation.operands))
 
 
-def _as_seen(point: OperatingPoint, lead: Lead) -> OperatingPoint:
+def _as_seen(point: SignalPoint, lead: Lead) -> SignalPoint:
     return point.without_current() if lead.kind == "opened" else point
 
 

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from hil.planning.defects import UNSEEN_CYCLES
-from hil.planning.points import OperatingPoint, SignalChange
+from hil.planning.points import SignalChange, SignalPoint
 from hil.planning.screen import BREAKER_S, LONGEST_WAIT_S, Lead, Trial, TrialTable
 from hil.planning.shots import SETTLE_S, PlannedShot, Script
-from hil.planning.signals import Signals, steps_in_use
+from hil.planning.signals import SignalChooser, steps_in_use
 from hil.protection import TRIP_CONTACT, DefiniteTime, InverseTime, Latch, ProtectionScheme, Step, Timer, TripLogic
 from hil.protection.program import bits_written
 
@@ -51,7 +51,7 @@ class ShotSearch:
 
     def __init__(self, scheme: ProtectionScheme) -> None:
         self.scheme = scheme
-        self.signals = Signals(scheme)
+        self.signals = SignalChooser(scheme)
         self.shots: dict[str, PlannedShot] = {}
         self._scripts: dict[str, Script] = {}
         self._found: list[Found] = []
@@ -156,12 +156,12 @@ class ShotSearch:
         return self.table([Trial(point) for point in (self.signals.load, *self.signals.combinations())])
 
     @cached_property
-    def tripping(self) -> list[tuple[OperatingPoint, float]]:
+    def tripping(self) -> list[tuple[SignalPoint, float]]:
         """A point, with its nominal time, for each pattern of timers and elements that trips. The fastest is first."""
         steps = self.scheme.logic.feeding([TRIP_CONTACT])
         timeouts = [step.timeout_bit for step in steps if isinstance(step, DefiniteTime | InverseTime)]
         timeouts += [step.bit for step in steps if isinstance(step, Timer)]
-        paths: dict[tuple[bool, ...], tuple[OperatingPoint, float]] = {}
+        paths: dict[tuple[bool, ...], tuple[SignalPoint, float]] = {}
         for table in (self.simple, self.combined):
             times_s = table.sound.change_s
             for place in np.lexsort((times_s.round(2), table.effort)):
@@ -198,7 +198,7 @@ class ShotSearch:
         trials = [Trial(point, lead) for lead in leads for point in (*points, lead.point) if point]
         return self.table(trials)
 
-    def slowest_s(self, point: OperatingPoint, time_s: float) -> float:
+    def slowest_s(self, point: SignalPoint, time_s: float) -> float:
         """Gives the longest nominal time in which `point` trips at any shot of the recloser at which it does."""
         recloser = self.scheme.logic.recloser
         shots = range(1, len(recloser.open_intervals_s) + 1) if recloser else ()
@@ -262,7 +262,7 @@ class ShotSearch:
 
 
 def _attempts(
-    script: Script, point: OperatingPoint, tripped: bool, nominal_s: float, variant_s: float, eased: bool
+    script: Script, point: SignalPoint, tripped: bool, nominal_s: float, variant_s: float, eased: bool
 ) -> Iterator[tuple[Script, tuple[float, float]]]:
     """Yields what `_applied` gives and then, for a shot in which nothing may trip, other ways to end it."""
     whole, window_s = _applied(script, point, tripped, nominal_s, variant_s)
@@ -275,7 +275,7 @@ def _attempts(
 
 
 def _applied(
-    script: Script, point: OperatingPoint, tripped: bool, nominal_s: float, variant_s: float
+    script: Script, point: SignalPoint, tripped: bool, nominal_s: float, variant_s: float
 ) -> tuple[Script, tuple[float, float]]:
     """Applies `point` for long enough to tell a contact that changes after `nominal_s` from one after `variant_s`.
 

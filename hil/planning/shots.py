@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import zip_longest
 
-from hil.planning.points import OperatingPoint, scaled
+from hil.planning.points import SignalPoint, scaled
 from hil.planning.screen import BREAKER_S, Lead
 from hil.power.injection import LONGEST_INJECTION_S, MOST_STATES, InjectedState
 from hil.prediction import forecast
 from hil.prediction.forecasting import each_slowest_change
 from hil.prediction.stages import injected_inputs
-from hil.prediction.timeline import ChangeWindow, Forecast
+from hil.prediction.timeline import ChangeWindow, ForecastTimeline
 from hil.protection import TRIP_CONTACT, ProtectionScheme, Ratings, Timer, TripLogic
 
 LOAD_FIRST_S = 0.2
@@ -40,7 +40,7 @@ class PlannedShot:
     states: tuple[InjectedState, ...]
     failed_breaker: bool
     """Whether the currents go on after a trip."""
-    expected: Forecast
+    expected: ForecastTimeline
     pause_s: float
     """The rest after it, in which the current inputs cool."""
     aims: frozenset[str] = field(default_factory=frozenset)
@@ -65,7 +65,7 @@ class Script:
     """
 
     scheme: ProtectionScheme
-    load: OperatingPoint
+    load: SignalPoint
     failed_breaker: bool = False
     states: tuple[InjectedState, ...] = ()
     broken: bool = False
@@ -73,7 +73,7 @@ class Script:
     """The change that it last waited for."""
 
     @classmethod
-    def begun(cls, scheme: ProtectionScheme, load: OperatingPoint, *, failed_breaker: bool = False) -> "Script":
+    def begun(cls, scheme: ProtectionScheme, load: SignalPoint, *, failed_breaker: bool = False) -> "Script":
         """Starts a shot on `load`."""
         return cls(scheme, load, failed_breaker).hold(load, LOAD_FIRST_S)
 
@@ -82,7 +82,7 @@ class Script:
         """The end of the last state."""
         return sum(state.duration_s for state in self.states)
 
-    def hold(self, point: OperatingPoint, duration_s: float) -> "Script":
+    def hold(self, point: SignalPoint, duration_s: float) -> "Script":
         """Applies `point` for `duration_s`."""
         if self.broken or self.now_s + duration_s > LONGEST_INJECTION_S or len(self.states) >= MOST_STATES:
             return replace(self, broken=True)
@@ -91,19 +91,19 @@ class Script:
             states, duration_s = states[:-1], duration_s + states[-1].duration_s
         return replace(self, states=(*states, point.held(duration_s)))
 
-    def eased_to(self, point: OperatingPoint) -> "Script":
+    def eased_to(self, point: SignalPoint) -> "Script":
         """Comes up to `point` by a short ramp, at whose end a relay's filter does not overshoot as after a step."""
         start = self.load if point.amps == self.load.amps else replace(point, amps=scaled(point.amps, _EASED_FROM))
         begun = self.hold(start, _EASED_S)
         return replace(begun, states=(*begun.states, replace(point.held(_EASED_S), ramp=True)))
 
-    def eased_from(self, point: OperatingPoint) -> "Script":
+    def eased_from(self, point: SignalPoint) -> "Script":
         """Lowers the currents of `point` by a short ramp, so that the step back to load overshoots no level."""
         lower = replace(point, amps=scaled(point.amps, _EASED_FROM))
         ramped = replace(self, states=(*self.states, replace(lower.held(_EASED_S), ramp=True)))
         return ramped.hold(lower, _EASED_S)
 
-    def until(self, point: OperatingPoint, signal: str, value: bool, within_s: float, after_s: float) -> "Script":
+    def until(self, point: SignalPoint, signal: str, value: bool, within_s: float, after_s: float) -> "Script":
         """Applies `point` until `after_s` past the latest instant at which a contact must change to `value`."""
         probe = self.hold(point, min(within_s, LONGEST_INJECTION_S - self.now_s - 1))
         since_s = self.last_change.latest_s if self.last_change else 0.0
@@ -117,12 +117,12 @@ class Script:
             return replace(self, broken=True)
         return replace(self.hold(point, change.latest_s + after_s - self.now_s), last_change=change)
 
-    def tripped(self, point: OperatingPoint, nominal_s: float, *, briefly: bool = False) -> "Script":
+    def tripped(self, point: SignalPoint, nominal_s: float, *, briefly: bool = False) -> "Script":
         """Applies `point` until the relay must have tripped, which at its nominal settings takes `nominal_s`."""
         margin_s = _LEAST_MARGIN_S if briefly else min(_SLOW_SHARE * nominal_s, _MOST_SLOW_S) + 2 * BREAKER_S
         return self.until(point, "trip", True, 4 * nominal_s + 1, margin_s)
 
-    def reclosed(self, point: OperatingPoint | None = None) -> "Script":
+    def reclosed(self, point: SignalPoint | None = None) -> "Script":
         """Applies load, or `point`, until the breaker must have been closed again."""
         recloser = self.scheme.logic.recloser
         longest_s = 2 * max(recloser.open_intervals_s) if recloser else 0.0
@@ -146,7 +146,7 @@ class Script:
             return self.hold(self.load, min(wait_s, 2.0))
         return released
 
-    def predicted(self, scheme: ProtectionScheme | None = None) -> Forecast:
+    def predicted(self, scheme: ProtectionScheme | None = None) -> ForecastTimeline:
         """Gives the forecast of these states, for the script's scheme or for another."""
         return forecast(scheme or self.scheme, self.states, breaker_s=self._breaker_s, contact_s=_CONTACT_S)
 

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hil.planning.points import NOTHING, PHASES, OperatingPoint, Readings, SignalChange, rotation, scaled, summed
+from hil.planning.points import NOTHING, PHASES, Readings, SignalChange, SignalPoint, rotation, scaled, summed
 from hil.planning.screen import Trial, TrialTable, level_of
 from hil.power.direction import ImpedanceRule
 from hil.power.injection import ThreePhase
@@ -57,7 +57,7 @@ def steps_in_use(scheme: ProtectionScheme) -> tuple[Step, ...]:
     return Logic(scheme.logic.steps).feeding([TRIP_CONTACT, CLOSE_CONTACT])
 
 
-class Signals:
+class SignalChooser:
     """Chooses signals for one scheme, within the ratings of the relay's inputs."""
 
     def __init__(self, scheme: ProtectionScheme) -> None:
@@ -122,7 +122,7 @@ class Signals:
                 chosen[_axis(self.changes[place])].setdefault(patterns[place], self.changes[place])
         return {axis: list(changes.values()) for axis, changes in chosen.items()}
 
-    def with_backgrounds(self, changes: Sequence[SignalChange]) -> list[OperatingPoint]:
+    def with_backgrounds(self, changes: Sequence[SignalChange]) -> list[SignalPoint]:
         """Gives changes of one axis together with the distinct changes of the two others, the simplest first."""
         if not changes:
             return []
@@ -131,13 +131,13 @@ class Signals:
         points = (self.load.changed(change, *background) for background in backgrounds for change in changes)
         return list(itertools.islice(points, _MOST_COMBINATIONS))
 
-    def combinations(self) -> list[OperatingPoint]:
+    def combinations(self) -> list[SignalPoint]:
         """Gives the points at which two or three axes depart from load."""
         amps, volts, frequencies = self.distinct.values()
         points = self.with_backgrounds(amps)
         return points + [self.load.changed(*pair) for pair in itertools.product(volts, frequencies)]
 
-    def _healthy_load(self, nominal_v: float) -> OperatingPoint:
+    def _healthy_load(self, nominal_v: float) -> SignalPoint:
         """Gives the first load that trips nothing and is near no level. Failing that, the one that does least."""
         edges = sorted({self._balanced_v(level) for level in self._levels} - {0.0})
         between = [(low + high) / 2 for low, high in itertools.pairwise(edges)]
@@ -145,7 +145,7 @@ class Signals:
         voltages = sorted((v for v in voltages if v <= self.ratings.continuous_v), key=lambda v: abs(v - nominal_v))
         lag = cmath.rect(self.ratings.rated_a, math.radians(-_LOAD_LAG_DEG))
         loads = [
-            OperatingPoint(scaled(self._turning, round(v, 1)), scaled(self._turning, share * lag), self._nominal_hz)
+            SignalPoint(scaled(self._turning, round(v, 1)), scaled(self._turning, share * lag), self._nominal_hz)
             for v in voltages or [self.ratings.continuous_v]
             for share in _LOAD_SHARES
         ]
@@ -197,7 +197,7 @@ class Signals:
     @cached_property
     def _shape_readings(self) -> Readings:
         shapes = self._current_shapes.values()
-        return Readings(self._scheme, [OperatingPoint(NOTHING, shape, self._nominal_hz) for shape in shapes])
+        return Readings(self._scheme, [SignalPoint(NOTHING, shape, self._nominal_hz) for shape in shapes])
 
     def _currents(self, quantity: str, value_a: float) -> Iterator[SignalChange]:
         if value_a == 0:
@@ -221,7 +221,7 @@ class Signals:
         assert self._directional is not None
         rule, sign = self._directional.rule, 1 if way == "forward" else -1
         amps = scaled(amps, sign / complex(rule.negative.line_phasor))
-        i0, _, i2 = Readings(self._scheme, [OperatingPoint(NOTHING, amps, self._nominal_hz)]).amp_sequences[:, 0]
+        i0, _, i2 = Readings(self._scheme, [SignalPoint(NOTHING, amps, self._nominal_hz)]).amp_sequences[:, 0]
 
         def voltage(element: ImpedanceRule, current_a: complex) -> complex:
             if abs(current_a) < 1e-6:

@@ -5,14 +5,14 @@ relay, and no other arithmetic that decides a trip.
 """
 
 from hil.prediction.forecasting import forecast
-from hil.prediction.timeline import BitTimeline, ChangeWindow, Forecast
+from hil.prediction.timeline import BitTimeline, ChangeWindow, ForecastTimeline
 from hil.prediction.trip_paths import Protection, predictable
 from hil.prediction.trip_window import TripPredictor, TripWindow
 
 __all__ = [
     "BitTimeline",
     "ChangeWindow",
-    "Forecast",
+    "ForecastTimeline",
     "Protection",
     "TripPredictor",
     "TripWindow",

@@ -9,7 +9,7 @@ from hil.prediction.stages import BreakerMoves, RelayInputs, injected_inputs
 from hil.prediction.stepping.machine import machine_of
 from hil.prediction.stepping.running import LogicRun
 from hil.prediction.stepping.truth import FALSE, TRUE
-from hil.prediction.timeline import BitTimeline, ChangeWindow, Forecast, TimeSpan
+from hil.prediction.timeline import BitTimeline, ChangeWindow, ForecastTimeline, TimeSpan
 from hil.protection import CLOSE_CONTACT, TRIP_CONTACT, ProtectionScheme
 
 CONTACTS = {"trip": TRIP_CONTACT, "close": CLOSE_CONTACT}
@@ -133,7 +133,7 @@ def forecast(
     breaker_s: float = 0.05,
     contact_s: float = 0.005,
     bits: Iterable[str] = (),
-) -> Forecast:
+) -> ForecastTimeline:
     """Predicts what every relay within its maker's tolerances does with injected states.
 
     Args:
@@ -144,7 +144,7 @@ def forecast(
         bits: Further bits whose timelines are wanted.
     """
     inputs, wanted = injected_inputs(states, ()), tuple(bits)
-    return Forecast(
+    return ForecastTimeline(
         next_changes(scheme, inputs, NO_TRIP_YET, contact_s)["trip"],
         lambda: bit_timelines(scheme, inputs, wanted),
         lambda: slowest_changes(scheme, lambda moves: injected_inputs(states, moves), breaker_s, contact_s),

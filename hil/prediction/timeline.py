@@ -69,7 +69,7 @@ class ChangeWindow:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ForecastTimeline:
     """Holds what a scheme does with a stimulus. `bits` and `changes` are worked out when they are first read."""
 
     trip: ChangeWindow

@@ -17,7 +17,7 @@ from hil.campaign.planning.series import Series
 from hil.campaign.results import ShotResult, Verdict
 from hil.common import HilError, InputError
 from hil.planning import IssuedRelay, RelayPlan
-from hil.planning.defects import Defect, defects_of, moved, setting_names
+from hil.planning.defects import SpoiledSetting, defects_of, moved, setting_names
 from hil.planning.files import RELAY_NAME
 from hil.planning.reasons import same_at_the_contacts, why_the_same, why_untestable
 from hil.settings import RelaySettings
@@ -43,7 +43,7 @@ class PlanFailsError(HilError):
 class SpoiledRun:
     """Holds what a plan made of one defect."""
 
-    defect: Defect
+    defect: SpoiledSetting
     finding: Finding
     """`no effect` is a defect that changes nothing that the twin's relay takes to any output."""
     reason: str = ""
@@ -132,7 +132,7 @@ class _Runner:
             if result.verdict != Verdict.PASS:
                 raise PlanFailsError(f"the sound twin does not pass the shot {result.name!r}: {result.reason}")
 
-    def runs_of(self, defect: Defect) -> Iterator[SpoiledRun]:
+    def runs_of(self, defect: SpoiledSetting) -> Iterator[SpoiledRun]:
         """Yields what the plan makes of a defect, and of larger ones for as long as it finds none of them."""
         run = self._run(defect)
         yield from [run] if run else []
@@ -143,7 +143,7 @@ class _Runner:
             run = self._run(further)
             yield from [run] if run else []
 
-    def _run(self, defect: Defect) -> SpoiledRun | None:
+    def _run(self, defect: SpoiledSetting) -> SpoiledRun | None:
         """Gives None for a value that no relay would hold."""
         self._schemes_read += 1
         if self._schemes_read > _SCHEMES_KEPT:
@@ -173,7 +173,7 @@ class _Runner:
             return SpoiledRun(defect, "untestable", proof)
         return SpoiledRun(defect, "missed", error or "every shot passes")
 
-    def _likeliest_first(self, defect: Defect) -> list[str]:
+    def _likeliest_first(self, defect: SpoiledSetting) -> list[str]:
         aims = self._task.aims
         return sorted(aims, key=lambda name: (str(defect) not in aims[name], defect.setting not in aims[name]))
 

@@ -197,7 +197,7 @@ def test_the_twin_refuses_what_it_cannot_represent(cli, tmp_path):
     assert "flat above 30" in refusal(BARE | {"elements": [ELEMENTS[0] | {"flat_above_multiple": 31}]})
     assert "only 3 such" in refusal(BARE | {"elements": [ELEMENTS[0] | {"name": name} for name in "abcd"]})
     assert "or its elements" in refusal(PLACE | {"driver": "contact"})
-    (tmp_path / "held.txt").write_text(Path(SEL_SETTINGS).read_text().replace('"51PT+51GT"', '"51PT+51GT+27A1"'))
+    (tmp_path / "held.txt").write_text(Path(SEL_SETTINGS).read_text().replace('"51PT+51GT"', '"51PT+51GT+25A1"'))
     assert "twin.relays.S.settings_file: the twin does not work out" in refusal(
         BARE, defects={"settings_file": "held.txt"}
     )

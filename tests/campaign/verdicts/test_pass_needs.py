@@ -12,7 +12,7 @@ from hil.common import BenchError, InputError
 from hil.drivers.rscad.driver import RscadSimulator
 from hil.twin.bench_file import bench_file
 from hil.twin.serve import serve_twin
-from tests.campaign.campaigns import results
+from tests.campaign.campaigns import campaign, results
 from tests.campaign.protection import filed, fired, one, spoiled, timing
 from tests.campaign.verdicts.feeders import feeder, run
 
@@ -194,10 +194,10 @@ async def test_resuming_does_not_hide_a_slow_trip(tmp_path, monkeypatch, stop):
 
     monkeypatch.setattr(RscadSimulator, "fire", slow_at_first)
     monkeypatch.setattr(Collector, "collect", ambiguous_and_then_lost)
-    campaign = timing("curve", TIME, pickup_multiple=10)
+    one_shot = timing("curve", TIME, pickup_multiple=10)
     with contextlib.suppress(FatalBenchError):
-        await run_campaign(campaign, tmp_path)
-    await run_campaign(campaign, tmp_path, resume=True)
+        await run_campaign(one_shot, tmp_path)
+    await run_campaign(one_shot, tmp_path, resume=True)
     (result,) = results(tmp_path)
     assert (len(firings), result.verdict) == (3, "ERROR")
     assert "an earlier one missed operate_time of S" in result.reason
@@ -306,3 +306,9 @@ def test_a_relay_that_trips_on_load_fails_any_check_of_tripping(tmp_path, checks
 
 def test_a_relay_that_left_no_record_says_that_its_inputs_were_not_seen():
     assert "S left no record" in one("curve", {"trip": False}, pickup_multiple=0.5).assumptions[0]
+
+
+async def test_a_fault_that_the_bench_spoils_into_the_shape_of_inrush_is_still_compared(tmp_path):
+    sweep = {"fault_type": "BCG", "position": 0.1, "resistance_ohm": 0, "inception_deg": 0, "duration_s": 1.0}
+    await run_campaign(campaign(load_bench("ntua"), sweep), tmp_path, direct=True, jobs=1)
+    assert "measurement of ST2: IB is 2" in " ".join(results(tmp_path)[0].warnings)

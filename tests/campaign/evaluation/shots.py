@@ -50,7 +50,7 @@ def download(time_s=0.0, /, location=None, kind="AG", **record):
 
 def analysis(**found):
     """By default, of a record that shows the inception and nothing else."""
-    nothing = dict.fromkeys(("prefault", "fault", "fault_type", "clearing_s", "window"))
+    nothing = dict.fromkeys(("prefault", "fault", "fault_type", "clearing_s", "window", "event"))
     usual = {"inception_s": BEFORE_S, "findings": (), "estimator": "dft", "frequency_hz": 50.0}
     return SimpleNamespace(**nothing | usual | found)
 

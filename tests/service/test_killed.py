@@ -40,7 +40,8 @@ def stored(folder):
         return run.summary()
 
 
-@pytest.mark.parametrize("way", ["kill", *(pytest.param(w, marks=pytest.mark.soak) for w in ("kill all", "terminate"))])
+@pytest.mark.soak
+@pytest.mark.parametrize("way", ["kill", "kill all", "terminate"])
 async def test_a_service_that_is_killed_finishes_its_run_when_started_again(tmp_path, way):
     with started(tmp_path) as api:
         process = api.process

@@ -32,6 +32,7 @@ async def test_results_do_not_depend_on_the_number_of_workers(alone, tmp_path):
     assert outcomes(tmp_path) == alone
 
 
+@pytest.mark.soak
 async def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(alone, tmp_path):
     class Killer(Observer):
         shots = 0
